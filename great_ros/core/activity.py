@@ -1,0 +1,57 @@
+"""Which inputs move, and for how long the robot has been at rest."""
+
+import numpy as np
+
+from great_ros.core.arrays import Array
+
+# An input moves when it covers this share of its usual range within one sample's span.
+MOVING_SHARE = 0.1
+MEMORY = 200
+# An output that covers this many one-step errors is doing more than noise.
+LIVELY = 8.0
+TAG_BITS = 62
+
+
+class Activity:
+    """Follows each input's movement. A tag has one bit for each input that moved."""
+
+    SAVED = ("usual", "moves", "idle", "rest")
+
+    def __init__(self, n_inputs: int) -> None:
+        self.usual = np.zeros(n_inputs)
+        self.moves = np.zeros(n_inputs, dtype=np.int64)
+        self.idle = np.zeros(n_inputs, dtype=np.int64)
+        self.rest = 0
+
+    def is_moving(self, input_rows: Array) -> bool:
+        """Whether any input moves within these rows of a sample."""
+        values, count = input_rows.tolist(), len(self.usual)
+        for index, usual in enumerate(self.usual.tolist()):
+            if max(values[index::count]) - min(values[index::count]) > MOVING_SHARE * usual:
+                return True
+        return False
+
+    def observe(self, history: Array, error_variance: Array) -> int:
+        """Take in (span, channels) and return its tag."""
+        ranges = [max(column) - min(column) for column in history.T.tolist()]
+        tag = 0
+        for index, usual in enumerate(self.usual.tolist()):
+            if ranges[index] > MOVING_SHARE * usual:
+                tag |= 1 << index % TAG_BITS
+                self.moves[index] = moves = min(self.moves.item(index) + 1, MEMORY)
+                self.usual[index] = usual + (ranges[index] - usual) / moves
+                self.idle[index] = 0
+            else:
+                self.idle[index] += 1
+        if tag:
+            self.rest = 0
+        elif self.usual.any():
+            # Before the first move there is no model to protect, so that is not counted as rest.
+            lively = np.greater(ranges[len(self.usual) :], LIVELY * np.sqrt(error_variance)).any()
+            self.rest = 0 if lively and self.idle.min() < MEMORY else self.rest + 1
+        return tag
+
+    def idle_tag(self, longer_than: int) -> int:
+        """The tag of the inputs that have not moved for that many samples."""
+        idle = enumerate(self.idle.tolist())
+        return sum({1 << index % TAG_BITS for index, samples in idle if samples > longer_than})

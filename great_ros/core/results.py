@@ -1,0 +1,57 @@
+"""What the identifier hands to its user."""
+
+from dataclasses import dataclass
+from enum import Enum
+
+from great_ros.core.arrays import Array
+
+
+@dataclass(frozen=True)
+class Prediction:
+    """Outputs and their standard deviations, each (horizon, n_outputs), in the user's units."""
+
+    outputs: Array
+    stddev: Array
+
+
+class State(str, Enum):
+    """The one word that says whether to trust the predictions."""
+
+    WAITING = "waiting"
+    WARMING_UP = "warming up"
+    TRACKING = "tracking"
+    POORLY_EXCITED = "poorly excited"
+    CHANGED = "changed"
+    STALE = "stale"
+    PAUSED = "paused"
+
+    def __str__(self) -> str:
+        return self.value
+
+
+@dataclass(frozen=True)
+class Status:
+    """The state with its reason, and the figures behind it.
+
+    The errors are recent root mean squares over the horizon, per output and in its units: with
+    the inputs that really followed, with held inputs, and of repeating the last output.
+    """
+
+    state: State
+    reason: str
+    excitation: float
+    error: Array
+    held_input_error: Array
+    hold_error: Array
+    samples: int
+    outliers: int
+    non_finite: int
+    changes: int
+
+
+@dataclass(frozen=True)
+class Certificate:
+    """A proven bound on the chordal distance and its source, or None and the failing condition."""
+
+    radius: float | None
+    reason: str

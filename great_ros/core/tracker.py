@@ -1,0 +1,68 @@
+"""The paper's Algorithm 1: a subspace that follows a window of samples."""
+
+import numpy as np
+
+from great_ros.core import descent
+from great_ros.core.arrays import Array
+from great_ros.core.geometry import dominant_subspace, orthonormalize
+from great_ros.core.settings import Settings
+from great_ros.core.window import Window
+
+POLISH_EVERY = 8
+
+
+class Tracker:
+    """Tracks the dominant subspace of a window's samples, each row divided by `scale`."""
+
+    SAVED = ("window", "basis", "scale", "descents")
+
+    def __init__(self, window: Window, settings: Settings) -> None:
+        self.window, self.settings = window, settings
+        rows = len(window.mean)
+        self.basis = np.zeros((rows, 0))
+        self.descents = 0
+        self.scale = np.ones(rows)
+        self.restored()
+
+    def restored(self) -> None:
+        """Derive what follows from the scale."""
+        self._weighting = np.outer(1 / self.scale, 1 / self.scale)
+
+    @property
+    def started(self) -> bool:
+        return self.basis.size > 0
+
+    def scatter(self) -> Array:
+        """W Wᵀ in the coordinates of the basis."""
+        scatter = self.window.scatter
+        return scatter * self._weighting if self.settings.normalize else scatter
+
+    def start(self, dimension: int) -> None:
+        """Begin at the window's leading singular vectors."""
+        self.basis = dominant_subspace(self.scatter(), dimension)
+
+    def rescale(self, scale: Array) -> None:
+        """Describe the same subspace in new units."""
+        ratio = self.scale / scale
+        self.scale = scale
+        self.restored()
+        if not self.started:
+            return
+        if ratio.max() > 1e3 * ratio.min():
+            # Such a stretch would turn rounding errors into directions.
+            self.start(self.basis.shape[1])
+        else:
+            self.basis = orthonormalize(self.basis * ratio[:, None])
+
+    def descend(self) -> None:
+        """Take the K steps that follow a new sample."""
+        settings, scatter = self.settings, self.scatter()
+        self.descents += 1
+        if settings.step_size:
+            self.basis = descent.constant_steps(self.basis, scatter, settings.steps, settings.step_size)
+        elif settings.descent == "preconditioned":
+            self.basis = descent.preconditioned_steps(self.basis, scatter, settings.steps)
+        else:
+            self.basis = descent.line_search_steps(self.basis, scatter, settings.steps)
+            if self.descents % POLISH_EVERY == 0:
+                self.basis = descent.polish(self.basis)
