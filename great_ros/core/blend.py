@@ -9,8 +9,8 @@ from great_ros.core.subspaces import Subspaces
 
 MEMORY = 50
 SHARPNESS = 4
-# Beyond this leverage a window's prediction falls back towards hold.
-FAR = 5.0
+# Beyond this leverage in every window, a prediction falls back towards hold.
+FAR = 10.0
 LARGEST_LEVERAGE = 1e4
 CLIPPED = 100.0
 
@@ -54,16 +54,15 @@ class BlendedPredictor:
         """Return the outputs, the inflation of their variance, and variance to add to that."""
         weights = self.weights[int(moving)]
         hold, moves, trust, leverage = self._consult(self.slot, query[None])
-        moves *= weights
-        kept = np.add.reduce(moves * trust)[0]
-        withheld = np.add.reduce(moves)[0] - kept
+        move = np.add.reduce(moves * weights)[0]
+        kept = move * trust[0]
         inflation = np.add.reduce(leverage * weights)[0] + 1
-        return hold[0] + kept, inflation, np.square(np.minimum(np.abs(withheld), 1e100))
+        return hold[0] + kept, inflation, np.square(np.minimum(np.abs(move - kept), 1e100))
 
-    def predict_next(self, query: Array, moving: bool) -> tuple[Array, Array]:
+    def predict_next(self, query: Array, moving: bool) -> tuple[Array, float]:
         """Return the first step's outputs and the inflation of their variance."""
         outputs, inflation, _ = self.predict(query, moving)
-        return outputs[: self.layout.n_outputs], inflation[: self.layout.n_outputs]
+        return outputs[: self.layout.n_outputs], max(inflation[: self.layout.n_outputs].tolist())
 
     def assess(self, queries: Array, truth: Array, moving: bool, held_moving: bool) -> tuple[Array, Array]:
         """Return the errors and inflation of the oldest models, for the planned and held query."""
@@ -82,13 +81,13 @@ class BlendedPredictor:
         self.losses *= factor
 
     def _consult(self, slot: int, queries: Array) -> tuple[Array, Array, Array, Array]:
-        """Return hold and, per window, its move away from hold, its trust and its leverage."""
+        """Return hold, each window's move away from it, the trust in those, and the leverages."""
         layout, means = self.layout, self.means[slot]
         mapped = (queries - means[..., : layout.known]) @ self.maps[slot].transpose(0, 2, 1)
         hold = queries.take(layout.last_output_rows, axis=1)
         moves = mapped[..., : layout.unknown] + (means[..., layout.known :] - hold)
         leverage = np.square(mapped[..., layout.unknown :]) @ self._so_far
-        trust = np.square(FAR / np.maximum(leverage, FAR))
+        trust = np.square(FAR / np.maximum(np.minimum.reduce(leverage), FAR))
         return hold, moves, trust, np.minimum(leverage, LARGEST_LEVERAGE)
 
     def _reweigh(self, regime: int, errors: Array) -> None:

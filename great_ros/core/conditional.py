@@ -8,9 +8,9 @@ from great_ros.core.layout import Layout
 from great_ros.core.tracker import Tracker
 
 # The prior counts as this many samples of a random walk from an unknown level.
-PRIOR_SAMPLES = 0.3
+PRIOR_SAMPLES = 0.1
 PRIOR_LEVEL = 1e3
-PRIOR_INPUT = 27.0
+PRIOR_INPUT = 100.0
 
 
 class Conditional:

@@ -11,6 +11,10 @@ SUSPECT = 8.0
 WILD = 5.0
 # Suspect and wild values are believed once they have lasted this many samples.
 SUSPECT_PATIENCE, WILD_PATIENCE = 2, 4
+# A believed output jump of this many ranges is a break in the signal, not dynamics.
+BREAK = 100.0
+# With its variance inflated this much, a prediction is no ground for doubt.
+NOVEL = 5.0
 MEMORY = 50
 SETTLED = 10
 
@@ -61,7 +65,7 @@ class Gate:
         channels = zip(inputs.tolist(), self.history[-1].tolist(), self.low.tolist(), self.high.tolist(), strict=False)
         return all(abs(value - last) <= WILD * (high - low) for value, last, low, high in channels)
 
-    def push(self, row: Array, expected: Array | None, inflation: Array | float, adapt: bool) -> Array | None:
+    def push(self, row: Array, expected: Array | None, inflation: float, adapt: bool) -> Array | None:
         """Append a sample. Return its squared one-step errors, if they say anything of the plant.
 
         `expected` is the outputs' one-step prediction, and `inflation` widens its variance.
@@ -81,7 +85,9 @@ class Gate:
         if expected is not None and not self.blind:
             squared = np.square(row[n_inputs:] - expected) / inflation
         settled = self.errors >= SETTLED
-        surprise = largest_ratio(squared, self.variance) if squared is not None and settled else 0.0
+        surprise = 0.0
+        if squared is not None and settled and inflation < NOVEL:
+            surprise = largest_ratio(squared, self.variance)
         doubtful = None
         if self.screens:
             self.surprises[self.samples % self.layout.span] = surprise
@@ -105,7 +111,7 @@ class Gate:
             self.blind = self.layout.past + 1
         return np.where(wrong, stand_in, row)
 
-    def _doubt(self, row: Array, large_errors: Array | None, inflation: Array | float) -> Mask | None:
+    def _doubt(self, row: Array, large_errors: Array | None, inflation: float) -> Mask | None:
         jump = np.abs(row - self.history[-1])
         doubtful = jump > WILD * (self.high - self.low)
         wild = any(doubtful.tolist())
@@ -135,9 +141,9 @@ class Gate:
     def _believe(self) -> None:
         """What was doubted has lasted, so put it back."""
         rows = self.doubted[max(self.waiting - self.layout.span, 0) : self.waiting]
-        leap = np.abs(rows[0] - self.history[-1]) > WILD * (self.high - self.low)
-        if leap[self.layout.n_inputs :].any():
-            # No dynamics explain such a leap of an output: learn from either side, not across.
+        covered = self.high - self.low
+        broken = (np.abs(rows[0] - self.history[-1]) > BREAK * covered) & (covered > 0)
+        if broken[self.layout.n_inputs :].any():
             self.unbroken = min(self.unbroken, self.waiting)
         self.history[-len(rows) :] = rows
         self.low = np.minimum(self.low, rows.min(axis=0))

@@ -25,7 +25,7 @@ from great_ros.errors import UsageError
 MOST_ROWS = 1000
 POOR_EXCITATION = 0.01
 # The weight that data from before a change keeps.
-AFTER_CHANGE = 0.02
+AFTER_CHANGE = 0.05
 
 
 class Identifier:
@@ -202,16 +202,17 @@ class Identifier:
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the whole state atomically. Only a like identifier's file is replaced."""
-        from great_ros.state_file import StateFile
+        from great_ros.state_file import StateFile, snapshot
 
-        StateFile(path).save(self)
+        StateFile(path).save(snapshot(self))
 
     @staticmethod
     def load(path: str | os.PathLike[str]) -> "Identifier":
         """Return an identifier that continues exactly as the saved one would have."""
         from great_ros.state_file import StateFile
 
-        return StateFile(path).load()
+        file = StateFile(path)
+        return file.restore(file.read())
 
     def _screen(self, inputs: Array, outputs: Array) -> Array | None:
         """Put the sample in the history, judged against its one-step prediction."""

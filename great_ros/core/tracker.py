@@ -22,11 +22,14 @@ class Tracker:
         self.basis = np.zeros((rows, 0))
         self.descents = 0
         self.scale = np.ones(rows)
-        self.restored()
 
-    def restored(self) -> None:
-        """Derive what follows from the scale."""
-        self._weighting = np.outer(1 / self.scale, 1 / self.scale)
+    @property
+    def scale(self) -> Array:
+        return self._scale
+
+    @scale.setter
+    def scale(self, scale: Array) -> None:
+        self._scale, self._weighting = scale, np.outer(1 / scale, 1 / scale)
 
     @property
     def started(self) -> bool:
@@ -45,7 +48,6 @@ class Tracker:
         """Describe the same subspace in new units."""
         ratio = self.scale / scale
         self.scale = scale
-        self.restored()
         if not self.started:
             return
         if ratio.max() > 1e3 * ratio.min():
