@@ -22,7 +22,12 @@ def parallel(function: Callable[[Any], Any], items: Sequence[Any], label: str) -
 
 
 def errors(
-    method: Predictor, u: Array, y: Array, start: int = 0, stop: int | None = None, measured: Array | None = None
+    method: Predictor,
+    u: Array,
+    y: Array,
+    start: int = 0,
+    stop: int | None = None,
+    measured: Array | None = None,
 ) -> Array:
     """Feed samples start to stop; return each prediction's relative error, NaN without one."""
     measured = y if measured is None else measured

@@ -17,7 +17,7 @@ from great_ros.plants.airplane import airplane
 from great_ros.plants.linear import LinearPlant, random_plant
 
 # Methods take turns in blocks, so that a slow spell of the machine hits them all alike.
-BLOCK = 25
+BLOCK = 200
 
 
 class WindowSvd(Baseline):
@@ -49,8 +49,12 @@ class WindowSvd(Baseline):
         if self.basis is None:
             return None
         past, known = np.array(self.rows)[-5:], self.layout.known
-        query = np.concatenate([past[:, : self.n_inputs], plan, past[:, self.n_inputs :]], axis=None)
-        return (self.basis[known:] @ np.linalg.pinv(self.basis[:known]) @ query).reshape(HORIZON, -1)
+        query = np.concatenate(
+            [past[:, : self.n_inputs], plan, past[:, self.n_inputs :]], axis=None
+        )
+        return (self.basis[known:] @ np.linalg.pinv(self.basis[:known]) @ query).reshape(
+            HORIZON, -1
+        )
 
 
 class Pymanopt(WindowSvd):
@@ -79,7 +83,9 @@ class Padasip(RlsArx):
     def __init__(self, n_inputs: int, n_outputs: int) -> None:
         super().__init__(n_inputs, n_outputs, output_lags=3, input_lags=1, affine=False)
         size = 3 * n_outputs + n_inputs
-        self.filters = [padasip.filters.FilterRLS(size, mu=1.0, w="zeros") for _ in range(n_outputs)]
+        self.filters = [
+            padasip.filters.FilterRLS(size, mu=1.0, w="zeros") for _ in range(n_outputs)
+        ]
 
     def _learn(self) -> None:
         if len(self.rows) > self.lags:
@@ -89,7 +95,9 @@ class Padasip(RlsArx):
             self.weights = np.array([rls.w for rls in self.filters]).T
 
 
-def measure(methods: dict[str, Predictor], plant: LinearPlant, warm_up: int, timed: int) -> dict[str, Array]:
+def measure(
+    methods: dict[str, Predictor], plant: LinearPlant, warm_up: int, timed: int
+) -> dict[str, Array]:
     """Microseconds per sample after the warm-up."""
     u = np.random.default_rng(0).normal(size=(warm_up + timed + HORIZON, plant.n_inputs))
     y = plant.run(u)
@@ -105,7 +113,7 @@ def measure(methods: dict[str, Predictor], plant: LinearPlant, warm_up: int, tim
     return {name: np.array(values[warm_up:]) / 1e3 for name, values in times.items()}
 
 
-def against_peers(label: str, plant: LinearPlant, window: int) -> None:
+def against_peers(label: str, plant: LinearPlant, window: int, timed: int) -> None:
     sizes, order = (plant.n_inputs, plant.n_outputs), len(plant.state)
     methods: dict[str, Predictor] = {
         "pymanopt": Pymanopt(*sizes, order, window),
@@ -115,24 +123,37 @@ def against_peers(label: str, plant: LinearPlant, window: int) -> None:
         "online N4SID": N4sid(*sizes, order=order, window=window),
         "padasip RLS": Padasip(*sizes),
     }
-    times = measure(methods, plant, warm_up=500, timed=2000)
-    peer = np.median(times["pymanopt"])
+    times = measure(methods, plant, warm_up=600, timed=timed)
+    peer = times["pymanopt"]
     print_table(
-        [label, "median, µs", "times faster than pymanopt", "99th percentile / median"],
-        [[name, round(np.median(t)), peer / np.median(t), np.percentile(t, 99) / np.median(t)] for name, t in times.items()],
+        [label, "median, µs", "speed-up, median", "speed-up, mean", "99th percentile / median"],
+        [
+            [
+                name,
+                round(np.median(t)),
+                np.median(peer) / np.median(t),
+                peer.mean() / t.mean(),
+                np.percentile(t, 99) / np.median(t),
+            ]
+            for name, t in times.items()
+        ],
     )
 
 
 def against_window() -> None:
     rows = []
     for label, make in (("`Settings.paper()`", Settings.paper), ("defaults", Settings)):
-        methods: dict[str, Predictor] = {str(size): Identifier(1, 3, make(window=size)) for size in (120, 12_000)}
-        short, long = measure(methods, airplane(), warm_up=12_100, timed=12_000).values()
+        methods: dict[str, Predictor] = {
+            str(size): Identifier(1, 3, make(window=size)) for size in (120, 12_000)
+        }
+        short, long = measure(methods, airplane(), warm_up=12_200, timed=12_000).values()
         rows.append([label, np.median(long) / np.median(short), long.mean() / short.mean()])
     print_table(["T = 12,000 over T = 120", "median", "mean"], rows)
 
 
 if __name__ == "__main__":
-    against_peers("n = 40, d = 13", airplane(steps=2500), window=120)
-    against_peers("n = 140, d = 84", random_plant(0, 14, 7, 7, noise=0.05, drift=1e-3), window=420)
+    against_peers("n = 40, d = 13", airplane(steps=2500), window=120, timed=2000)
+    against_peers(
+        "n = 140, d = 84", random_plant(0, 14, 7, 7, noise=0.05, drift=1e-3), window=420, timed=800
+    )
     against_window()

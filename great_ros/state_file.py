@@ -85,9 +85,16 @@ class StateFile:
 
     @staticmethod
     def write(path: Path, state: Snapshot) -> None:
-        header = {"format": FORMAT, "version": VERSION, "identity": state.identity, "scalars": state.scalars}
+        header = {
+            "format": FORMAT,
+            "version": VERSION,
+            "identity": state.identity,
+            "scalars": state.scalars,
+        }
         with path.open("wb") as file:
-            np.savez(file, header=np.frombuffer(json.dumps(header).encode(), np.uint8), **state.arrays)
+            np.savez(
+                file, header=np.frombuffer(json.dumps(header).encode(), np.uint8), **state.arrays
+            )
 
     def read(self) -> Snapshot:
         try:
@@ -115,12 +122,16 @@ class StateFile:
             if stored.identity.get(name, value) != value
         ]
         if differences:
-            raise FileError(f"{self.path} is for other signals or settings: {'; '.join(differences)}")
+            raise FileError(
+                f"{self.path} is for other signals or settings: {'; '.join(differences)}"
+            )
 
     def restore(self, stored: Snapshot) -> Identifier:
         try:
             identity = stored.identity
-            identifier = Identifier(identity["n_inputs"], identity["n_outputs"], Settings.pick(identity))
+            identifier = Identifier(
+                identity["n_inputs"], identity["n_outputs"], Settings.pick(identity)
+            )
             for key, owner, name in _leaves(identifier):
                 fresh = getattr(owner, name)
                 value = stored.arrays[key] if isinstance(fresh, np.ndarray) else stored.scalars[key]
@@ -137,7 +148,9 @@ class StateFile:
 
 def _fits(fresh: Any, value: Any) -> bool:
     if not isinstance(fresh, np.ndarray):
-        return isinstance(value, str) == isinstance(fresh, str) and isinstance(value, str | int | float)
+        return isinstance(value, str) == isinstance(fresh, str) and isinstance(
+            value, str | int | float
+        )
     # A basis has no columns until the order is known.
     sizes = zip(fresh.shape, value.shape, strict=True)
     return value.dtype == fresh.dtype and all(size in (0, found) for size, found in sizes)

@@ -27,7 +27,9 @@ class Baseline:
         self._no_error_bars = np.full((horizon, n_outputs), np.nan)
 
     def update(self, u: ArrayLike, y: ArrayLike) -> None:
-        row = np.concatenate((as_shape("u", u, (self.n_inputs,)), as_shape("y", y, (self.n_outputs,))))
+        row = np.concatenate(
+            (as_shape("u", u, (self.n_inputs,)), as_shape("y", y, (self.n_outputs,)))
+        )
         if all_usable(row):
             self.rows.append(row)
             self._learn()

@@ -17,8 +17,16 @@ class N4sid(Baseline):
     """nfoursid has no forgetting factor, so the window does the forgetting."""
 
     def __init__(
-        self, n_inputs: int, n_outputs: int, horizon: int = 5, *,
-        order: int = 3, window: int = 150, block_rows: int = 5, refit_every: int = 1, centred: bool = True,
+        self,
+        n_inputs: int,
+        n_outputs: int,
+        horizon: int = 5,
+        *,
+        order: int = 3,
+        window: int = 150,
+        block_rows: int = 5,
+        refit_every: int = 1,
+        centred: bool = True,
     ) -> None:
         if find_spec("nfoursid") is None:
             raise UsageError("N4SID needs the nfoursid package: install the 'compare' extra")
@@ -60,7 +68,12 @@ class N4sid(Baseline):
 
         offset = rows.mean(axis=0) * self.centred
         columns = list(range(rows.shape[1]))
-        method = NFourSID(pd.DataFrame(rows - offset), columns[self.n_inputs :], columns[: self.n_inputs], self.block_rows)
+        method = NFourSID(
+            pd.DataFrame(rows - offset),
+            columns[self.n_inputs :],
+            columns[: self.n_inputs],
+            self.block_rows,
+        )
         try:
             method.subspace_identification()
             self._model, self._noise = method.system_identification(self.order)

@@ -39,7 +39,9 @@ class _SubspaceBaseline(Baseline):
         if self.basis is None or len(self.rows) < layout.past:
             return None
         past = np.array(self.rows)[-layout.past :]
-        query = np.concatenate([past[:, : self.n_inputs], plan, past[:, self.n_inputs :]], axis=None)
+        query = np.concatenate(
+            [past[:, : self.n_inputs], plan, past[:, self.n_inputs :]], axis=None
+        )
         gain = pseudoinverse_gain(orthonormalize(self.basis), layout.known)
         return gain.dot(query).reshape(self.horizon, -1)
 
@@ -48,8 +50,15 @@ class Grouse(_SubspaceBaseline):
     """A geodesic step towards each sample. A `step` of 1 reaches it, as a line search does."""
 
     def __init__(
-        self, n_inputs: int, n_outputs: int, horizon: int = 5, *,
-        past: int = 5, order: int = 3, step: float = 0.2, warm_up: int = 120,
+        self,
+        n_inputs: int,
+        n_outputs: int,
+        horizon: int = 5,
+        *,
+        past: int = 5,
+        order: int = 3,
+        step: float = 0.2,
+        warm_up: int = 120,
     ) -> None:
         super().__init__(Layout(n_inputs, n_outputs, past, horizon), order, warm_up)
         self.step = step
@@ -71,8 +80,15 @@ class Past(_SubspaceBaseline):
     """Yang's projection approximation subspace tracking."""
 
     def __init__(
-        self, n_inputs: int, n_outputs: int, horizon: int = 5, *,
-        past: int = 5, order: int = 3, forgetting: float = 0.985, warm_up: int = 120,
+        self,
+        n_inputs: int,
+        n_outputs: int,
+        horizon: int = 5,
+        *,
+        past: int = 5,
+        order: int = 3,
+        forgetting: float = 0.985,
+        warm_up: int = 120,
     ) -> None:
         super().__init__(Layout(n_inputs, n_outputs, past, horizon), order, warm_up)
         self.forgetting = forgetting
@@ -83,7 +99,9 @@ class Past(_SubspaceBaseline):
         if self._inverse is None:
             inside = np.array(self._first) @ basis
             energy = inside.T * self.forgetting ** np.arange(len(inside))[::-1] @ inside
-            inverse = np.linalg.inv(energy + (1e-12 * energy.trace() or 1e-12) * np.eye(len(energy)))
+            inverse = np.linalg.inv(
+                energy + (1e-12 * energy.trace() or 1e-12) * np.eye(len(energy))
+            )
             self._inverse = (inverse + inverse.T) / 2
             self._largest_trace = 1e3 * float(inverse.trace())
         weights = basis.T @ sample

@@ -3,6 +3,7 @@
 import numpy as np
 
 from great_ros.core.arrays import Array
+from great_ros.core.layout import Layout
 
 # An input moves when it covers this share of its usual range within one sample's span.
 MOVING_SHARE = 0.1
@@ -17,7 +18,8 @@ class Activity:
 
     SAVED = ("usual", "moves", "idle", "rest")
 
-    def __init__(self, n_inputs: int) -> None:
+    def __init__(self, layout: Layout) -> None:
+        self.layout, n_inputs = layout, layout.n_inputs
         self.usual = np.zeros(n_inputs)
         self.moves = np.zeros(n_inputs, dtype=np.int64)
         self.idle = np.zeros(n_inputs, dtype=np.int64)
@@ -31,15 +33,17 @@ class Activity:
                 return True
         return False
 
-    def observe(self, history: Array, error_variance: Array) -> int:
-        """Take in (span, channels) and return its tag."""
-        ranges = [max(column) - min(column) for column in history.T.tolist()]
-        tag = 0
+    def observe(self, sample: Array, error_variance: Array) -> int:
+        """Take in a sample and return its tag."""
+        layout = self.layout
+        values, tag = sample[: layout.input_rows].tolist(), 0
         for index, usual in enumerate(self.usual.tolist()):
-            if ranges[index] > MOVING_SHARE * usual:
+            column = values[index :: layout.n_inputs]
+            covered = max(column) - min(column)
+            if covered > MOVING_SHARE * usual:
                 tag |= 1 << index % TAG_BITS
                 self.moves[index] = moves = min(self.moves.item(index) + 1, MEMORY)
-                self.usual[index] = usual + (ranges[index] - usual) / moves
+                self.usual[index] = usual + (covered - usual) / moves
                 self.idle[index] = 0
             else:
                 self.idle[index] += 1
@@ -47,11 +51,15 @@ class Activity:
             self.rest = 0
         elif self.usual.any():
             # Before the first move there is no model to protect, so that is not counted as rest.
-            lively = np.greater(ranges[len(self.usual) :], LIVELY * np.sqrt(error_variance)).any()
+            ranges = np.ptp(sample[layout.input_rows :].reshape(layout.span, -1), axis=0)
+            lively = (ranges > LIVELY * np.sqrt(error_variance)).any()
             self.rest = 0 if lively and self.idle.min() < MEMORY else self.rest + 1
         return tag
 
     def idle_tag(self, longer_than: int) -> int:
         """The tag of the inputs that have not moved for that many samples."""
-        idle = enumerate(self.idle.tolist())
-        return sum({1 << index % TAG_BITS for index, samples in idle if samples > longer_than})
+        tag = 0
+        for index, samples in enumerate(self.idle.tolist()):
+            if samples > longer_than:
+                tag |= 1 << index % TAG_BITS
+        return tag

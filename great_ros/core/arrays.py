@@ -6,6 +6,7 @@ from numpy.typing import ArrayLike, NDArray
 from great_ros.errors import UsageError
 
 Array = NDArray[np.float64]
+Indices = NDArray[np.int64]
 Mask = NDArray[np.bool_]
 
 # Larger values count as not finite: products of their squares would overflow.
@@ -32,5 +33,4 @@ def all_usable(vector: Array) -> bool:
 
 def largest_ratio(squares: Array, variances: Array) -> float:
     """The largest of squares / variances, kept finite."""
-    pairs = zip(squares.tolist(), variances.tolist(), strict=True)
-    return min(max(square / (variance + 1e-150) for square, variance in pairs), 1e12)
+    return min(max((squares / (variances + 1e-150)).tolist()), 1e12)

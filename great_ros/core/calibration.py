@@ -1,9 +1,13 @@
 """Error bars from the errors made on unseen data."""
 
 import numpy as np
+from scipy.linalg.blas import dgemm
 
-from great_ros.core.arrays import Array
+from great_ros.core.arrays import Array, Indices
+from great_ros.core.layout import Layout
 
+# Samples are scored this many at a time, which costs little more than scoring one.
+BATCH = 4
 MEMORY = 50
 SETTLED = 10
 NORMAL_95 = 1.96
@@ -14,48 +18,64 @@ NARROWEST, WIDEST = 0.5, 25.0
 TINY = 1e-200
 
 
+def batches_until_unseen(layout: Layout) -> int:
+    """How many batches old a model must be to have seen none of a batch's future outputs."""
+    return -(-(layout.horizon + BATCH - 1) // BATCH)
+
+
 class Calibration:
-    """Variances by regime (resting, moving), query (planned, held) and predicted row.
+    """Variances per predicted row for four cases: planned or held, resting or moving inputs.
 
     Real errors are not normal, so a factor follows the 95% quantile: each miss of the band
     widens it, and nineteen hits undo that.
     """
 
-    SAVED = ("variance", "factor", "counts", "initial", "recent", "recent_hold")
+    SAVED = ("variance", "factor", "counts", "bands", "recent", "batches")
 
-    def __init__(self, rows: int) -> None:
-        self.variance = np.zeros((2, 2, rows))
-        self.factor = np.ones((2, 2, rows))
-        self.counts = np.zeros((2, 2), dtype=np.int64)
-        self.initial = np.zeros(rows)
-        self.recent = np.zeros((2, rows))
-        self.recent_hold = np.zeros(rows)
-        self._steps = np.exp(WIDENING * np.array([-MISS_RATE, 1 - MISS_RATE]))
+    def __init__(self, layout: Layout) -> None:
+        self.variance = np.zeros((4, layout.unknown))
+        self.factor = np.ones((4, layout.unknown))
+        self.counts = np.zeros((4, 1))
+        self.bands = np.zeros((4, layout.unknown))
+        # Mean squared errors with planned inputs, with held inputs, and of hold.
+        self.recent = np.zeros((3, layout.unknown))
+        self.batches = 0
+        self._first_case = np.repeat([0, 2], BATCH)
+        self._cases = np.eye(4)
+        self._averages = np.repeat(np.eye(3), BATCH, axis=1).T / BATCH
 
-    def observe(self, errors: Array, hold_errors: Array, inflation: Array | float, moving: bool, held_moving: bool) -> None:
-        """Take in the errors of the planned and the held query, and those of hold."""
+    def start(self, variance: Array) -> None:
+        """Set what applies until there are errors to go by."""
+        self.bands[:] = variance + TINY
+
+    def band(self, moving: bool, held: bool) -> Array:
+        return self.bands[2 * held + moving]
+
+    def observe(self, errors: Array, inflation: Array | float, moving: Indices) -> None:
+        """Take in a batch's errors: its planned queries, then its held ones, then hold's."""
         squared = np.square(errors)
-        rate = 1 / min(self.counts.item(0) + self.counts.item(2) + 1, MEMORY)
-        self.recent += (squared - self.recent) * rate
-        self.recent_hold += (np.square(hold_errors) - self.recent_hold) * rate
-        squared /= inflation
-        counts = self.counts[int(moving)].tolist()
-        if moving == held_moving and min(counts) >= MEMORY:
-            self._learn(self.variance[int(moving)], self.factor[int(moving)], squared, MEMORY)
+        self.batches += 1
+        rate = max(1 / self.batches, BATCH / MEMORY)
+        self.recent = dgemm(rate, squared.T, self._averages, 1 - rate, self.recent.T).T
+
+        squared, cases = squared[: 2 * BATCH] / inflation, self._first_case + moving
+        members = self._cases.take(cases, axis=1)
+        arrived = np.add.reduce(members, axis=1, keepdims=True)
+        misses = (squared > NORMAL_95**2 * self.bands.take(cases, axis=0)) - MISS_RATE
+        self.factor *= np.exp(dgemm(WIDENING, misses.T, members.T).T)
+        np.minimum(np.maximum(self.factor, NARROWEST), WIDEST, out=self.factor)
+        self.counts = np.minimum(self.counts + arrived, MEMORY)
+        self.variance += (members.dot(squared) - arrived * self.variance) / np.maximum(
+            self.counts, 1
+        )
+
+        bands = self.variance * self.factor + TINY
+        settled = [count >= SETTLED for (count,) in self.counts.tolist()]
+        if all(settled):
+            self.bands = bands
             return
-        for cell in ((int(moving), 0), (int(held_moving), 1)):
-            self.counts[cell] = count = min(self.counts.item(cell) + 1, MEMORY)
-            self._learn(self.variance[cell], self.factor[cell], squared[cell[1]], count)
-
-    def variances(self, moving: bool, held: bool) -> Array:
-        """The variance of each predicted row; hold's until there are errors to go by."""
-        for cell in ((int(moving), int(held)), (int(not moving), int(held))):
-            if self.counts.item(cell) >= SETTLED:
-                return self.variance[cell] * self.factor[cell] + TINY
-        return self.initial + TINY
-
-    def _learn(self, variance: Array, factor: Array, squared: Array, count: int) -> None:
-        if count > SETTLED:
-            factor *= self._steps.take(squared > NORMAL_95**2 * variance * factor)
-            np.minimum(np.maximum(factor, NARROWEST), WIDEST, out=factor)
-        variance += (squared - variance) / count
+        for case in range(4):
+            # A case with few errors of its own borrows from the other regime.
+            source = case if settled[case] else case ^ 1
+            if settled[source]:
+                self.bands[case] = bands[source]

@@ -60,7 +60,9 @@ class Certifier:
         rows, dimension = self.tracker.basis.shape
         least = float(np.linalg.norm(np.linalg.svd(data, compute_uv=False)[dimension:]))
         if least > delta:
-            return Certificate(None, f"{REFUTED}: they allow δ = {delta:.3g}, the data need {least:.3g}")
+            return Certificate(
+                None, f"{REFUTED}: they allow δ = {delta:.3g}, the data need {least:.3g}"
+            )
         if self.tube_failure.startswith(REFUTED):
             return Certificate(None, self.tube_failure)
         bound = bound_after_the_fact(self.tracker.basis, data, delta)
@@ -72,15 +74,22 @@ class Certifier:
             return Certificate(bound, f"proven after the fact{aside}")
         weakest = np.linalg.svd(self.tracker.basis.T @ data, compute_uv=False)[-1]
         if delta >= largest * weakest:
-            reason = f"signal-to-noise too low: δ = {delta:.3g}, the weakest signal is {weakest:.3g}"
+            reason = (
+                f"signal-to-noise too low: δ = {delta:.3g}, the weakest signal is {weakest:.3g}"
+            )
         else:
-            reason = f"bound too large to say anything: {bound:.3g}, no distance exceeds {largest:.3g}"
+            reason = (
+                f"bound too large to say anything: {bound:.3g}, no distance exceeds {largest:.3g}"
+            )
         return Certificate(None, reason + aside)
 
     def follow(self, now: int) -> None:
         """Carry Theorem 1's tube over the descent that has just been made."""
         previous = self.tube if self.tube_time == now - 1 else math.inf
         self.tube, self.tube_time = math.inf, now
+        if self.tracker.window.times.max() != now:
+            # A window at rest took no sample, so no descent was made.
+            return
         self.tube_failure = self._outside_the_theorem()
         if self.tube_failure:
             return
@@ -97,7 +106,7 @@ class Certifier:
             delta,
             settings.drift_bound,
             settings.tube_radius,
-            settings.steps,
+            settings.iterations,
             settings.step_size,
         )
         self.tube_failure = theorem.violation or ""

@@ -26,7 +26,7 @@ class ChangeDetector:
         """Return whether these errors raise a new alarm. `variance` already includes them."""
         if self.remaining:
             self.remaining -= 1
-        elif self.usual.any():
+        elif any(self.usual.tolist()):
             surprise = min(largest_ratio(squared_errors, self.usual), CAPPED)
             self.evidence = max(0.0, self.evidence + surprise - ALLOWED)
         if not self.evidence:

@@ -1,14 +1,17 @@
 """A subspace as a Gaussian model, and the causal predictor that follows from it."""
 
 import numpy as np
+from scipy.linalg.blas import daxpy, ddot
 from scipy.linalg.lapack import dpotrf, dtrtri
 
 from great_ros.core.arrays import Array
+from great_ros.core.descent import identity
 from great_ros.core.layout import Layout
+from great_ros.core.structure import UNMOVED
 from great_ros.core.tracker import Tracker
 
 # The prior counts as this many samples of a random walk from an unknown level.
-PRIOR_SAMPLES = 0.1
+PRIOR_SAMPLES = 0.05
 PRIOR_LEVEL = 1e3
 PRIOR_INPUT = 100.0
 
@@ -34,6 +37,7 @@ class Conditional:
         self._blocks = known[None, :] * layout.rows + wanted[:, None]
         self.known_rows = self._by_time[known]
         self.known_cells = np.searchsorted(known, layout.cell[: layout.known])
+        self._scale, self._factors = b"", np.zeros(0)
 
     def fit(self, tracker: Tracker, noise: Array, out: Array) -> bool:
         """Write (rows, known) to `out` and return whether that worked.
@@ -43,12 +47,13 @@ class Conditional:
         """
         layout, basis, scatter = self.layout, tracker.basis, tracker.scatter()
         energy = basis.T.dot(scatter.dot(basis))
-        whole = float(scatter.trace())
-        outside = max(whole - float(energy.trace()), 0.0) / (layout.rows - len(energy))
-        energy.ravel()[:: len(energy) + 1] -= outside
+        unit, small_unit = identity(layout.rows).ravel(), identity(len(energy)).ravel()
+        whole = ddot(scatter.ravel(), unit)
+        outside = max(whole - ddot(energy.ravel(), small_unit), 0.0) / (layout.rows - len(energy))
+        daxpy(small_unit, energy.ravel(), energy.size, -outside)
         ordered = basis.take(self._by_time, axis=0)
         covariance = ordered.dot(energy).dot(ordered.T)
-        covariance.ravel()[:: layout.rows + 1] += outside + 1e-14 * whole
+        daxpy(unit, covariance.ravel(), unit.size, outside + 1e-14 * whole)
         if tracker.settings.normalize:
             covariance += self._prior
         else:
@@ -58,8 +63,19 @@ class Conditional:
             return False
         blocks = factor.T.take(self._blocks)
         whitener = dtrtri(blocks[: layout.known].T, 0, 0, 1)[0].T.take(self.known_cells, axis=1)
-        whitener /= tracker.scale[: layout.known]
-        gain = blocks[layout.known :].dot(whitener, out[: layout.unknown])
-        gain *= tracker.scale[layout.known :, None]
+        blocks[layout.known :].dot(whitener, out[: layout.unknown])
         out[layout.unknown :] = whitener
+        out *= self._units(tracker.scale)
         return True
+
+    def _units(self, scale: Array) -> Array:
+        """The factors that take a map from scaled rows to the user's units."""
+        if scale.tobytes() != self._scale:
+            known, unknown = self.layout.known, self.layout.unknown
+            self._scale = scale.tobytes()
+            self._factors = np.outer(
+                np.concatenate((scale[known:], np.ones(known))), 1 / scale[:known]
+            )
+            # A channel that never moved has leverage, but no known effect.
+            self._factors[:unknown, scale[:known] <= UNMOVED] = 0
+        return self._factors

@@ -1,24 +1,31 @@
-"""Steps on the Grassmannian that lower the projection error of W, given scatter = W Wᵀ."""
+"""Steps on the Grassmannian that lower the projection error of W, given scatter = W Wᵀ.
+
+At these sizes the calls cost more than the arithmetic, so BLAS is called directly and by position:
+dgemm(alpha, A, B, beta, C, transpose A, transpose B, overwrite C) = alpha A B + beta C. It works
+in column order, and the transpose of a symmetric matrix is that order for free.
+"""
 
 import math
 from bisect import bisect
 from functools import cache
 
 import numpy as np
+from scipy.linalg.blas import daxpy, ddot, dgemm, dscal
 from scipy.linalg.lapack import dpotrf, dtrtri
 
 from great_ros.core.arrays import Array
-from great_ros.core.geometry import exponential_map, gradient, orthonormalize
+from great_ros.core.geometry import exponential_map, gradient, orthonormalize, project_out
 
 LARGEST_ANGLE = 0.5
 MOST_HALVINGS = 20
 ROUNDING = 1e-14
 
 # Taylor coefficients of cos(x) and sin(x)/x in x², and the x² up to which k terms are exact.
-_TERMS = np.arange(10)
-_SERIES = np.array([[(-1) ** k / math.factorial(2 * k + odd) for k in _TERMS] for odd in (0, 1)])
-_EXPONENTS = 2.0 * _TERMS + np.array([[0], [1]])
-_REACH = [(1e-16 * math.factorial(2 * k)) ** (1 / k) for k in range(2, 10)]
+_SERIES = [
+    np.array([[(-1) ** k / math.factorial(2 * k + odd) for k in range(terms)] for odd in (0, 1)])
+    for terms in range(11)
+]
+_REACH = [(ROUNDING * math.factorial(2 * k)) ** (1 / k) for k in range(2, 10)]
 
 
 @cache
@@ -36,41 +43,50 @@ def constant_steps(point: Array, scatter: Array, steps: int, step_size: float) -
 
 def line_search_steps(point: Array, scatter: Array, steps: int) -> Array:
     """Steepest descent, with each step's length from the curvature along the geodesic."""
-    image = scatter.dot(point)
+    size, scatter = point.shape[1], scatter.T
+    both = np.empty((len(point), 2 * size), order="F")
+    both[:, :size] = point
+    point, direction = both[:, :size], both[:, size:]
+    whole, skew = ddot(scatter, identity(len(scatter)).T), ROUNDING / 10
     for _ in range(steps):
-        energy = point.T.dot(image)
-        captured = float(np.vdot(point, image))
-        direction = image - point.dot(energy)
-        direction -= point.dot(point.T.dot(direction))
-        slope = float(np.vdot(direction, direction))
-        if math.sqrt(slope) <= ROUNDING * abs(captured):
+        dgemm(1.0, scatter, point, 0.0, direction, 0, 0, 1)
+        energy = dgemm(1.0, point, direction, 0.0, None, 1)
+        dgemm(-1.0, point, energy, 1.0, direction, 0, 0, 1)
+        slope = math.sqrt(ddot(direction, direction))
+        if skew * whole >= 1e-8 * slope:
+            # Rounding leaves so small a gradient too far from the tangent space.
+            direction[:] = project_out(point, direction)
+            slope = math.sqrt(ddot(direction, direction))
+        else:
+            skew += skew * whole / slope
+        if slope <= ROUNDING * abs(whole):
             break
-        # Unit norm keeps the powers of the Gram matrix in range, whatever the data's units.
-        direction *= slope**-0.5
-        gram = direction.T.dot(direction)
-        curvature = float(np.vdot(gram, energy)) - float(np.vdot(direction, scatter.dot(direction)))
-        angle = min(math.sqrt(slope) / curvature, LARGEST_ANGLE) if curvature > 0 else LARGEST_ANGLE
+        bend = dgemm(-1.0, scatter, direction, 1.0, dgemm(1.0, direction, energy), 0, 0, 1)
+        curvature = ddot(direction, bend) / slope**2
+        angle = slope / curvature if curvature * LARGEST_ANGLE > slope else LARGEST_ANGLE
+        dscal(angle / slope, direction)
         for _ in range(MOST_HALVINGS):
-            trial = short_geodesic(point, direction, gram, angle)
-            trial_image = scatter.dot(trial)
-            if np.vdot(trial, trial_image) >= captured * (1 - ROUNDING):
-                point, image = trial, trial_image
+            trial = short_geodesic(both, angle)
+            # Below this angle, the terms beyond the curvature cannot undo the descent.
+            if whole * angle**3 < slope or np.vdot(trial, scatter.dot(trial)) >= energy.trace():
+                point[:] = trial
                 break
+            direction /= 2
             angle /= 2
-    return point
+    return polish(point)
 
 
-def short_geodesic(point: Array, direction: Array, gram: Array, angle: float) -> Array:
-    """The exponential map of angle · direction, for a direction of unit norm, without an SVD."""
-    size, terms = len(gram), 2 + bisect(_REACH, angle * angle)
+def short_geodesic(both: Array, angle: float) -> Array:
+    """The exponential map without an SVD, for [point, tangent vector] with norm `angle` at most."""
+    size, terms = both.shape[1] // 2, 2 + bisect(_REACH, angle * angle)
+    tangent_vector = both[:, size:]
     powers = np.empty((terms, size, size))
-    powers[0], powers[1] = identity(size), gram
-    power = gram
+    powers[0] = identity(size)
+    power = gram = dgemm(1.0, tangent_vector, tangent_vector, 0.0, powers[1].T, 1, 0, 1).T
     for exponent in range(2, terms):
         power = power.dot(gram, powers[exponent])
-    coefficients = (_SERIES * angle**_EXPONENTS)[:, :terms]
-    factors = coefficients.dot(powers.reshape(terms, -1)).reshape(2 * size, size)
-    return np.concatenate((point, direction), axis=1).dot(factors)
+    factors = _SERIES[terms].dot(powers.reshape(terms, -1)).reshape(2 * size, size)
+    return dgemm(1.0, both, factors.T, 0.0, None, 0, 1)
 
 
 def preconditioned_steps(point: Array, scatter: Array, steps: int) -> Array:
@@ -81,27 +97,30 @@ def preconditioned_steps(point: Array, scatter: Array, steps: int) -> Array:
     """
     unit = identity(point.shape[1])
     for _ in range(steps):
-        image = scatter.dot(point)
-        energy = point.T.dot(image)
+        image = dgemm(1.0, scatter.T, point)
+        energy = dgemm(1.0, point, image, 0.0, None, 1)
         # The damping leaves directions without data where they are.
-        damping = 10 * ROUNDING * float(np.vdot(point, image))
-        whitener = inverse_factor(energy + damping * unit)
+        damping = 10 * ROUNDING * ddot(energy, unit.T)
+        descent = dgemm(-1.0, point, energy, 1.0, image, 0, 0, 1)
+        whitener = inverse_factor(daxpy(unit.T, energy, energy.size, damping))
         if whitener is None:
             break
-        direction = (image - point.dot(energy)).dot(whitener.T).dot(whitener)
-        moved = point + direction
-        short = np.vdot(direction, direction) < 100
-        straightener = inverse_factor(moved.T.dot(moved)) if short else None
-        point = orthonormalize(moved) if straightener is None else moved.dot(straightener.T)
+        moved = dgemm(1.0, dgemm(1.0, descent, whitener, 0.0, None, 0, 1), whitener, 1.0, point)
+        short = ddot(moved, moved) < len(unit) + 100
+        straightener = inverse_factor(dgemm(1.0, moved, moved, 0.0, None, 1)) if short else None
+        if straightener is None:
+            point = orthonormalize(moved)
+        else:
+            point = dgemm(1.0, moved, straightener, 0.0, None, 0, 1)
     return point
 
 
 def inverse_factor(matrix: Array) -> Array | None:
-    """Return L⁻¹ for matrix = L Lᵀ, or None unless it is positive definite. Spoils the matrix."""
-    factor, failed = dpotrf(matrix.T, 1, 1, 1)
+    """Return L⁻¹ for matrix = L Lᵀ, or None unless it is positive definite. May spoil the matrix."""
+    factor, failed = dpotrf(matrix, 1, 1, 1)
     return None if failed else dtrtri(factor, 1, 0, 1)[0]
 
 
 def polish(point: Array) -> Array:
     """Remove rounding drift from a nearly orthonormal basis by one Newton-Schulz step."""
-    return point.dot(1.5 * identity(point.shape[1]) - 0.5 * point.T.dot(point))
+    return dgemm(-0.5, point, dgemm(1.0, point, point, 0.0, None, 1), 1.5, point)

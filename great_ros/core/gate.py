@@ -1,5 +1,7 @@
 """The recent history, with spikes and missing values kept out of it."""
 
+from operator import le
+
 import numpy as np
 
 from great_ros.core.arrays import LARGEST_VALUE, Array, Mask, all_usable, largest_ratio
@@ -53,19 +55,24 @@ class Gate:
     @property
     def weight(self) -> float:
         """The history's weight as a sample: a believed jump counts no more than a suspect one."""
-        surprise = max(self.surprises.tolist())
-        return SUSPECT**2 / max(surprise, SUSPECT**2)
+        return SUSPECT**2 / max(SUSPECT**2, *self.surprises.tolist()) if self.screens else 1.0
 
     def trusts_inputs(self, inputs: Array) -> bool:
         """Whether these inputs would enter the history as they are."""
         if not all_usable(inputs):
             return False
-        if not self.screens:
+        if not self.screens or self._within_range(inputs):
             return True
-        channels = zip(inputs.tolist(), self.history[-1].tolist(), self.low.tolist(), self.high.tolist(), strict=False)
-        return all(abs(value - last) <= WILD * (high - low) for value, last, low, high in channels)
+        count = len(inputs)
+        return bool(
+            (
+                np.abs(inputs - self.history[-1, :count]) <= WILD * (self.high - self.low)[:count]
+            ).all()
+        )
 
-    def push(self, row: Array, expected: Array | None, inflation: float, adapt: bool) -> Array | None:
+    def push(
+        self, row: Array, expected: Array | None, inflation: float, adapt: bool
+    ) -> Array | None:
         """Append a sample. Return its squared one-step errors, if they say anything of the plant.
 
         `expected` is the outputs' one-step prediction, and `inflation` widens its variance.
@@ -73,7 +80,7 @@ class Gate:
         n_inputs = self.layout.n_inputs
         self.samples += 1
         self.missing = 0 if all_usable(row) else self.missing + 1
-        self.blind = max(self.blind - 1, 0)
+        self.blind -= self.blind > 0
         if self.missing:
             self.non_finite += 1
             if not self.length or self.missing > self.layout.span:
@@ -81,6 +88,9 @@ class Gate:
                 return None
             row = self._replace(row, ~(np.abs(row) < LARGEST_VALUE / len(row)), expected)
 
+        if expected is None and not self.screens:
+            self._append(row, row)
+            return None
         squared = None
         if expected is not None and not self.blind:
             squared = np.square(row[n_inputs:] - expected) / inflation
@@ -101,6 +111,11 @@ class Gate:
             self._learn_error(squared)
         return squared if settled else None
 
+    def _within_range(self, values: Array) -> bool:
+        """Whether the leading channels lie in the range covered so far, as they mostly do."""
+        listed = values.tolist()
+        return all(map(le, self.low.tolist(), listed)) and all(map(le, listed, self.high.tolist()))
+
     def _replace(self, row: Array, wrong: Mask, expected: Array | None) -> Array:
         """Put the last input, or the expected output, in place of each wrong value."""
         stand_in = self.history[-1].copy()
@@ -112,6 +127,8 @@ class Gate:
         return np.where(wrong, stand_in, row)
 
     def _doubt(self, row: Array, large_errors: Array | None, inflation: float) -> Mask | None:
+        if large_errors is None and self._within_range(row):
+            return None
         jump = np.abs(row - self.history[-1])
         doubtful = jump > WILD * (self.high - self.low)
         wild = any(doubtful.tolist())
@@ -170,8 +187,9 @@ class Gate:
 
     def _extend_range(self) -> None:
         if self.primed:
-            np.minimum(self.low, self.history[-1], out=self.low)
-            np.maximum(self.high, self.history[-1], out=self.high)
+            if not self._within_range(self.history[-1]):
+                self.low = np.minimum(self.low, self.history[-1])
+                self.high = np.maximum(self.high, self.history[-1])
         elif self.length >= self.layout.span:
             self._prime()
 

@@ -16,6 +16,7 @@ from great_ros.core.layout import Layout
 from great_ros.core.pseudoinverse import PseudoinversePredictor
 from great_ros.core.radius import estimate_radius
 from great_ros.core.results import Certificate, Prediction, State, Status
+from great_ros.core.scoring import Scoring
 from great_ros.core.settings import Settings
 from great_ros.core.structure import UNMOVED, input_richness
 from great_ros.core.subspaces import Subspaces
@@ -36,7 +37,7 @@ class Identifier:
 
     SAVED = (
         "learning", "_time", "_modelled", "_gate", "_activity", "_subspaces", "_predictor",
-        "_calibration", "_detector", "_certifier",
+        "_calibration", "_scoring", "_detector", "_certifier",
     )  # fmt: skip
 
     def __init__(self, n_inputs: int, n_outputs: int, settings: Settings | None = None) -> None:
@@ -48,7 +49,6 @@ class Identifier:
         if rows > MOST_ROWS:
             raise UsageError(f"(past + horizon) x channels is {rows}; the limit is {MOST_ROWS}")
         self._layout = layout = Layout(n_inputs, n_outputs, settings.past, settings.horizon)
-        self._assessed_cells = np.stack([layout.cell, layout.held_cell])[:, : layout.known].copy()
         self._held_cells = layout.held_cell[: layout.known] + layout.horizon * layout.channels
         self._planned_rows = slice(layout.past * n_inputs, layout.input_rows)
         self._watches = settings.reject_outliers or settings.detect_changes or settings.keep_model
@@ -60,13 +60,14 @@ class Identifier:
         """Forget the model and the history."""
         layout, settings = self._layout, self.settings
         self._time = 0
-        self._modelled = 0
+        self._modelled = False
         self._gate = Gate(layout, settings.reject_outliers)
-        self._activity = Activity(layout.n_inputs)
+        self._activity = Activity(layout)
         self._subspaces = Subspaces(layout, settings)
         kind = BlendedPredictor if settings.predictor == "blended" else PseudoinversePredictor
         self._predictor = kind(layout, self._subspaces)
-        self._calibration = Calibration(layout.unknown)
+        self._calibration = Calibration(layout)
+        self._scoring = Scoring(layout, self._predictor, self._calibration)
         self._detector = ChangeDetector(layout.n_outputs, self._subspaces.main.window.length // 2)
         self._certifier = Certifier(self._subspaces.main)
 
@@ -90,22 +91,16 @@ class Identifier:
         if errors is not None and self.settings.detect_changes:
             self._watch_for_change(errors)
 
-        moved: list[int] = []
-        if gate.complete:
-            sample, tag = layout.stack(gate.history), 1
-            if self._has_regimes:
-                tag = self._activity.observe(gate.history, gate.variance)
-            if self._modelled >= layout.horizon:
-                self._assess(sample, tag > 0)
-            if self.learning:
-                moved = self._subspaces.learn(sample, self._time, gate.weight, tag, self._activity)
-        if moved and not self._modelled:
-            self._calibration.initial = self._hold_variance()
-        if moved or self._modelled:
-            self._predictor.advance(moved)
-            self._modelled += 1
-        if self._certifier.follows_theorem and 0 in moved:
-            self._certifier.follow(self._time)
+        if not gate.complete:
+            return
+        sample, tag = layout.stack(gate.history), 1
+        if self._has_regimes:
+            tag = self._activity.observe(sample, gate.variance)
+        if self.learning:
+            self._learn(sample, tag)
+        if self._modelled:
+            held_moving = tag > 0 and self._is_moving(sample[: self._planned_rows.start])
+            self._scoring.collect(sample, tag > 0, held_moving)
 
     def predict(
         self, future_u: ArrayLike | None = None, *, planned_steps: int | None = None
@@ -128,18 +123,21 @@ class Identifier:
         if plan is not None:
             query[self._planned_rows] = plan
         moving = self._is_moving(query)
-        outputs, inflation, withheld = self._predictor.predict(query, moving)
-        variance = self._calibration.variances(moving, held=plan is None)
-        if plan is not None and planned_steps is not None:
+        variance = self._calibration.band(moving, held=plan is None)
+        if planned_steps is not None:
             first = max(planned_steps, 0) * layout.n_outputs
-            variance[first:] = self._calibration.variances(moving, held=True)[first:]
-        stddev = np.sqrt(variance * inflation + withheld)
-        return Prediction(outputs.reshape(layout.horizon, -1), stddev.reshape(layout.horizon, -1))
+            variance = np.concatenate(
+                (variance[:first], self._calibration.band(moving, held=True)[first:])
+            )
+        outputs, variance = self._predictor.predict(query, moving, variance)
+        return Prediction(
+            outputs.reshape(layout.horizon, -1), np.sqrt(variance).reshape(layout.horizon, -1)
+        )
 
     @property
     def ready(self) -> bool:
         """Whether there is a model, and history enough to predict from."""
-        return self._modelled > 0 and self._gate.length >= self._layout.past
+        return self._modelled and self._gate.length >= self._layout.past
 
     @property
     def basis(self) -> Array | None:
@@ -186,8 +184,10 @@ class Identifier:
         window = self._subspaces.main.window
         stillness = min(int(self._activity.idle.max()) / window.length, 1)
         excitation = input_richness(window, self._layout) * (1 - stillness)
-        recent = np.vstack([self._calibration.recent, self._calibration.recent_hold])
-        error, held_input_error, hold_error = np.sqrt(recent.reshape(3, -1, self.n_outputs).mean(axis=1))
+        recent = self._calibration.recent
+        error, held_input_error, hold_error = np.sqrt(
+            recent.reshape(3, -1, self.n_outputs).mean(axis=1)
+        )
         return Status(
             *self._state(excitation),
             excitation,
@@ -226,30 +226,32 @@ class Identifier:
         return self._gate.push(row, expected, inflation, adapt=self._activity.rest == 0)
 
     def _is_moving(self, query: Array) -> bool:
-        inputs = query[: self._layout.input_rows]
-        return not self._has_regimes or self._activity.is_moving(inputs)
+        return not self._has_regimes or self._activity.is_moving(query[: self._layout.input_rows])
 
-    def _assess(self, sample: Array, moving: bool) -> None:
-        """Score the predictions that the model of `horizon` samples ago would have made."""
-        layout = self._layout
-        queries, truth = self._gate.history.take(self._assessed_cells), sample[layout.known :]
-        held_moving = moving and self._is_moving(queries[1])
-        errors, inflation = self._predictor.assess(queries, truth, moving, held_moving)
-        hold_errors = sample.take(layout.last_output_rows) - truth
-        self._calibration.observe(errors, hold_errors, inflation, moving, held_moving)
+    def _learn(self, sample: Array, tag: int) -> None:
+        due = self._subspaces.learn(sample, self._time, self._gate.weight, tag, self._activity)
+        for index in due:
+            self._predictor.refit(index)
+        if due and not self._modelled:
+            self._calibration.start(self._hold_variance())
+            self._modelled = True
+        if self._certifier.follows_theorem and self._modelled:
+            self._certifier.follow(self._time)
 
     def _watch_for_change(self, squared_errors: Array) -> None:
         if not self._detector.observe(squared_errors, self._gate.variance):
             return
         # Without moving inputs there would be nothing to replace the old model with.
-        if self.learning and self._activity.idle.min() == 0:
+        if self.learning and min(self._activity.idle) == 0:
             self._subspaces.main.window.discount(AFTER_CHANGE)
         self._predictor.forget(AFTER_CHANGE)
 
     def _hold_variance(self) -> Array:
         window, layout = self._subspaces.main.window, self._layout
         samples = window.samples[: window.count]
-        return np.square(samples[:, layout.known :] - samples[:, layout.last_output_rows]).mean(axis=0)
+        return np.square(samples[:, layout.known :] - samples[:, layout.last_output_rows]).mean(
+            axis=0
+        )
 
     def _state(self, excitation: float) -> tuple[State, str]:
         subspaces, idle = self._subspaces, self._activity.idle
@@ -262,7 +264,10 @@ class Identifier:
         if not self._modelled:
             return State.WARMING_UP, f"{subspaces.learned} of {subspaces.warm_up} samples"
         if not self.ready:
-            return State.WARMING_UP, f"{self._gate.length} of {self._layout.past} samples after a gap"
+            return (
+                State.WARMING_UP,
+                f"{self._gate.length} of {self._layout.past} samples after a gap",
+            )
         if self._detector.remaining:
             ago = self._detector.duration - self._detector.remaining
             return State.CHANGED, f"the errors jumped {ago} samples ago; adapting"
@@ -271,5 +276,8 @@ class Identifier:
         if excitation >= POOR_EXCITATION:
             return State.TRACKING, f"order {subspaces.order}, excitation {excitation:.2g}"
         if idle.max() >= self._layout.span:
-            return State.POORLY_EXCITED, f"input {idle.argmax() + 1} has not moved for {idle.max()} samples"
+            return (
+                State.POORLY_EXCITED,
+                f"input {idle.argmax() + 1} has not moved for {idle.max()} samples",
+            )
         return State.POORLY_EXCITED, "the inputs are too smooth or move together"

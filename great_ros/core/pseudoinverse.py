@@ -1,71 +1,70 @@
 """The paper's multi-step predictor."""
 
 import numpy as np
+from scipy.linalg.blas import ddot, dgemm, dgemv
 from scipy.linalg.lapack import dposv
 
-from great_ros.core.arrays import Array
+from great_ros.core.arrays import Array, Indices
+from great_ros.core.calibration import batches_until_unseen
 from great_ros.core.descent import identity
 from great_ros.core.layout import Layout
+from great_ros.core.structure import UNMOVED
 from great_ros.core.subspaces import Subspaces
 
 # The normal equations square the condition number; beyond this gain, use the SVD.
-LARGEST_SQUARED_GAIN = 1e6
+LARGEST_SQUARED_GAIN = 1e9
 
 
 def pseudoinverse_gain(basis: Array, known: int) -> Array:
     """The paper's M, which maps the first `known` rows of a sample to the others."""
-    head, tail = basis[:known], basis[known:]
+    head, tail = basis[:known], basis[known:].copy("F")
     # By orthonormality, tail (headᵀ head)⁻¹ = (I - tail tailᵀ)⁻¹ tail.
-    complement = identity(len(tail)) - tail.dot(tail.T)
-    _, solved, failed = dposv(complement.T, tail, 0, 1, 0)
-    flat = solved.ravel("K")
-    if failed or not flat.dot(flat) < LARGEST_SQUARED_GAIN:
+    complement = dgemm(-1.0, tail, tail, 1.0, identity(len(tail)).T, 0, 1)
+    _, solved, failed = dposv(complement, tail, 0, 1, 0)
+    if failed or not ddot(solved, solved) < LARGEST_SQUARED_GAIN:
         return tail.dot(np.linalg.pinv(head, 1e-12))
-    return solved.dot(head.T)
+    return dgemm(1.0, head, solved, 0.0, None, 0, 1).T
 
 
 class PseudoinversePredictor:
-    """Keeps the gains of the last `horizon` samples, to be judged on what they had not seen."""
+    """Predicts from the main basis alone, and keeps earlier gains to be scored."""
 
-    SAVED = ("gains", "means", "slot")
+    SAVED = ("gain", "bias", "old_gains", "old_biases")
 
     def __init__(self, layout: Layout, subspaces: Subspaces) -> None:
         self.layout, self.tracker = layout, subspaces.main
-        self.gains = np.zeros((layout.horizon, layout.unknown, layout.known))
-        self.means = np.zeros((layout.horizon, layout.rows))
-        self.slot = 0
-        self._normalized = subspaces.settings.normalize
+        self.gain = np.zeros((layout.unknown, layout.known))
+        self.bias = np.zeros(layout.unknown)
+        self.old_gains = np.zeros((batches_until_unseen(layout), *self.gain.shape))
+        self.old_biases = np.zeros((batches_until_unseen(layout), layout.unknown))
 
-    def advance(self, moved: list[int]) -> None:
-        """Move on by one sample."""
-        previous, self.slot = self.slot, (self.slot + 1) % self.layout.horizon
-        if not moved:
-            self.gains[self.slot], self.means[self.slot] = self.gains[previous], self.means[previous]
-            return
-        known = self.layout.known
-        gain = pseudoinverse_gain(self.tracker.basis, known)
-        if self._normalized:
-            gain *= self.tracker.scale[known:, None] / self.tracker.scale[:known]
-            self.means[self.slot] = self.tracker.window.mean
-        self.gains[self.slot] = gain
+    def refit(self, index: int) -> None:
+        """Follow the main tracker."""
+        known, tracker = self.layout.known, self.tracker
+        self.gain = pseudoinverse_gain(tracker.basis, known)
+        if tracker.settings.normalize:
+            scale, mean = tracker.scale, tracker.window.mean
+            self.gain *= scale[known:, None] * np.where(
+                scale[:known] > UNMOVED, 1 / scale[:known], 0
+            )
+            self.bias = mean[known:] - self.gain.dot(mean[:known])
 
-    def predict(self, query: Array, moving: bool) -> tuple[Array, float, float]:
-        """Return the outputs, the inflation of their variance, and variance to add to that."""
-        return self._apply(self.slot, query), 1.0, 0.0
+    def predict(self, query: Array, moving: bool, variance: Array) -> tuple[Array, Array]:
+        """Return the outputs and their variance, which is the usual one for any query."""
+        return dgemv(1.0, self.gain.T, query, 1.0, self.bias, 0, 1, 0, 1, 1), variance
 
     def predict_next(self, query: Array, moving: bool) -> tuple[Array, float]:
         """Return the first step's outputs and the inflation of their variance."""
-        return self._apply(self.slot, query)[: self.layout.n_outputs], 1.0
+        return (self.gain.dot(query) + self.bias)[: self.layout.n_outputs], 1.0
 
-    def assess(self, queries: Array, truth: Array, moving: bool, held_moving: bool) -> tuple[Array, float]:
-        """Return the errors and inflation of the oldest gain, for the planned and held query."""
-        return self._apply((self.slot + 1) % self.layout.horizon, queries) - truth, 1.0
+    def remember(self, slot: int) -> None:
+        self.old_gains[slot], self.old_biases[slot] = self.gain, self.bias
+
+    def assess(
+        self, slot: int, queries: Array, truths: Array, moving: Indices
+    ) -> tuple[Array, float]:
+        """Return a remembered model's outputs and the inflation of their variance."""
+        return queries.dot(self.old_gains[slot].T) + self.old_biases[slot], 1.0
 
     def forget(self, factor: float) -> None:
         """There are no weights to unlearn."""
-
-    def _apply(self, slot: int, queries: Array) -> Array:
-        if not self._normalized:
-            return queries.dot(self.gains[slot].T)
-        mean, known = self.means[slot], self.layout.known
-        return (queries - mean[:known]).dot(self.gains[slot].T) + mean[known:]

@@ -6,7 +6,7 @@ from enum import Enum
 from great_ros.core.arrays import Array
 
 
-@dataclass(frozen=True)
+@dataclass(slots=True)
 class Prediction:
     """Outputs and their standard deviations, each (horizon, n_outputs), in the user's units."""
 

@@ -14,7 +14,9 @@ class Settings(Declared):
 
     past: int = setting(5, "Samples of history that a prediction starts from.", low=1, high=200)
     horizon: int = setting(5, "Samples predicted ahead.", low=1, high=200)
-    order: int = setting(0, "Number of states behind the basis. 0 chooses it from the data.", high=500)
+    order: int = setting(
+        0, "Number of states behind the basis. 0 chooses it from the data.", high=500
+    )
     window: int = setting(
         0,
         "Samples behind the basis, the paper's T. 0 takes 3 times the rows of the basis and at "
@@ -22,9 +24,12 @@ class Settings(Declared):
         high=1_000_000,
     )
     forgetting: float = setting(
-        1.0, "The paper's forgetting factor: older samples shrink by it at each step.", low=0.5, high=1
+        1.0,
+        "The paper's forgetting factor: older samples shrink by it at each step.",
+        low=0.5,
+        high=1,
     )
-    steps: int = setting(1, "Descent steps per sample, the paper's K.", low=1, high=100)
+    iterations: int = setting(1, "Descent steps per sample, the paper's K.", low=1, high=100)
     step_size: float = setting(
         0.0, "Constant step along the plain gradient, the paper's alpha. 0 adapts it.", high=1e12
     )
@@ -72,7 +77,7 @@ class Settings(Declared):
         published = cls(
             order=3,
             window=120,
-            steps=2,
+            iterations=2,
             descent="line_search",
             predictor="pseudoinverse",
             normalize=False,

@@ -53,7 +53,10 @@ def order_range(window: Window, layout: Layout) -> tuple[int, int] | None:
     its later inputs. Unlike the scatter's eigenvalues, these ignore units and most of the drift.
     """
     early = layout.step < layout.span // 2
-    groups = [np.flatnonzero(rows) for rows in (~early & layout.is_input, early, ~early & ~layout.is_input)]
+    groups = [
+        np.flatnonzero(rows)
+        for rows in (~early & layout.is_input, early, ~early & ~layout.is_input)
+    ]
     rows = np.concatenate(groups)
     if window.total < 1.25 * layout.rows:
         return None

@@ -1,5 +1,7 @@
 """The tracked subspaces, and the scale and order that they share."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from great_ros.core.activity import Activity
@@ -13,7 +15,9 @@ from great_ros.errors import UsageError
 
 LONGER_WINDOWS = (4, 16)
 SHORTEST_WARM_UP = 40
-REVISE_EVERY = 16
+# Whose predictor is refitted at each sample of a cycle.
+TURNS = (0, 1, 2, None)
+REVISE_EVERY = 24
 ORDER_VOTES = 3
 # The scale moves only by more than this factor, so that the basis keeps its coordinates.
 SCALE_TOLERANCE = 1.3
@@ -33,7 +37,11 @@ def window_length(layout: Layout, settings: Settings) -> int:
     if length < dimension:
         raise UsageError(f"window {length} is shorter than the basis's dimension {dimension}")
     lengths = (1, *LONGER_WINDOWS) if settings.predictor == "blended" else (1,)
-    size = 8 * layout.rows * (length * sum(lengths) + len(lengths) * layout.rows * layout.horizon)
+    size = (
+        8
+        * layout.rows
+        * (length * sum(lengths) + len(lengths) * layout.rows * (4 + layout.horizon // 4))
+    )
     if size > MOST_BYTES:
         raise UsageError(
             f"window {length} and horizon {layout.horizon} with {layout.rows} rows need "
@@ -82,26 +90,33 @@ class Subspaces:
         filled = activity.rest > REST_SHARE * tracker.window.length
         return filled and self.settings.keep_model and tracker.started
 
-    def learn(self, sample: Array, time: int, weight: float, tag: int, activity: Activity) -> list[int]:
-        """Take in a sample. Return the indices of the trackers whose estimate moved."""
-        keep = activity.idle_tag(self.main.window.length // 4) if self.settings.keep_model else 0
-        fed = [i for i, tracker in enumerate(self.trackers) if not self.is_resting(tracker, activity)]
-        if not fed:
-            return fed
-        for index in fed:
-            self.trackers[index].window.add(sample, time, weight, tag, keep)
+    def learn(
+        self, sample: Array, time: int, weight: float, tag: int, activity: Activity
+    ) -> Sequence[int]:
+        """Take in a sample. Return the indices of the trackers whose predictor is due."""
+        main, trackers = self.main, self.trackers
+        keep = activity.idle_tag(main.window.length // 4) if self.settings.keep_model else 0
+        if activity.rest:
+            trackers = [each for each in trackers if not self.is_resting(each, activity)]
+            if not trackers:
+                return ()
+        for tracker in trackers:
+            tracker.window.add(sample, time, weight, tag, keep)
         self.learned += 1
         if self.learned < self.warm_up:
-            return []
-        if not self.main.started or (self._revises and self._outgrown()):
+            return ()
+        if self.learned == self.warm_up or (self._revises and self._outgrown()):
             return self._start()
-        # The longer windows change slowly, so they take turns.
-        moved = [index for index in fed if index in (0, 1 + self.learned % 2)]
-        if self._revises and fed[0] == 0:
-            self._revise()
-        for index in moved:
-            self.trackers[index].descend()
-        return moved
+        if trackers[0] is main:
+            if self._revises:
+                self._revise()
+            main.descend()
+        turn = TURNS[self.learned % len(TURNS)] if len(self.trackers) > 1 else 0
+        if turn is None or self.trackers[turn] not in trackers:
+            return ()
+        if turn:
+            self.trackers[turn].descend()
+        return (turn,)
 
     def offset(self) -> Array:
         """The constant trajectory that lies closest to the main estimate, per channel."""
@@ -118,10 +133,12 @@ class Subspaces:
     def _outgrown(self) -> bool:
         """Whether a channel has left its scale far behind, as on its first move."""
         window = self.main.window
-        limit = np.square(self.noise * (30 / FINEST_NOISE)) * window.total
-        return bool((window.scatter.diagonal() > limit[self.layout.channel]).any())
+        energy = window.scatter.diagonal().dot(
+            np.square(np.reciprocal(self.noise)).take(self.layout.channel)
+        )
+        return bool(energy > (30 / FINEST_NOISE) ** 2 * self.layout.rows * window.total)
 
-    def _start(self) -> list[int]:
+    def _start(self) -> Sequence[int]:
         if self._revises:
             self.noise = noise_levels(self.main.window, self.layout, self.noise)
         if not self.order:
@@ -132,7 +149,7 @@ class Subspaces:
             self._adopt_scale(tracker)
             order = self.order if tracker is self.main else self.layout.largest_order
             tracker.start(self.layout.input_rows + order)
-        return list(range(len(self.trackers)))
+        return range(len(self.trackers))
 
     def _revise(self) -> None:
         """Do one piece of the occasional work, so that no sample pays for all of it."""
@@ -141,8 +158,8 @@ class Subspaces:
             noise = noise_levels(self.main.window, self.layout, self.noise)
             if np.abs(np.log(noise / self.noise)).max() > np.log(SCALE_TOLERANCE):
                 self.noise = noise
-        elif phase <= len(self.trackers):
-            self._adopt_scale(self.trackers[phase - 1])
+        elif phase % 2 == 0 and phase <= 2 * len(self.trackers):
+            self._adopt_scale(self.trackers[phase // 2 - 1])
         elif phase == REVISE_EVERY // 2 and not self.settings.order:
             self._revise_order()
 

@@ -25,7 +25,7 @@ class Theorem:
     delta: float
     drift_bound: float
     tube_radius: float
-    steps: int
+    iterations: int
     step_size: float = 0.0
 
     def __post_init__(self) -> None:
@@ -113,4 +113,4 @@ class Theorem:
 
     def _progress(self, samples: int) -> float:
         """1 - ρ̃^(K samples), accurate for tiny steps."""
-        return -math.expm1(self.steps * samples * math.log1p(-self._gain))
+        return -math.expm1(self.iterations * samples * math.log1p(-self._gain))

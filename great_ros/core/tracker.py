@@ -8,19 +8,16 @@ from great_ros.core.geometry import dominant_subspace, orthonormalize
 from great_ros.core.settings import Settings
 from great_ros.core.window import Window
 
-POLISH_EVERY = 8
-
 
 class Tracker:
     """Tracks the dominant subspace of a window's samples, each row divided by `scale`."""
 
-    SAVED = ("window", "basis", "scale", "descents")
+    SAVED = ("window", "basis", "scale")
 
     def __init__(self, window: Window, settings: Settings) -> None:
         self.window, self.settings = window, settings
         rows = len(window.mean)
         self.basis = np.zeros((rows, 0))
-        self.descents = 0
         self.scale = np.ones(rows)
 
     @property
@@ -59,12 +56,11 @@ class Tracker:
     def descend(self) -> None:
         """Take the K steps that follow a new sample."""
         settings, scatter = self.settings, self.scatter()
-        self.descents += 1
         if settings.step_size:
-            self.basis = descent.constant_steps(self.basis, scatter, settings.steps, settings.step_size)
+            self.basis = descent.constant_steps(
+                self.basis, scatter, settings.iterations, settings.step_size
+            )
         elif settings.descent == "preconditioned":
-            self.basis = descent.preconditioned_steps(self.basis, scatter, settings.steps)
+            self.basis = descent.preconditioned_steps(self.basis, scatter, settings.iterations)
         else:
-            self.basis = descent.line_search_steps(self.basis, scatter, settings.steps)
-            if self.descents % POLISH_EVERY == 0:
-                self.basis = descent.polish(self.basis)
+            self.basis = descent.line_search_steps(self.basis, scatter, settings.iterations)

@@ -1,7 +1,7 @@
 """A sliding window of samples and its scatter matrix, at a cost independent of its length."""
 
 import numpy as np
-from scipy.linalg.blas import daxpy, dger
+from scipy.linalg.blas import daxpy, ddot, dger
 
 from great_ros.core.arrays import Array
 
@@ -49,7 +49,9 @@ class Window:
     def count(self) -> int:
         return min(self.added, self.length)
 
-    def add(self, sample: Array, time: int, weight: float = 1.0, tag: int = 0, keep: int = 0) -> None:
+    def add(
+        self, sample: Array, time: int, weight: float = 1.0, tag: int = 0, keep: int = 0
+    ) -> None:
         """Replace the oldest sample, but spare those whose tag shares a bit with `keep`."""
         self.added += 1
         if self.decay < 1:
@@ -67,11 +69,13 @@ class Window:
                 slot = (slot + 1) % self.length
         removed = 0.0
         if self.bounded and self.added > self.length:
-            fading = self.decay ** (self.added - self.serials.item(slot))
+            fading = self.decay ** (self.added - self.serials.item(slot)) if self.decay < 1 else 1.0
             removed = -self._accumulate(self.samples[slot], -self.weights.item(slot) * fading)
         self.samples[slot] = sample
-        self.weights[slot], self.times[slot] = weight, time
-        self.serials[slot], self.tags[slot] = self.added, tag
+        self.weights[slot] = weight
+        self.times[slot] = time
+        self.serials[slot] = self.added
+        self.tags[slot] = tag
         self.slot = (slot + 1) % self.length
         if self.bounded and (self.slot <= start or removed > CANCELLATION * self.energy):
             self._rebuild()
@@ -98,7 +102,7 @@ class Window:
             weight = before * share
         # In place; the transpose is the same symmetric matrix in the order BLAS wants.
         dger(weight, sample, sample, 1, 1, self.scatter.T, 1, 1, 1)
-        change = weight * float(sample.dot(sample))
+        change = weight * ddot(sample, sample)
         self.energy += change
         return change
 

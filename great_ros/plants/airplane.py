@@ -14,8 +14,12 @@ NOISE = 0.1
 OUTPUT_NAMES = ("normal_acceleration", "pitch_rate", "elevator_angle")
 
 # [A B] in continuous time.
-_MACH_09 = np.array([[-0.667, 18.11, 84.34, -85.09], [0.08201, -0.6587, -10.81, 0], [0, 0, -14, 14]])
-_MACH_15 = np.array([[-0.5162, 26.96, 178.9, -175.6], [-0.6896, -1.225, -30.38, 0], [0, 0, -14, 14]])
+_MACH_09 = np.array(
+    [[-0.667, 18.11, 84.34, -85.09], [0.08201, -0.6587, -10.81, 0], [0, 0, -14, 14]]
+)
+_MACH_15 = np.array(
+    [[-0.5162, 26.96, 178.9, -175.6], [-0.6896, -1.225, -30.38, 0], [0, 0, -14, 14]]
+)
 # Subtracted from the input. With the paper's printed sign the loop is unstable.
 _FEEDBACK = np.array([-0.09, -0.8, 0.0])
 
@@ -29,11 +33,15 @@ def _discretize(progress: float, elevator_effect: float) -> Matrices:
     return held[:3, :3], held[:3, 3:], np.eye(3)
 
 
-def airplane(seed: int = 0, noise: float = NOISE, steps: int = STEPS, fault_step: int = -1) -> LinearPlant:
+def airplane(
+    seed: int = 0, noise: float = NOISE, steps: int = STEPS, fault_step: int = -1
+) -> LinearPlant:
     """Reaches Mach 1.5 after `steps`. From `fault_step` on, the elevator has half its effect."""
 
     def matrices(time: int) -> Matrices:
-        return _discretize(min(time / max(steps - 1, 1), 1.0), 0.5 if 0 <= fault_step <= time else 1.0)
+        return _discretize(
+            min(time / max(steps - 1, 1), 1.0), 0.5 if 0 <= fault_step <= time else 1.0
+        )
 
     return LinearPlant(matrices, noise, seed)
 

@@ -14,7 +14,9 @@ Matrices = tuple[Array, Array, Array]
 class LinearPlant:
     """x⁺ = A x + B u and y = C x + noise, where `matrices` gives A, B and C at each step."""
 
-    def __init__(self, matrices: Callable[[int], Matrices], noise: float = 0.0, seed: int = 0) -> None:
+    def __init__(
+        self, matrices: Callable[[int], Matrices], noise: float = 0.0, seed: int = 0
+    ) -> None:
         self.matrices, self.noise = matrices, noise
         _, actuation, sensing = matrices(0)
         self.n_inputs, self.n_outputs = actuation.shape[1], len(sensing)

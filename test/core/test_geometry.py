@@ -24,7 +24,10 @@ def cost(point, data):
 def test_exponential_map_agrees_with_pymanopt(case, length):
     point, direction, _ = case
     ours = geometry.exponential_map(point, length * direction)
-    assert geometry.chordal_distance(ours, Grassmann(*point.shape).exp(point, length * direction)) < 1e-12
+    assert (
+        geometry.chordal_distance(ours, Grassmann(*point.shape).exp(point, length * direction))
+        < 1e-12
+    )
     np.testing.assert_allclose(ours.T @ ours, np.eye(point.shape[1]), atol=1e-12)
 
 
@@ -36,7 +39,9 @@ def test_angles_and_distances_are_accurate_down_to_zero(case, exponent):
     angles = np.linalg.svd(tangent, compute_uv=False)[::-1]
     close = {"rel": 1e-9, "abs": 1e-14}
     assert geometry.principal_angles(point, other) == pytest.approx(angles, **close)
-    assert geometry.chordal_distance(point, other) == pytest.approx(np.linalg.norm(np.sin(angles)), **close)
+    assert geometry.chordal_distance(point, other) == pytest.approx(
+        np.linalg.norm(np.sin(angles)), **close
+    )
     assert geometry.gap_distance(point, other) == pytest.approx(np.sin(angles[-1]), **close)
 
 
@@ -46,14 +51,18 @@ def test_distances_are_those_of_the_projectors(case):
     other = geometry.orthonormalize(random.normal(size=point.shape))
     difference = point @ point.T - other @ other.T
     assert geometry.gap_distance(point, other) == pytest.approx(np.linalg.norm(difference, 2))
-    assert geometry.chordal_distance(point, other) == pytest.approx(np.linalg.norm(difference) / 2**0.5)
+    assert geometry.chordal_distance(point, other) == pytest.approx(
+        np.linalg.norm(difference) / 2**0.5
+    )
 
 
 @given(points())
 def test_gradient_is_the_slope_of_the_cost(case):
     point, direction, random = case
     data = random.normal(size=(len(point), 20))
-    ahead, behind = (cost(geometry.exponential_map(point, h * direction), data) for h in (1e-5, -1e-5))
+    ahead, behind = (
+        cost(geometry.exponential_map(point, h * direction), data) for h in (1e-5, -1e-5)
+    )
     slope = np.vdot(geometry.gradient(point, data @ data.T), direction)
     assert slope == pytest.approx((ahead - behind) / 2e-5, abs=1e-6)
 
@@ -61,7 +70,7 @@ def test_gradient_is_the_slope_of_the_cost(case):
 @given(points(), st.floats(0, descent.LARGEST_ANGLE))
 def test_series_equals_the_exponential_map(case, angle):
     point, direction, _ = case
-    fast = descent.short_geodesic(point, direction, direction.T @ direction, angle)
+    fast = descent.short_geodesic(np.hstack([point, angle * direction]), angle)
     np.testing.assert_allclose(fast, geometry.exponential_map(point, angle * direction), atol=1e-14)
 
 
@@ -73,7 +82,9 @@ def test_preconditioned_step_follows_a_geodesic(case):
     direction = -geometry.gradient(point, scatter) / 2 @ np.linalg.inv(point.T @ scatter @ point)
     left, values, right = np.linalg.svd(direction, full_matrices=False)
     expected = geometry.exponential_map(point, left * np.arctan(values) @ right)
-    assert geometry.chordal_distance(descent.preconditioned_steps(point, scatter, 1), expected) < 1e-9
+    assert (
+        geometry.chordal_distance(descent.preconditioned_steps(point, scatter, 1), expected) < 1e-9
+    )
 
 
 @pytest.mark.parametrize("steps", [descent.line_search_steps, descent.preconditioned_steps])

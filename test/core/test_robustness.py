@@ -115,7 +115,9 @@ def test_a_standstill_keeps_the_model():
     identifier, outputs, _ = predictions(u, y)
     moving = white(0, 5200)
     moving_y = airplane(0).run(moving)
-    assert mean_error(outputs, y, 5010, 5110) <= 1.3 * mean_error(predictions(moving, moving_y)[1], moving_y, 5010, 5110)
+    assert mean_error(outputs, y, 5010, 5110) <= 1.3 * mean_error(
+        predictions(moving, moving_y)[1], moving_y, 5010, 5110
+    )
     assert identifier.status.changes == 0
 
     before, after = trained(u[:1100], y[:1100]), trained(u[:3000], y[:3000])
@@ -188,10 +190,17 @@ def test_cruising_at_a_new_operating_point_beats_hold():
     assert abs(outputs - futures(y))[1000:].mean() < abs(y[:-5, None] - futures(y))[1000:].mean()
 
 
-@given(st.integers(0, 999), st.sampled_from([Settings(past=2, horizon=1), Settings.paper(window=30, order=1)]))
+@given(
+    st.integers(0, 999),
+    st.sampled_from([Settings(past=2, horizon=1), Settings.paper(window=30, order=1)]),
+)
 def test_any_data_gives_finite_predictions(seed, chosen):
     random = np.random.default_rng(seed)
-    data = np.repeat(random.normal(size=(40, 2)) * 10 ** random.uniform(-30, 30, (40, 2)), random.integers(1, 12, 40), 0)
+    data = np.repeat(
+        random.normal(size=(40, 2)) * 10 ** random.uniform(-30, 30, (40, 2)),
+        random.integers(1, 12, 40),
+        0,
+    )
     data[random.random(data.shape) < 0.02] = np.nan
     identifier = Identifier(1, 1, chosen)
     for inputs, outputs in data:

@@ -18,7 +18,9 @@ def hankel(u, y, t):
     return np.concatenate([u[t - 9 : t + 1].ravel(), y[t - 9 : t + 1].ravel()])
 
 
-@given(st.integers(0, 99), st.integers(2, 12), st.booleans(), st.sampled_from([1, 0.9]), st.booleans())
+@given(
+    st.integers(0, 99), st.integers(2, 12), st.booleans(), st.sampled_from([1, 0.9]), st.booleans()
+)
 def test_window_equals_the_direct_sum(seed, length, centred, forgetting, bounded):
     window = Window(4, length, centred=centred, forgetting=forgetting, bounded=bounded)
     samples = white(seed, 37, 4) + 3
@@ -53,7 +55,9 @@ def test_converges_exponentially_on_exact_data(rule):
     y = plant.run(u) / 8
     truth = geometry.orthonormalize(plant.behavior(9, 10) / np.repeat([1, 8], [10, 20])[:, None])
     tracker = Tracker(Window(30, 120), Settings.paper(**rule))
-    tracker.basis = geometry.exponential_map(truth, 0.3 * random_direction(truth, np.random.default_rng(0)))
+    tracker.basis = geometry.exponential_map(
+        truth, 0.3 * random_direction(truth, np.random.default_rng(0))
+    )
     distances = []
     for t in range(9, len(u)):
         tracker.window.add(hankel(u, y, t), t)
@@ -98,14 +102,19 @@ def test_fast_update_equals_the_plain_one():
         assert geometry.chordal_distance(identifier.basis, point) < 1e-10
         query = np.concatenate([u[t - 4 : t + 6].ravel(), y[t - 4 : t + 1].ravel()])
         expected = point[25:] @ np.linalg.pinv(point[:25]) @ query
-        np.testing.assert_allclose(identifier.predict(u[t + 1 : t + 6]).outputs.ravel(), expected, atol=1e-8)
+        np.testing.assert_allclose(
+            identifier.predict(u[t + 1 : t + 6]).outputs.ravel(), expected, atol=1e-8
+        )
 
 
 def test_starts_at_the_leading_singular_vectors():
     u, y = fly(0)
     assert trained(u[:128], y[:128], Settings.paper()).basis is None
     left = np.linalg.svd(np.array([hankel(u, y, t) for t in range(9, 129)]).T)[0]
-    assert geometry.chordal_distance(trained(u[:129], y[:129], Settings.paper()).basis, left[:, :13]) < 1e-10
+    assert (
+        geometry.chordal_distance(trained(u[:129], y[:129], Settings.paper()).basis, left[:, :13])
+        < 1e-10
+    )
 
 
 def test_pseudoinverse_of_a_singular_head():
@@ -116,7 +125,9 @@ def test_pseudoinverse_of_a_singular_head():
 def test_paper_settings_predict_the_airplane_and_defaults_keep_up():
     for seed in range(3):
         u, y = fly(seed)
-        paper, default = (mean_error(predictions(u, y, s)[1], y, 667) for s in (Settings.paper(), None))
+        paper, default = (
+            mean_error(predictions(u, y, s)[1], y, 667) for s in (Settings.paper(), None)
+        )
         assert paper <= 0.075
         assert default <= 1.05 * paper
 
@@ -134,7 +145,9 @@ def test_basis_spans_the_normalized_samples():
     identifier = trained(u, y)
     normalized = (np.hstack([u, y]) - identifier.offset) / identifier.scale
     sample = hankel(normalized[:, :1], normalized[:, 1:], 299)
-    assert np.linalg.norm(geometry.project_out(identifier.basis, sample)) < 1e-3 * np.linalg.norm(sample)
+    assert np.linalg.norm(geometry.project_out(identifier.basis, sample)) < 1e-3 * np.linalg.norm(
+        sample
+    )
 
 
 def test_no_sample_spans_a_gap():
