@@ -1,18 +1,16 @@
-"""An environment in which DDS talks to this machine only, for the demo, tests and benchmarks."""
+"""Keep DDS on this machine, for the demo, the tests and the benchmarks."""
 
 import os
 
-# Domains 1 to 101 use ports outside Linux's ephemeral range; robots mostly use the low ones.
+# Domains up to 101 use ports outside Linux's ephemeral range; robots mostly use the low ones.
 FIRST_DOMAIN, DOMAINS = 40, 60
 
 
-def loopback_environment() -> dict[str, str]:
-    """This process's environment, with loopback discovery and a domain id of its own."""
-    environment = dict(os.environ)
+def use_loopback() -> None:
+    """Give this process and its children loopback discovery and a domain id of their own."""
     for name in ("ROS_STATIC_PEERS", "ROS_DISCOVERY_SERVER"):
-        environment.pop(name, None)
-    environment["ROS_AUTOMATIC_DISCOVERY_RANGE"] = "LOCALHOST"
-    if environment.get("ROS_DISTRO") == "humble":
-        environment["ROS_LOCALHOST_ONLY"] = "1"
-    environment["ROS_DOMAIN_ID"] = str(FIRST_DOMAIN + os.getpid() % DOMAINS)
-    return environment
+        os.environ.pop(name, None)
+    os.environ["ROS_AUTOMATIC_DISCOVERY_RANGE"] = "LOCALHOST"
+    if os.environ.get("ROS_DISTRO") == "humble":
+        os.environ["ROS_LOCALHOST_ONLY"] = "1"
+    os.environ["ROS_DOMAIN_ID"] = str(FIRST_DOMAIN + os.getpid() % DOMAINS)

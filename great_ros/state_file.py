@@ -50,6 +50,13 @@ def _leaves(owner: Any, prefix: str = "") -> Iterator[tuple[str, Any, str]]:
             yield key, owner, name
 
 
+def describe_signals(inputs: list[str], outputs: list[str], period: int) -> dict[str, Any]:
+    """What a file records of its signals. The period is in nanoseconds, or 0 if unknown."""
+    return {"inputs": inputs, "outputs": outputs} | (
+        {"sample_period": period / 1e9} if period else {}
+    )
+
+
 def identity_of(identifier: Identifier, signals: dict[str, Any] | None = None) -> dict[str, Any]:
     """What must be the same for a file to serve another identifier."""
     sizes = {"n_inputs": identifier.n_inputs, "n_outputs": identifier.n_outputs}

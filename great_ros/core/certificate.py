@@ -100,15 +100,7 @@ class Certifier:
         if weakest < settings.signal_min or strongest > math.hypot(settings.signal_max, delta):
             self.tube_failure = f"{REFUTED}: the signal runs from {weakest:.4g} to {strongest:.4g}"
             return
-        theorem = Theorem(
-            settings.signal_min,
-            settings.signal_max,
-            delta,
-            settings.drift_bound,
-            settings.tube_radius,
-            settings.iterations,
-            settings.step_size,
-        )
+        theorem = Theorem.from_settings(settings, delta)
         self.tube_failure = theorem.violation or ""
         if not self.tube_failure and previous + settings.drift_bound <= settings.tube_radius:
             self.tube = theorem.tube(previous, 1)

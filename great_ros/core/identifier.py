@@ -140,6 +140,11 @@ class Identifier:
         return self._modelled and self._gate.length >= self._layout.past
 
     @property
+    def last_input(self) -> Array:
+        """The input that `predict` holds: the last one that was not rejected."""
+        return self._gate.history[-1, : self.n_inputs].copy()
+
+    @property
     def basis(self) -> Array | None:
         """Orthonormal (n, d), spanning (w - offset) / scale; None while warming up."""
         return self._subspaces.main.basis.copy() if self._modelled else None

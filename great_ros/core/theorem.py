@@ -7,6 +7,7 @@ import numpy as np
 from scipy.optimize import minimize_scalar
 
 from great_ros.core.arrays import Array
+from great_ros.core.settings import Settings
 from great_ros.errors import UsageError
 
 
@@ -14,6 +15,17 @@ def window_noise(norms: Array, ages: Array, noise_bound: float, drift_bound: flo
     """Lemma 2's δ for samples of these norms and ages; the ages need not be consecutive."""
     noise = noise_bound * math.sqrt(len(norms)) * (drift_bound * float(ages.max()) + 1)
     return drift_bound * float(np.linalg.norm(norms * ages)) + noise
+
+
+def worst_window_noise(
+    window: int, signal_max: float, noise_bound: float, drift_bound: float
+) -> float:
+    """A δ without the data, from ‖W D‖_F ≤ (σ̄ + δ) ‖D‖_F."""
+    ages = np.arange(window, dtype=float)
+    growth = drift_bound * float(np.linalg.norm(ages))
+    if not growth < 1:
+        raise UsageError(f"a drift_bound of {drift_bound:g} over {window} samples bounds nothing")
+    return window_noise(np.full(window, signal_max), ages, noise_bound, drift_bound) / (1 - growth)
 
 
 @dataclass(frozen=True)
@@ -29,12 +41,22 @@ class Theorem:
     step_size: float = 0.0
 
     def __post_init__(self) -> None:
-        if not 0 < self.signal_min <= self.signal_max < math.inf:
+        if not 1e-30 <= self.signal_min <= self.signal_max <= 1e30:
             raise UsageError(
-                f"need 0 < signal_min <= signal_max < inf, not {self.signal_min} and {self.signal_max}"
+                f"need 1e-30 <= signal_min <= signal_max <= 1e30, not {self.signal_min} and {self.signal_max}"
             )
-        if not 0 <= self.delta < math.inf:
-            raise UsageError(f"delta must be finite and not negative, not {self.delta}")
+        if not 0 <= self.delta <= 1e60:
+            raise UsageError(f"delta must be from 0 to 1e60, not {self.delta}")
+
+    @classmethod
+    def from_settings(cls, settings: Settings, delta: float) -> "Theorem":
+        constants = (
+            settings.drift_bound,
+            settings.tube_radius,
+            settings.iterations,
+            settings.step_size,
+        )
+        return cls(settings.signal_min, settings.signal_max, delta, *constants)
 
     def with_step(self, step_size: float) -> "Theorem":
         return replace(self, step_size=step_size)
@@ -47,6 +69,8 @@ class Theorem:
     @property
     def tightest_step(self) -> float:
         """α_ub, which minimizes the ultimate bound."""
+        if self.drift_bound > self.tube_radius:
+            return self.fastest_step
         top = math.log(self.fastest_step)
         best = minimize_scalar(
             lambda exponent: self.with_step(math.exp(exponent)).ultimate_bound,

@@ -2,7 +2,6 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from pymanopt.manifolds import Grassmann
 
 from great_ros.core import descent, geometry
 from great_ros.plants.geodesic import random_direction
@@ -23,11 +22,9 @@ def cost(point, data):
 @given(points(), st.floats(0, 3))
 def test_exponential_map_agrees_with_pymanopt(case, length):
     point, direction, _ = case
+    manifold = pytest.importorskip("pymanopt.manifolds").Grassmann(*point.shape)
     ours = geometry.exponential_map(point, length * direction)
-    assert (
-        geometry.chordal_distance(ours, Grassmann(*point.shape).exp(point, length * direction))
-        < 1e-12
-    )
+    assert geometry.chordal_distance(ours, manifold.exp(point, length * direction)) < 1e-12
     np.testing.assert_allclose(ours.T @ ours, np.eye(point.shape[1]), atol=1e-12)
 
 

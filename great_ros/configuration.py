@@ -1,0 +1,43 @@
+"""All of the identifier node's parameters, which the command line shares."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+from great_ros.core.settings import Settings
+from great_ros.declaration import Declaration, Declared, setting
+from great_ros.nodes.settings import NodeSettings
+from great_ros.signals.settings import SignalSettings
+
+
+@dataclass(frozen=True)
+class Preset(Declared):
+    preset: str = setting(
+        "default",
+        "Where the model's settings start from: the defaults, or the paper's airplane set-up.",
+        choices=("default", "paper"),
+    )
+
+
+@dataclass(frozen=True)
+class Configuration:
+    signals: SignalSettings
+    preset: Preset
+    model: Settings
+    node: NodeSettings
+
+    @staticmethod
+    def declarations() -> dict[str, Declaration]:
+        groups = (SignalSettings, Preset, Settings, NodeSettings)
+        return {name: each for group in groups for name, each in group.declarations().items()}
+
+    @classmethod
+    def from_values(cls, values: Mapping[str, Any]) -> "Configuration":
+        preset = Preset.pick(values)
+        changes = {name: values[name] for name in Settings.declarations() if name in values}
+        model = Settings.paper(**changes) if preset.preset == "paper" else Settings(**changes)
+        return cls(SignalSettings.pick(values), preset, model, NodeSettings.pick(values))
+
+    @property
+    def groups(self) -> tuple[Declared, ...]:
+        return self.signals, self.preset, self.model, self.node

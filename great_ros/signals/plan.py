@@ -1,0 +1,100 @@
+"""Planned inputs, from JointTrajectory messages."""
+
+from bisect import bisect_right
+from collections import deque
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from great_ros.core.arrays import LARGEST_VALUE, Array
+from great_ros.errors import SignalError, suggest
+from great_ros.signals.channel import SNAP
+from great_ros.signals.paths import header_time
+from great_ros.signals.settings import SECOND
+
+MOST_PLANS = 2000
+
+
+class Plan(NamedTuple):
+    times: list[int]
+    values: list[Any]
+    columns: list[int]
+
+
+class Plans:
+    """Each point applies until the next, and the last for one sample.
+
+    A plan replaces earlier ones from its first point on. The earlier ones are kept until then,
+    because a plan may overtake the sample that it follows.
+    """
+
+    def __init__(self, input_names: list[str]) -> None:
+        self.input_names = input_names
+        self._plans: deque[Plan] = deque(maxlen=MOST_PLANS)
+        self._all_columns = list(range(len(input_names)))
+
+    def clear(self) -> None:
+        self._plans.clear()
+
+    def add(self, message: Any, now: int) -> None:
+        """Take in a plan. A zero stamp means `now`, and a plan without points cancels."""
+        columns, start = self._columns(message.joint_names), header_time(message) or now
+        times, values = [], []
+        for index, point in enumerate(message.points):
+            offset, positions = point.time_from_start, point.positions
+            times.append(start + offset.sec * SECOND + offset.nanosec)
+            values.append(positions)
+            if len(positions) != len(columns):
+                raise SignalError(
+                    f"point {index} has {len(positions)} positions for {len(columns)} inputs"
+                )
+            if not sum(map(abs, positions)) < LARGEST_VALUE / 1e6:
+                raise SignalError(f"point {index} is not finite")
+            if index and times[-1] <= times[-2]:
+                raise SignalError(f"time_from_start does not increase at point {index}")
+        if not times:
+            self.clear()
+            return
+        while self._plans and self._plans[-1].times[0] >= times[0]:
+            self._plans.pop()
+        self._plans.append(Plan(times, values, columns))
+
+    def future(self, time: int, period: int, horizon: int, held: Array) -> tuple[Array | None, int]:
+        """Return the inputs after this time, and how many of the first steps are all planned."""
+        plans, slack = self._plans, round(SNAP * period)
+        while len(plans) > 1 and plans[1].times[0] <= time + period + slack:
+            plans.popleft()
+        if not plans or plans[-1].times[-1] < time - period and len(plans) == 1:
+            return None, 0
+        rows, planned, current, row = [], 0, 0, held.tolist()
+        for step in range(horizon):
+            moment = time + (step + 1) * period + slack
+            while current + 1 < len(plans) and plans[current + 1].times[0] <= moment:
+                current += 1
+            times, values, columns = plans[current]
+            if times[0] <= moment < times[-1] + period:
+                row = row.copy()
+                for column, value in zip(
+                    columns, values[bisect_right(times, moment) - 1], strict=True
+                ):
+                    row[column] = value
+                planned += planned == step and len(columns) == len(row)
+            rows.append(row)
+        return np.array(rows), planned
+
+    def _columns(self, names: list[str]) -> list[int]:
+        if not names:
+            return self._all_columns
+        columns = []
+        for name in names:
+            found = [
+                i
+                for i, each in enumerate(self.input_names)
+                if each == name or each.endswith(f"[{name}]")
+            ]
+            if len(found) != 1 or found[0] in columns:
+                raise SignalError(
+                    f"'{name}' does not name one input once; {suggest(name, self.input_names)}"
+                )
+            columns += found
+        return columns

@@ -1,0 +1,47 @@
+"""Which signals to use, and how to sample them."""
+
+from dataclasses import dataclass
+
+from great_ros.declaration import Declared, setting
+from great_ros.errors import UsageError
+
+SECOND = 1_000_000_000
+
+
+@dataclass(frozen=True, kw_only=True)
+class SignalSettings(Declared):
+    inputs: tuple[str, ...] = setting((), "The commands, as signals. Required.")
+    outputs: tuple[str, ...] = setting((), "The measurements to predict, as signals. Required.")
+    sample_period: float = setting(
+        0.0, "Seconds between samples. 0 derives it from the slowest output's rate.", high=1e6
+    )
+    time_source: str = setting(
+        "receive",
+        "Place a message in time by its arrival or by its header stamp.",
+        choices=("receive", "header"),
+    )
+    input_timeout: float = setting(
+        0.0, "Seconds after which a command counts as zero. 0 holds it for ever.", high=1e6
+    )
+    max_gap: float = setting(
+        0.0,
+        "Seconds without an output that count as a gap. 0 takes 4 of its usual intervals, or 1.5 "
+        "with header time, and at least 1.5 sample periods.",
+        high=1e6,
+    )
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if 0 < self.sample_period < 1e-6:
+            raise UsageError(f"sample_period must be at least 1e-06, not {self.sample_period}")
+        signals = self.inputs + self.outputs
+        for signal in signals:
+            if signals.count(signal) > 1:
+                raise UsageError(f"the signal '{signal}' is named twice in inputs and outputs")
+
+    def require_signals(self) -> None:
+        for name in ("inputs", "outputs"):
+            if not getattr(self, name):
+                raise UsageError(
+                    f"{name} is empty; name a signal such as /odom.twist.twist.linear.x"
+                )

@@ -1,0 +1,53 @@
+"""The content of the published messages, the same from the node and from the replay."""
+
+from typing import Any
+
+import numpy as np
+
+from great_ros.core.arrays import Array
+from great_ros.core.identifier import Identifier
+from great_ros.core.results import State, Status
+
+BASIS_LABELS = ("trajectory_row", "basis_vector")
+NORMALIZATION_LABELS = ("offset_scale", "channel")
+OK, WARN, STALE = 0, 1, 3
+
+
+def dimensions(matrix: Array, labels: tuple[str, str]) -> list[tuple[str, int, int]]:
+    """Label, size and stride of a row-major matrix's two dimensions."""
+    rows, columns = matrix.shape
+    return [(labels[0], rows, rows * columns), (labels[1], columns, columns)]
+
+
+def normalization(identifier: Identifier) -> Array:
+    return np.array([identifier.offset, identifier.scale])
+
+
+def level(state: State) -> int:
+    return {State.TRACKING: OK, State.PAUSED: OK, State.STALE: STALE}.get(state, WARN)
+
+
+def model_figures(identifier: Identifier, status: Status) -> dict[str, Any]:
+    errors = np.array([status.error, status.held_input_error])
+    ratio = np.divide(
+        errors, status.hold_error, out=np.ones_like(errors), where=status.hold_error > 0
+    )
+    return {
+        "error_to_hold": float(ratio[0].mean()),
+        "held_input_error_to_hold": float(ratio[1].mean()),
+        "error": status.error,
+        "held_input_error": status.held_input_error,
+        "hold_error": status.hold_error,
+        "excitation": status.excitation,
+        "order": identifier.order or 0,
+        "certificate": identifier.certificate.reason,
+        "outliers": status.outliers,
+        "non_finite": status.non_finite,
+        "changes": status.changes,
+    }
+
+
+def text(value: Any) -> str:
+    if isinstance(value, np.ndarray):
+        return ", ".join(f"{each:.4g}" for each in value)
+    return f"{value:.4g}" if isinstance(value, float) else str(value)
