@@ -1,0 +1,62 @@
+"""The status as diagnostics and as a throttled log."""
+
+import re
+import time
+from typing import Any
+
+from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus, KeyValue
+from rclpy.node import Node
+
+from great_ros import wire
+from great_ros.core.results import State
+
+# Seconds between log lines: at least, and at most while something is amiss.
+LOG_PAUSE, LOG_REPEAT = 1.0, 10.0
+
+
+class Diagnostics:
+    def __init__(self, node: Node) -> None:
+        self._node = node
+        self._publishers = [
+            node.create_publisher(DiagnosticArray, name, 10)
+            for name in ("~/status", "/diagnostics")
+        ]
+        self._logged, self._logged_at = "", 0.0
+
+    def wanted(self) -> bool:
+        return any(publisher.get_subscription_count() for publisher in self._publishers)
+
+    def publish(
+        self, state: State, reason: str, remarks: list[str], figures: dict[str, Any]
+    ) -> None:
+        level = wire.level(state)
+        values = {"state": state, "reason": reason, "warnings": "; ".join(remarks), **figures}
+        status = DiagnosticStatus(
+            level=bytes([max(level, wire.WARN) if remarks else level]),
+            name=self._node.get_fully_qualified_name(),
+            message=_summary(state, reason, remarks),
+            hardware_id="none",
+            values=[KeyValue(key=key, value=wire.text(value)) for key, value in values.items()],
+        )
+        message = DiagnosticArray(status=[status])
+        message.header.stamp = self._node.get_clock().now().to_msg()
+        for publisher in self._publishers:
+            if publisher.get_subscription_count():
+                publisher.publish(message)
+
+    def log(self, state: State, reason: str, remarks: list[str]) -> None:
+        text, age = _summary(state, reason, remarks), time.monotonic() - self._logged_at
+        # Counters tick all the time; only other words make news.
+        words = re.sub(r"[-+.\de]*\d", "", text)
+        amiss = bool(remarks) or state in (State.WAITING, State.STALE)
+        unsettled = amiss or state == State.WARMING_UP
+        if (words != self._logged and age > LOG_PAUSE) or (unsettled and age > LOG_REPEAT):
+            self._logged, self._logged_at = words, time.monotonic()
+            if amiss or state == State.CHANGED:
+                self._node.get_logger().warning(text)
+            else:
+                self._node.get_logger().info(text)
+
+
+def _summary(state: State, reason: str, remarks: list[str]) -> str:
+    return "; ".join([f"{state}: {reason}", *remarks])

@@ -1,0 +1,111 @@
+"""What the identifier node says of itself: one state, its reason, and any warnings."""
+
+import time
+from statistics import median
+from typing import Any
+
+from rclpy.node import Node
+
+from great_ros.core.results import State
+from great_ros.nodes.diagnostics import Diagnostics
+from great_ros.nodes.pipeline import Pipeline
+from great_ros.nodes.saver import Saver
+from great_ros.nodes.topics import Inbox
+from great_ros.signals.settings import SECOND
+from great_ros.wire import model_figures
+
+# In seconds.
+STALE_AFTER = 1.0
+WARN_FOR = 5.0
+EVENTS = {
+    "gaps": "a gap in the outputs restarted the history",
+    "time_jumps": "time jumped back; the history restarted and the model is kept",
+    "late": "messages come out of order",
+}
+
+
+class Health:
+    def __init__(self, node: Node, pipeline: Pipeline, inbox: Inbox, saver: Saver | None) -> None:
+        self._clock, self._pipeline, self._inbox, self._saver = (
+            node.get_clock(),
+            pipeline,
+            inbox,
+            saver,
+        )
+        self._diagnostics = Diagnostics(node)
+        self._events: dict[str, tuple[str, float]] = {}
+        self._counts = pipeline.sampler.event_counts()
+        self._clock_time, self._clock_moved_at = 0, time.monotonic()
+        self._bad_plans = 0
+
+    def note_bad_plan(self, cause: str) -> None:
+        self._bad_plans += 1
+        self._events["plan"] = f"input plan ignored: {cause}", time.monotonic()
+
+    def report(self, now: float) -> None:
+        pipeline, identifier = self._pipeline, self._pipeline.identifier
+        counts = pipeline.sampler.event_counts()
+        self._events |= {
+            name: (text, now) for name, text in EVENTS.items() if counts[name] > self._counts[name]
+        }
+        self._counts = counts
+        status, obstacle = identifier.status if identifier else None, self._obstacle(now)
+        if not pipeline.samples or status is None:
+            state, reason = State.WAITING, obstacle or "no sample is complete yet"
+        elif now - pipeline.sampled_at > self._patience:
+            state, reason = State.STALE, obstacle or "messages arrive, but make no new sample"
+        else:
+            state, reason = status.state, status.reason
+        warnings = [text for text in (obstacle, *self._warnings(now)) if text and text != reason]
+        self._diagnostics.log(state, reason, warnings)
+        if self._diagnostics.wanted():
+            figures = model_figures(identifier, status) if identifier and status else {}
+            self._diagnostics.publish(state, reason, warnings, figures | self._figures() | counts)
+
+    @property
+    def _patience(self) -> float:
+        return max(STALE_AFTER, 3 * self._pipeline.period / SECOND)
+
+    def _obstacle(self, now: float) -> str:
+        if (clock_time := self._clock.now().nanoseconds) != self._clock_time:
+            self._clock_time, self._clock_moved_at = clock_time, now
+        if not clock_time:
+            return "use_sim_time is set, but nothing has come on /clock"
+        if now - self._clock_moved_at > STALE_AFTER / 2:
+            return "the clock is paused"
+        topics, sampler = self._inbox.topics, self._pipeline.sampler
+        silent = [
+            f"no message on {topic.resolved} for {now - topic.heard_at:.0f} s"
+            for topic in topics
+            if topic.name in sampler.output_topics
+            and topic.heard_at
+            and now - topic.heard_at > self._patience
+        ]
+        return (
+            "; ".join([topic.obstacle for topic in topics if topic.obstacle] or silent)
+            or sampler.obstacle()
+        )
+
+    def _warnings(self, now: float) -> list[str]:
+        warnings = [text for text, at in self._events.values() if now - at < WARN_FOR]
+        if now - self._inbox.overflowed_at < WARN_FOR:
+            warnings.append(
+                f"overloaded: {self._inbox.lost} messages dropped so far; the newest are kept"
+            )
+        return [
+            *warnings,
+            *(topic.remark for topic in self._inbox.topics),
+            self._saver.remark if self._saver else "",
+        ]
+
+    def _figures(self) -> dict[str, Any]:
+        pipeline = self._pipeline
+        return {
+            "sample_period": pipeline.period / SECOND,
+            "step_time_ms": 1e3 * median(pipeline.step_times or [0.0]),
+            "samples": pipeline.samples,
+            "dropped_samples": pipeline.dropped,
+            "dropped_messages": self._inbox.lost,
+            "bad_plans": self._bad_plans,
+            "saves": self._saver.saves if self._saver else 0,
+        }

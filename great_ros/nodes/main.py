@@ -1,0 +1,72 @@
+"""The nodes' executables."""
+
+import signal
+import sys
+import threading
+from collections.abc import Callable
+from importlib import import_module
+from typing import Any
+
+from great_ros.errors import GreatError
+
+# The longest that a signal waits to be noticed, in seconds.
+WAKE_EVERY = 0.2
+
+
+def identifier_node() -> int:
+    return run(lambda: import_module("great_ros.nodes.identifier").IdentifierNode())
+
+
+def airplane_node() -> int:
+    return run(lambda: import_module("great_ros.nodes.airplane").AirplaneNode())
+
+
+def run(make_node: Callable[[], Any]) -> int:
+    """Spin a node until SIGINT, SIGTERM or its `finished` future, then call its `close`."""
+    # Set before the slow imports, so that an early signal ends cleanly too.
+    stop = threading.Event()
+    for number in (signal.SIGINT, signal.SIGTERM):
+        signal.signal(number, lambda *_: stop.set())
+    try:
+        import rclpy
+        from rclpy.signals import SignalHandlerOptions
+    except ImportError as error:
+        print(f"error: {error}; source ROS 2 or install the 'ros' extra", file=sys.stderr)
+        return 1
+
+    try:
+        rclpy.init(signal_handler_options=SignalHandlerOptions.NO)
+    except RuntimeError as error:
+        print(f"error: cannot start ROS: {' '.join(str(error).split())}", file=sys.stderr)
+        return 2
+    try:
+        node = make_node()
+        executor = make_executor()
+        executor.add_node(node)
+        # The events executor's plain spin() cannot be interrupted.
+        while not stop.is_set() and not node.finished.done():
+            executor.spin_until_future_complete(node.finished, timeout_sec=WAKE_EVERY)
+        executor.remove_node(node)
+        executor.shutdown()
+        node.close()
+        node.destroy_node()
+    except GreatError as error:
+        print(f"error: {error}", file=sys.stderr)
+        return 2
+    finally:
+        rclpy.try_shutdown()
+        # Launch passes a Ctrl-C on a second time, when Python may have dropped its handlers.
+        for number in (signal.SIGINT, signal.SIGTERM):
+            signal.signal(number, signal.SIG_IGN)
+    return 0
+
+
+def make_executor() -> Any:
+    """The events executor, which takes a quarter of the time per message, where it exists."""
+    try:
+        from rclpy.experimental import EventsExecutor
+    except ImportError:
+        from rclpy.executors import SingleThreadedExecutor
+
+        return SingleThreadedExecutor()
+    return EventsExecutor()

@@ -1,0 +1,53 @@
+"""ROS parameters from the settings' declarations."""
+
+from collections.abc import Collection, Sequence
+from dataclasses import asdict
+from difflib import get_close_matches
+from typing import Any
+
+from rcl_interfaces.msg import FloatingPointRange, IntegerRange, ParameterDescriptor
+from rclpy.node import Node
+
+from great_ros.declaration import Declaration, Declared
+
+
+def given_parameters(node: Node, known: Collection[str]) -> dict[str, Any]:
+    """Take back the overrides that the node declared by itself, to check and declare them anew."""
+    given = {}
+    for name, parameter in node.get_parameters_by_prefix("").items():
+        if name in known:
+            given[name] = parameter.value
+            node.undeclare_parameter(name)
+        elif "." not in name and (closest := get_close_matches(name, known, n=1, cutoff=0.75)):
+            # Not an error: a file under /** may serve other nodes too.
+            node.get_logger().warning(f"unknown parameter '{name}'; did you mean '{closest[0]}'?")
+    return given
+
+
+def declare(node: Node, groups: Sequence[Declared]) -> None:
+    """Declare the effective settings, read-only, and log them once."""
+    effective = {}
+    for group in groups:
+        effective |= asdict(group)
+        for name, declaration in group.declarations().items():
+            value = list(effective[name]) if isinstance(effective[name], tuple) else effective[name]
+            node.declare_parameter(name, value, _descriptor(declaration), ignore_override=True)
+    node.get_logger().info(
+        "settings: " + ", ".join(f"{name}={value!r}" for name, value in effective.items())
+    )
+
+
+def _descriptor(declaration: Declaration) -> ParameterDescriptor:
+    descriptor = ParameterDescriptor(
+        description=declaration.description,
+        additional_constraints=declaration.allowed,
+        read_only=True,
+    )
+    low, high = declaration.low, declaration.high
+    if type(declaration.default) is int:
+        descriptor.integer_range = [IntegerRange(from_value=low, to_value=high, step=1)]
+    elif type(declaration.default) is float:
+        descriptor.floating_point_range = [
+            FloatingPointRange(from_value=float(low), to_value=float(high))
+        ]
+    return descriptor

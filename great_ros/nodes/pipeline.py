@@ -1,0 +1,101 @@
+"""The identifier node's way from a message to a prediction."""
+
+import math
+import time
+from collections import deque
+from dataclasses import asdict, replace
+from typing import Any
+
+import numpy as np
+from rclpy.node import Node
+
+from great_ros.configuration import Configuration
+from great_ros.core.identifier import Identifier
+from great_ros.nodes.publishers import Publishers
+from great_ros.nodes.saver import Saver
+from great_ros.signals.aligner import Sample
+from great_ros.signals.plan import Plans
+from great_ros.signals.sampler import Sampler
+from great_ros.signals.settings import SECOND
+from great_ros.state_file import describe_signals
+
+
+class Pipeline:
+    """The identifier exists from when the signals' sizes are known, which may take a message."""
+
+    def __init__(self, node: Node, configuration: Configuration, saver: Saver | None) -> None:
+        self._logger, self._settings, self._saver = node.get_logger(), configuration.model, saver
+        signals = configuration.signals
+        if saver and (stored := saver.check(asdict(configuration.model))):
+            # A rate measured anew could differ a little from the one that the model has.
+            period = signals.sample_period or stored.identity.get("sample_period", 0.0)
+            signals = replace(signals, sample_period=period)
+        self.sampler = Sampler(signals, lambda text: self._logger.warning(text))
+        self.publishers = Publishers(node, configuration.node.basis_rate)
+        self.identifier: Identifier | None = None
+        self.plans = Plans([])
+        self.samples = self.dropped = self.period = self.sample_time = 0
+        self.sampled_at = 0.0
+        self.step_times: deque[float] = deque(maxlen=200)
+        self._learning = True
+        self._start_when_sized()
+
+    def set_learning(self, learning: bool) -> None:
+        self._learning = learning
+        if self.identifier:
+            self.identifier.learning = learning
+
+    def signals(self) -> dict[str, Any]:
+        sampler = self.sampler
+        period = sampler.aligner.period if sampler.aligner else 0
+        return describe_signals(sampler.input_names, sampler.output_names, period)
+
+    def push(self, topic: str, message: Any, received: int, drop: bool) -> None:
+        samples = self.sampler.push(topic, message, received)
+        identifier = self.identifier or self._start_when_sized()
+        if identifier is None:
+            return
+        for sample in samples:
+            if sample.missed != 0:
+                identifier.restart_history(sample.missed)
+            if sample.time < self.sample_time:
+                self.plans.clear()
+            self.sample_time = sample.time
+            if drop:
+                self.dropped += 1
+                identifier.restart_history(1)
+            else:
+                self._step(identifier, sample)
+
+    def _start_when_sized(self) -> Identifier | None:
+        sampler = self.sampler
+        if sampler.aligner is None:
+            return None
+        fresh = Identifier(len(sampler.input_names), len(sampler.output_names), self._settings)
+        loaded = self._saver.load(fresh, self.signals()) if self._saver else None
+        if loaded and self._saver:
+            self._logger.info(f"loaded {self._saver.file.path}")
+        self.identifier, self.plans = loaded or fresh, Plans(sampler.input_names)
+        self.identifier.learning = self._learning
+        return self.identifier
+
+    def _step(self, identifier: Identifier, sample: Sample) -> None:
+        began, horizon = time.monotonic(), identifier.settings.horizon
+        if not self.period and self.sampler.aligner:
+            self.period = self.sampler.aligner.period
+            self.publishers.prepare(self.sampler.output_names, self.period, horizon)
+            self._logger.info(f"sampling every {self.period / SECOND:g} s")
+        identifier.update(sample.inputs, sample.outputs)
+        if identifier.ready and self.publishers.wants_predictions():
+            plan, planned = self.plans.future(
+                sample.time, self.period, horizon, identifier.last_input
+            )
+            prediction = identifier.predict(
+                plan, planned_steps=planned if planned < horizon else None
+            )
+            if prediction and math.isfinite(np.vdot(prediction.outputs, prediction.stddev)):
+                self.publishers.prediction(sample.time, prediction)
+        self.samples += 1
+        self.sampled_at = time.monotonic()
+        self.step_times.append(self.sampled_at - began)
+        self.publishers.model(identifier, self.sampled_at)

@@ -1,0 +1,75 @@
+"""What the identifier node publishes of its predictions and its model."""
+
+import math
+
+from rclpy.node import Node
+from std_msgs.msg import Float64, Float64MultiArray
+from trajectory_msgs.msg import JointTrajectory
+
+from great_ros import wire
+from great_ros.core.identifier import Identifier
+from great_ros.core.results import Prediction
+from great_ros.nodes.messages import (
+    LATCHED,
+    STREAM_DEPTH,
+    Trajectory,
+    basis_message,
+    matrix_message,
+)
+
+LATCH_EVERY = 1.0
+
+
+class Publishers:
+    def __init__(self, node: Node, basis_rate: float) -> None:
+        self._interval = 1 / basis_rate
+        self._served_at = self._latched_at = -math.inf
+        self._unlatched = True
+        self._outputs = node.create_publisher(JointTrajectory, "~/prediction", STREAM_DEPTH)
+        self._stddev = node.create_publisher(JointTrajectory, "~/prediction_stddev", STREAM_DEPTH)
+        self._basis = node.create_publisher(Float64MultiArray, "~/basis", LATCHED)
+        self._normalization = node.create_publisher(Float64MultiArray, "~/normalization", LATCHED)
+        self._radius = node.create_publisher(Float64, "~/radius", 10)
+        self._certified = node.create_publisher(Float64, "~/certified_radius", 10)
+        self._trajectory = Trajectory([], range(0))
+
+    def prepare(self, output_names: list[str], period: int, horizon: int) -> None:
+        self._trajectory = Trajectory(output_names, range(period, (horizon + 1) * period, period))
+
+    def wants_predictions(self) -> bool:
+        return bool(self._outputs.get_subscription_count() or self._stddev.get_subscription_count())
+
+    def prediction(self, time: int, prediction: Prediction) -> None:
+        for publisher, rows in (
+            (self._outputs, prediction.outputs),
+            (self._stddev, prediction.stddev),
+        ):
+            if publisher.get_subscription_count():
+                publisher.publish(self._trajectory.fill(time, rows))
+
+    def model(self, identifier: Identifier, now: float) -> None:
+        """Call after each sample; at the basis's rate, this serves whoever listens."""
+        self._unlatched = True
+        if now - self._served_at < self._interval or not identifier.ready:
+            return
+        self._served_at = now
+        if self._radius.get_subscription_count():
+            self._radius.publish(Float64(data=identifier.radius))
+        if self._certified.get_subscription_count():
+            certified = identifier.certified_radius
+            self._certified.publish(Float64(data=math.inf if certified is None else certified))
+        if self._basis.get_subscription_count() or self._normalization.get_subscription_count():
+            self._publish_basis(identifier, now)
+
+    def latch(self, identifier: Identifier, now: float) -> None:
+        """Call from a timer; this keeps the latched topics recent for those who join later."""
+        if self._unlatched and now - self._latched_at >= max(LATCH_EVERY, self._interval):
+            self._publish_basis(identifier, now)
+
+    def _publish_basis(self, identifier: Identifier, now: float) -> None:
+        if (basis := identifier.basis) is not None:
+            self._normalization.publish(
+                matrix_message(wire.normalization(identifier), wire.NORMALIZATION_LABELS)
+            )
+            self._basis.publish(basis_message(basis))
+            self._latched_at, self._unlatched = now, False

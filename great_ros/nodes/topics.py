@@ -1,0 +1,171 @@
+"""Subscriptions to topics whose type is found at run time."""
+
+import math
+import time
+from bisect import bisect_left
+from collections.abc import Callable
+from importlib import import_module
+from operator import itemgetter
+from typing import Any, NamedTuple
+
+from rclpy.exceptions import InvalidTopicNameException
+from rclpy.node import Node
+from rclpy.qos import QoSCompatibility, QoSProfile, ReliabilityPolicy, qos_check_compatible
+from rclpy.qos_overriding_options import QoSOverridingOptions
+
+from great_ros.errors import SignalError
+from great_ros.nodes.settings import NodeSettings
+
+LONGEST_GUESS = 100_000_000
+
+
+class Arrival(NamedTuple):
+    """A message with its wall time of arrival, in nanoseconds."""
+
+    time: int
+    topic: str
+    message: Any
+
+
+def subscription_qos(settings: NodeSettings) -> QoSProfile:
+    return QoSProfile(
+        depth=settings.queue_depth, reliability=ReliabilityPolicy[settings.reliability.upper()]
+    )
+
+
+class Topic:
+    """Subscribes once a publisher shows the type, and says what stands in the way."""
+
+    def __init__(
+        self, node: Node, name: str, qos: QoSProfile, callback: Callable[["Topic", Any], None]
+    ) -> None:
+        self._node, self.name, self._qos, self._callback = node, name, qos, callback
+        try:
+            self.resolved: str = node.resolve_topic_name(name)
+        except (InvalidTopicNameException, RuntimeError, ValueError) as error:
+            raise SignalError(f"'{name}' is not a valid topic name") from error
+        self.obstacle = f"no publisher on {self.resolved}"
+        self.remark = ""
+        self.heard_at = 0.0
+        self._type = ""
+        self._subscription: Any = None
+        self.overflowed = False
+        self.lost = self._number = self._unnumbered = self._arrived = 0
+
+    def discover(self) -> None:
+        publishers = self._node.get_publishers_info_by_topic(self.name)
+        types = sorted({publisher.topic_type for publisher in publishers})
+        self.remark = (
+            f"{len(publishers)} publishers share {self.resolved}" if len(publishers) > 1 else ""
+        )
+        if len(types) > 1:
+            self.remark += f" with the types {', '.join(types)}"
+        if not publishers:
+            self.obstacle, self._number = f"no publisher on {self.resolved}", 0
+            return
+        if self._type not in types and not self._subscribe(types[0]):
+            return
+        verdicts = [
+            qos_check_compatible(each.qos_profile, self._subscription.qos_profile)
+            for each in publishers
+        ]
+        refusals = [reason for verdict, reason in verdicts if verdict == QoSCompatibility.ERROR]
+        mismatch = (
+            f"QoS mismatch on {self.resolved}: {refusals[0].removeprefix('ERROR: ').strip(';')}"
+            if refusals
+            else ""
+        )
+        self.obstacle = mismatch if len(refusals) == len(publishers) else ""
+        if mismatch and not self.obstacle:
+            self.remark += f"; {mismatch}"
+
+    def _subscribe(self, type_name: str) -> bool:
+        module, _, name = type_name.replace("/", ".").rpartition(".")
+        try:
+            kind = getattr(import_module(module), name)
+        except (ImportError, AttributeError, ValueError):
+            self.obstacle = (
+                f"{self.resolved} has the type {type_name}; source the package that defines it"
+            )
+            return False
+        if self._subscription is not None:
+            self._node.destroy_subscription(self._subscription)
+        self._type = type_name
+        self._subscription = self._node.create_subscription(
+            kind,
+            self.name,
+            lambda message: self._callback(self, message),
+            self._qos,
+            qos_overriding_options=QoSOverridingOptions.with_default_policies(),
+        )
+        return True
+
+    def take(self, first: Any, now: int, drain: bool) -> list[Arrival]:
+        """Return the message that the executor took, if any, and those that wait behind it."""
+        waiting = []
+        while drain and self._subscription and len(waiting) < self._subscription.qos_profile.depth:
+            # What the executors call. It gives the message info, which the events executor withholds.
+            with self._subscription.handle:
+                taken = self._subscription.handle.take_message(self._subscription.msg_type, False)
+            if taken is None:
+                break
+            waiting.append(taken)
+        if first is None and not waiting:
+            return []
+        self.heard_at = time.monotonic()
+        self.overflowed = len(waiting) >= max(self._subscription.qos_profile.depth - 1, 1)
+        times = [info.get("received_timestamp") or now for _, info in waiting]
+        arrivals = []
+        if first is not None:
+            self._unnumbered += 1
+            # It came some time between its neighbours.
+            arrived = (
+                (max(self._arrived, times[0] - LONGEST_GUESS) + times[0]) // 2 if times else now
+            )
+            arrivals.append(Arrival(arrived, self.name, first))
+        for arrived, (message, info) in zip(times, waiting, strict=True):
+            self._count_losses(info.get("publication_sequence_number"))
+            arrivals.append(Arrival(arrived, self.name, message))
+        self._arrived = arrivals[-1].time
+        return arrivals
+
+    def _count_losses(self, number: int | None) -> None:
+        # Publishers number their messages each for itself, so with several nothing can be told.
+        if number and self._number and not self.remark:
+            self.lost += max(number - self._number - self._unnumbered - 1, 0)
+        self._number, self._unnumbered = number or 0, 0
+
+
+class Inbox:
+    """Empties all queues whenever a message comes, and hands the lot over in order of arrival.
+
+    Under overload, taking one message at a time would meet a gap at each. This way the newest
+    messages come as an unbroken run. `stale` counts those at its start that may lack partners.
+    """
+
+    def __init__(
+        self,
+        node: Node,
+        names: list[str],
+        qos: QoSProfile,
+        drain: bool,
+        callback: Callable[[list[Arrival], int], None],
+    ) -> None:
+        self.topics = [Topic(node, name, qos, self._on_message) for name in names]
+        self.overflowed_at = -math.inf
+        self._drain, self._callback = drain, callback
+
+    @property
+    def lost(self) -> int:
+        return sum(topic.lost for topic in self.topics)
+
+    def _on_message(self, source: Topic, message: Any) -> None:
+        now, arrivals, whole_from = time.time_ns(), [], 0
+        for topic in self.topics:
+            taken = topic.take(message if topic is source else None, now, self._drain)
+            arrivals += taken
+            if taken and topic.overflowed:
+                self.overflowed_at = time.monotonic()
+                whole_from = max(whole_from, taken[min(1, len(taken) - 1)].time)
+        arrivals.sort(key=itemgetter(0))
+        self._callback(arrivals, bisect_left(arrivals, whole_from, key=itemgetter(0)))

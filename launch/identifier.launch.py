@@ -1,0 +1,36 @@
+"""Start the identifier beside a robot."""
+
+from launch import LaunchDescription
+from launch.actions import DeclareLaunchArgument
+from launch.substitutions import LaunchConfiguration, PathJoinSubstitution
+from launch_ros.actions import Node
+from launch_ros.substitutions import FindPackageShare
+
+
+def generate_launch_description() -> LaunchDescription:
+    default = PathJoinSubstitution([FindPackageShare("great_ros"), "config", "diff_drive.yaml"])
+    return LaunchDescription(
+        [
+            DeclareLaunchArgument(
+                "params_file", default_value=default, description="YAML file that names the signals"
+            ),
+            DeclareLaunchArgument(
+                "namespace",
+                default_value="",
+                description="Namespace of the node and of relative signals",
+            ),
+            DeclareLaunchArgument(
+                "use_sim_time", default_value="false", description="Take the time from /clock"
+            ),
+            Node(
+                package="great_ros",
+                executable="identifier_node",
+                namespace=LaunchConfiguration("namespace"),
+                parameters=[
+                    LaunchConfiguration("params_file"),
+                    {"use_sim_time": LaunchConfiguration("use_sim_time")},
+                ],
+                output="screen",
+            ),
+        ]
+    )
