@@ -1,0 +1,115 @@
+"""Options and output that several commands share."""
+
+import argparse
+import json
+from collections.abc import Callable, Iterable, Sequence
+from pathlib import Path
+from typing import Any
+
+from great_ros.atomic import check_target
+from great_ros.configuration import Configuration
+from great_ros.declaration import Declaration
+from great_ros.errors import FileError
+from great_ros.nodes.settings import NodeSettings
+from great_ros.offline.parameter_file import read_parameters
+from great_ros.offline.progress import printable, warn
+from great_ros.offline.sources import ReadOptions
+
+
+def add_reading(parser: argparse.ArgumentParser) -> None:
+    group = parser.add_argument_group("reading")
+    group.add_argument(
+        "--msg-dir",
+        action="append",
+        type=Path,
+        default=[],
+        metavar="FOLDER",
+        help="folder with the .msg files of custom types",
+    )
+    group.add_argument(
+        "--time",
+        default="",
+        metavar="COLUMN",
+        help="a table's time column, or 'none'; by default found by its name",
+    )
+    group.add_argument(
+        "--encoding", default="", help="of text files that are not Unicode, such as cp1251"
+    )
+    group.add_argument(
+        "--decimal",
+        default="",
+        choices=[".", ","],
+        metavar="MARK",
+        help="a table's decimal mark, '.' or ',', where it is ambiguous",
+    )
+
+
+def reading(options: argparse.Namespace, on_warning: Callable[[str], None] = warn) -> ReadOptions:
+    return ReadOptions(
+        tuple(options.msg_dir), options.time, options.encoding, options.decimal, on_warning
+    )
+
+
+def add_setting(group: Any, name: str, declaration: Declaration, **more: Any) -> None:
+    flag, default = "--" + name.replace("_", "-"), declaration.default
+    text = declaration.description.replace("%", "%%")
+    if isinstance(default, tuple):
+        group.add_argument(
+            flag[:-1], dest=name, action="extend", nargs="+", metavar="SIGNAL", help=text
+        )
+    elif isinstance(default, bool):
+        group.add_argument(flag, action=argparse.BooleanOptionalAction, help=text)
+    else:
+        text += "" if more.get("required") else f" Default: {default}."
+        shape = {"choices": declaration.choices} if declaration.choices else {"metavar": "N"}
+        group.add_argument(flag, type=type(default), help=text, **shape, **more)
+
+
+def add_settings(parser: argparse.ArgumentParser) -> None:
+    group = parser.add_argument_group("settings", "The node's parameters; flags override --params.")
+    group.add_argument("--params", type=Path, metavar="YAML", help="the node's parameter file")
+    for name, declaration in Configuration.declarations().items():
+        if name not in NodeSettings.declarations():
+            add_setting(group, name, declaration)
+
+
+def given_settings(options: argparse.Namespace) -> dict[str, Any]:
+    values = read_parameters(options.params, warn, options.encoding) if options.params else {}
+    flags = {name: getattr(options, name, None) for name in Configuration.declarations()}
+    return values | {name: value for name, value in flags.items() if value is not None}
+
+
+def check_targets(targets: Iterable[Path | None], sources: Iterable[Path], force: bool) -> None:
+    """Not even --force replaces a recording that is being read, or a folder of other things."""
+    taken = [source.resolve() for source in sources]
+    for target in filter(None, targets):
+        path = target.resolve()
+        inside_bag = path.parent in taken and (
+            path.suffix in (".mcap", ".db3", ".bag", ".zstd") or path.name == "metadata.yaml"
+        )
+        if inside_bag or any(path == other or path in other.parents for other in taken):
+            raise FileError(
+                f"{target} is in use as a source or as another output; choose another name"
+            )
+        if path.is_dir() and any(
+            entry.suffix != ".mcap" and entry.name != "metadata.yaml" for entry in path.iterdir()
+        ):
+            raise FileError(f"{target} is a folder with other files in it; choose another name")
+        check_target(target, force)
+        taken.append(path)
+
+
+def print_json(result: Any) -> None:
+    print(json.dumps(result, allow_nan=False))
+
+
+def print_table(rows: Sequence[Sequence[Any]], indent: str = "") -> None:
+    """The first column is left-aligned, and the others right."""
+    texts = [
+        [f"{cell:.3g}" if isinstance(cell, float) else printable(str(cell)) for cell in row]
+        for row in rows
+    ]
+    widths = [max(map(len, column)) for column in zip(*texts, strict=True)]
+    for first, *others in texts:
+        cells = [first.ljust(widths[0]), *map(str.rjust, others, widths[1:])]
+        print(indent + "  ".join(cells).rstrip())

@@ -1,0 +1,166 @@
+"""Run the identifier over a recording and score it beside hold and RLS-ARX."""
+
+import argparse
+import sys
+import textwrap
+from contextlib import ExitStack, closing
+from dataclasses import asdict
+from importlib.util import find_spec
+from pathlib import Path
+from typing import Any
+
+from great_ros.atomic import atomic_path
+from great_ros.cli import common
+from great_ros.configuration import Configuration
+from great_ros.core.identifier import Identifier
+from great_ros.errors import FileError
+from great_ros.offline.bag_output import BagOutput
+from great_ros.offline.csv_output import CsvOutput
+from great_ros.offline.evaluation import COMPARABLE, Recorder, evaluate
+from great_ros.offline.progress import printable, warn
+from great_ros.offline.replay import MODES
+from great_ros.offline.scores import HOLD
+from great_ros.offline.sources import open_source
+from great_ros.state_file import StateFile, describe_signals, snapshot
+
+EVENTS = {
+    "outliers": "spikes ignored",
+    "non_finite": "samples not finite",
+    "changes": "changes flagged",
+    "gaps": "gaps in the outputs",
+    "time_jumps": "jumps back in time",
+    "late": "late messages",
+    "duplicates": "repeated times",
+    "incomplete": "messages without one of the signals",
+}
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("source", type=Path, metavar="SOURCE", help="a bag or a table")
+    parser.add_argument(
+        "--compare", nargs="*", choices=COMPARABLE, help="add these methods, or all three"
+    )
+    group = parser.add_argument_group("writing")
+    group.add_argument(
+        "--report", type=Path, metavar="FILE.html", help="a page with the verdict and charts"
+    )
+    group.add_argument("--csv", type=Path, metavar="FILE.csv", help="the predictions")
+    group.add_argument(
+        "--bag", type=Path, metavar="FOLDER", help="the node's topics as a bag, or as one FILE.mcap"
+    )
+    group.add_argument(
+        "--save-state", type=Path, metavar="FILE", help="the model, for the node's state_file"
+    )
+    group.add_argument("--force", action="store_true", help="replace files that exist")
+    common.add_settings(parser)
+    common.add_reading(parser)
+
+
+def run(options: argparse.Namespace) -> None:
+    configuration = Configuration.from_values(common.given_settings(options))
+    targets = {
+        name: path
+        for name in ("report", "csv", "bag", "save_state")
+        if (path := getattr(options, name))
+    }
+    common.check_targets(
+        targets.values(), filter(None, [options.source, options.params]), options.force
+    )
+    for name, path in targets.items():
+        if path.is_dir() and (name != "bag" or path.suffix == ".mcap"):
+            raise FileError(f"{path} is a folder; name a file")
+    warnings: list[str] = []
+
+    def note(text: str) -> None:
+        warnings.append(text)
+        warn(text)
+
+    with ExitStack() as stack:
+        scratch = {name: stack.enter_context(atomic_path(path)) for name, path in targets.items()}
+        source = stack.enter_context(
+            closing(open_source(options.source, common.reading(options, note)))
+        )
+        stream = source.stream(configuration.signals)
+        identifier = Identifier(
+            len(stream.input_names), len(stream.output_names), configuration.model
+        )
+        recorders: list[Recorder] = []
+        if options.csv:
+            file = stack.enter_context(scratch["csv"].open("w", newline="", encoding="utf-8"))
+            recorders.append(CsvOutput(file, stream.output_names))
+        if options.bag:
+            recorders.append(
+                stack.enter_context(closing(BagOutput(scratch["bag"], stream, identifier)))
+            )
+        if options.report:
+            # Plotly is slow to import.
+            from great_ros.offline.report import Trace, render
+
+            recorders.append(trace := Trace(identifier, stream.period))
+
+        result = evaluate(stream, identifier, _compared(options.compare), recorders)
+
+        if options.report:
+            settings = (
+                asdict(configuration.signals)
+                | {"sample_period": result["sample_period"]}
+                | asdict(configuration.model)
+            )
+            page = render(options.source.resolve().name, result, trace, settings, warnings)
+            scratch["report"].write_text(page, encoding="utf-8", errors="replace")
+        if options.save_state:
+            signals = describe_signals(stream.input_names, stream.output_names, stream.period)
+            StateFile.write(scratch["save_state"], snapshot(identifier, signals))
+    for path in targets.values():
+        print(f"wrote {path}", file=sys.stderr)
+    if options.json:
+        common.print_json(result | {"warnings": warnings})
+    else:
+        _print(result)
+
+
+def _compared(names: list[str] | None) -> list[str]:
+    if names != []:
+        return names or []
+    if find_spec("nfoursid") is None:
+        warn("leaving out N4SID, which needs the 'compare' extra")
+        return [name for name in COMPARABLE if name != "n4sid"]
+    return list(COMPARABLE)
+
+
+def _print(result: dict[str, Any]) -> None:
+    print(
+        f"{result['samples']} samples, {result['sample_period']:g} s apart; {result['scored']} scored on data not yet seen"
+    )
+    if events := [
+        f"{text}: {result['events'][name]}"
+        for name, text in EVENTS.items()
+        if result["events"][name]
+    ]:
+        print("; ".join(events))
+    if result["scored"]:
+        steps = range(result["settings"]["horizon"])
+        for index, output in enumerate(result["outputs"]):
+            print(f"\n{printable(output)}: mean absolute error")
+            rows: list[list[Any]] = [["steps ahead", *(step + 1 for step in steps), "of hold's"]]
+            for mode in MODES:
+                for name, modes in result["methods"].items():
+                    if name != HOLD:
+                        rows.append(
+                            [f"{name}, {mode.replace('_', ' ')}", *_errors(modes[mode], index)]
+                        )
+            common.print_table(
+                [*rows, [HOLD, *_errors(result["methods"][HOLD][MODES[0]], index)]], "  "
+            )
+        states = ", ".join(f"{state} {share:.0%}" for state, share in result["states"].items())
+        print(
+            f"\nAt the end: order {result['order']}, radius {result['radius']:.2g}. Over time: {states}."
+        )
+    print("\n" + textwrap.fill(printable(f"Verdict: {result['verdict']}"), 100))
+
+
+def _errors(figures: dict[str, Any], output: int) -> list[float]:
+    return [
+        *(step[output] for step in figures["mean_absolute_error"]),
+        figures["error_to_hold_by_output"][output],
+    ]

@@ -1,0 +1,128 @@
+"""Predictions as an mcap bag with the node's topics."""
+
+import math
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from rosbags.rosbag2 import StoragePlugin, Writer
+from rosbags.typesys import Stores, get_typestore
+
+from great_ros import wire
+from great_ros.core.arrays import Array
+from great_ros.core.identifier import Identifier
+from great_ros.core.results import Status
+from great_ros.offline.replay import Step
+from great_ros.offline.scores import OURS
+from great_ros.offline.sources import Stream
+from great_ros.signals.settings import SECOND
+
+NODE = "/identifier"
+
+
+class BagOutput:
+    """`prediction` holds the inputs, as a node without a plan does; `recorded_inputs/` knows them."""
+
+    def __init__(self, path: Path, stream: Stream, identifier: Identifier) -> None:
+        self._path, self._stream, self._identifier = path, stream, identifier
+        self._folder = path.with_suffix(".parts") if path.suffix == ".mcap" else path
+        self._store = get_typestore(Stores.ROS2_JAZZY)
+        self._writer = Writer(self._folder, version=8, storage_plugin=StoragePlugin.MCAP)
+        self._connections: dict[str, Any] = {}
+        self._time = 0
+        self._writer.open()
+
+    def close(self) -> None:
+        self._writer.close()
+        if self._folder != self._path:
+            next(self._folder.glob("*.mcap")).rename(self._path)
+
+    def record(self, step: Step, status: Status | None) -> None:
+        self._time, identifier = max(step.sample.time, 0), self._identifier
+        for prefix, prediction in zip(
+            ("recorded_inputs/", ""), step.predictions[OURS], strict=True
+        ):
+            if prediction:
+                self._write(f"{prefix}prediction", self._trajectory(prediction.outputs))
+                self._write(f"{prefix}prediction_stddev", self._trajectory(prediction.stddev))
+        if status is None:
+            return
+        self._write("status", self._diagnostics(status))
+        if (basis := identifier.basis) is not None:
+            certified = identifier.certified_radius
+            self._write("basis", self._matrix(basis, wire.BASIS_LABELS))
+            self._write(
+                "normalization",
+                self._matrix(wire.normalization(identifier), wire.NORMALIZATION_LABELS),
+            )
+            self._write("radius", self._make("std_msgs/Float64", identifier.radius))
+            self._write(
+                "certified_radius",
+                self._make("std_msgs/Float64", math.inf if certified is None else certified),
+            )
+
+    def _make(self, name: str, *fields: Any) -> Any:
+        return self._store.types[name.replace("/", "/msg/")](*fields)
+
+    def _write(self, topic: str, message: Any) -> None:
+        kind = message.__msgtype__
+        if topic not in self._connections:
+            self._connections[topic] = self._writer.add_connection(
+                f"{NODE}/{topic}", kind, typestore=self._store
+            )
+        self._writer.write(
+            self._connections[topic], self._time, self._store.serialize_cdr(message, kind)
+        )
+
+    def _header(self) -> Any:
+        return self._make(
+            "std_msgs/Header",
+            self._make("builtin_interfaces/Time", *divmod(self._time, SECOND)),
+            "",
+        )
+
+    def _trajectory(self, rows: Array) -> Any:
+        none, period = np.zeros(0), self._stream.period
+        points = [
+            self._make(
+                "trajectory_msgs/JointTrajectoryPoint",
+                row.copy(),
+                none,
+                none,
+                none,
+                self._make("builtin_interfaces/Duration", *divmod(step * period, SECOND)),
+            )
+            for step, row in enumerate(rows, 1)
+        ]
+        return self._make(
+            "trajectory_msgs/JointTrajectory", self._header(), self._stream.output_names, points
+        )
+
+    def _matrix(self, matrix: Array, labels: tuple[str, str]) -> Any:
+        dimensions = [
+            self._make("std_msgs/MultiArrayDimension", *each)
+            for each in wire.dimensions(matrix, labels)
+        ]
+        return self._make(
+            "std_msgs/Float64MultiArray",
+            self._make("std_msgs/MultiArrayLayout", dimensions, 0),
+            matrix.flatten(),
+        )
+
+    def _diagnostics(self, status: Status) -> Any:
+        figures = {"state": status.state, "reason": status.reason} | wire.model_figures(
+            self._identifier, status
+        )
+        values = [
+            self._make("diagnostic_msgs/KeyValue", key, wire.text(value))
+            for key, value in figures.items()
+        ]
+        entry = self._make(
+            "diagnostic_msgs/DiagnosticStatus",
+            wire.level(status.state),
+            NODE,
+            f"{status.state}: {status.reason}",
+            "none",
+            values,
+        )
+        return self._make("diagnostic_msgs/DiagnosticArray", self._header(), [entry])

@@ -1,0 +1,100 @@
+"""Replay a stream through GREAT and the baselines, and sum it up."""
+
+from collections import Counter
+from collections.abc import Iterable, Sequence
+from dataclasses import asdict
+from typing import Any, Protocol
+
+import numpy as np
+
+from great_ros.baselines import Grouse, N4sid, Past, Predictor, RlsArx
+from great_ros.core.identifier import POOR_EXCITATION, Identifier
+from great_ros.core.results import Status
+from great_ros.core.settings import Settings
+from great_ros.offline.replay import Step, replay
+from great_ros.offline.scores import OURS, Scores
+from great_ros.offline.sources import Stream
+from great_ros.offline.verdict import verdict
+from great_ros.signals.settings import SECOND
+
+COMPARABLE = ("grouse", "past", "n4sid")
+STATUS_EVERY = 10
+
+
+class Recorder(Protocol):
+    def record(self, step: Step, status: Status | None) -> None:
+        """Take in a step. Every few steps come with the identifier's status."""
+
+
+def baselines(
+    names: Iterable[str], n_inputs: int, n_outputs: int, settings: Settings
+) -> dict[str, Predictor]:
+    sizes, past = (n_inputs, n_outputs, settings.horizon), settings.past
+    order = settings.order or min(max(n_outputs, 3), past * n_outputs)
+    methods: dict[str, Predictor] = {"rls": RlsArx(*sizes, output_lags=past, input_lags=past)}
+    if "grouse" in names:
+        methods["grouse"] = Grouse(*sizes, past=past, order=order)
+    if "past" in names:
+        methods["past"] = Past(*sizes, past=past, order=order)
+    if "n4sid" in names:
+        # A fit takes as long as thirty of our samples.
+        methods["n4sid"] = N4sid(
+            *sizes, order=order, block_rows=max(past, 2), window=300, refit_every=10
+        )
+    return methods
+
+
+def evaluate(
+    stream: Stream,
+    identifier: Identifier,
+    compare: Sequence[str] = (),
+    recorders: Sequence[Recorder] = (),
+) -> dict[str, Any]:
+    """Return what `great replay --json` prints."""
+    settings = identifier.settings
+    methods = {OURS: identifier} | baselines(
+        compare, identifier.n_inputs, identifier.n_outputs, settings
+    )
+    scores = Scores(list(methods), settings.horizon, identifier.n_outputs)
+    states: Counter[str] = Counter()
+    low, high = np.full((2, identifier.n_inputs), np.nan)
+    samples = excited = 0
+    for step in replay(stream.samples, methods, settings.horizon):
+        scores.add(step)
+        low, high = np.fmin(low, step.sample.inputs), np.fmax(high, step.sample.inputs)
+        status = identifier.status if samples % STATUS_EVERY == 0 else None
+        samples += 1
+        if status and identifier.ready:
+            states[str(status.state)] += 1
+            excited += status.excitation >= POOR_EXCITATION
+        for recorder in recorders:
+            recorder.record(step, status)
+
+    status, checks = identifier.status, max(states.total(), 1)
+    result = {
+        "samples": samples,
+        "scored": scores.count,
+        "sample_period": stream.period / SECOND,
+        "inputs": stream.input_names,
+        "outputs": stream.output_names,
+        "methods": scores.figures(),
+        "order": identifier.order,
+        "radius": identifier.radius,
+        "certified_radius": identifier.certified_radius,
+        "certificate": identifier.certificate.reason,
+        "states": {state: count / checks for state, count in states.most_common()},
+        "excited_share": excited / checks,
+        "constant_inputs": [
+            name for name, moved in zip(stream.input_names, low < high, strict=True) if not moved
+        ],
+        "events": {
+            "outliers": status.outliers,
+            "non_finite": status.non_finite,
+            "changes": status.changes,
+        }
+        | stream.counts(),
+        "settings": {
+            name: None if value == np.inf else value for name, value in asdict(settings).items()
+        },
+    }
+    return result | {"verdict": " ".join(verdict(result))}

@@ -1,0 +1,95 @@
+"""The node's YAML parameter file."""
+
+import json
+import math
+from collections.abc import Callable, Iterator, Mapping
+from pathlib import Path
+from typing import Any
+
+from ruamel.yaml import YAML, YAMLError
+
+from great_ros.configuration import Configuration
+from great_ros.errors import FileError, UsageError, suggest
+from great_ros.offline.text import read_text
+
+SECTION = "ros__parameters"
+_OF_ROS = ("use_sim_time", "qos_overrides", "start_type_description_service")
+_TRUTHS = dict.fromkeys(("y", "yes", "on"), True) | dict.fromkeys(("n", "no", "off"), False)
+
+
+def read_parameters(path: Path, warn: Callable[[str], None], encoding: str = "") -> dict[str, Any]:
+    """Return the checked values that the file gives the identifier."""
+    try:
+        document = YAML(typ="safe", pure=True).load(read_text(path, warn, encoding))
+        sections = dict(_sections(document, ""))
+    except (YAMLError, ValueError, RecursionError) as error:
+        mark = getattr(error, "problem_mark", None)
+        place = f", line {mark.line + 1}" if mark else ""
+        raise FileError(
+            f"{path}{place}: not valid YAML: {getattr(error, 'problem', error)}"
+        ) from error
+    if not sections:
+        raise FileError(f"{path} has no parameters; they belong under '/**:' and then '{SECTION}:'")
+    shared = [name for name in sections if name.endswith("*")]
+    own = [name for name in sections if name.endswith("/identifier")]
+    own = own or [
+        name for name, values in sections.items() if name not in shared and "outputs" in values
+    ]
+    if len(own) > 1 or not (shared or own or len(sections) == 1):
+        raise FileError(
+            f"{path}: cannot tell which node is the identifier: {', '.join(own or sections)}"
+        )
+
+    declarations, checked = Configuration.declarations(), {}
+    for name in [name for name in sections if name in shared + own] or sections:
+        for key, value in sections[name].items():
+            if str(key).split(".")[0] in _OF_ROS:
+                continue
+            if key not in declarations:
+                raise UsageError(
+                    f"{path}: unknown parameter '{key}'; {suggest(str(key), declarations)}"
+                )
+            if value is None:
+                raise UsageError(f"{path}: {key} has no value")
+            try:
+                checked[key] = declarations[key].check(
+                    key, _as_ros_reads(value, declarations[key].default)
+                )
+            except UsageError as error:
+                raise UsageError(f"{path}: {error}") from None
+    return checked
+
+
+def format_parameters(values: Mapping[str, Any], comments: list[str]) -> str:
+    """The text of a file that the node loads, with each parameter's description."""
+    lines = [f"# {' '.join(comment.split())}" for comment in comments] + ["/**:", f"  {SECTION}:"]
+    for name, declaration in Configuration.declarations().items():
+        if name in values:
+            value = values[name]
+            text = ".inf" if value == math.inf else json.dumps(value, ensure_ascii=False)
+            if isinstance(value, float) and "e" in text and "." not in text:
+                # Without a point, YAML 1.1 takes an exponent for a string.
+                text = text.replace("e", ".0e")
+            lines += [f"    # {declaration.description}", f"    {name}: {text}"]
+    return "\n".join(lines) + "\n"
+
+
+def _sections(mapping: Any, name: str) -> Iterator[tuple[str, dict[Any, Any]]]:
+    if not isinstance(mapping, dict):
+        return
+    for key, value in mapping.items():
+        if key == SECTION and name and isinstance(value, dict):
+            yield name, value
+        elif isinstance(value, dict):
+            yield from _sections(value, f"{name}/{str(key).strip('/')}")
+        elif SECTION in mapping and key != SECTION:
+            raise ValueError(f"'{key}' stands beside {SECTION}; indent it further")
+
+
+def _as_ros_reads(value: Any, default: Any) -> Any:
+    if isinstance(default, bool) and isinstance(value, str):
+        return _TRUTHS.get(value.lower(), value)
+    if isinstance(default, tuple) and isinstance(value, list):
+        # A table's columns may be given by number.
+        return [str(item) if type(item) is int else item for item in value]
+    return value

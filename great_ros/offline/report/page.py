@@ -1,0 +1,88 @@
+"""Fill the page's template. Names reach the page as escaped text only, never through plotly."""
+
+import base64
+from importlib.resources import files
+from typing import Any
+
+import numpy as np
+from jinja2 import Environment
+from markupsafe import Markup
+from plotly.offline import get_plotlyjs
+
+from great_ros.core.arrays import Array
+from great_ros.core.calibration import NORMAL_95
+from great_ros.offline.report.trace import Trace
+from great_ros.offline.verdict import verdict
+
+# About 8 MB as text, beside plotly's 5.
+MOST_VALUES = 1_500_000
+MOST_MODEL_POINTS = 5000
+
+
+def thinned(table: Array, measured: slice) -> Array:
+    """Fit the budget by keeping, of each stretch, the row that strays most from the others."""
+    stride = -(-table.size // MOST_VALUES)
+    if stride <= 1:
+        return table
+    whole = len(table) // stride * stride
+    stretches = (
+        np.nan_to_num(table[:whole, measured])
+        .clip(-1e30, 1e30)
+        .reshape(-1, stride, measured.stop - measured.start)
+    )
+    stray = np.abs(stretches - np.median(stretches, axis=1, keepdims=True))
+    stray /= stray.mean(axis=(0, 1)) + 1e-300
+    return table[np.arange(0, whole, stride) + stray.max(axis=2).argmax(axis=1)]
+
+
+def _packed(values: Any, centred: bool = True) -> dict[str, Any]:
+    """Single precision around the median, which keeps small moves on a large offset."""
+    values = np.where(np.abs(values) < 1e30, values, np.nan)
+    known = values[~np.isnan(values)]
+    centre = float(np.median(known)) if known.size and centred else 0.0
+    return {
+        "centre": centre,
+        "data": base64.b64encode((values - centre).astype("<f4").tobytes()).decode(),
+    }
+
+
+def render(
+    title: str, result: dict[str, Any], trace: Trace, settings: dict[str, Any], warnings: list[str]
+) -> str:
+    n_inputs, n_outputs = len(result["inputs"]), len(result["outputs"])
+    full = trace.table()
+    table = thinned(full, slice(1 + n_inputs, 1 + n_inputs + n_outputs))
+    outputs = table[:, 1 + n_inputs :].reshape(len(table), 5, n_outputs)
+    stride = len(trace.states) // MOST_MODEL_POINTS + 1
+    names = ("measured", "recorded", "recordedStddev", "held", "heldStddev")
+    data = {
+        "time": _packed(table[:, 0], centred=False),
+        "inputs": [_packed(table[:, 1 + index]) for index in range(n_inputs)],
+        "outputs": [
+            {name: _packed(outputs[:, kind, index]) for kind, name in enumerate(names)}
+            for index in range(n_outputs)
+        ],
+        "model": {
+            name: _packed(np.array(values[::stride]), centred=False)
+            for name, values in trace.model.items()
+        },
+        "states": trace.states[::stride],
+        "events": trace.events,
+        "band": NORMAL_95,
+        "byStep": {
+            name: {mode: figures["error_to_hold_by_step"] for mode, figures in modes.items()}
+            for name, modes in result["methods"].items()
+        },
+    }
+    folder = files(__package__)
+    template = Environment(autoescape=True).from_string((folder / "page.html").read_text("utf-8"))
+    return template.render(
+        title=title,
+        result=result,
+        verdict=verdict(result),
+        warnings=warnings,
+        settings=settings,
+        data=data,
+        shown=len(table) / len(full),
+        scripts=[Markup(get_plotlyjs()), Markup((folder / "charts.js").read_text("utf-8"))],
+    )

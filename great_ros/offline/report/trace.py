@@ -1,0 +1,84 @@
+"""What the report shows over time."""
+
+import math
+from array import array
+
+import numpy as np
+
+from great_ros.core.arrays import Array
+from great_ros.core.identifier import Identifier
+from great_ros.core.results import Status
+from great_ros.offline.replay import Step
+from great_ros.offline.scores import OURS
+from great_ros.signals.settings import SECOND
+
+MOST_EVENTS = 1000
+
+
+class Trace:
+    """Times are seconds from the start, and run on where the recording's clock jumps back."""
+
+    def __init__(self, identifier: Identifier, period: int) -> None:
+        self.identifier, self.period = identifier, period / SECOND
+        self.events: dict[str, list[float]] = {}
+        self.model: dict[str, list[float]] = {
+            name: [] for name in ("time", "radius", "certified", "excitation", "order")
+        }
+        self.states: list[str] = []
+        self._values = array("d")
+        self._ticks = -1
+        self._counts = {"outlier": 0, "not finite": 0, "change": 0}
+
+    def record(self, step: Step, status: Status | None) -> None:
+        sample, identifier = step.sample, self.identifier
+        if sample.missed != 0 and self._ticks >= 0:
+            self._event("gap" if sample.missed else "time jump", self._ticks)
+            # A blank row breaks the lines.
+            self._values.extend([(self._ticks + 0.5) * self.period] + [math.nan] * (self.width - 1))
+        self._ticks += 1 + (sample.missed or 0)
+        self._values.extend([self._ticks * self.period, *sample.inputs, *sample.outputs])
+        for prediction in step.predictions[OURS]:
+            if prediction and step.future is not None:
+                self._values.extend(
+                    prediction.outputs[-1].tolist() + prediction.stddev[-1].tolist()
+                )
+            else:
+                self._values.extend([math.nan] * 2 * identifier.n_outputs)
+        if status is None:
+            return
+        for name, count in zip(
+            self._counts, (status.outliers, status.non_finite, status.changes), strict=True
+        ):
+            if count > self._counts[name]:
+                self._event(name, self._ticks)
+            self._counts[name] = count
+        figures = (
+            identifier.radius,
+            identifier.certified_radius,
+            status.excitation,
+            identifier.order,
+        )
+        for values, figure in zip(
+            self.model.values(), (self._ticks * self.period, *figures), strict=True
+        ):
+            values.append(math.nan if figure is None else figure)
+        self.states.append(str(status.state))
+
+    @property
+    def width(self) -> int:
+        return 1 + self.identifier.n_inputs + 5 * self.identifier.n_outputs
+
+    def table(self) -> Array:
+        """Columns: time, inputs, outputs, then prediction and stddev with recorded and held inputs.
+
+        Each prediction of the last horizon step stands in the row that it is for.
+        """
+        table = np.array(self._values).reshape(-1, self.width)
+        predicted = table[:, -4 * self.identifier.n_outputs :]
+        predicted[:] = np.roll(predicted, self.identifier.settings.horizon, axis=0)
+        return table
+
+    def _event(self, name: str, ticks: int) -> None:
+        times = self.events.setdefault(name, [])
+        if len(times) < MOST_EVENTS:
+            times.append(ticks * self.period)

@@ -1,0 +1,72 @@
+"""Running totals of the prediction errors."""
+
+from typing import Any
+
+import numpy as np
+
+from great_ros.core.arrays import LARGEST_VALUE, Array, all_usable
+from great_ros.core.calibration import NORMAL_95
+from great_ros.offline.replay import MODES, Step
+
+OURS, HOLD = "great", "hold"
+
+
+class Scores:
+    """Totals by method, mode, horizon step and output, over the samples that GREAT predicted.
+
+    Where another method has no prediction, it is scored as hold.
+    """
+
+    def __init__(self, names: list[str], horizon: int, n_outputs: int) -> None:
+        self.names = list(dict.fromkeys([OURS, HOLD, *names]))
+        self.count = 0
+        self._absolute = np.zeros((len(self.names), len(MODES), horizon, n_outputs))
+        self._squared = np.zeros_like(self._absolute)
+        self._covered = np.zeros(self._absolute.shape[1:])
+
+    def add(self, step: Step) -> None:
+        recorded, held = step.predictions[OURS]
+        last = np.array(step.sample.outputs)
+        if step.future is None or recorded is None or held is None or not all_usable(last):
+            return
+        outputs = np.empty_like(self._absolute)
+        outputs[:] = last
+        for index, name in enumerate(self.names):
+            for mode, prediction in enumerate(step.predictions.get(name, ())):
+                if prediction is not None:
+                    outputs[index, mode] = prediction.outputs
+        errors = np.fmin(np.abs(outputs - step.future), LARGEST_VALUE)
+        self.count += 1
+        self._absolute += errors
+        self._squared += np.square(errors)
+        self._covered += errors[0] <= NORMAL_95 * np.array([recorded.stddev, held.stddev])
+
+    def to_hold(self, name: str, steps: slice = slice(None)) -> Array:
+        """The mean absolute error over those steps as a share of hold's, by mode and output."""
+        ours, hold = (
+            self._absolute[self.names.index(each), :, steps].sum(axis=1) for each in (name, HOLD)
+        )
+        return np.divide(ours, hold, out=np.ones_like(ours), where=hold > 0)
+
+    def figures(self) -> dict[str, Any]:
+        """By method and mode. The two-level lists are by horizon step, then by output."""
+        methods: dict[str, Any] = {name: {} for name in self.names}
+        if not self.count:
+            return methods
+        steps = [slice(step, step + 1) for step in range(self._absolute.shape[2])]
+        for index, name in enumerate(self.names):
+            for mode, label in enumerate(MODES):
+                methods[name][label] = {
+                    "error_to_hold": float(self.to_hold(name)[mode].mean()),
+                    "error_to_hold_by_step": [
+                        float(self.to_hold(name, step)[mode].mean()) for step in steps
+                    ],
+                    "error_to_hold_by_output": self.to_hold(name)[mode].tolist(),
+                    "mean_absolute_error": (self._absolute[index, mode] / self.count).tolist(),
+                    "rms_error": np.sqrt(self._squared[index, mode] / self.count).tolist(),
+                }
+                if name == OURS:
+                    methods[name][label]["coverage"] = float(
+                        self._covered[mode].mean() / self.count
+                    )
+        return methods

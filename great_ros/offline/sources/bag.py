@@ -1,0 +1,133 @@
+"""A ROS 1 or ROS 2 bag as a source."""
+
+from collections import Counter
+from collections.abc import Iterator
+from contextlib import ExitStack
+from itertools import chain
+from pathlib import Path
+from typing import Any
+
+from rosbags.serde import SerdeError
+
+from great_ros.errors import FileError, SignalError, suggest
+from great_ros.offline.progress import progress
+from great_ros.offline.sources.bag_files import BagFile, storage_files
+from great_ros.offline.sources.message_types import Decoder, decoder
+from great_ros.offline.sources.salvage import Record, TopicType
+from great_ros.offline.sources.stream import ReadOptions, Stream
+from great_ros.signals.aligner import Sample
+from great_ros.signals.sampler import Sampler
+from great_ros.signals.settings import SECOND, SignalSettings
+
+# Commands this many seconds apart were probably sent only on change.
+LONG_PAUSE = 1.0
+
+
+class Bag:
+    """Streams its messages, and decodes only those that are asked for."""
+
+    timed = True
+
+    def __init__(self, path: Path, options: ReadOptions) -> None:
+        self.path, self.options = path, options
+        self._decoders: dict[TopicType, Decoder] = {}
+        self._undecodable: Counter[str] = Counter()
+        self._files: list[BagFile] = []
+        failures = []
+        with ExitStack() as stack:
+            for file in storage_files(path, options.warn):
+                try:
+                    self._files.append(BagFile(file, stack, options.warn))
+                except FileError as error:
+                    failures.append(error)
+            if not self._files:
+                raise failures[0]
+            self._stack = stack.pop_all()
+        for failure in failures:
+            options.warn(str(failure))
+        self.counts: Counter[TopicType] = Counter()
+        for each in self._files:
+            self.counts.update(each.counts)
+
+    def close(self) -> None:
+        self._stack.close()
+
+    def records(self, topics: set[str]) -> Iterator[Record]:
+        total = sum(count for kind, count in self.counts.items() if kind.topic in topics)
+        records = chain.from_iterable(file.messages(topics) for file in self._files)
+        yield from progress(records, "reading", total)
+
+    def decode(self, kind: TopicType, data: bytes) -> Any:
+        """The message, or None if the bytes do not fit its type."""
+        if kind not in self._decoders:
+            self._decoders[kind] = decoder(kind, self.options)
+        try:
+            return self._decoders[kind](data)
+        except (SerdeError, ValueError, IndexError, AssertionError):
+            self._undecodable[kind.topic] += 1
+            if self._undecodable[kind.topic] == 1:
+                self.options.warn(
+                    f"skipping messages on {kind.topic} that do not decode as {kind.name}"
+                )
+            return None
+
+    def stream(self, settings: SignalSettings) -> Stream:
+        sampler = Sampler(settings, self.options.warn)
+        samples = self._samples(sampler)
+        first = next(samples, None)
+        if first is None or sampler.aligner is None:
+            cause = sampler.obstacle() or "the inputs and the outputs do not overlap in time"
+            raise SignalError(f"no sample can be made from {self.path}: {cause}")
+        names = sampler.input_names, sampler.output_names
+        return Stream(*names, sampler.aligner.period, chain([first], samples), sampler.event_counts)
+
+    def _find(self, topic: str) -> str:
+        """The bag's name for a topic, which may be given relative to a namespace."""
+        names = sorted({kind.topic for kind in self.counts})
+        relative = topic.lstrip("~/")
+        found = [name for name in names if name.lstrip("/") == relative]
+        if not found and not topic.startswith("/"):
+            found = [name for name in names if name.endswith(f"/{relative}")]
+        if len(found) != 1:
+            cause = "several topics match" if found else "no topic"
+            raise SignalError(f"{cause} '{topic}' in {self.path}; {suggest(topic, found or names)}")
+        return found[0]
+
+    def _samples(self, sampler: Sampler) -> Iterator[Sample]:
+        aliases: dict[str, list[str]] = {}
+        for topic in sampler.topics:
+            aliases.setdefault(self._find(topic), []).append(topic)
+        first: dict[str, int] = {}
+        last: dict[str, int] = {}
+        pauses: Counter[str] = Counter()
+        clock_problem = ""
+        for kind, time, data in self.records(set(aliases)):
+            if (message := self.decode(kind, data)) is None:
+                continue
+            for topic in aliases[kind.topic]:
+                first.setdefault(topic, time)
+                pauses[topic] += time - last.get(topic, time) > LONG_PAUSE * SECOND
+                last[topic] = time
+                samples = sampler.push(topic, message, time)
+                sampler.raise_lasting_problem()
+                clock_problem = sampler.clock_problem or clock_problem
+                yield from samples
+        yield from sampler.finish()
+        if sampler.aligner is None or not sampler.aligner.counts["samples"]:
+            return
+
+        warn = self.options.warn
+        if clock_problem:
+            warn(clock_problem)
+        if sampler.settings.input_timeout:
+            return
+        for topic in set(first) - sampler.output_topics:
+            delay = (first[topic] - min(first.values())) / SECOND
+            if delay > 5 * LONG_PAUSE:
+                warn(
+                    f"the first {delay:.0f} s are left out, as {topic} starts late; --input-timeout counts them as zero"
+                )
+            if pauses[topic] > 1 and sampler.aligner.period < LONG_PAUSE * SECOND / 2:
+                warn(
+                    f"{topic} pauses {pauses[topic]} times and its command is held; if the robot lets it expire, give --input-timeout"
+                )

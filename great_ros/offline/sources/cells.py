@@ -1,0 +1,109 @@
+"""Numbers and times as people and spreadsheets write them."""
+
+import math
+import re
+from collections.abc import Iterable
+from datetime import datetime, timedelta, timezone
+from functools import partial
+
+from dateutil import parser
+
+_MISSING = {"", "na", "n/a", "#n/a", "null", "none", "-", "--", "?"}
+_WORDS = {"true": 1.0, "false": 0.0, "nan": math.nan, "-nan": math.nan}
+_WORDS |= {
+    sign + word: float(sign + word) for sign in ("", "+", "-") for word in ("inf", "infinity")
+}
+_NUMBER = re.compile(r"[-+]?(\d[\d.,]*\d|\d\.?|[.,]\d+)([eEdD][-+]?\d+)?", re.ASCII)
+_SPACED = re.compile(r"[-+]?\d{1,3}([ \xa0\u202f'’]\d{3})+([.,]\d+)?")
+_GROUPED = {mark: re.compile(rf"[-+]?[1-9]\d{{0,2}}(\{mark}\d{{3}})+") for mark in ".,"}
+_OTHER = {".": ",", ",": "."}
+_MOMENT = re.compile(
+    r"(.*[ T_])?\d{1,2}:\d\d(:\d\d)?.*|\d{4}-\d\d-\d\d|\d{1,2}[./]\d{1,2}[./]\d{4}"
+)
+_DATE = re.compile(r"(\d{1,2})[./-](\d{1,2})[./-]\d{2,4}\b")
+_EPOCH = datetime(1970, 1, 1, tzinfo=timezone.utc)
+
+
+def is_missing(cell: str) -> bool:
+    return cell.lower() in _MISSING
+
+
+def is_number(cell: str) -> bool:
+    cell = cell.replace("−", "-")
+    if cell.lower() in _WORDS or _SPACED.fullmatch(cell):
+        return True
+    return bool(_NUMBER.fullmatch(cell)) and any(_to_float(cell, mark) is not None for mark in ".,")
+
+
+def is_moment(cell: str) -> bool:
+    return cell[:1].isdigit() and bool(_MOMENT.fullmatch(cell))
+
+
+def decimal_marks(cells: Iterable[str]) -> set[str]:
+    """The marks that some cell can only mean as its decimal point."""
+    marks = set()
+    for cell in cells:
+        if "," in cell or ("." in cell and "." not in marks):
+            readable = [mark for mark in ".," if _to_float(cell, mark) is not None]
+            if len(readable) == 1:
+                marks.add(readable[0])
+    return marks
+
+
+def parse_number(cell: str, decimal: str) -> float:
+    """Raise ValueError with the cause. An empty `decimal` means that the file leaves it open."""
+    if cell.lower() in _WORDS:
+        return _WORDS[cell.lower()]
+    values = {_to_float(cell, mark) for mark in decimal or ".,"}
+    readings = [value for value in values if value is not None]
+    if len(readings) > 1:
+        raise ValueError(f"'{cell}' may be {min(readings):g} or {max(readings):g}; give --decimal")
+    if not readings:
+        raise ValueError(f"'{cell}' is not a number")
+    return readings[0]
+
+
+def _to_float(cell: str, decimal: str) -> float | None:
+    cell = cell.replace("−", "-")
+    if _SPACED.fullmatch(cell):
+        cell = re.sub(r"[^-+\d.,]", "", cell)
+    if not _NUMBER.fullmatch(cell):
+        return None
+    whole, mark, rest = cell.partition(decimal)
+    if _GROUPED[_OTHER[decimal]].fullmatch(whole):
+        whole = whole.replace(_OTHER[decimal], "")
+    try:
+        return (
+            float(f"{whole}{'.' * len(mark)}{rest}".lower().replace("d", "e"))
+            if _OTHER[decimal] not in whole
+            else None
+        )
+    except ValueError:
+        return None
+
+
+def parse_moments(cells: list[str]) -> list[int]:
+    """Nanoseconds for date-times or times of day. Raise ValueError with the cause."""
+    dates = {(int(found[1]), int(found[2])) for cell in cells if (found := _DATE.match(cell))}
+    day_first = any(first > 12 for first, _ in dates) or bool(dates and "." in cells[0][:3])
+    if len(dates) > 1 and not day_first and not any(second > 12 for _, second in dates):
+        raise ValueError(
+            f"'{cells[0]}' may have the day or the month first; write dates as 2024-12-31"
+        )
+    if any(re.fullmatch(r"\d+:\d+[.,]\d+", cell) for cell in cells[:1]):
+        # Spreadsheets show minutes and seconds alone like this.
+        cells = [f"0:{cell}" for cell in cells]
+    parse = partial(parser.parse, default=datetime(1970, 1, 1), dayfirst=day_first)
+    times: list[int] = []
+    days = 0
+    for cell in cells:
+        try:
+            moment = parse(cell)
+        except (ValueError, OverflowError):
+            raise ValueError(f"'{cell}' is not a date or time") from None
+        elapsed = moment.replace(tzinfo=moment.tzinfo or timezone.utc) - _EPOCH
+        time = elapsed // timedelta(microseconds=1) * 1000
+        # A time of day without a date starts again at midnight.
+        days += bool(times) and not elapsed.days and time + (days + 0.5) * 86_400e9 < times[-1]
+        times.append(time + days * 86_400 * 10**9)
+    return times

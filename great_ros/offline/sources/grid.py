@@ -1,0 +1,159 @@
+"""The layout of a text table: its delimiter, its header and where its data begins."""
+
+import csv
+import re
+from collections import Counter
+from collections.abc import Callable
+from dataclasses import dataclass
+
+from great_ros.offline.sources.cells import is_missing, is_moment, is_number
+
+WHITESPACE = " "
+DELIMITERS = ("\t", ";", ",", "|", WHITESPACE)
+LINES_SAMPLED = 200
+Row = tuple[int, list[str]]
+
+
+@dataclass(frozen=True)
+class Grid:
+    """Rows of equal length with their line numbers. A column without a name has an empty one."""
+
+    names: list[str]
+    rows: list[Row]
+
+
+def parse_grid(text: str, warn: Callable[[str], None]) -> Grid:
+    """Raise ValueError with the cause if the text is no table of numbers."""
+    lines = text.split("\n")
+    if stated := re.fullmatch(r'"?sep=(.)"?', lines[0]):
+        delimiter, lines[0] = stated[1], ""
+    else:
+        sample = [line for line in lines if line.strip()][-LINES_SAMPLED:]
+        delimiter = max(DELIMITERS, key=lambda each: _numeric_characters(sample, each))
+    rows = _split(lines, delimiter)
+    numeric = _numeric_columns(rows[-LINES_SAMPLED:])
+    start = _data_start(rows, numeric)
+    if start is None:
+        raise ValueError("found no rows of numbers in two or more columns")
+
+    header = _header(rows[:start], numeric)
+    data = [row for row in rows[start:] if row[1] != header and not row[1][0].startswith("#")]
+    while (
+        not _is_data(data[-1][1], numeric)
+        and not _is_value(data[-1][1][0])
+        and len(data) > 1
+        and _is_footer(data[-1][1], data[0][1])
+    ):
+        warn(f"ignoring line {data[-1][0]} below the data: {' '.join(data.pop()[1])[:60].strip()}")
+    usual = Counter(len(cells) for _, cells in data).most_common(1)[0][0]
+    width = max(usual, len(header))
+    for line, cells in data:
+        if any(cells[width:]) or (
+            len(cells) < usual and delimiter == WHITESPACE and line != data[-1][0]
+        ):
+            raise ValueError(f"line {line} has {len(cells)} cells where the others have {usual}")
+    if len(data[-1][1]) < usual and not text.endswith("\n"):
+        warn(f"ignoring line {data.pop()[0]}, which is cut off")
+    if header and (
+        len(header) > usual
+        if delimiter == WHITESPACE
+        else any(any(cells[len(header) :]) for _, cells in data)
+    ):
+        warn(f"the header has {len(header)} names for {usual} columns; name columns by number")
+        header, width = [], usual
+    return Grid(_padded(header, width), [(line, _padded(cells, width)) for line, cells in data])
+
+
+def _padded(cells: list[str], width: int) -> list[str]:
+    return cells if len(cells) == width else (cells + [""] * width)[:width]
+
+
+def _split(lines: list[str], delimiter: str) -> list[Row]:
+    if delimiter == WHITESPACE:
+        lines = [line.replace("\t", " ").strip() for line in lines]
+    reader = csv.reader((f"{line}\n" for line in lines), delimiter=delimiter, skipinitialspace=True)
+    try:
+        rows = [(reader.line_num, [cell.strip() for cell in cells]) for cells in reader]
+    except csv.Error as error:
+        raise ValueError(f"line {reader.line_num}: {error}; is a quote left open?") from error
+    return [row for row in rows if any(row[1])]
+
+
+def _is_value(cell: str) -> bool:
+    return is_number(cell) or is_moment(cell)
+
+
+def _numeric_characters(lines: list[str], delimiter: str) -> int:
+    """The right delimiter leaves the most text inside well-formed numbers."""
+    try:
+        rows = _split(lines, delimiter)
+    except ValueError:
+        return 0
+    return sum(
+        len(cell) for _, cells in rows if len(cells) > 1 for cell in cells if is_number(cell)
+    )
+
+
+def _numeric_columns(rows: list[Row]) -> list[int]:
+    votes: Counter[int] = Counter()
+    for _, cells in rows[len(rows) // 2 :]:
+        for index, cell in enumerate(cells):
+            votes[index] += 0 if is_missing(cell) else 1 if _is_value(cell) else -1
+    return [index for index, vote in votes.items() if vote >= 0]
+
+
+def _is_data(cells: list[str], numeric: list[int]) -> bool:
+    present = [
+        cells[index] for index in numeric if index < len(cells) and not is_missing(cells[index])
+    ]
+    return len(cells) > 1 and bool(present) and all(map(_is_value, present))
+
+
+def _is_footer(cells: list[str], first_row: list[str]) -> bool:
+    return _is_value(first_row[0]) or not any(map(_is_value, cells))
+
+
+def _data_start(rows: list[Row], numeric: list[int]) -> int | None:
+    """The first row of numbers that has no header below it."""
+    start = None
+    for index, (_, cells) in enumerate(rows):
+        if _is_data(cells, numeric):
+            start = index if start is None else start
+            if index - start >= 3:
+                break
+        elif not any(map(_is_value, cells)) and not cells[0].startswith("#"):
+            start = None if index < len(rows) - 1 else start
+        elif (
+            start is None
+            and index
+            and sum(map(_is_value, cells)) * 2 >= max(len(cells), 2)
+            and len(cells) == len(rows[-1][1])
+            and _is_value(cells[0])
+        ):
+            # A first row with one bad cell is data, to be reported as such.
+            start = index
+    return start
+
+
+def _header(rows: list[Row], numeric: list[int]) -> list[str]:
+    """The first of the full rows just above the data: those after it hold units."""
+    header: list[str] = []
+    for _, cells in reversed(rows):
+        if cells[0][:1] in ("#", "%"):
+            first = cells[0].lstrip("#% ")
+            cells = [first] * bool(first) + cells[1:]
+        filled = sum(map(bool, cells))
+        if header and (
+            filled < sum(map(bool, header)) or len(cells) != len(header) or not _are_units(header)
+        ):
+            break
+        if filled >= 2 and len(cells) > max(numeric, default=0) - 2:
+            header = cells
+    return header
+
+
+def _are_units(cells: list[str]) -> bool:
+    unit = re.compile(
+        r"[\[(].*[\])]|[mkµu]?(s|m|V|A|N|W|g|Hz|Pa|Nm)|sec|rad|deg|rpm|°\w?|%|-|\S{1,3}/\S{1,4}|"
+    )
+    return all(unit.fullmatch(cell) for cell in cells)

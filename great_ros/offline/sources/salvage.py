@@ -1,0 +1,212 @@
+"""Front-to-back readers for bags without a usable index, as a killed recorder leaves them."""
+
+import bz2
+import heapq
+import shutil
+import sqlite3
+import struct
+import sys
+from collections import Counter
+from collections.abc import Callable, Iterator
+from contextlib import closing
+from dataclasses import dataclass
+from io import BytesIO
+from pathlib import Path
+from typing import Any, BinaryIO
+
+import lz4.frame
+
+if sys.version_info >= (3, 14):
+    from compression import zstd
+else:
+    from backports import zstd
+
+# Recorders write nearly in order of time; this many nanoseconds of disorder are put right.
+DISORDER = 1_000_000_000
+_DECOMPRESSORS: dict[bytes, Callable[[], Any]] = {
+    b"zstd": zstd.ZstdDecompressor,
+    b"lz4": lz4.frame.LZ4FrameDecompressor,
+    b"bz2": bz2.BZ2Decompressor,
+}
+_DAMAGE = (
+    struct.error,
+    zstd.ZstdError,
+    sqlite3.Error,
+    RuntimeError,
+    OSError,
+    ValueError,
+    KeyError,
+    EOFError,
+)
+
+
+@dataclass(frozen=True)
+class TopicType:
+    """A topic with its type, whose definition is empty if the bag has none."""
+
+    topic: str
+    name: str
+    definition: str
+    ros1: bool = False
+
+
+Record = tuple[TopicType, int, bytes]
+
+
+class Scan:
+    """The messages up to the first damage. A first pass counts them."""
+
+    def __init__(self, records: Callable[[], Iterator[Record]]) -> None:
+        self._records = records
+        self.counts: Counter[TopicType] = Counter()
+        self.complete = self.ordered = True
+        newest = 0
+        for kind, time, _ in self._until_damage():
+            self.counts[kind] += 1
+            newest = max(newest, time)
+            self.ordered &= time >= newest - DISORDER
+
+    def messages(self, topics: set[str]) -> Iterator[Record]:
+        waiting: list[tuple[int, int, Record]] = []
+        for index, record in enumerate(self._until_damage()):
+            if record[0].topic in topics:
+                heapq.heappush(waiting, (record[1], index, record))
+                while waiting[0][0] < record[1] - DISORDER:
+                    yield heapq.heappop(waiting)[2]
+        yield from (record for _, _, record in sorted(waiting))
+
+    def _until_damage(self) -> Iterator[Record]:
+        try:
+            yield from self._records()
+        except _DAMAGE:
+            self.complete = False
+
+
+def _take(file: BinaryIO, size: int) -> bytes:
+    """Read up to `size` bytes in pieces, since a damaged length may be vast."""
+    pieces = []
+    while size > 0 and (piece := file.read(min(size, 2**24))):
+        pieces.append(piece)
+        size -= len(piece)
+    return b"".join(pieces)
+
+
+def _sized(file: BinaryIO) -> bytes:
+    (size,) = struct.unpack("<I", file.read(4))
+    if len(data := _take(file, size)) < size:
+        raise EOFError
+    return data
+
+
+def _inflate(compression: bytes, data: bytes) -> BinaryIO:
+    """Decompress as much of a chunk as there is."""
+    plain = compression in (b"", b"none")
+    return BytesIO(data if plain else _DECOMPRESSORS[compression]().decompress(data))
+
+
+def mcap_records(path: Path) -> Iterator[Record]:
+    schemas: dict[int, tuple[str, str]] = {}
+    channels: dict[int, TopicType] = {}
+
+    def walk(file: BinaryIO) -> Iterator[Record]:
+        while head := file.read(9):
+            operation, size = struct.unpack("<BQ", head)
+            data = _take(file, size)
+            body = BytesIO(data)
+            if operation == 0x06:
+                body.seek(28)
+                compression = _sized(body)
+                yield from walk(_inflate(compression, body.read()[8:]))
+            if len(data) < size or operation == 0:
+                raise EOFError
+            if operation == 0x02:
+                return
+            if operation == 0x03:
+                (key,) = struct.unpack("<H", body.read(2))
+                name, _, definition = (_sized(body).decode() for _ in range(3))
+                schemas[key] = name, definition
+            elif operation == 0x04:
+                key, schema = struct.unpack("<HH", body.read(4))
+                channels[key] = TopicType(_sized(body).decode(), *schemas.get(schema, ("", "")))
+            elif operation == 0x05:
+                key, _, time = struct.unpack_from("<HIQ", data)
+                yield channels[key], time, data[22:]
+
+    with path.open("rb") as file:
+        file.seek(8)
+        yield from walk(file)
+
+
+def ros1_records(path: Path) -> Iterator[Record]:
+    connections: dict[bytes, TopicType] = {}
+
+    def fields(data: bytes) -> dict[bytes, bytes]:
+        file, found = BytesIO(data), {}
+        while file.tell() < len(data):
+            key, _, value = _sized(file).partition(b"=")
+            found[key] = value
+        return found
+
+    def walk(file: BinaryIO) -> Iterator[Record]:
+        indexed = True
+        while file.read(1):
+            file.seek(-1, 1)
+            header = fields(_sized(file))
+            if header[b"op"] == b"\x05":
+                # A chunk that was still open has no length yet, and runs to the end.
+                (size,) = struct.unpack("<I", file.read(4))
+                yield from walk(
+                    _inflate(header[b"compression"], data := _take(file, size or 2**32))
+                )
+                if len(data) != size:
+                    raise EOFError
+                continue
+            data = _sized(file)
+            if header[b"op"] == b"\x03":
+                indexed = 0 < int.from_bytes(header[b"index_pos"], "little") <= path.stat().st_size
+            elif header[b"op"] == b"\x07":
+                details = fields(data)
+                name, definition = (
+                    details[b"type"].decode(),
+                    details[b"message_definition"].decode(),
+                )
+                topic = header[b"topic"].decode()
+                connections[header[b"conn"]] = TopicType(
+                    topic, name.replace("/", "/msg/"), definition, True
+                )
+            elif header[b"op"] == b"\x02":
+                seconds, nanoseconds = struct.unpack("<II", header[b"time"])
+                yield connections[header[b"conn"]], seconds * 10**9 + nanoseconds, data
+        if not indexed:
+            raise EOFError
+
+    with path.open("rb") as file:
+        file.readline(20)
+        yield from walk(file)
+
+
+def sqlite_records(path: Path, scratch: Path) -> Iterator[Record]:
+    # SQLite writes to a database while it recovers it, so it gets a copy.
+    copy = scratch / f"recovered-{path.name}"
+    if not copy.exists():
+        for suffix in ("", "-wal", "-journal"):
+            if Path(f"{path}{suffix}").exists():
+                shutil.copyfile(f"{path}{suffix}", f"{copy}{suffix}")
+    with closing(sqlite3.connect(copy)) as database:
+        # This also lifts the check of the file's length.
+        database.execute("PRAGMA writable_schema = ON")
+        definitions = {}
+        if database.execute("PRAGMA table_info(message_definitions)").fetchall():
+            definitions = dict(
+                database.execute(
+                    "SELECT topic_type, encoded_message_definition FROM message_definitions"
+                )
+            )
+        topics = {
+            key: TopicType(topic, name, definitions.get(name, ""))
+            for key, topic, name in database.execute("SELECT id, name, type FROM topics")
+        }
+        for key, time, data in database.execute(
+            "SELECT topic_id, timestamp, data FROM messages ORDER BY id"
+        ):
+            yield topics[key], time, data

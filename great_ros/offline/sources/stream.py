@@ -1,0 +1,30 @@
+"""What all sources have in common."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from pathlib import Path
+
+from great_ros.offline.progress import warn
+from great_ros.signals.aligner import Sample
+
+
+@dataclass(frozen=True)
+class ReadOptions:
+    """What a file may leave open."""
+
+    message_folders: tuple[Path, ...] = ()
+    time_column: str = ""
+    encoding: str = ""
+    decimal: str = ""
+    warn: Callable[[str], None] = warn
+
+
+@dataclass(frozen=True)
+class Stream:
+    """Samples to be read once. The period is in nanoseconds, and the counts grow as they are."""
+
+    input_names: list[str]
+    output_names: list[str]
+    period: int
+    samples: Iterator[Sample]
+    counts: Callable[[], dict[str, int]]

@@ -1,0 +1,177 @@
+"""Choose the sample period, past, window and order by validation."""
+
+from collections.abc import Iterator, Sequence
+from contextlib import closing, suppress
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from joblib import Parallel, delayed
+
+from great_ros.configuration import Configuration
+from great_ros.core.arrays import Array
+from great_ros.core.identifier import Identifier
+from great_ros.errors import UsageError
+from great_ros.offline.evaluation import baselines
+from great_ros.offline.progress import progress
+from great_ros.offline.replay import MODES, replay
+from great_ros.offline.scores import OURS, Scores
+from great_ros.offline.sources import ReadOptions, open_source
+from great_ros.offline.verdict import FEWEST_SCORED
+from great_ros.signals.aligner import Sample
+from great_ros.signals.settings import SECOND, SignalSettings
+
+# As shares of each recording. What comes before only warms the model up.
+VALIDATION, HELD_OUT = (0.3, 0.7), (0.7, 1.0)
+PERIOD_FACTORS = (1, 2, 4)
+CANDIDATES = {"past": (2, 3, 5, 8, 12), "window": (60, 120, 240, 480), "order": (1, 2, 3, 4, 6, 8)}
+# A candidate must win by this share, so that noise does not unseat the defaults.
+MARGIN = 0.01
+
+
+@dataclass(frozen=True)
+class Recording:
+    """Aligned samples as arrays, which are cheap to send to a worker."""
+
+    inputs: Array
+    outputs: Array
+    breaks: dict[int, int | None]
+    period: int
+    timed: bool
+
+    def samples(self, count: int) -> Iterator[Sample]:
+        for index in range(count):
+            inputs, outputs = self.inputs[index].tolist(), self.outputs[index].tolist()
+            yield Sample(index * self.period, inputs, outputs, self.breaks.get(index, 0))
+
+
+def load(path: Path, signals: SignalSettings, options: ReadOptions) -> Recording:
+    with closing(open_source(path, options)) as source:
+        stream = source.stream(signals)
+        samples = list(stream.samples)
+        inputs, outputs = (
+            np.array([each.inputs for each in samples]),
+            np.array([each.outputs for each in samples]),
+        )
+        breaks = {index: each.missed for index, each in enumerate(samples) if each.missed != 0}
+        return Recording(inputs, outputs, breaks, stream.period, source.timed)
+
+
+def score(
+    recording: Recording, values: dict[str, Any], part: tuple[float, float], with_rls: bool = False
+) -> Scores | None:
+    """Score one part of a recording; None if the settings do not suit it."""
+    sizes = recording.inputs.shape[1], recording.outputs.shape[1]
+    with suppress(UsageError):
+        settings = Configuration.from_values(values).model
+        methods = {OURS: Identifier(*sizes, settings)} | (
+            baselines((), *sizes, settings) if with_rls else {}
+        )
+        start, stop = (round(share * len(recording.inputs)) for share in part)
+        scores, possible = Scores(list(methods), settings.horizon, sizes[1]), 0
+        for index, step in enumerate(replay(recording.samples(stop), methods, settings.horizon)):
+            if index >= start:
+                scores.add(step)
+                possible += step.future is not None
+        # A candidate that warms up late must not win by skipping the hard part.
+        if scores.count >= max(FEWEST_SCORED, 0.8 * possible):
+            return scores
+    return None
+
+
+def tune(
+    paths: Sequence[Path], given: dict[str, Any], options: ReadOptions, jobs: int = -1
+) -> dict[str, Any]:
+    """Search one setting after the other, leaving those that are given. Return what was found."""
+    configuration = Configuration.from_values(given)
+    signals, horizon = configuration.signals, configuration.model.horizon
+    first = load(paths[0], signals, options)
+    Identifier(first.inputs.shape[1], first.outputs.shape[1], configuration.model)
+    base = first.period / SECOND
+    free = first.timed and not signals.sample_period
+    factors = [factor for factor in PERIOD_FACTORS if factor <= horizon] if free else [1]
+    quiet = replace(options, warn=_ignore)
+
+    def run(calls: list[Any], label: str) -> list[Any]:
+        # The bar follows the hand-out of work, since not every backend can yield results early.
+        return list(Parallel(jobs)(progress(calls, label, len(calls))))
+
+    recordings = {
+        factor * base: run(
+            [
+                delayed(load)(
+                    path,
+                    replace(signals, sample_period=factor * base),
+                    options if index and factor == 1 else quiet,
+                )
+                for index, path in enumerate(paths)
+            ],
+            "reading",
+        )
+        for factor in factors
+    }
+
+    def validate(candidates: list[dict[str, Any]], name: str) -> list[float]:
+        calls = [
+            delayed(score)(each, values, VALIDATION)
+            for values in candidates
+            for each in recordings[values["sample_period"]]
+        ]
+        results, losses = iter(run(calls, f"trying {name}")), []
+        for values in candidates:
+            # Periods are compared at the same time ahead, and all else over the whole horizon.
+            step = round(factors[-1] * base / values["sample_period"])
+            steps = slice(step - 1, step) if name == "sample_period" else slice(None)
+            parts = [next(results) for _ in paths]
+            losses.append(
+                float(
+                    np.mean(
+                        [each.to_hold(OURS, steps).mean() if each else np.inf for each in parts]
+                    )
+                )
+            )
+        return losses
+
+    start = best = given | {"sample_period": base}
+    stages: dict[str, Sequence[Any]] = {"sample_period": list(recordings)}
+    stages |= {name: values for name, values in CANDIDATES.items() if name not in given}
+    trials = []
+    for name, values in stages.items():
+        current = best.get(name, getattr(configuration.model, name, None))
+        candidates = [best | {name: value} for value in dict.fromkeys([current, *values])]
+        losses = validate(candidates, name)
+        trials += [
+            {"setting": name, "value": each[name], "error_to_hold": loss if loss < np.inf else None}
+            for each, loss in zip(candidates, losses, strict=True)
+        ]
+        winner = int(np.argmin(losses))
+        best = candidates[winner if losses[winner] < (1 - MARGIN) * losses[0] else 0]
+    if all(trial["error_to_hold"] is None for trial in trials):
+        shortest = min(len(each.inputs) for each in recordings[base])
+        raise UsageError(
+            f"too little to tune on: the shortest recording has {shortest} samples, and gaps cost more; record a few hundred"
+        )
+
+    calls = [
+        delayed(score)(each, values, HELD_OUT, True)
+        for values in (best, start)
+        for each in recordings[values["sample_period"]]
+    ]
+    results = run(calls, "testing")
+    tuned, untuned = results[: len(paths)], results[len(paths) :]
+    held_out = {
+        "tuned": _mean(tuned, OURS),
+        "untuned": _mean(untuned, OURS),
+        "rls": _mean(tuned, "rls"),
+    }
+    return {"parameters": best, "trials": trials, "held_out": held_out}
+
+
+def _mean(parts: list[Scores | None], name: str) -> dict[str, float] | None:
+    ratios = [each.to_hold(name).mean(axis=1) for each in parts if each]
+    return dict(zip(MODES, np.mean(ratios, axis=0).tolist(), strict=True)) if ratios else None
+
+
+def _ignore(text: str) -> None:
+    """A recording that is read again has nothing new to warn of."""
