@@ -10,8 +10,7 @@
     # "paper" gives the published set-up in place of the defaults.
     preset: default
 
-/**/airplane:
-  ros__parameters:
+    # The airplane's own parameters.
     seed: 0
     noise: 0.1  # standard deviation, in each output's unit
     steps: 1000  # Mach 0.9 to 1.5 in 50 s

@@ -110,7 +110,7 @@ def fly(speed_up: float) -> Watcher:
         "-r",
         "identifier/input_plan:=airplane/input_plan",
     ]
-    flight = ["-p", f"airplane:speed_up:={speed_up}", "-p", "airplane:wait_for_subscribers:=2"]
+    flight = ["-p", f"speed_up:={speed_up}", "-p", "wait_for_subscribers:=2"]
     nodes = [
         subprocess.Popen([sys.executable, "-m", "great_ros.nodes", name, *shared, *flight])
         for name in ("identifier", "airplane")

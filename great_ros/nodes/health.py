@@ -81,13 +81,12 @@ class Health:
             and topic.heard_at
             and now - topic.heard_at > self._patience
         ]
-        return (
-            "; ".join([topic.obstacle for topic in topics if topic.obstacle] or silent)
-            or sampler.obstacle()
-        )
+        absent = [topic.obstacle for topic in topics if topic.obstacle]
+        return "; ".join(absent or filter(None, [sampler.obstacle(), *silent]))
 
     def _warnings(self, now: float) -> list[str]:
         warnings = [text for text, at in self._events.values() if now - at < WARN_FOR]
+        warnings += self._pipeline.sampler.resized()
         if now - self._inbox.overflowed_at < WARN_FOR:
             warnings.append(
                 f"overloaded: {self._inbox.lost} messages dropped so far; the newest are kept"

@@ -89,15 +89,25 @@ class Topic:
             )
             return False
         if self._subscription is not None:
+            # DDS takes another type only once the executor has let go of this, so wait a tick.
             self._node.destroy_subscription(self._subscription)
+            self._subscription, self._type = None, ""
+            self.obstacle = f"{self.resolved} has changed its type to {type_name}"
+            return False
+        try:
+            self._subscription = self._node.create_subscription(
+                kind,
+                self.name,
+                lambda message: self._callback(self, message),
+                self._qos,
+                qos_overriding_options=QoSOverridingOptions.with_default_policies(),
+            )
+        except RuntimeError as error:
+            self.obstacle = (
+                f"cannot subscribe to {self.resolved}: {str(error).partition(', at ')[0]}"
+            )
+            return False
         self._type = type_name
-        self._subscription = self._node.create_subscription(
-            kind,
-            self.name,
-            lambda message: self._callback(self, message),
-            self._qos,
-            qos_overriding_options=QoSOverridingOptions.with_default_policies(),
-        )
         return True
 
     def take(self, first: Any, now: int, drain: bool) -> list[Arrival]:

@@ -10,6 +10,7 @@ from ruamel.yaml import YAML, YAMLError
 
 from great_ros.configuration import Configuration
 from great_ros.errors import FileError, UsageError, suggest
+from great_ros.nodes.settings import AirplaneSettings
 from great_ros.offline.text import read_text
 
 SECTION = "ros__parameters"
@@ -43,7 +44,7 @@ def read_parameters(path: Path, warn: Callable[[str], None], encoding: str = "")
     declarations, checked = Configuration.declarations(), {}
     for name in [name for name in sections if name in shared + own] or sections:
         for key, value in sections[name].items():
-            if str(key).split(".")[0] in _OF_ROS:
+            if str(key).split(".")[0] in _OF_ROS or key in AirplaneSettings.declarations():
                 continue
             if key not in declarations:
                 raise UsageError(

@@ -30,15 +30,17 @@ def read_text(path: Path, warn: Callable[[str], None], encoding: str = "") -> st
     except UnicodeError as error:
         if encoding:
             raise FileError(f"{path} is not valid {encoding}: {error}") from error
-        text = data.decode("cp1252", "replace")
+        damaged = not data.decode("utf-8", "ignore").isascii()
+        text = data.decode("utf-8" if damaged else "cp1252", "replace")
         if "\0" not in text:
             warn(
-                f"{path} is not UTF-8; reading it as Windows-1252. If names look wrong, give --encoding"
+                f"{path} is not UTF-8; reading it as {'damaged UTF-8' if damaged else 'Windows-1252'}. If names look wrong, give --encoding"
             )
     # A power cut can leave zeros at the end, and DOS tools an end-of-file mark.
     text = text.lstrip("\ufeff").rstrip("\0\x1a")
     if "\0" in text:
-        raise FileError(f"{path} is not a text file")
+        line = text.count("\n", 0, text.index("\0")) + 1
+        raise FileError(f"{path} is not a text file: line {line} has a zero byte")
     return text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
 
 

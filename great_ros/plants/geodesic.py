@@ -28,3 +28,12 @@ def geodesic(
     errors = random.normal(size=(samples, rows))
     errors *= noise / np.linalg.norm(errors, axis=1, keepdims=True)
     return bases, np.array([basis @ random.normal(size=dimension) for basis in bases]) + errors
+
+
+def signal_bounds(bases: list[Array], samples: Array, window: int) -> tuple[float, float]:
+    """The tight constants of the paper's Assumption 3, over all full windows after the first."""
+    values = [
+        np.linalg.svd(samples[time - window + 1 : time + 1] @ bases[time], compute_uv=False)
+        for time in range(window, len(samples))
+    ]
+    return float(np.min(values)), float(np.max(values))

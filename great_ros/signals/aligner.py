@@ -123,7 +123,7 @@ class Aligner:
         slowest = max(self.outputs, key=Channel.typical_interval)
         interval, times = slowest.typical_interval(), [entry.time for entry in slowest.ahead]
         exact = interval == round(interval) and all(
-            (time - times[0]) % interval == 0 for time in times
+            (time - times[0]) % round(interval) == 0 for time in times
         )
         self.period = round(interval) if exact else round_period(interval)
         turns = sum(
@@ -157,7 +157,7 @@ class Aligner:
             return False
         if channel.newest is None:
             return True
-        expected = channel.newest + channel.interval
+        expected = channel.newest + round(channel.interval)
         return (
             self._is_regular(channel)
             and channel.newest < time - tolerance
@@ -167,8 +167,8 @@ class Aligner:
     def _is_regular(self, channel: Channel) -> bool:
         return channel.steady or channel.interval <= 1.5 * self.period
 
-    def _input_tolerance(self, channel: Channel) -> float:
-        return channel.tolerance(self.period) if self._is_regular(channel) else 0.0
+    def _input_tolerance(self, channel: Channel) -> int:
+        return channel.tolerance(self.period) if self._is_regular(channel) else 0
 
     def _command(self, channel: Channel, time: int) -> float | None:
         tolerance = self._input_tolerance(channel)
@@ -179,7 +179,7 @@ class Aligner:
 
     def _first_command(self, channel: Channel) -> int:
         # No further than the outputs have come, in case the command's clock is far ahead.
-        first = (channel.held or channel.ahead[0]).time - round(self._input_tolerance(channel))
+        first = (channel.held or channel.ahead[0]).time - self._input_tolerance(channel)
         return min(first, *(output.newest or 0 for output in self.outputs))
 
     def _resumes(self, channel: Channel, time: int) -> int:
@@ -187,10 +187,16 @@ class Aligner:
         tolerance = channel.tolerance(self.period)
         held = channel.advance(time, tolerance)
         if held is None or held.time > time + tolerance:
-            return (held or channel.ahead[0]).time - int(tolerance)
+            return (held or channel.ahead[0]).time - tolerance
         if held.time >= time - tolerance or not channel.ahead:
             return time
         following = channel.ahead[0]
-        usual = GAP_INTERVALS[self.settings.time_source] * (following.interval or channel.interval)
+        # The first few pauses say little, so a later estimate may raise the interval to the period.
+        interval = (
+            max(following.interval, min(channel.interval, self.period))
+            if following.interval
+            else channel.interval
+        )
+        usual = GAP_INTERVALS[self.settings.time_source] * interval
         limit = self.settings.max_gap * SECOND or max(usual, 1.5 * self.period)
-        return following.time - int(tolerance) if following.pause > limit else time
+        return following.time - tolerance if following.pause > limit else time

@@ -67,10 +67,11 @@ class Channel:
         )
         return True
 
-    def tolerance(self, period: int) -> float:
-        return SNAP * min(period, self.interval)
+    def tolerance(self, period: int) -> int:
+        # Whole, since a float cannot hold today's time to the nanosecond.
+        return int(SNAP * min(period, self.interval))
 
-    def advance(self, time: int, tolerance: float) -> Entry | None:
+    def advance(self, time: int, tolerance: int) -> Entry | None:
         """Hold the first value within the tolerance of the time, or else the last before it."""
         ahead = self.ahead
         while ahead and ahead[0].time <= time + tolerance:

@@ -109,7 +109,12 @@ class Signal:
     def _no_field(self, message: Any, value: Any, field: str) -> SignalError:
         whole = [str(signal) for signal in numeric_signals(self.topic, message)]
         # Twist and TwistStamped differ by one level; point to the path that ends alike.
-        alike = [text for text in whole if text.endswith(str(self)[len(self.topic) :])]
+        start = len(self.topic)
+        alike = [
+            text
+            for text in whole
+            if text.endswith(str(self)[start:]) or str(self).endswith(text[start:])
+        ]
         hint = f"did you mean '{alike[0]}'? " if alike else ""
         return SignalError(
             f"{self}: no field '{field}'; {hint}{suggest('' if alike else field, _fields(value))}"

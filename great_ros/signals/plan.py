@@ -64,7 +64,7 @@ class Plans:
         plans, slack = self._plans, round(SNAP * period)
         while len(plans) > 1 and plans[1].times[0] <= time + period + slack:
             plans.popleft()
-        if not plans or plans[-1].times[-1] < time - period and len(plans) == 1:
+        if not plans or (len(plans) == 1 and plans[0].times[-1] <= time + slack):
             return None, 0
         rows, planned, current, row = [], 0, 0, held.tolist()
         for step in range(horizon):

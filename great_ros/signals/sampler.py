@@ -1,7 +1,7 @@
 """From messages to samples: read the signals, choose each message's time, and align."""
 
-from collections import Counter
 from collections.abc import Callable, Iterable
+from contextlib import suppress
 from typing import Any
 
 from great_ros.errors import SignalError
@@ -26,7 +26,7 @@ class Sampler:
         self.input_names: list[str] = []
         self.output_names: list[str] = []
         self.aligner: Aligner | None = None
-        self.received: Counter[str] = Counter()
+        self._latest: dict[str, Any] = {}
         # Why a signal is missing from its topic's latest message, by signal.
         self.problems: dict[str, SignalError] = {}
         self.clock_problem = ""
@@ -41,7 +41,7 @@ class Sampler:
 
     def push(self, topic: str, message: Any, received: int) -> Iterable[Sample]:
         """Take in a message and return the samples that it completes."""
-        self.received[topic] += 1
+        self._latest[topic] = message
         if self.aligner is None:
             self._early = [*self._early[-MOST_EARLY_MESSAGES:], (topic, message, received)]
             self._expand(topic, message)
@@ -56,12 +56,24 @@ class Sampler:
     def event_counts(self) -> dict[str, int]:
         return self.aligner.event_counts() if self.aligner else dict.fromkeys(EVENTS, 0)
 
+    def resized(self) -> list[str]:
+        """Name the slices whose latest message has elements that were not there at the start."""
+        notes = []
+        for signal, fixed in zip(self._wanted, self._expanded, strict=True):
+            if fixed and _has_slice(signal) and signal.topic in self._latest:
+                with suppress(SignalError):
+                    if (count := len(signal.expand(self._latest[signal.topic]))) > len(fixed):
+                        notes.append(
+                            f"{signal} now has {count} elements; using the original {len(fixed)}"
+                        )
+        return notes
+
     def obstacle(self) -> str:
         """What keeps samples from being made, as far as the messages tell; empty if nothing."""
         if self.problems:
             return "; ".join(str(problem) for problem in self.problems.values())
         for topic in self.topics:
-            if self.received[topic]:
+            if topic in self._latest:
                 continue
             if topic in self.output_topics or self.aligner is None:
                 return f"no message on {topic} yet"

@@ -11,6 +11,7 @@ from great_ros.offline.sources.cells import is_missing, is_moment, is_number
 WHITESPACE = " "
 DELIMITERS = ("\t", ";", ",", "|", WHITESPACE)
 LINES_SAMPLED = 200
+_SPOILED = re.compile(r"[-+(]?\d[\d.,]*[-)%]")
 Row = tuple[int, list[str]]
 
 
@@ -29,19 +30,22 @@ def parse_grid(text: str, warn: Callable[[str], None]) -> Grid:
         delimiter, lines[0] = stated[1], ""
     else:
         sample = [line for line in lines if line.strip()][-LINES_SAMPLED:]
-        delimiter = max(DELIMITERS, key=lambda each: _numeric_characters(sample, each))
+        scores = {each: _numeric_characters(sample, each) for each in DELIMITERS}
+        # Whitespace can split any spoiled cell into a number, so it must win clearly.
+        scores[WHITESPACE] = scores[WHITESPACE] * 9 // 10
+        delimiter = max(DELIMITERS, key=scores.__getitem__)
     rows = _split(lines, delimiter)
     numeric = _numeric_columns(rows[-LINES_SAMPLED:])
     start = _data_start(rows, numeric)
-    if start is None:
+    if start is None or not numeric:
         raise ValueError("found no rows of numbers in two or more columns")
 
     header = _header(rows[:start], numeric)
-    data = [row for row in rows[start:] if row[1] != header and not row[1][0].startswith("#")]
+    data = [row for row in rows[start:] if row[1] != header and not _is_comment(row[1])]
     while (
-        not _is_data(data[-1][1], numeric)
+        len(data) > 1
+        and not _is_data(data[-1][1], numeric)
         and not _is_value(data[-1][1][0])
-        and len(data) > 1
         and _is_footer(data[-1][1], data[0][1])
     ):
         warn(f"ignoring line {data[-1][0]} below the data: {' '.join(data.pop()[1])[:60].strip()}")
@@ -79,6 +83,11 @@ def _split(lines: list[str], delimiter: str) -> list[Row]:
     return [row for row in rows if any(row[1])]
 
 
+def _is_comment(cells: list[str]) -> bool:
+    # Spreadsheets' error values, such as #N/A and #DIV/0!, are cells.
+    return cells[0].startswith("#") and not re.fullmatch(r"#N/A|#[A-Z/0]+[!?]", cells[0])
+
+
 def _is_value(cell: str) -> bool:
     return is_number(cell) or is_moment(cell)
 
@@ -95,18 +104,19 @@ def _numeric_characters(lines: list[str], delimiter: str) -> int:
 
 
 def _numeric_columns(rows: list[Row]) -> list[int]:
-    votes: Counter[int] = Counter()
-    for _, cells in rows[len(rows) // 2 :]:
-        for index, cell in enumerate(cells):
-            votes[index] += 0 if is_missing(cell) else 1 if _is_value(cell) else -1
-    return [index for index, vote in votes.items() if vote >= 0]
+    later = rows[len(rows) // 2 :]
+    return sorted(
+        {index for _, cells in later for index, cell in enumerate(cells) if _is_value(cell)}
+    )
 
 
 def _is_data(cells: list[str], numeric: list[int]) -> bool:
     present = [
         cells[index] for index in numeric if index < len(cells) and not is_missing(cells[index])
     ]
-    return len(cells) > 1 and bool(present) and all(map(_is_value, present))
+    return (
+        len(cells) > 1 and not _is_comment(cells) and bool(present) and all(map(_is_value, present))
+    )
 
 
 def _is_footer(cells: list[str], first_row: list[str]) -> bool:
@@ -114,24 +124,24 @@ def _is_footer(cells: list[str], first_row: list[str]) -> bool:
 
 
 def _data_start(rows: list[Row], numeric: list[int]) -> int | None:
-    """The first row of numbers that has no header below it."""
-    start = None
-    for index, (_, cells) in enumerate(rows):
-        if _is_data(cells, numeric):
-            start = index if start is None else start
-            if index - start >= 3:
-                break
-        elif not any(map(_is_value, cells)) and not cells[0].startswith("#"):
-            start = None if index < len(rows) - 1 else start
-        elif (
-            start is None
-            and index
-            and sum(map(_is_value, cells)) * 2 >= max(len(cells), 2)
-            and len(cells) == len(rows[-1][1])
-            and _is_value(cells[0])
-        ):
-            # A first row with one bad cell is data, to be reported as such.
+    """The first row with numbers below the header. A bad cell there is still data, to be reported."""
+    run, start, below_text = 0, None, False
+    for index, (_, cells) in enumerate(rows[:LINES_SAMPLED]):
+        has_numbers = any(_is_value(cell) or _SPOILED.fullmatch(cell) for cell in cells)
+        full = len(cells) > max(numeric, default=1)
+        if _is_comment(cells):
+            continue
+        if has_numbers and start is None and (below_text or full or _is_data(cells, numeric)):
             start = index
+        elif (
+            not has_numbers
+            and sum(not is_missing(cell) for cell in cells) > 1
+            and index < len(rows) - 1
+        ):
+            start, below_text = None, full
+        run = run + 1 if _is_data(cells, numeric) and start is not None else 0
+        if run > 3:
+            break
     return start
 
 
@@ -139,7 +149,7 @@ def _header(rows: list[Row], numeric: list[int]) -> list[str]:
     """The first of the full rows just above the data: those after it hold units."""
     header: list[str] = []
     for _, cells in reversed(rows):
-        if cells[0][:1] in ("#", "%"):
+        if _is_comment(cells) or cells[0].startswith("%"):
             first = cells[0].lstrip("#% ")
             cells = [first] * bool(first) + cells[1:]
         filled = sum(map(bool, cells))

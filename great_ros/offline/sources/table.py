@@ -19,7 +19,7 @@ from great_ros.signals.aligner import Aligner, Sample
 from great_ros.signals.settings import SECOND, SignalSettings
 
 _TIME_NAME = re.compile(
-    r"_*(t|time|time_?stamp|stamp|date[ _]?time|elapsed([ _]time)?|seconds)"
+    r"_*(t|time|time_?stamp|stamp|date([ _]?time)?|elapsed([ _]time)?|seconds)"
     r"([ _\[(/]+(s|secs?|seconds|ms|us|μs|ns|min|h)[\])]?)?"
 )
 _TIME_WORD = re.compile(r"(?<![a-z])(time|stamp|timestamp)(?![a-z])", re.IGNORECASE)
@@ -108,7 +108,7 @@ class Table:
         assert index is not None
         texts = [row[index] for _, row in self._rows]
         filled = [text for text in texts if not cells.is_missing(text)]
-        if filled and not cells.is_number(filled[0]):
+        if not any(map(cells.is_number, filled[:5])):
             try:
                 moments = iter(cells.parse_moments(filled))
             except ValueError as error:
@@ -125,6 +125,9 @@ class Table:
             (unit for size, unit in ((1e17, 1.0), (1e14, 1e3), (1e11, 1e6)) if typical > size), 1e9
         )
         unit = _UNITS[named[1]] if named else by_size
+        if "date" in self._header[index].lower() and 20_000 < typical < 80_000:
+            # A spreadsheet's dates count days.
+            unit = 86_400e9
         return [None if value is None else round(value * unit) for value in values]
 
     def stream(self, settings: SignalSettings) -> Stream:

@@ -1,0 +1,87 @@
+import os
+import shutil
+
+import numpy as np
+import pytest
+
+from great_ros.offline.report import page
+from great_ros.plants.airplane import fly
+
+HOSTILE = "</script><img src=x onerror=alert(1)>{{7*7}}"
+
+
+@pytest.fixture
+def browser():
+    webdriver = pytest.importorskip("selenium.webdriver")
+    chromium, driver = shutil.which("chromium"), shutil.which("chromedriver")
+    if not (chromium and driver):
+        pytest.skip("needs chromium and chromedriver on PATH")
+    options = webdriver.ChromeOptions()
+    options.binary_location = chromium
+    flags = [
+        "headless",
+        "disable-gpu",
+        "disable-quic",
+        "no-first-run",
+        "disable-background-networking",
+        "disable-component-update",
+        "disable-sync",
+        "window-size=1200,900",
+    ]
+    for flag in flags + ["no-sandbox"] * (os.geteuid() == 0):
+        options.add_argument(f"--{flag}")
+    options.set_capability("goog:loggingPrefs", {"browser": "ALL"})
+    # The ROS wheels' libraries must not reach the browser.
+    environment = {name: value for name, value in os.environ.items() if name != "LD_LIBRARY_PATH"}
+    with webdriver.Chrome(options, webdriver.ChromeService(driver, env=environment)) as chrome:
+        yield chrome
+
+
+def test_the_page_draws_zooms_and_keeps_names_as_text(great, tmp_path, browser):
+    from selenium.webdriver import ActionChains
+    from selenium.webdriver.support.wait import WebDriverWait
+
+    u, y = fly(0, fault_step=600)
+    y[300] = 1e300
+    np.savetxt(
+        "<b>.csv", np.column_stack([u, y[:, 0]]), delimiter=",", header=f"u,{HOSTILE}", comments=""
+    )
+    great("replay", "<b>.csv", "--input", "1", "--output", "2", "--report", "page.html")
+    browser.get((tmp_path / "page.html").as_uri())
+    run = browser.execute_script
+
+    assert run("return document.body.dataset.ready") == "true"
+    assert run("return document.querySelectorAll('.js-plotly-plot').length") == 8
+    assert run("return document.querySelector('h3').textContent") == f"Output {HOSTILE}"
+    assert not run(
+        "return document.querySelectorAll('img, b').length + performance.getEntriesByType('resource').length"
+    )
+    assert "It works" in browser.find_element("id", "verdict").text
+    assert {"change", "not finite"} <= set(
+        run("return document.getElementById('events').data.map(each => each.name)")
+    )
+    measured, predicted = (
+        np.array(run(f"return document.getElementById('output-0').data[{index}].y"), float)
+        for index in (2, 3)
+    )
+    assert np.nanmean(abs(measured - predicted)[400:590]) < 0.4
+
+    def shown(_):
+        return np.ptp(run("return document.getElementById('radius').layout.xaxis.range"))
+
+    chart = browser.find_element("id", "output-0")
+    ActionChains(browser).move_to_element(chart).click_and_hold().move_by_offset(
+        60, 0
+    ).move_by_offset(40, 0).release().perform()
+    WebDriverWait(browser, 10).until(lambda _: shown(_) < 200)
+    ActionChains(browser).pause(0.6).click(chart).pause(0.05).click().perform()
+    WebDriverWait(browser, 10).until(lambda _: shown(_) > 900)
+    assert not [entry for entry in browser.get_log("browser") if entry["level"] == "SEVERE"]
+
+
+def test_a_long_table_is_thinned_but_keeps_its_spikes():
+    table = np.random.default_rng(0).normal(size=(360_000, 13))
+    table[123_457, 4] = 99
+    thin = page.thinned(table, slice(3, 5))
+    assert thin.size <= page.MOST_VALUES
+    assert thin.max() == 99
