@@ -204,7 +204,10 @@ def test_sigkill_during_a_save_leaves_the_last_good_file(rig, tmp_path):
     process.popen.wait()
     assert Identifier.load(folder / "model").status.samples == 150
     restarted = rig.identifier(**parameters)
+    # DDS may go on sending to the dead process for a while.
+    rig.until(lambda: rig.fly(1, pause=0.1) or rig.status["samples"] != "0")
     assert rig.is_accurate(5)
+    assert "loaded" in restarted.log
     assert restarted.stop(signal.SIGINT) == 0
     assert [path.name for path in folder.iterdir()] == ["model"]
 

@@ -26,7 +26,7 @@ from great_ros.signals.paths import header_time
 from support.bags import PERIOD, START
 
 ROOT = Path(__file__).parents[2]
-TIMEOUT = 20
+TIMEOUT = 60
 FLIGHT = {
     "inputs": ["command.position[elevator]"],
     "outputs": ["state.position[:]"],

@@ -2,7 +2,7 @@
 
 from collections import Counter
 from collections.abc import Iterator
-from contextlib import ExitStack
+from contextlib import ExitStack, suppress
 from itertools import chain
 from pathlib import Path
 from typing import Any
@@ -21,6 +21,8 @@ from great_ros.signals.settings import SECOND, SignalSettings
 
 # Commands this many seconds apart were probably sent only on change.
 LONG_PAUSE = 1.0
+# rclpy leaves spare bytes after a message that it serializes, which rosbags refuses.
+MOST_PADDING = 32
 
 
 class Bag:
@@ -31,7 +33,7 @@ class Bag:
     def __init__(self, path: Path, options: ReadOptions) -> None:
         self.path, self.options = path, options
         self._decoders: dict[TopicType, Decoder] = {}
-        self._undecodable: Counter[str] = Counter()
+        self._undecodable: set[TopicType] = set()
         self._files: list[BagFile] = []
         failures = []
         with ExitStack() as stack:
@@ -61,15 +63,13 @@ class Bag:
         """The message, or None if the bytes do not fit its type."""
         if kind not in self._decoders:
             self._decoders[kind] = decoder(kind, self.options)
-        try:
-            return self._decoders[kind](data)
-        except (SerdeError, ValueError, IndexError, AssertionError):
-            self._undecodable[kind.topic] += 1
-            if self._undecodable[kind.topic] == 1:
-                self.options.warn(
-                    f"skipping messages on {kind.topic} that do not decode as {kind.name}"
-                )
-            return None
+        for padding in range(0, 1 if kind.ros1 else MOST_PADDING + 1, 4):
+            with suppress(SerdeError, ValueError, IndexError):
+                return self._decoders[kind](data[: len(data) - padding])
+        if kind not in self._undecodable:
+            self._undecodable.add(kind)
+            self.options.warn(f"skipping messages on {kind.topic} that do not decode as {kind.name}")
+        return None
 
     def stream(self, settings: SignalSettings) -> Stream:
         sampler = Sampler(settings, self.options.warn)
