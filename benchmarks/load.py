@@ -26,12 +26,24 @@ RATES = (250, 500, 750, 1000, 1500, 2000, 3000, 4000, 6000)
 SECONDS_PER_RATE = 5
 # A rate is held if no sample is lost and the queue does not grow beyond this many seconds.
 BACKLOG = 0.1
-IDENTIFIER = ["great_ros.nodes", "identifier", "--ros-args", "-p", "inputs:=['command.position[0]']", "-p", "outputs:=['state.position[:]']", "-p", "time_source:=header"]
+IDENTIFIER = [
+    "great_ros.nodes",
+    "identifier",
+    "--ros-args",
+    "-p",
+    "inputs:=['command.position[0]']",
+    "-p",
+    "outputs:=['state.position[:]']",
+    "-p",
+    "time_source:=header",
+]
 
 
 @contextmanager
 def process(arguments: list[str], namespace: str) -> Iterator[subprocess.Popen]:
-    child = subprocess.Popen([sys.executable, "-m", *arguments, "-r", f"__ns:={namespace}", "--log-level", "error"])
+    child = subprocess.Popen(
+        [sys.executable, "-m", *arguments, "-r", f"__ns:={namespace}", "--log-level", "error"]
+    )
     try:
         yield child
     finally:
@@ -44,8 +56,12 @@ class Driver:
 
     def __init__(self, namespace: str) -> None:
         self.node = rclpy.create_node("driver", namespace=namespace)
-        self._publishers = [self.node.create_publisher(JointState, name, 1000) for name in ("command", "state")]
-        self.node.create_subscription(JointTrajectory, "identifier/prediction", self._on_answer, 10_000)
+        self._publishers = [
+            self.node.create_publisher(JointState, name, 1000) for name in ("command", "state")
+        ]
+        self.node.create_subscription(
+            JointTrajectory, "identifier/prediction", self._on_answer, 10_000
+        )
         self._executor, self._never = make_executor(), Future()
         self._executor.add_node(self.node)
         self._plant, self._random = airplane(steps=1), np.random.default_rng(0)
@@ -68,10 +84,16 @@ class Driver:
         """Return the latencies of the samples that were answered, and the rate really sent."""
         first, u = self._plant.time + 1, self._random.normal(size=(samples, 1))
         pairs = []
-        for step, row in enumerate(zip(u.tolist(), self._plant.run(u).tolist(), strict=True), first):
-            pairs.append([JointState(name=list("abc")[: len(values)], position=values) for values in row])
+        for step, row in enumerate(
+            zip(u.tolist(), self._plant.run(u).tolist(), strict=True), first
+        ):
+            pairs.append(
+                [JointState(name=list("abc")[: len(values)], position=values) for values in row]
+            )
             for message in pairs[-1]:
-                message.header.stamp.sec, message.header.stamp.nanosec = divmod(step * PERIOD, 10**9)
+                message.header.stamp.sec, message.header.stamp.nanosec = divmod(
+                    step * PERIOD, 10**9
+                )
         self._sent, self._latencies, began = {}, [], time.perf_counter()
         for index, (command, state) in enumerate(pairs):
             self.wait(max(began + index / rate - time.perf_counter(), 0))
@@ -102,12 +124,32 @@ class Driver:
 def airplane_at_500_hz() -> str:
     """Both real nodes with the input plan, and a subscriber to the predictions."""
     node, stamps, status = rclpy.create_node("listener", namespace="/flight"), [], {}
-    node.create_subscription(JointTrajectory, "identifier/prediction", stamps.append, 10_000, raw=True)
-    node.create_subscription(DiagnosticArray, "identifier/status", lambda message: status.update({each.key: each.value for each in message.status[0].values}), 10)
+    node.create_subscription(
+        JointTrajectory, "identifier/prediction", stamps.append, 10_000, raw=True
+    )
+    node.create_subscription(
+        DiagnosticArray,
+        "identifier/status",
+        lambda message: status.update({each.key: each.value for each in message.status[0].values}),
+        10,
+    )
     executor, never = make_executor(), Future()
     executor.add_node(node)
-    shared = ["--ros-args", "--params-file", "config/airplane.yaml", "-r", "identifier/input_plan:=airplane/input_plan", "-p", "speed_up:=25", "-p", "steps:=10000"]
-    with process(["great_ros.nodes", "identifier", *shared], "/flight"), process(["great_ros.nodes", "airplane", *shared], "/flight") as flight:
+    shared = [
+        "--ros-args",
+        "--params-file",
+        "config/airplane.yaml",
+        "-r",
+        "identifier/input_plan:=airplane/input_plan",
+        "-p",
+        "speed_up:=25",
+        "-p",
+        "steps:=10000",
+    ]
+    with (
+        process(["great_ros.nodes", "identifier", *shared], "/flight"),
+        process(["great_ros.nodes", "airplane", *shared], "/flight") as flight,
+    ):
         for _ in range(600):
             executor.spin_until_future_complete(never, timeout_sec=0.1)
             if flight.poll() is not None:
@@ -119,19 +161,41 @@ def airplane_at_500_hz() -> str:
 def main() -> None:
     use_loopback()
     rclpy.init(args=[])
-    nodes = {"echo": ["benchmarks.echo", "--ros-args"], "defaults": IDENTIFIER, "paper": [*IDENTIFIER, "-p", "preset:=paper"]}
+    nodes = {
+        "echo": ["benchmarks.echo", "--ros-args"],
+        "defaults": IDENTIFIER,
+        "paper": [*IDENTIFIER, "-p", "preset:=paper"],
+    }
     with ExitStack() as stack:
         drivers = {name: Driver(f"/{name}") for name in nodes}
         for name, arguments in nodes.items():
             stack.enter_context(process(arguments, f"/{name}"))
             drivers[name].connect()
-        rounds = [[driver.fly(LATENCY_RATE, 100)[0] for driver in drivers.values()] for _ in trange(ROUNDS, desc="latency")]
+        rounds = [
+            [driver.fly(LATENCY_RATE, 100)[0] for driver in drivers.values()]
+            for _ in trange(ROUNDS, desc="latency")
+        ]
         latencies = [1e6 * np.concatenate(each) for each in zip(*rounds, strict=True)]
         rows = [
-            [name, round(np.median(found)), np.median(found) / np.median(latencies[0]), round(np.percentile(found, 99)), "" if "--latency" in sys.argv else driver.highest_rate()]
+            [
+                name,
+                round(np.median(found)),
+                np.median(found) / np.median(latencies[0]),
+                round(np.percentile(found, 99)),
+                "" if "--latency" in sys.argv else driver.highest_rate(),
+            ]
             for (name, driver), found in zip(drivers.items(), latencies, strict=True)
         ]
-    print_table(["node", "median latency, µs", "over the echo's", "99th percentile, µs", "highest rate held, Hz"], rows)
+    print_table(
+        [
+            "node",
+            "median latency, µs",
+            "over the echo's",
+            "99th percentile, µs",
+            "highest rate held, Hz",
+        ],
+        rows,
+    )
     if "--latency" not in sys.argv:
         print(f"\nThe airplane at 500 Hz: {airplane_at_500_hz()}.")
 

@@ -67,7 +67,8 @@ def main() -> None:
         ],
     )
     print(
-        f"\nFlagged within 20 samples: {(delays <= 20).sum()}. Clean flights with an alarm: {alarms.sum():.0f}."
+        f"\nFlagged within 20 samples: {(delays <= 20).sum()}. Clean flights with an alarm: "
+        f"{alarms.sum():.0f}."
     )
     print(f"Flights on which `Settings.paper()` exceeds 0.075: {(paper > 0.075).sum()}.")
     found = np.array(parallel(upsets, range(20), "upsets")).T

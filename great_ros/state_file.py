@@ -142,6 +142,7 @@ class StateFile:
             for key, owner, name in _leaves(identifier):
                 fresh = getattr(owner, name)
                 value = stored.arrays[key] if isinstance(fresh, np.ndarray) else stored.scalars[key]
+                value = tuple(value) if isinstance(fresh, tuple) else value
                 if not _fits(fresh, value):
                     raise ValueError(f"{key} does not fit the settings")
                 setattr(owner, name, value)
@@ -154,6 +155,8 @@ class StateFile:
 
 
 def _fits(fresh: Any, value: Any) -> bool:
+    if isinstance(fresh, tuple):
+        return all(isinstance(item, int) for item in value)
     if not isinstance(fresh, np.ndarray):
         return isinstance(value, str) == isinstance(fresh, str) and isinstance(
             value, str | int | float

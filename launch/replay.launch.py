@@ -1,10 +1,11 @@
 """Play a bag into the identifier with simulated time, and end when the bag does."""
 
-from launch import LaunchDescription
 from launch.actions import DeclareLaunchArgument, ExecuteProcess, IncludeLaunchDescription, Shutdown
 from launch.launch_description_sources import PythonLaunchDescriptionSource
 from launch.substitutions import LaunchConfiguration, PathJoinSubstitution
 from launch_ros.substitutions import FindPackageShare
+
+from launch import LaunchDescription
 
 # Receive times are only as fine as /clock.
 CLOCK_RATE = "500"

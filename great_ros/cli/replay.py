@@ -130,7 +130,8 @@ def _compared(names: list[str] | None) -> list[str]:
 
 def _print(result: dict[str, Any]) -> None:
     print(
-        f"{result['samples']} samples, {result['sample_period']:g} s apart; {result['scored']} scored on data not yet seen"
+        f"{result['samples']} samples, {result['sample_period']:g} s apart; {result['scored']} "
+        "scored on data not yet seen"
     )
     if events := [
         f"{text}: {result['events'][name]}"
@@ -154,7 +155,8 @@ def _print(result: dict[str, Any]) -> None:
             )
         states = ", ".join(f"{state} {share:.0%}" for state, share in result["states"].items())
         print(
-            f"\nAt the end: order {result['order']}, radius {result['radius']:.2g}. Over time: {states}."
+            f"\nAt the end: order {result['order']}, radius {result['radius']:.2g}. Over time: "
+            f"{states}."
         )
     print("\n" + textwrap.fill(printable(f"Verdict: {result['verdict']}"), 100))
 

@@ -59,7 +59,8 @@ def run(options: argparse.Namespace) -> None:
     ]
     if not is_bag(options.sources[0]):
         comments.append(
-            "The signals are a table's columns: for the node, put its topics and fields in their place."
+            "The signals are a table's columns: for the node, put its topics and fields in "
+            "their place."
         )
         warn(comments[-1])
     with atomic_path(options.write) as scratch:

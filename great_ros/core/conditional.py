@@ -37,7 +37,8 @@ class Conditional:
         self._blocks = known[None, :] * layout.rows + wanted[:, None]
         self.known_rows = self._by_time[known]
         self.known_cells = np.searchsorted(known, layout.cell[: layout.known])
-        self._scale, self._factors = b"", np.zeros(0)
+        self._scale = b""
+        self._factors: Array = np.zeros(0)
 
     def fit(self, tracker: Tracker, noise: Array, out: Array) -> bool:
         """Write (rows, known) to `out` and return whether that worked.

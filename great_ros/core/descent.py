@@ -90,7 +90,7 @@ def short_geodesic(both: Array, angle: float) -> Array:
 
 
 def preconditioned_steps(point: Array, scatter: Array, steps: int) -> Array:
-    """Descent along the gradient times (UᵀCU)⁻¹, so that weak directions converge like strong ones.
+    """Descent along the gradient times (UᵀCU)⁻¹, so weak directions converge like strong ones.
 
     The subspace spanned by U + D lies on the geodesic whose angles are the arctangents of D's
     singular values. For this direction that step never raises the cost, so it needs no search.

@@ -1,7 +1,5 @@
 """The tracked subspaces, and the scale and order that they share."""
 
-from collections.abc import Sequence
-
 import numpy as np
 
 from great_ros.core.activity import Activity
@@ -13,7 +11,7 @@ from great_ros.core.tracker import Tracker
 from great_ros.core.window import Window
 from great_ros.errors import UsageError
 
-LONGER_WINDOWS = (4, 16)
+LONGER_WINDOWS = (3, 16)
 SHORTEST_WARM_UP = 40
 # Whose predictor is refitted at each sample of a cycle.
 TURNS = (0, 1, 2, None)
@@ -92,7 +90,7 @@ class Subspaces:
 
     def learn(
         self, sample: Array, time: int, weight: float, tag: int, activity: Activity
-    ) -> Sequence[int]:
+    ) -> tuple[int, ...]:
         """Take in a sample. Return the indices of the trackers whose predictor is due."""
         main, trackers = self.main, self.trackers
         keep = activity.idle_tag(main.window.length // 4) if self.settings.keep_model else 0
@@ -138,7 +136,7 @@ class Subspaces:
         )
         return bool(energy > (30 / FINEST_NOISE) ** 2 * self.layout.rows * window.total)
 
-    def _start(self) -> Sequence[int]:
+    def _start(self) -> tuple[int, ...]:
         if self._revises:
             self.noise = noise_levels(self.main.window, self.layout, self.noise)
         if not self.order:
@@ -149,7 +147,7 @@ class Subspaces:
             self._adopt_scale(tracker)
             order = self.order if tracker is self.main else self.layout.largest_order
             tracker.start(self.layout.input_rows + order)
-        return range(len(self.trackers))
+        return tuple(range(len(self.trackers)))
 
     def _revise(self) -> None:
         """Do one piece of the occasional work, so that no sample pays for all of it."""

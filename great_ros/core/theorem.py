@@ -43,7 +43,8 @@ class Theorem:
     def __post_init__(self) -> None:
         if not 1e-30 <= self.signal_min <= self.signal_max <= 1e30:
             raise UsageError(
-                f"need 1e-30 <= signal_min <= signal_max <= 1e30, not {self.signal_min} and {self.signal_max}"
+                f"need 1e-30 <= signal_min <= signal_max <= 1e30, not {self.signal_min} and "
+                f"{self.signal_max}"
             )
         if not 0 <= self.delta <= 1e60:
             raise UsageError(f"delta must be from 0 to 1e60, not {self.delta}")

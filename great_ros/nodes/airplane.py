@@ -3,6 +3,7 @@
 import math
 import time
 from collections import deque
+from typing import Any
 
 import numpy as np
 from rclpy.node import Node
@@ -35,7 +36,7 @@ class AirplaneNode(Node):
             given_parameters(self, AirplaneSettings.declarations())
         )
         declare(self, [settings])
-        self.finished = Future()
+        self.finished: Any = Future()
         self._plant = airplane(
             settings.seed, settings.noise, settings.steps or STEPS, settings.fault_step
         )

@@ -31,7 +31,7 @@ class IdentifierNode(Node):
         )
         configuration.signals.require_signals()
         declare(self, configuration.groups)
-        self.finished = Future()
+        self.finished: Any = Future()
         self._options = options = configuration.node
         self._saver = Saver(options.state_file) if options.state_file else None
         self._pipeline = Pipeline(self, configuration, self._saver)

@@ -26,7 +26,7 @@ def given_parameters(node: Node, known: Collection[str]) -> dict[str, Any]:
 
 def declare(node: Node, groups: Sequence[Declared]) -> None:
     """Declare the effective settings, read-only, and log them once."""
-    effective = {}
+    effective: dict[str, Any] = {}
     for group in groups:
         effective |= asdict(group)
         for name, declaration in group.declarations().items():

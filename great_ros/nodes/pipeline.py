@@ -95,6 +95,7 @@ class Pipeline:
             )
             if prediction and math.isfinite(np.vdot(prediction.outputs, prediction.stddev)):
                 self.publishers.prediction(sample.time, prediction)
+        identifier.work_ahead()
         self.samples += 1
         self.sampled_at = time.monotonic()
         self.step_times.append(self.sampled_at - began)

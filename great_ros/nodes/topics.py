@@ -112,9 +112,9 @@ class Topic:
 
     def take(self, first: Any, now: int, drain: bool) -> list[Arrival]:
         """Return the message that the executor took, if any, and those that wait behind it."""
-        waiting = []
+        waiting: list[Any] = []
         while drain and self._subscription and len(waiting) < self._subscription.qos_profile.depth:
-            # What the executors call. It gives the message info, which the events executor withholds.
+            # The executors' own call; it gives the message info that the events executor withholds.
             with self._subscription.handle:
                 taken = self._subscription.handle.take_message(self._subscription.msg_type, False)
             if taken is None:

@@ -21,7 +21,7 @@ NODE = "/identifier"
 
 
 class BagOutput:
-    """`prediction` holds the inputs, as a node without a plan does; `recorded_inputs/` knows them."""
+    """`prediction` holds the inputs, as a node without a plan; `recorded_inputs/` knows them."""
 
     def __init__(self, path: Path, stream: Stream, identifier: Identifier) -> None:
         self._path, self._stream, self._identifier = path, stream, identifier

@@ -8,9 +8,10 @@ from typing import Any, Protocol
 import numpy as np
 
 from great_ros.baselines import Grouse, N4sid, Past, Predictor, RlsArx
-from great_ros.core.identifier import POOR_EXCITATION, Identifier
+from great_ros.core.identifier import Identifier
 from great_ros.core.results import Status
 from great_ros.core.settings import Settings
+from great_ros.core.status import POOR_EXCITATION
 from great_ros.offline.replay import Step, replay
 from great_ros.offline.scores import OURS, Scores
 from great_ros.offline.sources import Stream

@@ -33,8 +33,9 @@ def read_text(path: Path, warn: Callable[[str], None], encoding: str = "") -> st
         damaged = not data.decode("utf-8", "ignore").isascii()
         text = data.decode("utf-8" if damaged else "cp1252", "replace")
         if "\0" not in text:
+            guess = "damaged UTF-8" if damaged else "Windows-1252"
             warn(
-                f"{path} is not UTF-8; reading it as {'damaged UTF-8' if damaged else 'Windows-1252'}. If names look wrong, give --encoding"
+                f"{path} is not UTF-8; reading it as {guess}. If names look wrong, give --encoding"
             )
     # A power cut can leave zeros at the end, and DOS tools an end-of-file mark.
     text = text.lstrip("\ufeff").rstrip("\0\x1a")

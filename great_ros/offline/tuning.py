@@ -150,7 +150,8 @@ def tune(
     if all(trial["error_to_hold"] is None for trial in trials):
         shortest = min(len(each.inputs) for each in recordings[base])
         raise UsageError(
-            f"too little to tune on: the shortest recording has {shortest} samples, and gaps cost more; record a few hundred"
+            f"too little to tune on: the shortest recording has {shortest} samples, and gaps "
+            "cost more; record a few hundred"
         )
 
     calls = [

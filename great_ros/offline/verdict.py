@@ -16,11 +16,13 @@ def verdict(result: dict[str, Any]) -> list[str]:
     still, inputs = result["constant_inputs"], result["inputs"]
     if len(still) == len(inputs):
         return [
-            "The input never changes, so it is not exciting enough to identify anything. Record again while you vary the commands."
+            "The input never changes, so it is not exciting enough to identify anything. Record "
+            "again while you vary the commands."
         ]
     if result["scored"] < FEWEST_SCORED:
         return [
-            f"Too short to judge: {result['scored']} of {result['samples']} samples could be scored. "
+            f"Too short to judge: {result['scored']} of {result['samples']} samples could be "
+            "scored. "
             "Record for longer and without gaps, or use a shorter sample period."
         ]
     ours, rls = result["methods"][OURS], result["methods"]["rls"]
@@ -41,8 +43,10 @@ def verdict(result: dict[str, Any]) -> list[str]:
         else "level with"
     )
     lines = [
-        f"{answer}: the error is {recorded:.2g} times hold's with the recorded inputs, and {held:.2g} "
-        f"times with held inputs, as in a node without a plan. That is {standing} RLS-ARX ({rival:.2g} with the recorded inputs)."
+        f"{answer}: the error is {recorded:.2g} times hold's with the recorded inputs, and "
+        f"{held:.2g} "
+        f"times with held inputs, as in a node without a plan. That is {standing} RLS-ARX "
+        f"({rival:.2g} with the recorded inputs)."
     ]
     coverage = min(figures["coverage"] for figures in ours.values())
     holds = "hold" if coverage >= LEAST_COVERAGE else "are too narrow"
@@ -51,7 +55,8 @@ def verdict(result: dict[str, Any]) -> list[str]:
         lines.append(f"Nothing is known of the effect of {', '.join(still)}, which never changes.")
     if result["excited_share"] < LEAST_EXCITED:
         lines.append(
-            f"The input is not exciting enough to identify the plant: it was rich enough {result['excited_share']:.0%} "
+            "The input is not exciting enough to identify the plant: it was rich enough "
+            f"{result['excited_share']:.0%} "
             "of the time. Trust the predictions only for motion like this, and not the basis."
         )
     return lines

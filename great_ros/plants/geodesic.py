@@ -20,7 +20,7 @@ def geodesic(
     drift: float = 5e-5,
     noise: float = 1e-3,
 ) -> tuple[list[Array], Array]:
-    """Return the true bases, at most `drift` apart, and a sample of each with noise of that norm."""
+    """Return the true bases, at most `drift` apart, and of each a sample with that much noise."""
     random = np.random.default_rng(seed)
     start = np.eye(rows, dimension)
     direction = random_direction(start, random)

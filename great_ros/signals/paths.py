@@ -62,7 +62,7 @@ class Signal:
         raise SignalError(f"{self} is not a number{hint}{suggest('', near or inside)}")
 
     def expand(self, message: Any) -> list["Signal"]:
-        """Replace slices by this message's elements: by name if they have names, as order may vary."""
+        """Replace slices by this message's elements; by name where it can, as order may vary."""
         for depth, (field, pick) in enumerate(self.steps):
             if isinstance(pick, slice):
                 head = self.steps[:depth]

@@ -17,7 +17,7 @@ DISAGREEMENT, DISAGREEING_MESSAGES = SECOND // 2, 10
 class Sampler:
     """The node and the replay both push their messages here."""
 
-    def __init__(self, settings: SignalSettings, warn: Callable[[str], None]) -> None:
+    def __init__(self, settings: SignalSettings, warn: Callable[[str], object]) -> None:
         settings.require_signals()
         self.settings = settings
         self._wanted = [Signal.parse(text) for text in settings.inputs + settings.outputs]
@@ -154,7 +154,8 @@ class Sampler:
                 self._disagreeing += 1
                 if self._disagreeing >= DISAGREEING_MESSAGES or abs(offset) > 3600 * SECOND:
                     self.clock_problem = (
-                        f"header clocks disagree: {topic} is {offset / SECOND:+.3g} s from {other}; "
+                        f"header clocks disagree: {topic} is {offset / SECOND:+.3g} s from "
+                        f"{other}; "
                         "synchronize them or set time_source to receive"
                     )
                 return

@@ -77,13 +77,13 @@ def test_no_plan_means_the_last_input():
     )
 
 
-def test_looking_changes_nothing():
+def test_looking_and_working_ahead_change_nothing():
     u, y = (signal[:300] for signal in fly(0))
-    watched = Identifier(1, 3)
-    for inputs, outputs in zip(u, y, strict=True):
+    watched, expected = Identifier(1, 3), predictions(u, y, held=True)[1]
+    for inputs, outputs in zip(u[:-5], y[:-5], strict=True):
         watched.update(inputs, outputs)
         if prediction := watched.predict(np.ones((5, 1))):
-            assert watched.status.samples and watched.radius
+            assert watched.radius > 0
             for array in (
                 prediction.outputs,
                 prediction.stddev,
@@ -92,7 +92,11 @@ def test_looking_changes_nothing():
                 watched.offset,
             ):
                 array[:] = 0
-    np.testing.assert_array_equal(watched.predict().stddev, trained(u, y).predict().stddev)
+            np.testing.assert_array_equal(
+                watched.predict().outputs, expected[watched.status.samples - 1]
+            )
+        watched.work_ahead()
+    np.testing.assert_array_equal(watched.basis, trained(u[:-5], y[:-5]).basis)
 
 
 @pytest.mark.parametrize(
@@ -121,7 +125,10 @@ def test_each_setting_has_an_effect(change):
 
 
 def test_the_core_needs_only_numpy_and_scipy():
-    code = "import sys; from great_ros import Identifier; print(*{name.split('.')[0] for name in sys.modules})"
+    code = (
+        "import sys; from great_ros import Identifier; print(*{name.split('.')[0] for name in "
+        "sys.modules})"
+    )
     loaded = subprocess.check_output([sys.executable, "-c", code], text=True).split()
     assert "numpy" in loaded
     assert not {"rclpy", "rosbags", "plotly", "tqdm", "joblib"} & set(loaded)

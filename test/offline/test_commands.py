@@ -137,7 +137,10 @@ def test_replay_saves_a_warm_identifier(great, log):
 
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "cp1252"])
 def test_parameters_from_yaml_and_flags_over_them(great, log, encoding):
-    extra = "    # µ\n    horizon: 3\n    past: 2\n    sample_period: 2\n    step_size: 1e-9\n    normalize: off\n    use_sim_time: true\n"
+    extra = (
+        "    # µ\n    horizon: 3\n    past: 2\n    sample_period: 2\n    step_size: 1e-9\n    "
+        "normalize: off\n    use_sim_time: true\n"
+    )
     Path("p.yaml").write_text(
         YAML + extra + "camera:\n  ros__parameters:\n    fps: 3\n", encoding=encoding
     )

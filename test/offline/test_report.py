@@ -54,7 +54,8 @@ def test_the_page_draws_zooms_and_keeps_names_as_text(great, tmp_path, browser):
     assert run("return document.querySelectorAll('.js-plotly-plot').length") == 8
     assert run("return document.querySelector('h3').textContent") == f"Output {HOSTILE}"
     assert not run(
-        "return document.querySelectorAll('img, b').length + performance.getEntriesByType('resource').length"
+        "return document.querySelectorAll('img, b').length + "
+        "performance.getEntriesByType('resource').length"
     )
     assert "It works" in browser.find_element("id", "verdict").text
     assert {"change", "not finite"} <= set(

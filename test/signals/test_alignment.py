@@ -86,7 +86,8 @@ def test_bursts_are_no_gaps():
 
 
 def test_late_and_duplicate_messages():
-    events = pairs([0, 100, 100, 200]) + [
+    events = [
+        *pairs([0, 100, 100, 200]),
         ("y", 150, -1, 210),
         ("u", 280, 280, 285),
         ("u", 250, -1, 290),

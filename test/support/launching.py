@@ -5,12 +5,12 @@ import unittest
 from pathlib import Path
 
 from ament_index_python import get_package_share_path
-from launch import LaunchDescription
 from launch.actions import IncludeLaunchDescription
 from launch.launch_description_sources import PythonLaunchDescriptionSource
 from launch_testing.actions import ReadyToTest
 
 from great_ros.loopback import use_loopback
+from launch import LaunchDescription
 from support.ros import Rig
 
 use_loopback()

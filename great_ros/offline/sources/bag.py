@@ -68,7 +68,9 @@ class Bag:
                 return self._decoders[kind](data[: len(data) - padding])
         if kind not in self._undecodable:
             self._undecodable.add(kind)
-            self.options.warn(f"skipping messages on {kind.topic} that do not decode as {kind.name}")
+            self.options.warn(
+                f"skipping messages on {kind.topic} that do not decode as {kind.name}"
+            )
         return None
 
     def stream(self, settings: SignalSettings) -> Stream:
@@ -125,9 +127,11 @@ class Bag:
             delay = (first[topic] - min(first.values())) / SECOND
             if delay > 5 * LONG_PAUSE:
                 warn(
-                    f"the first {delay:.0f} s are left out, as {topic} starts late; --input-timeout counts them as zero"
+                    f"the first {delay:.0f} s are left out, as {topic} starts late; "
+                    "--input-timeout counts them as zero"
                 )
             if pauses[topic] > 1 and sampler.aligner.period < LONG_PAUSE * SECOND / 2:
                 warn(
-                    f"{topic} pauses {pauses[topic]} times and its command is held; if the robot lets it expire, give --input-timeout"
+                    f"{topic} pauses {pauses[topic]} times and its command is held; if the robot "
+                    "lets it expire, give --input-timeout"
                 )

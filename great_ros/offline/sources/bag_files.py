@@ -99,11 +99,13 @@ class BagFile:
         self.counts = self._scan.counts
         if not self.counts:
             raise FileError(
-                f"{path} is truncated or damaged and no message can be read; {_RECOVERY[self._format]}"
+                f"{path} is truncated or damaged and no message can be read; "
+                f"{_RECOVERY[self._format]}"
             )
         if self._format != ".bag" or not self._scan.complete:
             warn(
-                f"{path} is truncated or was not closed; using the {self.counts.total()} messages that can be read"
+                f"{path} is truncated or was not closed; using the {self.counts.total()} "
+                "messages that can be read"
             )
 
     def messages(self, topics: set[str]) -> Iterator[Record]:

@@ -124,7 +124,7 @@ def _is_footer(cells: list[str], first_row: list[str]) -> bool:
 
 
 def _data_start(rows: list[Row], numeric: list[int]) -> int | None:
-    """The first row with numbers below the header. A bad cell there is still data, to be reported."""
+    """The first row with numbers below the header; one with a bad cell is still data."""
     run, start, below_text = 0, None, False
     for index, (_, cells) in enumerate(rows[:LINES_SAMPLED]):
         has_numbers = any(_is_value(cell) or _SPOILED.fullmatch(cell) for cell in cells)

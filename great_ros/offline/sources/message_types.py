@@ -3,7 +3,6 @@
 import re
 from collections.abc import Callable
 from functools import partial
-from pathlib import Path
 from typing import Any
 
 from rosbags.typesys import (
@@ -76,7 +75,8 @@ def _standard(name: str, kind: TopicType) -> Any:
         if found := get_typestore(release).fielddefs.get(name):
             return found
     raise FileError(
-        f"{kind.topic} needs {name}, which the bag does not define; give --msg-dir a folder with its .msg file"
+        f"{kind.topic} needs {name}, which the bag does not define; give --msg-dir a folder with "
+        "its .msg file"
     )
 
 

@@ -161,7 +161,8 @@ class Table:
         rest = samples()
         if (first := next(rest, None)) is None:
             raise SignalError(
-                f"no sample can be made from {self.path}; if its time does not advance, give --time none"
+                f"no sample can be made from {self.path}; if its time does not advance, give "
+                "--time none"
             )
         return Stream(
             names[:n_inputs],
