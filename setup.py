@@ -46,7 +46,13 @@ setup(
         "ros": ["ros-rclpy[fastrtps]", *(f"ros-{name}" for name in MESSAGES)],
         "compare": ["nfoursid"],
         "test": ["pytest<9", "hypothesis", "pymanopt", "padasip", "selenium"],
-        "dev": ["ruff", "mypy", "types-python-dateutil", "matplotlib", "joblib>=1.3"],
+        "dev": [
+            "ruff~=0.17.8",
+            "mypy~=2.5.0",
+            "types-python-dateutil",
+            "matplotlib>=3.7",
+            "joblib>=1.3",
+        ],
     },
     entry_points={
         "console_scripts": [

@@ -83,7 +83,7 @@ def main() -> None:
             ]
         )
     axes[0].set_ylabel("chordal distance")
-    axes[0].legend(loc="center right")
+    figure.legend(*axes[0].get_legend_handles_labels(), loc="outside lower center", ncols=4)
     print(f"Seed {seed}, δ = {delta:.4f}. Distances at the last sample:")
     print_table(
         [

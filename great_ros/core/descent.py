@@ -90,7 +90,7 @@ def short_geodesic(both: Array, angle: float) -> Array:
 
 
 def preconditioned_steps(point: Array, scatter: Array, steps: int) -> Array:
-    """Descent along the gradient times (UᵀCU)⁻¹, so weak directions converge like strong ones.
+    """Descent along the gradient times (UᵀCU)⁻¹, so weak directions converge like strong.
 
     The subspace spanned by U + D lies on the geodesic whose angles are the arctangents of D's
     singular values. For this direction that step never raises the cost, so it needs no search.
@@ -116,7 +116,7 @@ def preconditioned_steps(point: Array, scatter: Array, steps: int) -> Array:
 
 
 def inverse_factor(matrix: Array) -> Array | None:
-    """Return L⁻¹ for matrix = L Lᵀ, or None unless it is positive definite. May spoil the matrix."""
+    """Return L⁻¹ for matrix = L Lᵀ, or None unless it is positive definite. May overwrite it."""
     factor, failed = dpotrf(matrix, 1, 1, 1)
     return None if failed else dtrtri(factor, 1, 0, 1)[0]
 

@@ -108,8 +108,10 @@
     const traces = Object.keys(COLOURS).filter(name => name in data.byStep).map(name => ({
       x0: 1, y: data.byStep[name][mode], name, mode: "lines+markers", line: {color: COLOURS[name]},
     }));
-    const wide = traces.some(trace => Math.max(...trace.y) > 3), steps = traces[0].y.length;
-    const yaxis = wide ? {type: "log"} : {rangemode: "tozero"};
+    // A baseline that diverges must not flatten the others.
+    const limit = Math.max(3, ...traces[0].y), steps = traces[0].y.length;
+    traces.filter(trace => Math.max(...trace.y) > limit).forEach(trace => { trace.name += " (off the chart)"; });
+    const yaxis = {range: [0, 1.1 * Math.max(...traces.flatMap(trace => trace.y).filter(value => value <= limit))]};
     Plotly.newPlot(mode, traces, layout(260, {title: {text: "steps ahead"}, dtick: Math.ceil(steps / 10)}, yaxis), CONFIG);
   }
 
