@@ -43,7 +43,8 @@ def rls(output_lags: int, input_lags: int, forgetting: float) -> Predictor:
 
 
 METHODS: dict[str, tuple[Callable[..., Predictor], dict[str, Any]]] = {
-    "GREAT as published": (great, {"d": DIMENSIONS, "window": (30, 60, 90, 120, 150)}),
+    "GREAT": (great, {"d": DIMENSIONS, "window": (30, 60, 90, 120, 150)}),
+    "GREAT, the paper's choice": (great, {"d": [13], "window": [120]}),
     "our defaults": (partial(Identifier, 1, 3), {}),
     # The windows hold as much as the paper's forgetting factors do.
     "N4SID": (
@@ -53,6 +54,10 @@ METHODS: dict[str, tuple[Callable[..., Predictor], dict[str, Any]]] = {
     "RLS": (
         rls,
         {"output_lags": range(1, 11), "input_lags": range(1, 11), "forgetting": FORGETTING},
+    ),
+    "RLS, the paper's choice": (
+        rls,
+        {"output_lags": [3], "input_lags": [1], "forgetting": [0.985]},
     ),
     "PAST": (past, {"d": DIMENSIONS, "forgetting": FORGETTING}),
     "GROUSE": (grouse, {"d": DIMENSIONS, "step": (0.02, 0.05, 0.1, 0.2, 0.5, 1.0)}),
@@ -101,7 +106,7 @@ def main() -> None:
         choices[name] = grid[int(np.argmin(losses))]
         trained[name] = make(**choices[name])
         errors(trained[name], *fly(0), stop=TEST)
-        if make is great:
+        if make is great and len(grid) > 1:
             best = sorted(zip(losses, map(str, grid), strict=True))[:4]
             print_table(
                 ["GREAT's best candidates", "validation error"],
@@ -133,6 +138,8 @@ def main() -> None:
         )
         for axis, case in zip(axes, (nominal, spoiled), strict=True):
             style = {"color": "black", "zorder": 3} if name == "our defaults" else {}
+            if "," in name:
+                continue
             axis.semilogy(case.mean(axis=0), label=name, linewidth=1.1, **style)
     axes[0].set(title="Nominal", xlabel="test sample", ylabel="mean relative 5-step error")
     axes[1].set(title=f"Large measurement error at sample {ERROR_AT}", xlabel="test sample")

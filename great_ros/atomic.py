@@ -31,8 +31,8 @@ def atomic_path(path: Path) -> Iterator[Path]:
             if scratch.is_file():
                 with scratch.open("rb+") as file:
                     os.fsync(file.fileno())
-            elif path.is_dir():
-                # A folder cannot be renamed over another; the old one goes with the scratch.
+            elif path.exists():
+                # A folder cannot be renamed over anything; the old one goes with the scratch.
                 path.rename(Path(folder) / f"{path.name}.old")
             os.replace(scratch, path)
     except OSError as error:

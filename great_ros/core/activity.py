@@ -43,6 +43,8 @@ class Activity:
             if covered > MOVING_SHARE * usual:
                 tag |= 1 << index % TAG_BITS
                 self.moves[index] = moves = min(self.moves.item(index) + 1, MEMORY)
+                # One vast move must not make all the later ones look like rest.
+                covered = min(covered, usual / MOVING_SHARE) or covered
                 self.usual[index] = usual + (covered - usual) / moves
                 self.idle[index] = 0
             else:
@@ -51,10 +53,19 @@ class Activity:
             self.rest = 0
         elif self.usual.any():
             # Before the first move there is no model to protect, so that is not counted as rest.
-            ranges = np.ptp(sample[layout.input_rows :].reshape(layout.span, -1), axis=0)
-            lively = (ranges > LIVELY * np.sqrt(error_variance)).any()
-            self.rest = 0 if lively and self.idle.min() < MEMORY else self.rest + 1
+            self._observe_rest(sample, error_variance)
         return tag
+
+    def _observe_rest(self, sample: Array, error_variance: Array) -> None:
+        inputs, outputs = (
+            np.ptp(rows.reshape(self.layout.span, -1), axis=0)
+            for rows in np.split(sample, [self.layout.input_rows])
+        )
+        lively = (outputs > LIVELY * np.sqrt(error_variance)).any()
+        if lively:
+            # Small moves that the outputs answer may be the new usual.
+            self.usual *= 1 - (inputs > 0) / MEMORY
+        self.rest = 0 if lively and self.idle.min() < MEMORY else self.rest + 1
 
     def idle_tag(self, longer_than: int) -> int:
         """The tag of the inputs that have not moved for that many samples."""

@@ -13,7 +13,7 @@ SUSPECT = 8.0
 WILD = 5.0
 # Suspect and wild values are believed once they have lasted this many samples.
 SUSPECT_PATIENCE, WILD_PATIENCE = 2, 4
-# A believed output jump of this many ranges is a break in the signal, not dynamics.
+# A believed jump of this many ranges is a break in the signal, not dynamics.
 BREAK = 100.0
 # With its variance inflated this much, a prediction is no ground for doubt.
 NOVEL = 5.0
@@ -27,7 +27,7 @@ class Gate:
     SAVED = (
         "history", "doubted", "waiting", "wild", "length", "unbroken", "blind", "missing",
         "low", "high", "variance", "errors", "surprises", "primed", "outliers", "non_finite",
-        "samples",
+        "samples", "displaced", "former",
     )  # fmt: skip
 
     def __init__(self, layout: Layout, screens: bool) -> None:
@@ -38,7 +38,8 @@ class Gate:
         self.variance = np.zeros(layout.n_outputs)
         self.surprises = np.zeros(layout.span)
         self.errors = self.missing = 0
-        self.primed = False
+        self.primed = self.displaced = False
+        self.former = np.zeros((2, layout.channels))
         self.samples = self.outliers = self.non_finite = 0
         self.restart()
 
@@ -160,8 +161,14 @@ class Gate:
         rows = self.doubted[max(self.waiting - self.layout.span, 0) : self.waiting]
         covered = self.high - self.low
         broken = (np.abs(rows[0] - self.history[-1]) > BREAK * covered) & (covered > 0)
-        if broken[self.layout.n_inputs :].any():
+        if broken.any():
+            # Learn on either side, not across. Until the new level has lasted, the range moves
+            # along with it, so that the end of a burst of garbage is a break as well.
             self.unbroken = min(self.unbroken, self.waiting)
+            if not self.displaced:
+                self.displaced, self.former = True, np.array([self.low, self.high])
+            self.low = np.where(broken, rows[-1] - covered / 2, self.low)
+            self.high = np.where(broken, rows[-1] + covered / 2, self.high)
         self.history[-len(rows) :] = rows
         self.low = np.minimum(self.low, rows.min(axis=0))
         self.high = np.maximum(self.high, rows.max(axis=0))
@@ -186,6 +193,12 @@ class Gate:
         self.variance += (squared - self.variance) / min(self.errors, MEMORY)
 
     def _extend_range(self) -> None:
+        if self.displaced and self.complete:
+            self.displaced = False
+            self.low, self.high = (
+                np.minimum(self.low, self.former[0]),
+                np.maximum(self.high, self.former[1]),
+            )
         if self.primed:
             if not self._within_range(self.history[-1]):
                 self.low = np.minimum(self.low, self.history[-1])

@@ -86,7 +86,7 @@ class Health:
 
     def _warnings(self, now: float) -> list[str]:
         warnings = [text for text, at in self._events.values() if now - at < WARN_FOR]
-        warnings += self._pipeline.sampler.resized()
+        warnings += self._pipeline.sampler.remarks()
         if now - self._inbox.overflowed_at < WARN_FOR:
             warnings.append(
                 f"overloaded: {self._inbox.lost} messages dropped so far; the newest are kept"

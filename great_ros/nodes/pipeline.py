@@ -26,6 +26,7 @@ class Pipeline:
     def __init__(self, node: Node, configuration: Configuration, saver: Saver | None) -> None:
         self._logger, self._settings, self._saver = node.get_logger(), configuration.model, saver
         signals = configuration.signals
+        self._stated_period = round(signals.sample_period * SECOND)
         if saver and (stored := saver.check(asdict(configuration.model))):
             # A rate measured anew could differ a little from the one that the model has.
             period = signals.sample_period or stored.identity.get("sample_period", 0.0)
@@ -75,6 +76,8 @@ class Pipeline:
         loaded = self._saver.load(fresh, self.signals()) if self._saver else None
         if loaded and self._saver:
             self._logger.info(f"loaded {self._saver.file.path}")
+        else:
+            sampler.aligner.period = self._stated_period
         self.identifier, self.plans = loaded or fresh, Plans(sampler.input_names)
         self.identifier.learning = self._learning
         return self.identifier

@@ -6,7 +6,7 @@ from collections import Counter
 from collections.abc import Iterator
 from dataclasses import dataclass
 
-from great_ros.signals.channel import Channel
+from great_ros.signals.channel import SLOW, Channel
 from great_ros.signals.settings import SECOND, SignalSettings
 
 RATE_MESSAGES = 32
@@ -197,6 +197,8 @@ class Aligner:
             if following.interval
             else channel.interval
         )
+        # A stray first stamp can make any interval look usual.
+        interval = min(interval, max(10 * self.period, SLOW))
         usual = GAP_INTERVALS[self.settings.time_source] * interval
         limit = self.settings.max_gap * SECOND or max(usual, 1.5 * self.period)
         return following.time - tolerance if following.pause > limit else time

@@ -9,6 +9,8 @@ MOST_QUEUED = 2000
 # A message this close to a grid time, in intervals, belongs to it: jitter must not move it.
 SNAP = 0.4
 MEMORY = 16
+# An interval of this many nanoseconds is more likely a pause.
+SLOW = 2_000_000_000
 
 
 class Entry(NamedTuple):
@@ -38,6 +40,8 @@ class Channel:
         self.ahead.append(Entry(time, value, pause, self.interval))
         self.newest, self.silent, self.backwards = time, False, 0
         if pause:
+            if self.interval > max(SLOW, 100 * pause):
+                self.pauses = 0
             self.steady = not self.pauses or self.interval / 1.5 <= pause <= 1.5 * self.interval
             self.pauses += 1
             usual = min(pause, 3 * self.interval) if self.pauses > MEMORY // 2 else pause

@@ -56,9 +56,16 @@ class Sampler:
     def event_counts(self) -> dict[str, int]:
         return self.aligner.event_counts() if self.aligner else dict.fromkeys(EVENTS, 0)
 
-    def resized(self) -> list[str]:
-        """Name the slices whose latest message has elements that were not there at the start."""
+    def remarks(self) -> list[str]:
+        """What is odd, but does not stop the samples."""
         notes = []
+        if (aligner := self.aligner) and aligner.period:
+            slowest = max(aligner.outputs, key=lambda channel: channel.interval)
+            if slowest.pauses > RATE_MESSAGES and slowest.interval > 2 * aligner.period:
+                notes.append(
+                    f"an output comes only every {slowest.interval / SECOND:.2g} s, so samples "
+                    "repeat; raise sample_period"
+                )
         for signal, fixed in zip(self._wanted, self._expanded, strict=True):
             if fixed and _has_slice(signal) and signal.topic in self._latest:
                 with suppress(SignalError):

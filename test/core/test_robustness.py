@@ -208,3 +208,22 @@ def test_any_data_gives_finite_predictions(seed, chosen):
         if prediction := identifier.predict():
             assert np.isfinite([prediction.outputs, prediction.stddev]).all()
     assert identifier.radius is None or 0 <= identifier.radius < 10
+
+
+@pytest.mark.parametrize("length", [3, 6])
+@pytest.mark.parametrize("channel", [0, 2])
+def test_a_burst_of_garbage_is_survived(length, channel):
+    u, y = fly(0)
+    spoiled = np.hstack([u, y])
+    spoiled[400 : 400 + length, channel] = 1e12
+    identifier, outputs, stddev = predictions(spoiled[:, :1], spoiled[:, 1:], plan=u)
+    assert mean_error(outputs, y, 700) < 0.1
+    assert np.median(stddev[700:]) < 0.3
+    assert identifier.status.state == "tracking"
+
+
+def test_inputs_that_become_gentle_still_count_as_moving():
+    u = white(0, 1200)
+    u[400:] /= 50
+    identifier = trained(u, random_plant(0, 2, 1, 1, noise=1e-4).run(u))
+    assert identifier.status.state == "tracking"

@@ -251,3 +251,14 @@ def test_plans_are_held_replaced_and_expire():
 def test_a_malformed_plan_is_refused(message, cause):
     with pytest.raises(SignalError, match=cause):
         Plans(["a", "b"]).add(message, 0)
+
+
+def test_a_stray_first_stamp_is_a_gap():
+    rows = run(pairs([-(10**12), 0, 100, 200, 400]), time_source="header")
+    assert [row[3] for row in rows] == [None, 10**10 - 1, 0, 0, 1]
+
+
+def test_a_period_too_short_for_the_outputs_is_named():
+    sampler = sampler_for()
+    run(pairs(range(0, 20_000, 500)), sampler)
+    assert "only every 0.5 s" in sampler.remarks()[0]

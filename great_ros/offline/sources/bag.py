@@ -119,8 +119,8 @@ class Bag:
             return
 
         warn = self.options.warn
-        if clock_problem:
-            warn(clock_problem)
+        for text in filter(None, [clock_problem, *sampler.remarks()]):
+            warn(text)
         if sampler.settings.input_timeout:
             return
         for topic in set(first) - sampler.output_topics:
