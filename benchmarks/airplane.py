@@ -116,37 +116,31 @@ def main() -> None:
         parallel(test_flight, [(trained, seed) for seed in range(1, flights + 1)], "testing")
     )
 
-    after, rows = slice(ERROR_AT + 10, ERROR_AT + 110), []
-    figure, axes = plt.subplots(1, 2, figsize=(11, 3.9), sharey=True, layout="constrained")
+    during, after = slice(ERROR_AT, ERROR_AT + 10), slice(ERROR_AT + 10, ERROR_AT + 110)
+    figure, axes = plt.subplots(1, 2, figsize=(11, 3.9), layout="constrained")
+    rows = []
     for index, name in enumerate(METHODS):
         nominal, spoiled = results[:, index, 0], results[:, index, 1]
         chosen = ", ".join(f"{key} {value}" for key, value in choices[name].items()) or "none"
+        parts = (nominal, spoiled[:, during], spoiled[:, after])
         rows.append(
             [
                 name,
                 chosen,
-                *(
-                    f"{value:.3f}"
-                    for value in (
-                        nominal.mean(),
-                        nominal.std(axis=0).mean(),
-                        spoiled[:, after].mean(),
-                        spoiled[:, after].std(axis=0).mean(),
-                    )
-                ),
+                *(f"{part.mean():.3f} ± {part.std(axis=0).mean():.3f}" for part in parts),
             ]
         )
-        for axis, case in zip(axes, (nominal, spoiled), strict=True):
+        # The variants would only crowd the figure.
+        if "," not in name:
             style = {"color": "black", "zorder": 3} if name == "our defaults" else {}
-            if "," in name:
-                continue
-            axis.semilogy(case.mean(axis=0), label=name, linewidth=1.1, **style)
-    axes[0].set(title="Nominal", xlabel="test sample", ylabel="mean relative 5-step error")
-    axes[1].set(title=f"Large measurement error at sample {ERROR_AT}", xlabel="test sample")
-    axes[0].legend(ncols=2, loc="upper left", fontsize="small")
-    print_table(
-        ["method", "chosen by validation", "nominal", "std", "after the large error", "std"], rows
+            axes[0].plot(nominal.mean(axis=0), label=name, linewidth=1, **style)
+            axes[1].semilogy(spoiled.mean(axis=0), linewidth=1, **style)
+    axes[0].set(
+        title="Nominal", xlabel="test sample", ylabel="mean relative 5-step error", ylim=(0.04, 0.1)
     )
+    axes[1].set(title=f"Large measurement error at sample {ERROR_AT}", xlabel="test sample")
+    figure.legend(loc="outside lower center", ncols=6)
+    print_table(["method", "settings", "nominal", "first 10 after the error", "next 100"], rows)
     save_figure(figure, "airplane.png")
 
 

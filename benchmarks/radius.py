@@ -2,12 +2,16 @@
 
 from collections.abc import Callable
 from functools import partial
+from itertools import pairwise
 
 import numpy as np
 
-from benchmarks.common import parallel, print_table
+from benchmarks.common import errors, parallel, print_table
 from great_ros import Identifier, Settings
-from great_ros.plants.airplane import airplane
+from great_ros.core.geometry import chordal_distance
+from great_ros.core.theorem import Theorem, window_noise
+from great_ros.plants.airplane import airplane, fly
+from great_ros.plants.geodesic import signal_bounds
 from great_ros.plants.linear import LinearPlant, random_plant
 
 SEEDS = range(100, 110)
@@ -56,6 +60,44 @@ def ratios(job: tuple[str, bool, int]) -> list[float]:
     return found
 
 
+def certificate_on_the_airplane() -> None:
+    """Give both proofs the airplane's true constants, as tight as they can be."""
+    (u, y), plant = fly(0), airplane(0, noise=0)
+    noise, times = y - plant.run(u), range(9, len(u))
+    bases = [plant.behavior(time, 10) for time in times]
+    samples = np.array([np.concatenate([u[t - 9 : t + 1], y[t - 9 : t + 1]], None) for t in times])
+    epsilon = max(float(np.linalg.norm(noise[t - 9 : t + 1])) for t in times)
+    drift = max(chordal_distance(*pair) for pair in pairwise(bases))
+    low, high = signal_bounds(bases, samples, 120)
+    norms, ages = np.linalg.norm(samples, axis=1), np.arange(120.0)[::-1]
+    delta = max(
+        window_noise(norms[end - 120 : end], ages, epsilon, drift) for end in range(120, len(norms))
+    )
+    print(
+        f"\nThe airplane has ε = {epsilon:.2g}, c = {drift:.2g}, δ = {delta:.3g}, and a signal "
+        f"from {low:.3g} to {high:.3g}."
+    )
+    for label, bound in (("With", delta), ("Even without", 0.0)):
+        theorems = [
+            Theorem(low, high, bound, drift, radius, 2) for radius in np.linspace(0.05, 0.95, 19)
+        ]
+        cases = [
+            each.with_step(share * each.fastest_step)
+            for each in theorems
+            for share in np.logspace(-3, 0.25, 30)
+        ]
+        print(
+            f"{label} noise, Theorem 1 applies for {sum(not each.violation for each in cases)} "
+            f"of {len(cases)} steps and radii."
+        )
+    identifier = Identifier(1, 3, Settings.paper(noise_bound=epsilon, drift_bound=drift))
+    errors(identifier, u, y)
+    print(
+        f"The certificate at the end: {identifier.certified_radius}, "
+        f"{identifier.certificate.reason}."
+    )
+
+
 def main() -> None:
     rows = []
     for name in PLANTS:
@@ -74,6 +116,7 @@ def main() -> None:
         ],
         rows,
     )
+    certificate_on_the_airplane()
 
 
 if __name__ == "__main__":

@@ -5,13 +5,14 @@ import math
 import numpy as np
 
 from great_ros.core.arrays import Array
-from great_ros.core.radius import largest_distance
 from great_ros.core.results import Certificate
 from great_ros.core.theorem import Theorem, window_noise
 from great_ros.core.tracker import Tracker
 
 # Allowance for rounding, relative to the data's norm.
 ROUNDING = 1e-13
+# From here on, a bound allows a direction at a right angle to the truth.
+USEFUL = 1
 REFUTED = "stated bounds refuted by the data"
 
 
@@ -57,7 +58,7 @@ class Certifier:
         if self._spans_unknown_gap():
             return Certificate(None, "the window holds samples from before a gap of unknown length")
         data, delta = self._evidence(now)
-        rows, dimension = self.tracker.basis.shape
+        dimension = self.tracker.basis.shape[1]
         least = float(np.linalg.norm(np.linalg.svd(data, compute_uv=False)[dimension:]))
         if least > delta:
             return Certificate(
@@ -67,20 +68,15 @@ class Certifier:
             return Certificate(None, self.tube_failure)
         bound = bound_after_the_fact(self.tracker.basis, data, delta)
         aside = f"; Theorem 1: {self.tube_failure}" if self.tube_failure else ""
-        if self.tube_time == now and self.tube < bound:
+        if self.tube_time == now and self.tube < min(bound, USEFUL):
             return Certificate(self.tube, "proven by Theorem 1")
-        largest = largest_distance(rows, dimension)
-        if bound < largest:
+        if bound < USEFUL:
             return Certificate(bound, f"proven after the fact{aside}")
         weakest = np.linalg.svd(self.tracker.basis.T @ data, compute_uv=False)[-1]
-        if delta >= largest * weakest:
-            reason = (
-                f"signal-to-noise too low: δ = {delta:.3g}, the weakest signal is {weakest:.3g}"
-            )
+        if delta >= USEFUL * weakest:
+            reason = f"signal-to-noise too low: δ = {delta:.3g}, weakest signal {weakest:.3g}"
         else:
-            reason = (
-                f"bound too large to say anything: {bound:.3g}, no distance exceeds {largest:.3g}"
-            )
+            reason = f"bound too large to say anything: {bound:.3g} is not below {USEFUL}"
         return Certificate(None, reason + aside)
 
     def follow(self, now: int) -> None:

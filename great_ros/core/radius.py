@@ -13,16 +13,12 @@ TO_95 = 1.65
 CHANCE_MARGIN = 1.25
 
 
-def largest_distance(rows: int, dimension: int) -> float:
-    """The diameter of the Grassmannian: a radius this large says nothing."""
-    return math.sqrt(min(dimension, rows - dimension))
-
-
 def estimate_radius(tracker: Tracker, now: int) -> float:
     """Add the scatter that noise causes to the lag that a trend in the residuals reveals."""
     window, basis = tracker.window, tracker.basis
     rows, dimension = basis.shape
-    largest = largest_distance(rows, dimension)
+    # No two subspaces are further apart.
+    largest = math.sqrt(min(dimension, rows - dimension))
     weights = window.current_weights()
     effective = float(weights.sum() ** 2 / np.square(weights).sum())
     if effective <= dimension + 1:
