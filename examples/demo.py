@@ -132,7 +132,7 @@ def main() -> int:
     parser.add_argument("--folder", type=Path, default=Path("out"))
     parser.add_argument("--speed-up", type=float, default=3.0)
     options = parser.parse_args()
-    print("The airplane speeds up from Mach 0.9 to 1.5. Noise alone causes an error of 0.047.")
+    print("The airplane speeds up from Mach 0.9 to 1.5.")
     try:
         watcher = fly(options.speed_up)
     except KeyboardInterrupt:

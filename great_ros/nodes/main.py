@@ -62,7 +62,7 @@ def run(make_node: Callable[[], Any]) -> int:
 
 
 def make_executor() -> Any:
-    """The events executor, which takes a quarter of the time per message, where it exists."""
+    """The events executor, which takes far less time per message, where it exists."""
     try:
         from rclpy.experimental import EventsExecutor
     except ImportError:

@@ -38,7 +38,7 @@ def baselines(
     if "past" in names:
         methods["past"] = Past(*sizes, past=past, order=order)
     if "n4sid" in names:
-        # A fit takes as long as thirty of our samples.
+        # A fit takes as long as dozens of our samples.
         methods["n4sid"] = N4sid(
             *sizes, order=order, block_rows=max(past, 2), window=300, refit_every=10
         )
