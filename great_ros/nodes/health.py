@@ -18,6 +18,7 @@ from great_ros.wire import model_figures
 STALE_AFTER = 1.0
 WARN_FOR = 5.0
 EVENTS = {
+    "dropped_samples": "overloaded: old samples were dropped to keep up with the newest",
     "gaps": "a gap in the outputs restarted the history",
     "time_jumps": "time jumped back; the history restarted and the model is kept",
     "late": "messages come out of order",
@@ -34,7 +35,7 @@ class Health:
         )
         self._diagnostics = Diagnostics(node)
         self._events: dict[str, tuple[str, float]] = {}
-        self._counts = pipeline.sampler.event_counts()
+        self._counts = self._event_counts()
         self._clock_time, self._clock_moved_at = 0, time.monotonic()
         self._bad_plans = 0
 
@@ -44,7 +45,7 @@ class Health:
 
     def report(self, now: float) -> None:
         pipeline, identifier = self._pipeline, self._pipeline.identifier
-        counts = pipeline.sampler.event_counts()
+        counts = self._event_counts()
         self._events |= {
             name: (text, now) for name, text in EVENTS.items() if counts[name] > self._counts[name]
         }
@@ -61,6 +62,9 @@ class Health:
         if self._diagnostics.wanted():
             figures = model_figures(identifier, status) if identifier and status else {}
             self._diagnostics.publish(state, reason, warnings, figures | self._figures() | counts)
+
+    def _event_counts(self) -> dict[str, int]:
+        return self._pipeline.sampler.event_counts() | {"dropped_samples": self._pipeline.dropped}
 
     @property
     def _patience(self) -> float:
@@ -87,10 +91,6 @@ class Health:
     def _warnings(self, now: float) -> list[str]:
         warnings = [text for text, at in self._events.values() if now - at < WARN_FOR]
         warnings += self._pipeline.sampler.remarks()
-        if now - self._inbox.overflowed_at < WARN_FOR:
-            warnings.append(
-                f"overloaded: {self._inbox.lost} messages dropped so far; the newest are kept"
-            )
         return [
             *warnings,
             *(topic.remark for topic in self._inbox.topics),
@@ -103,8 +103,6 @@ class Health:
             "sample_period": pipeline.period / SECOND,
             "step_time_ms": 1e3 * median(pipeline.step_times or [0.0]),
             "samples": pipeline.samples,
-            "dropped_samples": pipeline.dropped,
-            "dropped_messages": self._inbox.lost,
             "bad_plans": self._bad_plans,
             "saves": self._saver.saves if self._saver else 0,
         }

@@ -63,7 +63,9 @@ class IdentifierNode(Node):
         if self._needs_clock and not clock:
             return
         for index, (arrived, topic, message) in enumerate(arrivals):
-            self._pipeline.push(topic, message, clock or arrived, drop=index < stale)
+            self._pipeline.push(
+                topic, message, clock or arrived, index < stale, overloaded=stale > 0
+            )
 
     def _on_plan(self, message: JointTrajectory) -> None:
         if self._pipeline.identifier is None:

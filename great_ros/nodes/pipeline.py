@@ -51,7 +51,7 @@ class Pipeline:
         period = sampler.aligner.period if sampler.aligner else 0
         return describe_signals(sampler.input_names, sampler.output_names, period)
 
-    def push(self, topic: str, message: Any, received: int, drop: bool) -> None:
+    def push(self, topic: str, message: Any, received: int, drop: bool, overloaded: bool) -> None:
         samples = self.sampler.push(topic, message, received)
         identifier = self.identifier or self._start_when_sized()
         if identifier is None:
@@ -59,6 +59,7 @@ class Pipeline:
         for sample in samples:
             if sample.missed != 0:
                 identifier.restart_history(sample.missed)
+                self.dropped += (sample.missed or 0) * overloaded
             if sample.time < self.sample_time:
                 self.plans.clear()
             self.sample_time = sample.time

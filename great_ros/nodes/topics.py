@@ -1,6 +1,5 @@
 """Subscriptions to topics whose type is found at run time."""
 
-import math
 import time
 from bisect import bisect_left
 from collections.abc import Callable
@@ -50,7 +49,7 @@ class Topic:
         self._type = ""
         self._subscription: Any = None
         self.overflowed = False
-        self.lost = self._number = self._unnumbered = self._arrived = 0
+        self._arrived = 0
 
     def discover(self) -> None:
         publishers = self._node.get_publishers_info_by_topic(self.name)
@@ -61,7 +60,7 @@ class Topic:
         if len(types) > 1:
             self.remark += f" with the types {', '.join(types)}"
         if not publishers:
-            self.obstacle, self._number = f"no publisher on {self.resolved}", 0
+            self.obstacle = f"no publisher on {self.resolved}"
             return
         if self._type not in types and not self._subscribe(types[0]):
             return
@@ -127,30 +126,23 @@ class Topic:
         times = [info.get("received_timestamp") or now for _, info in waiting]
         arrivals = []
         if first is not None:
-            self._unnumbered += 1
             # It came some time between its neighbours.
             arrived = (
                 (max(self._arrived, times[0] - LONGEST_GUESS) + times[0]) // 2 if times else now
             )
             arrivals.append(Arrival(arrived, self.name, first))
-        for arrived, (message, info) in zip(times, waiting, strict=True):
-            self._count_losses(info.get("publication_sequence_number"))
+        for arrived, (message, _) in zip(times, waiting, strict=True):
             arrivals.append(Arrival(arrived, self.name, message))
         self._arrived = arrivals[-1].time
         return arrivals
-
-    def _count_losses(self, number: int | None) -> None:
-        # Publishers number their messages each for itself, so with several nothing can be told.
-        if number and self._number and not self.remark:
-            self.lost += max(number - self._number - self._unnumbered - 1, 0)
-        self._number, self._unnumbered = number or 0, 0
 
 
 class Inbox:
     """Empties all queues whenever a message comes, and hands the lot over in order of arrival.
 
     Under overload, taking one message at a time would meet a gap at each. This way the newest
-    messages come as an unbroken run. `stale` counts those at its start that may lack partners.
+    messages come as an unbroken run. After an overflow, the callback also gets how many at its
+    start may have lost their partners on other topics.
     """
 
     def __init__(
@@ -162,12 +154,7 @@ class Inbox:
         callback: Callable[[list[Arrival], int], None],
     ) -> None:
         self.topics = [Topic(node, name, qos, self._on_message) for name in names]
-        self.overflowed_at = -math.inf
         self._drain, self._callback = drain, callback
-
-    @property
-    def lost(self) -> int:
-        return sum(topic.lost for topic in self.topics)
 
     def _on_message(self, source: Topic, message: Any) -> None:
         now, arrivals, whole_from = time.time_ns(), [], 0
@@ -175,7 +162,6 @@ class Inbox:
             taken = topic.take(message if topic is source else None, now, self._drain)
             arrivals += taken
             if taken and topic.overflowed:
-                self.overflowed_at = time.monotonic()
                 whole_from = max(whole_from, taken[min(1, len(taken) - 1)].time)
         arrivals.sort(key=itemgetter(0))
         self._callback(arrivals, bisect_left(arrivals, whole_from, key=itemgetter(0)))

@@ -161,13 +161,15 @@ def test_a_malformed_plan_is_ignored_and_a_good_one_used(tracking):
 
 
 def test_under_overload_the_newest_data_wins(rig):
-    process = rig.identifier(queue_depth=50, iterations=100)
+    rig.identifier(queue_depth=50, iterations=100)
     rig.fly(150, pause=0.02)
-    assert rig.is_accurate(2000)
-    status = rig.says("overloaded")
-    assert int(status["dropped_messages"]) > 0
-    assert int(status["samples"]) < rig.step
-    assert process.popen.poll() is None
+    rig.fly(3000, pause=0.0002)
+    assert rig.is_accurate(30)
+    rig.says("overloaded")
+    status = rig.fresh_status()
+    assert int(status["dropped_samples"]) > 100
+    assert int(status["samples"]) > 150 + 50
+    assert int(status["samples"]) + int(status["dropped_samples"]) <= rig.step
 
 
 def test_a_restart_is_warm(rig, tmp_path):
