@@ -27,13 +27,8 @@ def parse_grid(text: str, warn: Callable[[str], None]) -> Grid:
     """Raise ValueError with the cause if the text is no table of numbers."""
     lines = text.split("\n")
     if stated := re.fullmatch(r'"?sep=(.)"?', lines[0]):
-        delimiter, lines[0] = stated[1], ""
-    else:
-        sample = [line for line in lines if line.strip()][-LINES_SAMPLED:]
-        scores = {each: _numeric_characters(sample, each) for each in DELIMITERS}
-        # Whitespace can split any spoiled cell into a number, so it must win clearly.
-        scores[WHITESPACE] = scores[WHITESPACE] * 9 // 10
-        delimiter = max(DELIMITERS, key=scores.__getitem__)
+        lines[0] = ""
+    delimiter = stated[1] if stated else _delimiter(lines)
     rows = _split(lines, delimiter)
     numeric = _numeric_columns(rows[-LINES_SAMPLED:])
     start = _data_start(rows, numeric)
@@ -42,30 +37,32 @@ def parse_grid(text: str, warn: Callable[[str], None]) -> Grid:
 
     header = _header(rows[:start], numeric)
     data = [row for row in rows[start:] if row[1] != header and not _is_comment(row[1])]
-    while (
-        len(data) > 1
-        and not _is_data(data[-1][1], numeric)
-        and not _is_value(data[-1][1][0])
-        and _is_footer(data[-1][1], data[0][1])
-    ):
-        warn(f"ignoring line {data[-1][0]} below the data: {' '.join(data.pop()[1])[:60].strip()}")
+    while len(data) > 1 and _is_footer(data[-1][1], data[0][1], numeric):
+        line, cells = data.pop()
+        warn(f"ignoring line {line} below the data: {' '.join(cells)[:60].strip()}")
     usual = Counter(len(cells) for _, cells in data).most_common(1)[0][0]
     width = max(usual, len(header))
     for line, cells in data:
-        if any(cells[width:]) or (
-            len(cells) < usual and delimiter == WHITESPACE and line != data[-1][0]
-        ):
+        # Between spaces, nothing shows which cell is the missing one.
+        unplaced = delimiter == WHITESPACE and len(cells) < usual and line != data[-1][0]
+        if unplaced or any(cells[width:]):
             raise ValueError(f"line {line} has {len(cells)} cells where the others have {usual}")
     if len(data[-1][1]) < usual and not text.endswith("\n"):
         warn(f"ignoring line {data.pop()[0]}, which is cut off")
-    if header and (
-        len(header) > usual
-        if delimiter == WHITESPACE
-        else any(any(cells[len(header) :]) for _, cells in data)
-    ):
+
+    unnamed = any(any(cells[len(header) :]) for _, cells in data)
+    if header and (unnamed or (delimiter == WHITESPACE and len(header) > usual)):
         warn(f"the header has {len(header)} names for {usual} columns; name columns by number")
         header, width = [], usual
     return Grid(_padded(header, width), [(line, _padded(cells, width)) for line, cells in data])
+
+
+def _delimiter(lines: list[str]) -> str:
+    sample = [line for line in lines if line.strip()][-LINES_SAMPLED:]
+    scores = {each: _numeric_characters(sample, each) for each in DELIMITERS}
+    # Whitespace can split any spoiled cell into a number, so it must win clearly.
+    scores[WHITESPACE] = scores[WHITESPACE] * 9 // 10
+    return max(DELIMITERS, key=scores.__getitem__)
 
 
 def _padded(cells: list[str], width: int) -> list[str]:
@@ -119,7 +116,9 @@ def _is_data(cells: list[str], numeric: list[int]) -> bool:
     )
 
 
-def _is_footer(cells: list[str], first_row: list[str]) -> bool:
+def _is_footer(cells: list[str], first_row: list[str], numeric: list[int]) -> bool:
+    if _is_data(cells, numeric) or _is_value(cells[0]):
+        return False
     return _is_value(first_row[0]) or not any(map(_is_value, cells))
 
 
