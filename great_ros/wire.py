@@ -23,6 +23,12 @@ def normalization(identifier: Identifier) -> Array:
     return np.array([identifier.offset, identifier.scale])
 
 
+def certified_radius(identifier: Identifier) -> float:
+    """+inf where nothing is certified."""
+    radius = identifier.certified_radius
+    return np.inf if radius is None else radius
+
+
 def level(state: State) -> int:
     return {State.TRACKING: OK, State.PAUSED: OK, State.STALE: STALE}.get(state, WARN)
 

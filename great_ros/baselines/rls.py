@@ -8,6 +8,19 @@ from great_ros.core.arrays import Array
 RIDGE = 1e-6
 
 
+def advance_covariance(
+    covariance: Array, regressor: Array, forgetting: float, largest_trace: float
+) -> tuple[Array, float]:
+    """Take one recursive least-squares step in place. Return the gain as a vector and a divisor."""
+    spread = covariance.dot(regressor)
+    denominator = forgetting + max(float(regressor.dot(spread)), 0.0)
+    covariance -= np.outer(spread, spread) / denominator
+    # Without excitation, forgetting would blow the covariance up.
+    if covariance.trace() < largest_trace:
+        covariance /= forgetting
+    return spread, denominator
+
+
 class RlsArx(Baseline):
     """Starts from a batch fit on the warm-up, and stops forgetting when the covariance winds up.
 
@@ -54,13 +67,11 @@ class RlsArx(Baseline):
             return
         rows = (rows - self._offset) / self._scale
         regressor = self._regressor(rows)
-        spread = self.covariance.dot(regressor)
-        denominator = self.forgetting + max(float(regressor.dot(spread)), 0.0)
         error = rows[-1, self.n_inputs :] - regressor.dot(self.weights)
+        spread, denominator = advance_covariance(
+            self.covariance, regressor, self.forgetting, len(regressor) / RIDGE
+        )
         self.weights += np.outer(spread, error / denominator)
-        self.covariance -= np.outer(spread, spread) / denominator
-        if self.covariance.trace() < len(regressor) / RIDGE:
-            self.covariance /= self.forgetting
 
     def _start(self, stretches: Array) -> None:
         if self.affine:

@@ -5,8 +5,9 @@ import math
 import numpy as np
 
 from great_ros.baselines.base import Baseline
+from great_ros.baselines.rls import advance_covariance
 from great_ros.core.arrays import Array
-from great_ros.core.geometry import dominant_subspace, orthonormalize
+from great_ros.core.geometry import dominant_subspace, orthonormalize, project_out
 from great_ros.core.layout import Layout
 from great_ros.core.pseudoinverse import pseudoinverse_gain
 
@@ -66,8 +67,7 @@ class Grouse(_SubspaceBaseline):
     def _track(self, basis: Array, sample: Array) -> Array:
         weights = basis.T @ sample
         inside = basis @ weights
-        outside = sample - inside
-        outside -= basis @ (basis.T @ outside)
+        outside = project_out(basis, sample - inside)
         near, far = float(np.linalg.norm(inside)), float(np.linalg.norm(outside))
         if near == 0 or far <= 1e-14 * near:
             return basis
@@ -105,10 +105,7 @@ class Past(_SubspaceBaseline):
             self._inverse = (inverse + inverse.T) / 2
             self._largest_trace = 1e3 * float(inverse.trace())
         weights = basis.T @ sample
-        spread = self._inverse @ weights
-        denominator = self.forgetting + max(float(weights @ spread), 0.0)
-        self._inverse -= np.outer(spread, spread) / denominator
-        # Without excitation, forgetting would blow the inverse up.
-        if self._inverse.trace() < self._largest_trace:
-            self._inverse /= self.forgetting
+        spread, denominator = advance_covariance(
+            self._inverse, weights, self.forgetting, self._largest_trace
+        )
         return basis + np.outer(sample - basis @ weights, spread / denominator)

@@ -79,10 +79,10 @@ def given_settings(options: argparse.Namespace) -> dict[str, Any]:
     return values | {name: value for name, value in flags.items() if value is not None}
 
 
-def check_targets(targets: Iterable[Path | None], sources: Iterable[Path], force: bool) -> None:
+def check_targets(targets: Iterable[Path], sources: Iterable[Path], force: bool) -> None:
     """Not even --force replaces a recording that is being read, or a folder of other things."""
     taken = [source.resolve() for source in sources]
-    for target in filter(None, targets):
+    for target in targets:
         path = target.resolve()
         inside_bag = path.parent in taken and (
             path.suffix in (".mcap", ".db3", ".bag", ".zstd") or path.name == "metadata.yaml"

@@ -67,8 +67,7 @@ class Identifier:
         """Take in the outputs measured at this sample and the inputs that apply from it on."""
         inputs, outputs = as_shape("u", u, (self.n_inputs,)), as_shape("y", y, (self.n_outputs,))
         gate, learner = self._gate, self._learner
-        if learner.unfinished:
-            learner.finish()
+        self.work_ahead()
         self._time += 1
         errors = self._screen(inputs, outputs)
         if (

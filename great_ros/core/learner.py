@@ -81,9 +81,7 @@ class Learner:
         self.due, self.unfinished = (), False
         if self.modelled:
             moving, past_inputs = self.tag > 0, self.layout.past * self.layout.n_inputs
-            held_moving = moving and (
-                not self._has_regimes or self.is_moving(self.sample[:past_inputs])
-            )
+            held_moving = moving and self.is_moving(self.sample[:past_inputs])
             self.scoring.collect(self.sample, moving, held_moving)
 
     def adapt_faster(self, learning: bool) -> None:

@@ -56,8 +56,7 @@ class Publishers:
         if self._radius.get_subscription_count():
             self._radius.publish(Float64(data=identifier.radius))
         if self._certified.get_subscription_count():
-            certified = identifier.certified_radius
-            self._certified.publish(Float64(data=math.inf if certified is None else certified))
+            self._certified.publish(Float64(data=wire.certified_radius(identifier)))
         if self._basis.get_subscription_count() or self._normalization.get_subscription_count():
             self._publish_basis(identifier, now)
 

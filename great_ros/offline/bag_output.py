@@ -1,6 +1,5 @@
 """Predictions as an mcap bag with the node's topics."""
 
-import math
 from pathlib import Path
 from typing import Any
 
@@ -49,7 +48,6 @@ class BagOutput:
             return
         self._write("status", self._diagnostics(status))
         if (basis := identifier.basis) is not None:
-            certified = identifier.certified_radius
             self._write("basis", self._matrix(basis, wire.BASIS_LABELS))
             self._write(
                 "normalization",
@@ -58,7 +56,7 @@ class BagOutput:
             self._write("radius", self._make("std_msgs/Float64", identifier.radius))
             self._write(
                 "certified_radius",
-                self._make("std_msgs/Float64", math.inf if certified is None else certified),
+                self._make("std_msgs/Float64", wire.certified_radius(identifier)),
             )
 
     def _make(self, name: str, *fields: Any) -> Any:

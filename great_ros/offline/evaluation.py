@@ -72,6 +72,7 @@ def evaluate(
             recorder.record(step, status)
 
     status, checks = identifier.status, max(states.total(), 1)
+    certificate = identifier.certificate
     result = {
         "samples": samples,
         "scored": scores.count,
@@ -81,8 +82,8 @@ def evaluate(
         "methods": scores.figures(),
         "order": identifier.order,
         "radius": identifier.radius,
-        "certified_radius": identifier.certified_radius,
-        "certificate": identifier.certificate.reason,
+        "certified_radius": certificate.radius,
+        "certificate": certificate.reason,
         "states": {state: count / checks for state, count in states.most_common()},
         "excited_share": excited / checks,
         "constant_inputs": [

@@ -1,5 +1,6 @@
 """From messages to samples: read the signals, choose each message's time, and align."""
 
+from collections import deque
 from collections.abc import Callable, Iterable
 from contextlib import suppress
 from typing import Any
@@ -34,7 +35,7 @@ class Sampler:
         self._warned: set[str] = set()
         self._expanded = [None if _has_slice(signal) else [signal] for signal in self._wanted]
         self._readers: dict[str, list[tuple[int, Signal]]] = {}
-        self._early: list[tuple[str, Any, int]] = []
+        self._early: deque[tuple[str, Any, int]] = deque(maxlen=MOST_EARLY_MESSAGES + 1)
         self._stamps: dict[str, tuple[int, int]] = {}
         self._disagreeing = 0.0
         self._start_when_sized()
@@ -43,7 +44,7 @@ class Sampler:
         """Take in a message and return the samples that it completes."""
         self._latest[topic] = message
         if self.aligner is None:
-            self._early = [*self._early[-MOST_EARLY_MESSAGES:], (topic, message, received)]
+            self._early.append((topic, message, received))
             self._expand(topic, message)
         else:
             self._take(self.aligner, topic, message, received)
@@ -116,7 +117,7 @@ class Sampler:
         self.aligner = Aligner(self.settings, n_inputs, len(signals) - n_inputs)
         for early in self._early:
             self._take(self.aligner, *early)
-        self._early = []
+        self._early.clear()
 
     def _take(self, aligner: Aligner, topic: str, message: Any, received: int) -> None:
         values = []
