@@ -6,11 +6,11 @@ from tqdm import tqdm
 
 from benchmarks.common import print_table, save_figure
 from great_ros import Settings
-from great_ros.core.certificate import Certifier
 from great_ros.core.geometry import chordal_distance, exponential_map
 from great_ros.core.theorem import Theorem, window_noise
-from great_ros.core.tracker import Tracker
-from great_ros.core.window import Window
+from great_ros.core.tracking.certificate import Certifier
+from great_ros.core.tracking.tracker import Tracker
+from great_ros.core.tracking.window import Window
 from great_ros.plants.geodesic import geodesic, random_direction, signal_bounds
 
 WINDOW, ITERATIONS, TUBE_RADIUS, DRIFT, NOISE = 100, 10, 0.1, 5e-5, 1e-3

@@ -5,10 +5,10 @@ from scipy.linalg.blas import daxpy, ddot
 from scipy.linalg.lapack import dpotrf, dtrtri
 
 from great_ros.core.arrays import Array
-from great_ros.core.descent import identity
 from great_ros.core.layout import Layout
-from great_ros.core.structure import UNMOVED
-from great_ros.core.tracker import Tracker
+from great_ros.core.tracking.descent import identity
+from great_ros.core.tracking.structure import UNMOVED
+from great_ros.core.tracking.tracker import Tracker
 
 # The prior counts as this many samples of a random walk from an unknown level.
 PRIOR_SAMPLES = 0.05

@@ -6,15 +6,15 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from great_ros.core.arrays import Array, all_usable, as_shape
-from great_ros.core.change import ChangeDetector
-from great_ros.core.gate import Gate
 from great_ros.core.layout import Layout
 from great_ros.core.learner import Learner
-from great_ros.core.radius import estimate_radius
 from great_ros.core.results import Certificate, Prediction, Status
+from great_ros.core.screening.change import ChangeDetector
+from great_ros.core.screening.gate import Gate
 from great_ros.core.settings import Settings
 from great_ros.core.status import describe
-from great_ros.core.structure import UNMOVED
+from great_ros.core.tracking.radius import estimate_radius
+from great_ros.core.tracking.structure import UNMOVED
 from great_ros.declaration import Declaration
 from great_ros.errors import UsageError
 

@@ -2,17 +2,17 @@
 
 import numpy as np
 
-from great_ros.core.activity import Activity
 from great_ros.core.arrays import Array
-from great_ros.core.blend import BlendedPredictor
-from great_ros.core.calibration import Calibration
-from great_ros.core.certificate import Certifier
-from great_ros.core.gate import Gate
 from great_ros.core.layout import Layout
-from great_ros.core.pseudoinverse import PseudoinversePredictor
+from great_ros.core.prediction.blend import BlendedPredictor
+from great_ros.core.prediction.calibration import Calibration
+from great_ros.core.prediction.pseudoinverse import PseudoinversePredictor
 from great_ros.core.scoring import Scoring
+from great_ros.core.screening.activity import Activity
+from great_ros.core.screening.gate import Gate
 from great_ros.core.settings import Settings
 from great_ros.core.subspaces import Subspaces
+from great_ros.core.tracking.certificate import Certifier
 
 # The weight that data from before a change keeps.
 AFTER_CHANGE = 0.05

@@ -3,10 +3,10 @@
 import numpy as np
 
 from great_ros.core.arrays import Array
-from great_ros.core.blend import BlendedPredictor
-from great_ros.core.calibration import BATCH, Calibration, batches_until_unseen
 from great_ros.core.layout import Layout
-from great_ros.core.pseudoinverse import PseudoinversePredictor
+from great_ros.core.prediction.blend import BlendedPredictor
+from great_ros.core.prediction.calibration import BATCH, Calibration, batches_until_unseen
+from great_ros.core.prediction.pseudoinverse import PseudoinversePredictor
 
 
 class Scoring:

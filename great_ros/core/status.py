@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from great_ros.core.change import ChangeDetector
-from great_ros.core.gate import Gate
 from great_ros.core.learner import Learner
 from great_ros.core.results import State, Status
-from great_ros.core.structure import input_richness
+from great_ros.core.screening.change import ChangeDetector
+from great_ros.core.screening.gate import Gate
+from great_ros.core.tracking.structure import input_richness
 
 POOR_EXCITATION = 0.01
 

@@ -2,13 +2,13 @@
 
 import numpy as np
 
-from great_ros.core.activity import Activity
 from great_ros.core.arrays import Array
 from great_ros.core.layout import Layout
+from great_ros.core.screening.activity import Activity
 from great_ros.core.settings import Settings
-from great_ros.core.structure import FINEST_NOISE, UNMOVED, noise_levels, order_range
-from great_ros.core.tracker import Tracker
-from great_ros.core.window import Window
+from great_ros.core.tracking.structure import FINEST_NOISE, UNMOVED, noise_levels, order_range
+from great_ros.core.tracking.tracker import Tracker
+from great_ros.core.tracking.window import Window
 from great_ros.errors import UsageError
 
 LONGER_WINDOWS = (3, 16)

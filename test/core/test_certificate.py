@@ -5,11 +5,12 @@ from hypothesis import strategies as st
 from support.flights import trained, white
 
 from great_ros import Identifier, Settings
-from great_ros.core import descent, geometry
-from great_ros.core.certificate import Certifier, bound_after_the_fact
+from great_ros.core import geometry
 from great_ros.core.theorem import Theorem, window_noise, worst_window_noise
-from great_ros.core.tracker import Tracker
-from great_ros.core.window import Window
+from great_ros.core.tracking import descent
+from great_ros.core.tracking.certificate import Certifier, bound_after_the_fact
+from great_ros.core.tracking.tracker import Tracker
+from great_ros.core.tracking.window import Window
 from great_ros.plants.airplane import airplane, fly
 from great_ros.plants.geodesic import geodesic, random_direction, signal_bounds
 from great_ros.plants.linear import random_plant

@@ -3,7 +3,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from great_ros.core import descent, geometry
+from great_ros.core import geometry
+from great_ros.core.tracking import descent
 from great_ros.plants.geodesic import random_direction
 
 

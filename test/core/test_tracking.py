@@ -6,9 +6,9 @@ from support.flights import futures, mean_error, predictions, trained, white
 
 from great_ros import Identifier, Settings
 from great_ros.core import geometry
-from great_ros.core.pseudoinverse import pseudoinverse_gain
-from great_ros.core.tracker import Tracker
-from great_ros.core.window import Window
+from great_ros.core.prediction.pseudoinverse import pseudoinverse_gain
+from great_ros.core.tracking.tracker import Tracker
+from great_ros.core.tracking.window import Window
 from great_ros.plants.airplane import fly
 from great_ros.plants.geodesic import random_direction
 from great_ros.plants.linear import random_plant

@@ -10,7 +10,7 @@ from markupsafe import Markup
 from plotly.offline import get_plotlyjs
 
 from great_ros.core.arrays import Array
-from great_ros.core.calibration import NORMAL_95
+from great_ros.core.prediction.calibration import NORMAL_95
 from great_ros.offline.report.trace import Trace
 from great_ros.offline.verdict import verdict
 

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from great_ros.core.arrays import Array
-from great_ros.core.tracker import Tracker
+from great_ros.core.tracking.tracker import Tracker
 
 # Both were fitted on simulated plants; benchmarks/radius.py checks them on others. The first turns
 # a typical distance into a 95% one, the second is how far a trend must exceed chance to count.

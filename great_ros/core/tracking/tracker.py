@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from great_ros.core import descent
 from great_ros.core.arrays import Array
 from great_ros.core.geometry import dominant_subspace, orthonormalize
 from great_ros.core.settings import Settings
-from great_ros.core.window import Window
+from great_ros.core.tracking import descent
+from great_ros.core.tracking.window import Window
 
 
 class Tracker:

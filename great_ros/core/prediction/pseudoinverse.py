@@ -5,11 +5,11 @@ from scipy.linalg.blas import ddot, dgemm, dgemv
 from scipy.linalg.lapack import dposv
 
 from great_ros.core.arrays import Array, Indices
-from great_ros.core.calibration import batches_until_unseen
-from great_ros.core.descent import identity
 from great_ros.core.layout import Layout
-from great_ros.core.structure import UNMOVED
+from great_ros.core.prediction.calibration import batches_until_unseen
 from great_ros.core.subspaces import Subspaces
+from great_ros.core.tracking.descent import identity
+from great_ros.core.tracking.structure import UNMOVED
 
 # The normal equations square the condition number; beyond this gain, use the SVD.
 LARGEST_SQUARED_GAIN = 1e9

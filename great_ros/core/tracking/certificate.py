@@ -7,7 +7,7 @@ import numpy as np
 from great_ros.core.arrays import Array
 from great_ros.core.results import Certificate
 from great_ros.core.theorem import Theorem, window_noise
-from great_ros.core.tracker import Tracker
+from great_ros.core.tracking.tracker import Tracker
 
 # Allowance for rounding, relative to the data's norm.
 ROUNDING = 1e-13

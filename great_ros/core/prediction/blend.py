@@ -3,9 +3,9 @@
 import numpy as np
 
 from great_ros.core.arrays import Array, Indices
-from great_ros.core.calibration import BATCH, batches_until_unseen
 from great_ros.core.conditional import Conditional
 from great_ros.core.layout import Layout
+from great_ros.core.prediction.calibration import BATCH, batches_until_unseen
 from great_ros.core.subspaces import Subspaces
 
 MEMORY = 50

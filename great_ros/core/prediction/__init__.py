@@ -1,0 +1,1 @@
+"""From the history and the subspace to predictions with error bars."""
