@@ -7,9 +7,9 @@ from rclpy.task import Future
 from sensor_msgs.msg import JointState
 from trajectory_msgs.msg import JointTrajectory, JointTrajectoryPoint
 
+from great_ros.configuration.nodes import NodeSettings
 from great_ros.nodes.main import run
 from great_ros.nodes.messages import STREAM_DEPTH
-from great_ros.nodes.settings import NodeSettings
 from great_ros.nodes.topics import subscription_qos
 
 

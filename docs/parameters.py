@@ -1,9 +1,9 @@
 """Print docs/parameters.md from the settings' declarations; `make reference` writes it."""
 
 from great_ros.configuration import Preset
+from great_ros.configuration.nodes import AirplaneSettings, NodeSettings
 from great_ros.core.settings import Settings
 from great_ros.declaration import Declared
-from great_ros.nodes.settings import AirplaneSettings, NodeSettings
 from great_ros.signals.settings import SignalSettings
 
 INTRODUCTION = """# Parameters

@@ -8,9 +8,9 @@ from typing import Any
 
 from great_ros.atomic import check_target
 from great_ros.configuration import Configuration
+from great_ros.configuration.nodes import NodeSettings
 from great_ros.declaration import Declaration
 from great_ros.errors import FileError
-from great_ros.nodes.settings import NodeSettings
 from great_ros.offline.parameter_file import read_parameters
 from great_ros.offline.progress import printable, warn
 from great_ros.offline.sources import ReadOptions

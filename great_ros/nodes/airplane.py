@@ -13,9 +13,9 @@ from sensor_msgs.msg import JointState
 from std_msgs.msg import Float64, Float64MultiArray
 from trajectory_msgs.msg import JointTrajectory
 
+from great_ros.configuration.nodes import AirplaneSettings
 from great_ros.nodes.messages import LATCHED, STREAM_DEPTH, Trajectory, basis_message
 from great_ros.nodes.parameters import declare, given_parameters
-from great_ros.nodes.settings import AirplaneSettings
 from great_ros.plants.airplane import OUTPUT_NAMES, SAMPLE_PERIOD, STEPS, airplane
 from great_ros.signals.settings import SECOND
 

@@ -7,8 +7,8 @@ from typing import Any
 from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus, KeyValue
 from rclpy.node import Node
 
-from great_ros import wire
 from great_ros.core.results import State
+from great_ros.signals import wire
 
 # Seconds between log lines: at least, and at most while something is amiss.
 LOG_PAUSE, LOG_REPEAT = 1.0, 10.0

@@ -12,7 +12,7 @@ from great_ros.nodes.pipeline import Pipeline
 from great_ros.nodes.saver import Saver
 from great_ros.nodes.topics import Inbox
 from great_ros.signals.settings import SECOND
-from great_ros.wire import model_figures
+from great_ros.signals.wire import model_figures
 
 # In seconds.
 STALE_AFTER = 1.0

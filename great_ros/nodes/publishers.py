@@ -6,7 +6,6 @@ from rclpy.node import Node
 from std_msgs.msg import Float64, Float64MultiArray
 from trajectory_msgs.msg import JointTrajectory
 
-from great_ros import wire
 from great_ros.core.identifier import Identifier
 from great_ros.core.results import Prediction
 from great_ros.nodes.messages import (
@@ -16,6 +15,7 @@ from great_ros.nodes.messages import (
     basis_message,
     matrix_message,
 )
+from great_ros.signals import wire
 
 LATCH_EVERY = 1.0
 

@@ -12,8 +12,8 @@ from rclpy.node import Node
 from rclpy.qos import QoSCompatibility, QoSProfile, ReliabilityPolicy, qos_check_compatible
 from rclpy.qos_overriding_options import QoSOverridingOptions
 
+from great_ros.configuration.nodes import NodeSettings
 from great_ros.errors import SignalError
-from great_ros.nodes.settings import NodeSettings
 
 LONGEST_GUESS = 100_000_000
 

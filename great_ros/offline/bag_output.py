@@ -7,13 +7,13 @@ import numpy as np
 from rosbags.rosbag2 import StoragePlugin, Writer
 from rosbags.typesys import Stores, get_typestore
 
-from great_ros import wire
 from great_ros.core.arrays import Array
 from great_ros.core.identifier import Identifier
 from great_ros.core.results import Status
 from great_ros.offline.replay import Step
 from great_ros.offline.scores import OURS
 from great_ros.offline.sources import Stream
+from great_ros.signals import wire
 from great_ros.signals.settings import SECOND
 
 NODE = "/identifier"

@@ -9,8 +9,8 @@ from typing import Any
 from ruamel.yaml import YAML, YAMLError
 
 from great_ros.configuration import Configuration
+from great_ros.configuration.nodes import AirplaneSettings
 from great_ros.errors import FileError, UsageError, suggest
-from great_ros.nodes.settings import AirplaneSettings
 from great_ros.offline.text import read_text
 
 SECTION = "ros__parameters"

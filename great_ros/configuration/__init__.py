@@ -4,9 +4,9 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
+from great_ros.configuration.nodes import NodeSettings
 from great_ros.core.settings import Settings
 from great_ros.declaration import Declaration, Declared, setting
-from great_ros.nodes.settings import NodeSettings
 from great_ros.signals.settings import SignalSettings
 
 
