@@ -13,6 +13,7 @@ from great_ros.atomic import atomic_path
 from great_ros.cli import common
 from great_ros.configuration import Configuration
 from great_ros.core.identifier import Identifier
+from great_ros.core.state.file import StateFile, describe_signals, snapshot
 from great_ros.errors import FileError
 from great_ros.offline.bag_output import BagOutput
 from great_ros.offline.csv_output import CsvOutput
@@ -21,7 +22,6 @@ from great_ros.offline.progress import printable, warn
 from great_ros.offline.replay import MODES
 from great_ros.offline.scores import HOLD
 from great_ros.offline.sources import open_source
-from great_ros.state_file import StateFile, describe_signals, snapshot
 
 EVENTS = {
     "outliers": "spikes ignored",

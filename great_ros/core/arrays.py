@@ -13,17 +13,20 @@ Mask = NDArray[np.bool_]
 LARGEST_VALUE = 1e50
 
 
-def as_shape(name: str, values: ArrayLike, shape: tuple[int, ...]) -> Array:
-    """Convert to floats. The axis of a single channel may be left out."""
+def as_shape(name: str, values: ArrayLike, shape: tuple[int | None, ...]) -> Array:
+    """Convert to floats. None allows any length, and a single channel's axis may be left out."""
     try:
         array = np.asarray(values, dtype=float)
     except (TypeError, ValueError) as error:
         raise UsageError(f"{name} must hold numbers: {error}") from error
     if array.shape == shape:
         return array
-    if shape[-1] == 1 and array.shape == shape[:-1]:
-        return array.reshape(shape)
-    raise UsageError(f"{name} must have shape {shape}, not {array.shape}")
+    sizes = tuple(len(np.atleast_1d(array)) if size is None else size for size in shape)
+    short = array.shape == sizes[:-1] and (sizes[-1] == 1 or not array.size)
+    if array.shape == sizes or short:
+        return array.reshape(sizes)
+    wanted = str(shape).replace("None", "steps")
+    raise UsageError(f"{name} must have shape {wanted}, not {array.shape}")
 
 
 def all_usable(vector: Array) -> bool:
@@ -33,4 +36,5 @@ def all_usable(vector: Array) -> bool:
 
 def largest_ratio(squares: Array, variances: Array) -> float:
     """The largest of squares / variances, kept finite."""
-    return min(max((squares / (variances + 1e-150)).tolist()), 1e12)
+    pairs = zip(squares.tolist(), variances.tolist(), strict=True)
+    return min(max([square / (variance + 1e-150) for square, variance in pairs]), 1e12)

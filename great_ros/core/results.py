@@ -1,7 +1,9 @@
 """What the identifier hands to its user."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from enum import Enum
+
+import numpy as np
 
 from great_ros.core.arrays import Array
 
@@ -22,6 +24,7 @@ class State(str, Enum):
     TRACKING = "tracking"
     POORLY_EXCITED = "poorly excited"
     CHANGED = "changed"
+    NO_EFFECT = "no effect"
     STALE = "stale"
     PAUSED = "paused"
 
@@ -34,7 +37,9 @@ class Status:
     """The state with its reason, and the figures behind it.
 
     The errors are recent root mean squares over the horizon, per output and in its units: with
-    the inputs that really followed, with held inputs, and of repeating the last output.
+    the inputs that really followed, with held inputs, of repeating the last output, and of
+    `forecast`. `influence` is the share of the error that knowing the inputs removes, against a
+    prediction from the outputs' own past; the paper's predictor does not measure it, and gives NaN.
     """
 
     state: State
@@ -47,6 +52,8 @@ class Status:
     outliers: int
     non_finite: int
     changes: int
+    forecast_error: Array = field(default_factory=lambda: np.zeros(0))
+    influence: Array = field(default_factory=lambda: np.zeros(0))
 
 
 @dataclass(frozen=True)

@@ -11,13 +11,13 @@ from rclpy.node import Node
 
 from great_ros.configuration import Configuration
 from great_ros.core.identifier import Identifier
+from great_ros.core.state.file import describe_signals
 from great_ros.nodes.publishers import Publishers
 from great_ros.nodes.saver import Saver
 from great_ros.signals.aligner import Sample
 from great_ros.signals.plan import Plans
 from great_ros.signals.sampler import Sampler
 from great_ros.signals.settings import SECOND
-from great_ros.state_file import describe_signals
 
 
 class Pipeline:

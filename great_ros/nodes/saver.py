@@ -6,8 +6,8 @@ from typing import Any
 
 from great_ros.atomic import check_target, remove_scratch
 from great_ros.core.identifier import Identifier
+from great_ros.core.state.file import Snapshot, StateFile, identity_of, snapshot
 from great_ros.errors import FileError
-from great_ros.state_file import Snapshot, StateFile, identity_of, snapshot
 
 
 class Saver:
@@ -43,7 +43,7 @@ class Saver:
         if stored is None:
             return None
         try:
-            return self.file.restore(stored)
+            return self.file.restore(stored, Identifier)
         except FileError as error:
             self.refusal = str(error)
             return None

@@ -131,8 +131,9 @@ def test_dynamics_of_an_idle_input_are_kept():
     y = random_plant(0, 3, 2, 2, noise=0.05).run(u)
     _, outputs, _ = predictions(u, y)
     assert mean_error(outputs, y, 4495, 4525) <= 1.3 * mean_error(outputs, y, 300, 490)
-    forgetful = predictions(u, y, Settings(keep_model=False))[1]
-    assert mean_error(forgetful, y, 4495, 4525) > 3 * mean_error(outputs, y, 4495, 4525)
+    plant = random_plant(0, 3, 2, 2)
+    kept, lost = (trained(u[:1500], y[:1500], Settings(keep_model=on)) for on in (True, False))
+    assert plant.distance(lost, 1499) > 3 * plant.distance(kept, 1499)
     assert "input 2 has not moved" in trained(u[:1000], y[:1000]).status.reason
 
 

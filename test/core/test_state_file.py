@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from support.flights import trained
+from support.flights import stopped_robot, trained
 
 from great_ros import GreatError, Identifier, Settings
 from great_ros.plants.airplane import fly
@@ -47,28 +47,52 @@ def test_a_loaded_identifier_continues_exactly(tmp_path, stop, chosen):
     assert [path.name for path in tmp_path.iterdir()] == ["state"]
 
 
-def test_a_version_one_file_still_opens():
-    """It was saved 200 samples into a flight; the JSON has the next rows and their result."""
-    expected = json.loads((FIXTURES / "version_1.json").read_text())
-    identifier = Identifier.load(FIXTURES / "version_1.npz")
-    assert (identifier.settings, identifier.status.samples) == (SMALL, 200)
-    for row in expected["next_rows"]:
-        identifier.update(row[:1], row[1:])
-    prediction = identifier.predict()
-    np.testing.assert_allclose(
-        [prediction.outputs, prediction.stddev], expected["prediction"], rtol=1e-6
-    )
+@pytest.mark.parametrize("stop", [480, 640, 700, 905, 925])
+@pytest.mark.parametrize("worked_ahead", [False, True])
+def test_it_continues_exactly_through_an_emergency_stop(tmp_path, stop, worked_ahead):
+    u, y = stopped_robot()
+    saved = trained(u[:stop], y[:stop])
+    if worked_ahead:
+        saved.work_ahead()
+    saved.save(tmp_path / "state")
+    loaded = Identifier.load(tmp_path / "state")
+    for t in range(stop, stop + 150):
+        np.testing.assert_array_equal(saved.forecast().outputs, loaded.forecast().outputs)
+        for each in (saved, loaded):
+            each.update(u[t], y[t])
+    assert repr(saved.status) == repr(loaded.status)
 
 
-@settings(max_examples=150)
+@pytest.mark.parametrize("chosen", [Settings(), Settings.paper()])
+def test_the_page_names_every_entry(tmp_path, chosen):
+    trained(*eventful_flight(), chosen).save(tmp_path / "state")
+    page = (Path(__file__).parents[2] / "docs/state-file.md").read_text("utf-8")
+    rows = {line.split("|")[1]: line for line in page.splitlines() if line.startswith("| `")}
+    with np.load(tmp_path / "state") as stored:
+        for name in stored.files:
+            group, _, entry = name.rpartition(".")
+            (row,) = (line for key, line in rows.items() if f"`{group or entry}" in key)
+            fields = stored[name].dtype.names or ()
+            assert all(f"`{word}`" in row for word in (entry, *fields)), name
+
+
+@pytest.fixture(scope="module", params=[1, 2])
+def whole_file(request, tmp_path_factory):
+    path = FIXTURES / "version_1.npz"
+    identifier = Identifier.load(path)
+    if request.param == 2:
+        identifier.save(path := tmp_path_factory.mktemp("whole") / "state")
+    return path.read_bytes(), identifier
+
+
+@settings(max_examples=100)
 @given(st.floats(0, 1, exclude_max=True), st.booleans())
-def test_damage_is_refused_or_harmless(tmp_path_factory, place, cut):
-    data = bytearray((FIXTURES / "version_1.npz").read_bytes())
+def test_damage_is_refused_or_harmless(tmp_path_factory, whole_file, place, cut):
+    data, intact = bytearray(whole_file[0]), whole_file[1]
     index = max(int(place * len(data)), 1)
     data[index] ^= 0x55
     path = tmp_path_factory.mktemp("state") / "damaged"
     path.write_bytes(data[:index] if cut else data)
-    intact = Identifier.load(FIXTURES / "version_1.npz")
     loaded = None
     with suppress(GreatError):
         loaded = Identifier.load(path)
@@ -89,10 +113,10 @@ def test_a_file_for_other_settings_is_not_replaced(tmp_path):
 
 
 def test_later_versions_and_pickles_are_refused(tmp_path):
-    header = json.dumps({"format": "great_ros state", "version": 2}).encode()
+    header = json.dumps({"format": "great_ros state", "version": 3}).encode()
     np.savez(tmp_path / "later.npz", header=np.frombuffer(header, np.uint8))
     np.savez(tmp_path / "pickle.npz", header=np.array([{}], dtype=object))
-    with pytest.raises(GreatError, match="version 2; this release reads version 1"):
+    with pytest.raises(GreatError, match="version 3; this release reads versions 1 and 2"):
         Identifier.load(tmp_path / "later.npz")
     with pytest.raises(GreatError, match="damaged"):
         Identifier.load(tmp_path / "pickle.npz")

@@ -1,6 +1,7 @@
 """Run an identifier over recorded arrays."""
 
 import numpy as np
+from scipy.signal import lfilter
 
 from great_ros import Identifier
 from great_ros.plants.airplane import relative_error
@@ -37,3 +38,38 @@ def mean_error(outputs, y, start, stop=None):
 
 def white(seed, samples, channels=1):
     return np.random.default_rng([seed, 7]).normal(size=(samples, channels))
+
+
+def steps(seed, samples, shortest=2, longest=10):
+    random = np.random.default_rng([seed, 8])
+    lengths = random.integers(shortest, longest + 1, samples)
+    return np.repeat(random.uniform(-1, 1, samples), lengths)[:samples, None]
+
+
+def lag(u, time_constant, dead_time=0):
+    pole = np.exp(-1 / time_constant)
+    return lfilter(np.r_[np.zeros(dead_time + 1), 1 - pole], [1, -pole], u, axis=0)
+
+
+def stopped_robot(dead_time=0):
+    """The commands go on, but do nothing from sample 500 to 900."""
+    u = steps(0, 1300)
+    acting = u.copy()
+    acting[500:900] = 0
+    return u, lag(acting, 6, dead_time) + 0.005 * white(0, 1300)
+
+
+def share_of_hold(outputs, y, start, stop=None):
+    truth = futures(y)[start:stop]
+    return abs(outputs[start:stop] - truth).mean() / abs(y[:-5, None][start:stop] - truth).mean()
+
+
+def forecasts(u, y, settings=None):
+    """As `predictions`, but with no knowledge of the coming inputs."""
+    identifier = Identifier(u.shape[1], y.shape[1], settings)
+    outputs, stddev = np.full((2, len(u) - 5, 5, y.shape[1]), np.nan)
+    for t in range(len(u) - 5):
+        identifier.update(u[t], y[t])
+        if prediction := identifier.forecast():
+            outputs[t], stddev[t] = prediction.outputs, prediction.stddev
+    return identifier, outputs, stddev

@@ -1,159 +1,191 @@
-"""The default predictor: the windows' predictions and hold, weighed by their recent errors."""
+"""The default predictor: hold, the subspace and five regressions, weighed by their errors."""
+
+from typing import NamedTuple
 
 import numpy as np
 
 from great_ros.core.arrays import Array, Indices
-from great_ros.core.conditional import Conditional
-from great_ros.core.layout import Layout
-from great_ros.core.prediction.calibration import BATCH, batches_until_unseen
-from great_ros.core.subspaces import Subspaces
-
-MEMORY = 50
-SHARPNESS = 4
-# Beyond this leverage in every window, a prediction falls back towards hold.
-FAR = 10.0
-LARGEST_LEVERAGE = 1e4
-CLIPPED = 100.0
+from great_ros.core.history import History
+from great_ros.core.prediction.calibration import Mode
+from great_ros.core.prediction.experts import BLIND, HOLD, Experts
+from great_ros.core.prediction.features import Features
+from great_ros.core.prediction.predictor import Lesson, Predictor
+from great_ros.core.prediction.scoring import BATCH, Scoring, inflate, weigh
+from great_ros.core.screening.activity import Activity
+from great_ros.core.tracking.subspace import Subspace
 
 
-class BlendedPredictor:
-    """One affine map per window gives its move away from hold and its leverage.
+class Outlook(NamedTuple):
+    """What each expert makes of the past, up to the row with this time."""
 
-    Moving and resting inputs have separate weights: what predicts a standstill best says
-    nothing of the next manoeuvre.
+    time: int
+    # The forecast's moves away from hold.
+    moves: Array
+    # The plan of holding the inputs, and its innovations.
+    held: Array
+    held_news: Array
+    # One plus the leverage, as a column; the inflation and the trust that follow from it.
+    leverage: Array
+    inflation: float
+    trust: Array
+
+
+class BlendedPredictor(Predictor):
+    """Each expert's weight is its merit, from its recent errors, times the trust in this query.
+
+    Trust falls with the leverage, which says how unlike an expert's data a query is. So hold
+    takes over where no expert knows.
     """
 
-    SAVED = (
-        "origin",
-        "fitted",
-        "maps",
-        "biases",
-        "losses",
-        "weights",
-        "old_maps",
-        "old_biases",
-        "old_weights",
-    )
+    defers = True
 
-    def __init__(self, layout: Layout, subspaces: Subspaces) -> None:
-        self.layout, self.subspaces = layout, subspaces
-        self._conditional = Conditional(layout)
-        count, delay = len(subspaces.trackers), batches_until_unseen(layout)
-        # Queries are measured from here, so that a channel that never moved is exactly zero.
-        self.origin = np.zeros(layout.known)
-        self.fitted = False
-        self.maps = np.zeros((count * layout.rows, layout.known))
-        self.biases = np.zeros(count * layout.rows)
-        self.losses = np.zeros((2, count + 1, layout.n_outputs))
-        self.weights = np.full((2, count, layout.unknown), 1 / (count + 1))
-        self.old_maps, self.old_biases, self.old_weights = (
-            np.zeros((delay, *array.shape)) for array in (self.maps, self.biases, self.weights)
-        )
-        self._output = layout.channel[layout.known :] - layout.n_inputs
-        self._sum_steps = np.eye(layout.n_outputs)[self._output]
-        self._hold = np.eye(layout.known)[layout.last_output_rows]
-        known_steps = layout.step[self._conditional.known_rows]
-        self._so_far = np.less_equal.outer(known_steps, layout.step[layout.known :]).astype(float)
-        self._sum_windows = np.ones(count)
-        self._regimes = np.eye(2) / MEMORY
+    def __init__(self, history: History, subspace: Subspace, activity: Activity) -> None:
+        layout = subspace.layout
+        self.features = features = Features(layout)
+        self.experts, self.activity = Experts(features, subspace), activity
+        # So many batches after its copy was made, a model has seen none of a batch's future.
+        age = -(-layout.horizon // BATCH)
+        batch = np.zeros(BATCH, dtype=np.int64)
+        super().__init__(history, subspace, self.experts.records, batch, age + 1)
+        self.scoring = Scoring(self.experts, self.calibration)
+        self._outlook: Outlook | None = None
+        self._block = np.zeros((features.reach + layout.horizon, layout.channels))
+        self._held_output = layout.n_inputs + np.tile(np.arange(layout.n_outputs), layout.horizon)
+        self._held_input = np.tile(np.arange(layout.n_inputs), layout.horizon)
+        self._planned = planned = len(features.plan)
+        self._plan_whitener = self.model["whitener"][:, -planned:, -planned:]
+        self._plan_gains = self.model["gains"][:, -planned:]
+        # From a plan, measured from the last input, to its increments.
+        self._increments = np.eye(planned) - np.eye(planned, k=layout.n_inputs)
+        self._merit, self._sum = self.model["merit"].swapaxes(0, 1), np.ones(HOLD + 1)
 
-    def refit(self, index: int) -> None:
-        """Follow one of the trackers."""
-        layout, tracker = self.layout, self.subspaces.trackers[index]
-        mean = tracker.window.mean
-        if not self.fitted:
-            self.origin, self.fitted = mean[: layout.known].copy(), True
-        rows = slice(index * layout.rows, (index + 1) * layout.rows)
-        mapping, bias = self.maps[rows], self.biases[rows]
-        if self._conditional.fit(tracker, self.subspaces.noise, mapping):
-            mapping[: layout.unknown] -= self._hold
-            mapping.dot(self.origin - mean[: layout.known], bias)
-            bias[: layout.unknown] += mean[layout.known :] - mean.take(layout.last_output_rows)
+    def predict(self, plan: Array, case: int, band: Array) -> tuple[Array, Array]:
+        outlook, last, first = self._look(), self.history.last, len(plan) * self.layout.n_outputs
+        moves, merit = outlook.moves, self._merit[2 * Mode.FORECAST + case]
+        trust, variance = outlook.trust, band * outlook.inflation
+        if first:
+            news = self._news(outlook, plan)
+            moves = moves + (news[:, None] @ self._plan_gains[:, : plan.size])[:, 0]
+            merit = self._merit[case] if first == len(band) else self._spliced(case, first)
+            if np.vdot(news, news) > 1:
+                # A plan counts only once it is far out, so predictions are affine in ordinary ones.
+                leverage = np.square(news).dot(self.experts.causal[: plan.size]) - 1
+                leverage = outlook.leverage + np.minimum(np.maximum(leverage, 0), 1e12)
+                trust, variance = leverage**-8.0, band * inflate(leverage)
+        weights = merit * trust
+        move = self._sum.dot(weights * moves) / self._sum.dot(weights)
+        variance += self.scoring.floor
+        if outlook.inflation > 4 or trust is not outlook.trust:
+            # The experts may be right after all, so the bars reach what was withheld.
+            variance += np.square((weigh(merit, moves) - move).clip(-1e99, 1e99))
+        return last.take(self._held_output) + move, variance
 
-    def predict(self, query: Array, moving: bool, variance: Array) -> tuple[Array, Array]:
-        """Return the outputs, and the usual variance widened for this query."""
-        move, leverage = self._consult(query, moving)
-        hold, weights = query.take(self.layout.last_output_rows), self.weights[int(moving)]
-        if max(leverage[:, -1].tolist()) <= FAR:
-            return hold + move, variance * (self._sum_windows.dot(leverage * weights) + 1)
-        kept = move * _trust(leverage)
-        variance = variance * (
-            self._sum_windows.dot(np.minimum(leverage, LARGEST_LEVERAGE) * weights) + 1
-        )
-        # The model may be right after all, so the bars reach what was withheld.
-        return hold + kept, variance + np.square(np.minimum(np.abs(move - kept), 1e100))
+    def predict_next(self, inputs: Array, case: int) -> tuple[Array, float]:
+        outlook, count = self._look(), self.layout.n_outputs
+        news = self._news(outlook, inputs[None])
+        if np.vdot(news, news) > 1:
+            outputs = self.predict(inputs[None], case, self.scoring.floor)[0]
+            leverage = outlook.leverage[:, 0] + np.maximum(np.square(news).sum(axis=1) - 1, 0)
+            return outputs[:count], float(inflate(np.minimum(leverage, 1e12)))
+        moves = (news[:, None] @ self._plan_gains[:, : len(inputs), :count])[:, 0]
+        moves += outlook.moves[:, :count]
+        weights = self._merit[case, :, :count] * outlook.trust
+        move = self._sum.dot(weights * moves) / self._sum.dot(weights)
+        return self.history.last[-count:] + move, outlook.inflation
 
-    def predict_next(self, query: Array, moving: bool) -> tuple[Array, float]:
-        """Return the first step's outputs and the inflation of their variance."""
-        layout = self.layout
-        move, leverage = self._consult(query, moving)
-        leverages, weights = leverage[:, 0].tolist(), self.weights[int(moving), :, 0].tolist()
-        move = move[: layout.n_outputs]
-        if min(leverages) > FAR:
-            move *= _trust(leverage)[0]
-        inflation = 1 + sum(
-            weight * min(each, LARGEST_LEVERAGE)
-            for weight, each in zip(weights, leverages, strict=True)
-        )
-        return query[-layout.n_outputs :] + move, inflation
+    def sensitivity(self, case: int) -> Array:
+        by_expert = self._increments @ self._plan_whitener @ self._plan_gains
+        return weigh((self._merit[case] * self._look().trust)[:, None], by_expert).T
 
-    def remember(self, slot: int) -> None:
-        self.old_maps[slot], self.old_biases[slot] = self.maps, self.biases
-        self.old_weights[slot] = self.weights
+    def learn(self, lesson: Lesson) -> Array | None:
+        """A full batch is scored, and the experts follow it one sample later."""
+        lap, turn = divmod(self.collected, BATCH)
+        if lesson.learning and self.subspace.started:
+            if not self.fitted:
+                self.start()
+            elif turn == 0:
+                self.experts.refit(lap)
+                self._outlook = None
+        if turn == 0 and self.fitted:
+            self.earlier.view(np.uint8)[lap % len(self.earlier)] = self.model.view(np.uint8)
+        if self._collect(self.history.times.item(lesson.row), lesson):
+            return self._close_batch(lesson, lap)
+        return None
 
-    def assess(
-        self, slot: int, queries: Array, truths: Array, moving: Indices
-    ) -> tuple[Array, Array]:
-        """Return a remembered model's outputs and the inflation of their variance.
+    @property
+    def fitted(self) -> bool:
+        return bool(self.calibration.bands.item(0))
 
-        The first queries are the planned ones, whose errors against `truths` renew the weights.
-        """
-        layout = self.layout
-        mapped = (queries - self.origin).dot(self.old_maps[slot].T) + self.old_biases[slot]
-        mapped = mapped.reshape(len(queries), -1, layout.rows)
-        moves, leverage = (
-            mapped[..., : layout.unknown],
-            np.square(mapped[..., layout.unknown :]) @ self._so_far,
-        )
-        if leverage.max() > FAR:
-            moves, leverage = (
-                moves * _trust(leverage)[:, None],
-                np.minimum(leverage, LARGEST_LEVERAGE),
-            )
-        holds = queries.take(layout.last_output_rows, axis=1)
-        missed = (holds[:BATCH] - truths)[:, None]
-        self._reweigh(np.concatenate((moves[:BATCH] + missed, missed), axis=1), moving[:BATCH])
-        weights = self.old_weights[slot].take(moving, axis=0)
-        return holds + self._sum_windows @ (moves * weights), self._sum_windows @ (
-            leverage * weights
-        ) + 1
+    def start(self) -> None:
+        self._start_bands()
+        self.experts.fit_all()
+        self.scoring.start()
+        self._outlook = None
+
+    def relearn(self, rows: Indices) -> None:
+        """Let the lasting memory hold the samples that end at these rows, and rely on it."""
+        lasting = self.experts.lasting
+        lasting.discount(0)
+        for part in np.array_split(rows[-2 * int(lasting.memory) :], 16):
+            if len(part):
+                lasting.add(self._describe(part), np.ones(len(part)))
+        self.experts.fit_all()
+        self.scoring.favour_what_was_kept()
+        self._outlook = None
 
     def forget(self, factor: float) -> None:
-        """Let the coming errors outweigh the past ones."""
-        self.losses *= factor
+        self.scoring.losses *= factor
+        self.experts.recent.discount(factor)
+        if not factor:
+            self.experts.lasting.discount(0)
+            self.collected -= self.collected % BATCH
 
-    def _consult(self, query: Array, moving: bool) -> tuple[Array, Array]:
-        """Return the blended move away from hold, and each window's leverage up to each row."""
-        unknown = self.layout.unknown
-        mapped = (self.maps.dot(query - self.origin) + self.biases).reshape(-1, self.layout.rows)
-        move = self._sum_windows.dot(mapped[:, :unknown] * self.weights[int(moving)])
-        return move, np.square(mapped[:, unknown:]).dot(self._so_far)
+    def _close_batch(self, lesson: Lesson, lap: int) -> Array | None:
+        """Score the batch, and only then learn from it."""
+        experts, slot = self.experts, (lap + 1) % len(self.earlier)
+        samples = self._describe(self.history.find(self.batch))
+        errors, weights = None, np.ones((2, BATCH))
+        if self.earlier["unexplained"][slot, HOLD]:
+            errors, weights = self.scoring.score(self.earlier[slot], samples, self.cases)
+        keeps = self.subspace.settings.keep_model
+        for moments, weight in zip((experts.recent, experts.lasting), weights, strict=True):
+            kept = keeps and self.activity.has_filled(moments.memory)
+            kept |= lesson.protected and moments is experts.lasting
+            if lesson.learning and not kept:
+                moments.add(samples, weight)
+        return errors
 
-    def _reweigh(self, errors: Array, moving: Indices) -> None:
-        squared = (np.square(errors) @ self._sum_steps).reshape(BATCH, -1)
-        shares = self._regimes.take(moving, axis=1)
-        flat = self.losses.reshape(2, -1)
-        flat += shares.dot(squared) - np.add.reduce(shares, axis=1, keepdims=True) * flat
-        # Hold's loss caps the others, so that one bad stretch does not ban a window for long.
-        losses = self.losses = (
-            np.minimum(flat.reshape(self.losses.shape), CLIPPED * self.losses[:, -1:]) + 1e-200
-        )
-        merit = (np.minimum.reduce(losses, axis=1, keepdims=True) / losses) ** SHARPNESS
-        self.weights = (merit[:, :-1] / np.add.reduce(merit, axis=1, keepdims=True)).take(
-            self._output, axis=2
-        )
+    def _describe(self, rows: Indices) -> Array:
+        return self.features.describe(self.history.blocks(rows, len(self._block)))
 
+    def _look(self) -> Outlook:
+        """The outlook from the last row. It serves all predictions, and the next screening."""
+        history, model, reach = self.history, self.model, self.features.reach
+        time = history.times.item(history.count - 1)
+        if self._outlook is None or self._outlook.time != time:
+            self._block[:reach] = history.block(history.count - 1, reach)
+            self._block[reach:] = history.last
+            query = self.features.describe(self._block).take(model["places"])
+            news = (query - model["mean"])[:, None] @ model["whitener"]
+            past = news[..., : -self._planned]
+            moves = (past @ model["gains"][:, : -self._planned])[:, 0] + model["drift"]
+            leverage = np.minimum(past @ past.swapaxes(1, 2), 1e12)[:, 0] + 1
+            inflation = min(min(leverage[:BLIND, 0].tolist()) ** 2, 1e4)
+            held = history.last.take(self._held_input), news[:, 0, -self._planned :]
+            self._outlook = Outlook(time, moves, *held, leverage, inflation, leverage**-8.0)
+        return self._outlook
 
-def _trust(leverage: Array) -> Array:
-    """The share of a move to keep, from (..., windows, rows) of leverage."""
-    return np.square(FAR / np.maximum(leverage.min(axis=-2), FAR))
+    def _news(self, outlook: Outlook, plan: Array) -> Array:
+        """The innovations of the planned steps, per expert."""
+        count = plan.size
+        steps = plan.ravel() - outlook.held[:count]
+        if count == self._planned:
+            return outlook.held_news + steps.dot(self._increments) @ self._plan_whitener
+        if len(plan) > 1:
+            steps = steps.dot(self._increments[:count, :count])
+        return outlook.held_news[:, :count] + steps @ self._plan_whitener[:, :count, :count]
+
+    def _spliced(self, case: int, first: int) -> Array:
+        """The merits with a plan for the first rows, and without for the others."""
+        forecast = self._merit[2 * Mode.FORECAST + case]
+        return np.hstack([self._merit[case, :, :first], forecast[:, first:]])

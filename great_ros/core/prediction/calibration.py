@@ -1,81 +1,66 @@
 """Error bars from the errors made on unseen data."""
 
+from enum import IntEnum
+
 import numpy as np
-from scipy.linalg.blas import dgemm
 
 from great_ros.core.arrays import Array, Indices
-from great_ros.core.layout import Layout
 
-# Samples are scored this many at a time, which costs little more than scoring one.
-BATCH = 4
-MEMORY = 50
-SETTLED = 10
+MEMORY, SETTLED = 50, 10
 NORMAL_95 = 1.96
-MISS_RATE = 0.05
 # How far one miss widens the variance, in logarithms, and the limits of that correction.
 WIDENING = 0.1
 NARROWEST, WIDEST = 0.5, 25.0
-TINY = 1e-200
 
 
-def batches_until_unseen(layout: Layout) -> int:
-    """How many batches old a model must be to have seen none of a batch's future outputs."""
-    return -(-(layout.horizon + BATCH - 1) // BATCH)
+class Mode(IntEnum):
+    """What a prediction takes the coming inputs to be."""
+
+    PLANNED, HELD, FORECAST = range(3)
 
 
 class Calibration:
-    """Variances per predicted row for four cases: planned or held, resting or moving inputs.
+    """Variances per predicted row, for each case: twice the mode, plus one if the inputs move.
 
     Real errors are not normal, so a factor follows the 95% quantile: each miss of the band
     widens it, and nineteen hits undo that.
     """
 
-    SAVED = ("variance", "factor", "counts", "bands", "recent", "batches")
-
-    def __init__(self, layout: Layout) -> None:
-        self.variance = np.zeros((4, layout.unknown))
-        self.factor = np.ones((4, layout.unknown))
-        self.counts = np.zeros((4, 1))
-        self.bands = np.zeros((4, layout.unknown))
-        # Mean squared errors with planned inputs, with held inputs, and of hold.
-        self.recent = np.zeros((3, layout.unknown))
+    def __init__(self, rows: int, batch: int) -> None:
+        cases = 2 * len(Mode)
+        self.variance, self.bands = np.zeros((2, cases, rows))
+        self.factor = np.ones((cases, rows))
+        self.counts = np.zeros((cases, 1))
+        # Mean squared errors in each mode, of hold, and of a prediction that sees no input.
+        self.recent = np.zeros((len(Mode) + 2, rows))
         self.batches = 0
-        self._first_case = np.repeat([0, 2], BATCH)
-        self._cases = np.eye(4)
-        self._averages = np.repeat(np.eye(3), BATCH, axis=1).T / BATCH
+        self._cases, self._other_regime = np.eye(cases), np.arange(cases) ^ 1
+        self._mean = np.full(batch, 1 / batch)
 
-    def start(self, variance: Array) -> None:
-        """Set what applies until there are errors to go by."""
-        self.bands[:] = variance + TINY
+    def observe(self, errors: Array, inflation: Array | float, cases: Indices) -> Array:
+        """Take in a batch's errors in the order of `recent`, and return their mean squares.
 
-    def band(self, moving: bool, held: bool) -> Array:
-        return self.bands[2 * held + moving]
-
-    def observe(self, errors: Array, inflation: Array | float, moving: Indices) -> None:
-        """Take in a batch's errors: its planned queries, then its held ones, then hold's."""
-        squared = np.square(errors)
+        `inflation` and `cases` are those of the modes' errors.
+        """
+        squared, batch = np.square(errors), len(self._mean)
+        means = self._mean @ squared.reshape(-1, batch, squared.shape[1])
         self.batches += 1
-        rate = max(1 / self.batches, BATCH / MEMORY)
-        self.recent = dgemm(rate, squared.T, self._averages, 1 - rate, self.recent.T).T
+        recent = self.recent[: len(means)]
+        recent += max(1 / self.batches, batch / MEMORY) * (means - recent)
 
-        squared, cases = squared[: 2 * BATCH] / inflation, self._first_case + moving
+        squared = squared[: len(cases)] / inflation
         members = self._cases.take(cases, axis=1)
         arrived = np.add.reduce(members, axis=1, keepdims=True)
-        misses = (squared > NORMAL_95**2 * self.bands.take(cases, axis=0)) - MISS_RATE
-        self.factor *= np.exp(dgemm(WIDENING, misses.T, members.T).T)
+        misses = (squared > NORMAL_95**2 * self.bands.take(cases, axis=0)) - 0.05
+        self.factor *= np.exp(WIDENING * members.dot(misses))
         np.minimum(np.maximum(self.factor, NARROWEST), WIDEST, out=self.factor)
         self.counts = np.minimum(self.counts + arrived, MEMORY)
-        self.variance += (members.dot(squared) - arrived * self.variance) / np.maximum(
-            self.counts, 1
-        )
+        surplus = members.dot(squared) - arrived * self.variance
+        self.variance += surplus / np.maximum(self.counts, 1)
 
-        bands = self.variance * self.factor + TINY
-        settled = [count >= SETTLED for (count,) in self.counts.tolist()]
-        if all(settled):
-            self.bands = bands
-            return
-        for case in range(4):
-            # A case with few errors of its own borrows from the other regime.
-            source = case if settled[case] else case ^ 1
-            if settled[source]:
-                self.bands[case] = bands[source]
+        # A case with few errors of its own borrows from the other regime.
+        bands, settled = self.variance * self.factor + 1e-200, self.counts >= SETTLED
+        other = self._other_regime
+        np.copyto(self.bands, bands.take(other, axis=0), where=settled.take(other, axis=0))
+        np.copyto(self.bands, bands, where=settled)
+        return means

@@ -1,16 +1,19 @@
 """The paper's multi-step predictor."""
 
 import numpy as np
-from scipy.linalg.blas import ddot, dgemm, dgemv
+from scipy.linalg.blas import ddot, dgemm
 from scipy.linalg.lapack import dposv
 
 from great_ros.core.arrays import Array, Indices
-from great_ros.core.layout import Layout
-from great_ros.core.prediction.calibration import batches_until_unseen
-from great_ros.core.subspaces import Subspaces
+from great_ros.core.history import History
+from great_ros.core.prediction.predictor import Lesson, Predictor
+from great_ros.core.prediction.regression import regress
 from great_ros.core.tracking.descent import identity
 from great_ros.core.tracking.structure import UNMOVED
+from great_ros.core.tracking.subspace import Subspace
 
+# Samples are scored this many at a time, which costs little more than scoring one.
+BATCH = 4
 # The normal equations square the condition number; beyond this gain, use the SVD.
 LARGEST_SQUARED_GAIN = 1e9
 
@@ -26,45 +29,84 @@ def pseudoinverse_gain(basis: Array, known: int) -> Array:
     return dgemm(1.0, head, solved, 0.0, None, 0, 1).T
 
 
-class PseudoinversePredictor:
-    """Predicts from the main basis alone, and keeps earlier gains to be scored."""
+class PseudoinversePredictor(Predictor):
+    """Predicts from the basis alone. Unknown inputs are forecast by least squares on the window."""
 
-    SAVED = ("gain", "bias", "old_gains", "old_biases")
+    defers = False
 
-    def __init__(self, layout: Layout, subspaces: Subspaces) -> None:
-        self.layout, self.tracker = layout, subspaces.main
-        self.gain = np.zeros((layout.unknown, layout.known))
-        self.bias = np.zeros(layout.unknown)
-        self.old_gains = np.zeros((batches_until_unseen(layout), *self.gain.shape))
-        self.old_biases = np.zeros((batches_until_unseen(layout), layout.unknown))
+    def __init__(self, history: History, subspace: Subspace) -> None:
+        layout = subspace.layout
+        rows, known = layout.unknown, layout.known
+        self._planned = slice(layout.past * layout.n_inputs, layout.input_rows)
+        self._past = np.delete(np.arange(known), self._planned)
+        self._past_first: Indices = np.r_[self._past, self._planned]
+        count = layout.horizon * layout.n_inputs
+        fields = [("gain", float, (rows, known)), ("bias", float, (rows,))]
+        fields += [("forecast", float, (known, count)), ("forecast_bias", float, (count,))]
+        # So many batches old, a model has seen none of a batch's future outputs.
+        copies = -(-(layout.horizon + BATCH - 1) // BATCH)
+        batch = np.zeros((BATCH, layout.rows))
+        super().__init__(history, subspace, np.zeros((), fields), batch, copies)
+        self._gain, self._bias = self.model["gain"], self.model["bias"]
+        self._held = layout.held_cell[:known]
+        starts = layout.rows * np.arange(BATCH)[:, None]
+        held = starts + np.argsort(layout.cell)[self._held]
+        self._queries = np.vstack([starts + np.arange(known), held, held])
+        self._holds = starts + layout.last_output_rows
+        self._truths = np.tile(starts + np.arange(known, layout.rows), (4, 1))
 
-    def refit(self, index: int) -> None:
-        """Follow the main tracker."""
-        known, tracker = self.layout.known, self.tracker
-        self.gain = pseudoinverse_gain(tracker.basis, known)
-        if tracker.settings.normalize:
-            scale, mean = tracker.scale, tracker.window.mean
-            self.gain *= scale[known:, None] * np.where(
-                scale[:known] > UNMOVED, 1 / scale[:known], 0
-            )
-            self.bias = mean[known:] - self.gain.dot(mean[:known])
+    def predict(self, plan: Array, case: int, band: Array) -> tuple[Array, Array]:
+        model, history = self.model, self.history
+        query = history.block(history.count - 1, self.layout.past).take(self._held)
+        if len(plan) < self.layout.horizon:
+            query[self._planned] = query.dot(model["forecast"]) + model["forecast_bias"]
+        query[self._planned.start : self._planned.start + plan.size] = plan.ravel()
+        return self._gain.dot(query) + self._bias, band
 
-    def predict(self, query: Array, moving: bool, variance: Array) -> tuple[Array, Array]:
-        """Return the outputs and their variance, which is the usual one for any query."""
-        return dgemv(1.0, self.gain.T, query, 1.0, self.bias, 0, 1, 0, 1, 1), variance
+    def predict_next(self, inputs: Array, case: int) -> tuple[Array, float]:
+        held = np.tile(inputs, (self.layout.horizon, 1))
+        return self.predict(held, case, inputs)[0][: self.layout.n_outputs], 1.0
 
-    def predict_next(self, query: Array, moving: bool) -> tuple[Array, float]:
-        """Return the first step's outputs and the inflation of their variance."""
-        return (self.gain.dot(query) + self.bias)[: self.layout.n_outputs], 1.0
+    def sensitivity(self, case: int) -> Array:
+        return self._gain[:, self._planned].copy()
 
-    def remember(self, slot: int) -> None:
-        self.old_gains[slot], self.old_biases[slot] = self.gain, self.bias
+    def learn(self, lesson: Lesson) -> None:
+        if not self.subspace.started:
+            return
+        if not self.collected:
+            self._start_bands()
+        if lesson.learning:
+            self.refit(forecast=self.collected % (16 * BATCH) == 0)
+        sample = self.layout.stack(self.history.block(lesson.row, self.layout.span))
+        if self._collect(sample, lesson):
+            laps, slot = divmod(self.collected // BATCH - 1, len(self.earlier))
+            if laps:
+                self._score(self.earlier[slot])
+            self.earlier[slot] = self.model
 
-    def assess(
-        self, slot: int, queries: Array, truths: Array, moving: Indices
-    ) -> tuple[Array, float]:
-        """Return a remembered model's outputs and the inflation of their variance."""
-        return queries.dot(self.old_gains[slot].T) + self.old_biases[slot], 1.0
+    def refit(self, forecast: bool) -> None:
+        known, model, window = self.layout.known, self.model, self.subspace.window
+        gain = pseudoinverse_gain(self.subspace.basis, known)
+        if self.subspace.settings.normalize:
+            scale = self.subspace.scale
+            gain *= scale[known:, None] * np.where(scale[:known] > UNMOVED, 1 / scale[:known], 0)
+            model["bias"] = window.mean[known:] - gain.dot(window.mean[:known])
+        self._gain[:] = gain
+        if not forecast:
+            return
+        scatter = window.scatter.take(self._past_first, 0).take(self._past_first, 1)
+        if fitted := regress(scatter, 1e-9 * scatter.diagonal()[: len(self._past)] + UNMOVED**2):
+            model["forecast"][self._past] = fitted[0].T.dot(fitted[1])
+            explained = window.mean[:known].dot(model["forecast"])
+            model["forecast_bias"] = window.mean[self._planned] - explained
 
     def forget(self, factor: float) -> None:
-        """There are no weights to unlearn."""
+        """The window is all the memory there is."""
+
+    def _score(self, model: np.ndarray) -> None:
+        queries = self.batch.take(self._queries)
+        unplanned = queries[2 * BATCH :]
+        unplanned[:, self._planned] = unplanned.dot(model["forecast"]) + model["forecast_bias"]
+        outputs = queries.dot(model["gain"].T) + model["bias"]
+        errors = np.concatenate((outputs, self.batch.take(self._holds)))
+        self.calibration.observe(errors - self.batch.take(self._truths), 1.0, self.cases)

@@ -1,10 +1,11 @@
-"""The recent history, with spikes and missing values kept out of it."""
+"""Keeps spikes and missing values out of the history."""
 
 from operator import le
 
 import numpy as np
 
 from great_ros.core.arrays import LARGEST_VALUE, Array, Mask, all_usable, largest_ratio
+from great_ros.core.history import History
 from great_ros.core.layout import Layout
 
 # An output is suspect this many one-step errors away from both its prediction and its last value.
@@ -17,109 +18,177 @@ SUSPECT_PATIENCE, WILD_PATIENCE = 2, 4
 BREAK = 100.0
 # With its variance inflated this much, a prediction is no ground for doubt.
 NOVEL = 5.0
-MEMORY = 50
-SETTLED = 10
+MEMORY, SETTLED = 50, 10
 
 
 class Gate:
-    """Holds the last `span` samples. A doubtful value is replaced until the next ones decide."""
+    """A doubtful value gets a stand-in, until the next ones show it to be a step or a spike."""
 
-    SAVED = (
-        "history", "doubted", "waiting", "wild", "length", "unbroken", "blind", "missing",
-        "low", "high", "variance", "errors", "surprises", "primed", "outliers", "non_finite",
-        "samples", "displaced", "former",
-    )  # fmt: skip
-
-    def __init__(self, layout: Layout, screens: bool) -> None:
-        self.layout, self.screens = layout, screens
-        self.history = np.zeros((layout.span, layout.channels))
-        self.doubted = np.zeros((WILD_PATIENCE, layout.channels))
-        self.low, self.high = np.zeros(layout.channels), np.zeros(layout.channels)
+    def __init__(self, layout: Layout, history: History, screens: bool) -> None:
+        self.layout, self.history, self.screens = layout, history, screens
+        # The lowest and highest values so far, and after a break those from before it.
+        self.range: Array | None = None
+        self.former_range: Array | None = None
+        self.doubted: list[Array] = []
         self.variance = np.zeros(layout.n_outputs)
-        self.surprises = np.zeros(layout.span)
-        self.errors = self.missing = 0
-        self.primed = self.displaced = False
-        self.former = np.zeros((2, layout.channels))
+        self.errors = self.blind = self.missing = 0
         self.samples = self.outliers = self.non_finite = 0
-        self.restart()
 
     def restart(self) -> None:
-        """Forget the history, so that no sample spans what came between."""
-        self.length = self.unbroken = self.blind = self.waiting = 0
-        self.wild = False
+        self.history.cut()
+        self.doubted, self.blind = [], 0
 
-    @property
-    def complete(self) -> bool:
-        """Whether the history holds nothing but real, consecutive samples."""
-        return self.unbroken >= self.layout.span and not self.waiting
+    def admit(
+        self, row: Array, time: int, expected: Array | None, inflation: float
+    ) -> tuple[int, Array | None]:
+        """Append a sample, given its outputs' prediction and the inflation of their variance.
 
-    @property
-    def weight(self) -> float:
-        """The history's weight as a sample: a believed jump counts no more than a suspect one."""
-        return SUSPECT**2 / max(SUSPECT**2, *self.surprises.tolist()) if self.screens else 1.0
+        Return how many of the last rows are now settled, and the squared one-step errors if they
+        say anything of the plant.
+        """
+        self.samples += 1
+        self.blind -= self.blind > 0
+        self.missing = 0 if all_usable(row) else self.missing + 1
+        if self.missing:
+            self._admit_missing(row, time, expected)
+            return 0, None
+        errors = None
+        if expected is not None and not self.blind:
+            errors = np.square(row[self.layout.n_inputs :] - expected) / inflation
+        if self.range is None or not self.history.length:
+            self.history.append(row, time, real=True)
+            if self.screens and self.history.length == self.layout.span:
+                self._prime()
+            return 1, errors
+
+        doubtful = self._doubt(row, errors if inflation < NOVEL else None, inflation)
+        if doubtful is not None and not self._has_lasted(row, doubtful):
+            self.doubted.append(row)
+            self.history.append(self._replace(row, doubtful, expected), time, real=False)
+            return 0, None
+        if self.doubted and (doubtful is not None or not self._has_come_back(row)):
+            return self._believe(row, time), errors
+        if self.doubted:
+            self._dismiss()
+        self._append(row, time)
+        return 1, errors
+
+    def learn_errors(self, squared: Array, at_rest: bool) -> bool:
+        """Follow the usual one-step error. Return whether it is known by now."""
+        if not at_rest or largest_ratio(squared, self.variance) > SUSPECT**2:
+            self.errors += 1
+            if self.errors > SETTLED and all(self.variance.tolist()):
+                squared = np.minimum(squared, SUSPECT**2 * self.variance)
+            self.variance += (squared - self.variance) / min(self.errors, MEMORY)
+        return self.errors > SETTLED
+
+    def adopt_new_level(self) -> bool:
+        """Call at a complete sample. Return whether it is the first after a break."""
+        if self.range is None or self.former_range is None:
+            return False
+        self.range = _extremes(np.vstack([self.range, self.former_range]))
+        self.former_range = None
+        return True
 
     def trusts_inputs(self, inputs: Array) -> bool:
         """Whether these inputs would enter the history as they are."""
-        if not all_usable(inputs):
-            return False
-        if not self.screens or self._within_range(inputs):
-            return True
-        count = len(inputs)
-        return bool(
-            (
-                np.abs(inputs - self.history[-1, :count]) <= WILD * (self.high - self.low)[:count]
-            ).all()
-        )
-
-    def push(
-        self, row: Array, expected: Array | None, inflation: float, adapt: bool
-    ) -> Array | None:
-        """Append a sample. Return its squared one-step errors, if they say anything of the plant.
-
-        `expected` is the outputs' one-step prediction, and `inflation` widens its variance.
-        """
-        n_inputs = self.layout.n_inputs
-        self.samples += 1
-        self.missing = 0 if all_usable(row) else self.missing + 1
-        self.blind -= self.blind > 0
-        if self.missing:
-            self.non_finite += 1
-            if not self.length or self.missing > self.layout.span:
-                self.restart()
-                return None
-            row = self._replace(row, ~(np.abs(row) < LARGEST_VALUE / len(row)), expected)
-
-        if expected is None and not self.screens:
-            self._append(row, row)
-            return None
-        squared = None
-        if expected is not None and not self.blind:
-            squared = np.square(row[n_inputs:] - expected) / inflation
-        settled = self.errors >= SETTLED
-        surprise = 0.0
-        if squared is not None and settled and inflation < NOVEL:
-            surprise = largest_ratio(squared, self.variance)
-        doubtful = None
-        if self.screens:
-            self.surprises[self.samples % self.layout.span] = surprise
-            if self.primed and self.length:
-                doubtful = self._doubt(row, squared if surprise > SUSPECT**2 else None, inflation)
-        self._append(row, row if doubtful is None else self._replace(row, doubtful, expected))
-
-        if squared is None or self.missing or self.waiting:
-            return None
-        if adapt or surprise > SUSPECT**2:
-            self._learn_error(squared)
-        return squared if settled else None
+        return all_usable(inputs) and (self._within_range(inputs) or not self._wild(inputs).any())
 
     def _within_range(self, values: Array) -> bool:
         """Whether the leading channels lie in the range covered so far, as they mostly do."""
-        listed = values.tolist()
-        return all(map(le, self.low.tolist(), listed)) and all(map(le, listed, self.high.tolist()))
+        if self.range is None:
+            return True
+        listed, (low, high) = values.tolist(), self.range.tolist()
+        return all(map(le, low, listed)) and all(map(le, listed, high))
+
+    def _covered(self) -> Array:
+        assert self.range is not None
+        return self.range[1] - self.range[0]
+
+    def _wild(self, values: Array) -> Mask:
+        count = len(values)
+        return np.abs(values - self.history.last[:count]) > WILD * self._covered()[:count]
+
+    def _doubt(self, row: Array, errors: Array | None, inflation: float) -> Mask | None:
+        if (
+            self.errors < SETTLED
+            or errors is None
+            or largest_ratio(errors, self.variance) <= SUSPECT**2
+        ):
+            errors = None
+        if errors is None and self._within_range(row):
+            return None
+        doubtful, outputs = self._wild(row), slice(self.layout.n_inputs, None)
+        if errors is not None:
+            jumps = np.square(row - self.history.last)[outputs] / inflation
+            doubtful[outputs] |= np.minimum(errors, jumps) > SUSPECT**2 * self.variance
+        return doubtful if doubtful.any() else None
+
+    def _has_lasted(self, row: Array, doubtful: Mask) -> bool:
+        if not self.doubted:
+            return False
+        outputs, history = slice(self.layout.n_inputs, None), self.history
+        replaced = self.doubted[0] != history.values[history.count - len(self.doubted)]
+        # Outputs that follow a doubted input vouch for it.
+        answered = doubtful[outputs].any() and not replaced[outputs].any()
+        wild = self._wild(row).any() or self._wild(self.doubted[0]).any()
+        return answered or len(self.doubted) + 1 >= (WILD_PATIENCE if wild else SUSPECT_PATIENCE)
+
+    def _has_come_back(self, row: Array) -> bool:
+        """Whether the doubted value stands out from its neighbours, and is not on their way."""
+        history, value = self.history, self.doubted[-1]
+        before = history.values[history.count - len(self.doubted) - 1]
+        beyond = np.maximum(value - np.maximum(before, row), np.minimum(before, row) - value)
+        jumps = np.abs(value - history.last)
+        return bool(((jumps > 0) & (beyond > jumps / 2)).any())
+
+    def _believe(self, row: Array, time: int) -> int:
+        """Put back what was doubted. Return the number of rows with this one."""
+        rows, covered = [*self.doubted, row], self._covered()
+        broken = (np.abs(rows[0] - self.history.last) > BREAK * covered) & (covered > 0)
+        times = [*self.history.take_back(len(self.doubted)), time]
+        if broken.any() and self.range is not None:
+            # Learn on either side, not across. Until the new level has lasted, the range moves
+            # along with it, so that the end of a burst of garbage is a break as well.
+            self.history.cut()
+            self.former_range = self.range if self.former_range is None else self.former_range
+            self.range = np.where(broken, row + np.outer([-0.5, 0.5], covered), self.range)
+        for values, moment in zip(rows, times, strict=True):
+            self._append(values, moment)
+        self.doubted, self.blind = [], 0
+        return len(rows)
+
+    def _dismiss(self) -> None:
+        """What was doubted was a spike. But inputs that keep pulsing are meant to."""
+        assert self.range is not None
+        inputs = slice(self.layout.n_inputs)
+        covered = self._covered()[inputs]
+        jump = np.abs(np.array(self.doubted) - self.history.last)[:, inputs].max(axis=0)
+        growth = np.where(covered > 0, covered, jump / (WILD - 1))
+        self.range[1, inputs] += np.where(jump > WILD * covered, growth, 0)
+        self.outliers += len(self.doubted)
+        self.doubted = []
+
+    def _append(self, row: Array, time: int) -> None:
+        self.history.append(row, time, real=True)
+        if self.range is not None and not self._within_range(row):
+            self.range = _extremes(np.vstack([self.range, row]))
+
+    def _admit_missing(self, row: Array, time: int, expected: Array | None) -> None:
+        self.non_finite += 1
+        if not self.history.length or self.missing > self.layout.span:
+            self.restart()
+            return
+        wrong = ~(np.abs(row) < LARGEST_VALUE / len(row))
+        if self.range is not None:
+            wrong |= self._wild(np.where(wrong, self.history.last, row))
+        # Nothing will decide on what was doubted before, so its stand-ins stay.
+        self.doubted = []
+        self.history.append(self._replace(row, wrong, expected), time, real=False)
 
     def _replace(self, row: Array, wrong: Mask, expected: Array | None) -> Array:
         """Put the last input, or the expected output, in place of each wrong value."""
-        stand_in = self.history[-1].copy()
+        stand_in = self.history.last.copy()
         if expected is not None:
             stand_in[self.layout.n_inputs :] = expected
         if wrong[: self.layout.n_inputs].any():
@@ -127,95 +196,24 @@ class Gate:
             self.blind = self.layout.past + 1
         return np.where(wrong, stand_in, row)
 
-    def _doubt(self, row: Array, large_errors: Array | None, inflation: float) -> Mask | None:
-        if large_errors is None and self._within_range(row):
-            return None
-        jump = np.abs(row - self.history[-1])
-        doubtful = jump > WILD * (self.high - self.low)
-        wild = any(doubtful.tolist())
-        self.wild |= wild
-        if large_errors is None:
-            return doubtful if wild else None
-        outputs = slice(self.layout.n_inputs, None)
-        nearest = np.minimum(large_errors, np.square(jump[outputs]) / inflation)
-        doubtful[outputs] |= nearest > SUSPECT**2 * self.variance
-        return doubtful if doubtful.any() else None
-
-    def _append(self, row: Array, believed: Array) -> None:
-        self.history[:-1] = self.history[1:]
-        self.history[-1] = believed
-        self.length += 1
-        self.unbroken = 0 if self.missing else self.unbroken + 1
-        if believed is not row:
-            self.doubted[self.waiting] = row
-            self.waiting += 1
-            if self.waiting >= (WILD_PATIENCE if self.wild else SUSPECT_PATIENCE):
-                self._believe()
-        elif self.waiting:
-            self._dismiss()
-        if self.screens:
-            self._extend_range()
-
-    def _believe(self) -> None:
-        """What was doubted has lasted, so put it back."""
-        rows = self.doubted[max(self.waiting - self.layout.span, 0) : self.waiting]
-        covered = self.high - self.low
-        broken = (np.abs(rows[0] - self.history[-1]) > BREAK * covered) & (covered > 0)
-        if broken.any():
-            # Learn on either side, not across. Until the new level has lasted, the range moves
-            # along with it, so that the end of a burst of garbage is a break as well.
-            self.unbroken = min(self.unbroken, self.waiting)
-            if not self.displaced:
-                self.displaced, self.former = True, np.array([self.low, self.high])
-            self.low = np.where(broken, rows[-1] - covered / 2, self.low)
-            self.high = np.where(broken, rows[-1] + covered / 2, self.high)
-        self.history[-len(rows) :] = rows
-        self.low = np.minimum(self.low, rows.min(axis=0))
-        self.high = np.maximum(self.high, rows.max(axis=0))
-        self.waiting, self.wild = 0, False
-
-    def _dismiss(self) -> None:
-        """The signal is back on its path, so what was doubted was a spike."""
-        self.outliers += self.waiting
-        self.unbroken = min(self.unbroken, 1)
-        # Inputs that keep pulsing are meant to: let the range grow until the pulses pass.
-        inputs = slice(self.layout.n_inputs)
-        covered = (self.high - self.low)[inputs]
-        jump = np.abs(self.doubted[: self.waiting, inputs] - self.history[-1, inputs]).max(axis=0)
-        growth = np.where(covered > 0, covered, jump / (WILD - 1))
-        self.high[inputs] += np.where(jump > WILD * covered, growth, 0)
-        self.waiting, self.wild = 0, False
-
-    def _learn_error(self, squared: Array) -> None:
-        self.errors += 1
-        if self.errors > SETTLED and all(self.variance.tolist()):
-            squared = np.minimum(squared, SUSPECT**2 * self.variance)
-        self.variance += (squared - self.variance) / min(self.errors, MEMORY)
-
-    def _extend_range(self) -> None:
-        if self.displaced and self.complete:
-            self.displaced = False
-            self.low, self.high = (
-                np.minimum(self.low, self.former[0]),
-                np.maximum(self.high, self.former[1]),
-            )
-        if self.primed:
-            if not self._within_range(self.history[-1]):
-                self.low = np.minimum(self.low, self.history[-1])
-                self.high = np.maximum(self.high, self.history[-1])
-        elif self.length >= self.layout.span:
-            self._prime()
-
     def _prime(self) -> None:
         """The first samples had no range to be judged by, so judge them by each other."""
-        history = self.history
-        if len(history) > 4:
-            ordered = np.sort(history, axis=0)
-            middle = ordered[len(history) // 2]
-            spikes = np.abs(history - middle) > 4 * WILD * (ordered[-2] - ordered[1])
-            if spikes.any():
-                steps = np.flatnonzero(spikes.any(axis=1))
-                self.outliers += len(steps)
-                self.unbroken = min(self.unbroken, len(history) - 1 - int(steps[-1]))
-                history[:] = np.where(spikes, middle, history)
-        self.low, self.high, self.primed = history.min(axis=0), history.max(axis=0), True
+        if self.range is not None:
+            return
+        history, span = self.history, self.layout.span
+        rows = history.block(history.count - 1, span).copy()
+        if span > 4:
+            ordered = np.sort(rows, axis=0)
+            middle, spread = ordered[span // 2], ordered[-2] - ordered[1]
+            odd = np.abs(rows - middle) > 4 * WILD * spread
+            # Beside a constant, an odd value may as well be a step; it is left out uncounted.
+            self.outliers += int((odd & (spread > 0)).any(axis=1).sum())
+            rows = np.where(odd, middle, rows)
+            real = ~odd.any(axis=1) & (history.unbroken[history.count - span : history.count] > 0)
+            for values, time, flag in zip(rows, history.take_back(span), real, strict=True):
+                history.append(values, time, bool(flag))
+        self.range = _extremes(rows)
+
+
+def _extremes(rows: Array) -> Array:
+    return np.array([rows.min(axis=0), rows.max(axis=0)])

@@ -28,8 +28,6 @@ def bound_after_the_fact(basis: Array, data: Array, delta: float) -> float:
 class Certifier:
     """Gives the smallest proven bound for a tracker, or says which condition fails."""
 
-    SAVED = ("tube", "tube_time", "tube_failure", "lost_at")
-
     def __init__(self, tracker: Tracker) -> None:
         self.tracker = tracker
         settings = self.settings = tracker.settings

@@ -14,7 +14,7 @@ from scipy.linalg.blas import daxpy, ddot, dgemm, dscal
 from scipy.linalg.lapack import dpotrf, dtrtri
 
 from great_ros.core.arrays import Array
-from great_ros.core.geometry import exponential_map, gradient, orthonormalize, project_out
+from great_ros.core.geometry import exponential_map, gradient, orthonormalize
 
 LARGEST_ANGLE = 0.5
 MOST_HALVINGS = 20
@@ -55,7 +55,8 @@ def line_search_steps(point: Array, scatter: Array, steps: int) -> Array:
         slope = math.sqrt(ddot(direction, direction))
         if skew * whole >= 1e-8 * slope:
             # Rounding leaves so small a gradient too far from the tangent space.
-            direction[:] = project_out(point, direction)
+            # D ← D - U (UᵀD)
+            dgemm(-1.0, point, dgemm(1.0, point, direction, 0.0, None, 1), 1.0, direction, 0, 0, 1)
             slope = math.sqrt(ddot(direction, direction))
         else:
             skew += skew * whole / slope

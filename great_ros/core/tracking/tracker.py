@@ -12,8 +12,6 @@ from great_ros.core.tracking.window import Window
 class Tracker:
     """Tracks the dominant subspace of a window's samples, each row divided by `scale`."""
 
-    SAVED = ("window", "basis", "scale")
-
     def __init__(self, window: Window, settings: Settings) -> None:
         self.window, self.settings = window, settings
         rows = len(window.mean)

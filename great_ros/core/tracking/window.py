@@ -16,11 +16,6 @@ class Window:
     An unbounded window never subtracts a sample, and so forgets only by the factor.
     """
 
-    SAVED = (
-        "samples", "weights", "times", "serials", "tags", "mean", "scatter",
-        "total", "energy", "added", "slot", "skips",
-    )  # fmt: skip
-
     def __init__(
         self,
         rows: int,
@@ -79,6 +74,10 @@ class Window:
         self.slot = (slot + 1) % self.length
         if self.bounded and (self.slot <= start or removed > CANCELLATION * self.energy):
             self._rebuild()
+
+    def clear(self) -> None:
+        self.discount(0)
+        self.added = self.slot = self.skips = 0
 
     def discount(self, factor: float) -> None:
         """Lower the weight of all that is in the window now."""

@@ -1,0 +1,124 @@
+"""An identifier's whole state as a versioned npz file, without pickle."""
+
+import json
+import os
+import zipfile
+import zlib
+from collections.abc import Callable
+from dataclasses import asdict, dataclass
+from pathlib import Path
+from tokenize import TokenError
+from typing import Any, TypeVar
+
+import numpy as np
+
+from great_ros.atomic import atomic_path
+from great_ros.core.settings import Settings
+from great_ros.core.state import schema, version_1
+from great_ros.errors import FileError
+
+FORMAT, VERSION = "great_ros state", 2
+_DAMAGE = (
+    zipfile.BadZipFile, zlib.error, TokenError, SyntaxError, ValueError, KeyError, TypeError,
+    EOFError, RuntimeError, MemoryError, AttributeError, IndexError,
+)  # fmt: skip
+
+Restored = TypeVar("Restored")
+
+
+@dataclass(frozen=True)
+class Snapshot:
+    """A copy of the state, which another thread may write."""
+
+    identity: dict[str, Any]
+    entries: schema.Entries
+    version: int = VERSION
+
+
+def describe_signals(inputs: list[str], outputs: list[str], period: int) -> dict[str, Any]:
+    """What a file records of its signals. The period is in nanoseconds, or 0 if unknown."""
+    return {"inputs": inputs, "outputs": outputs} | (
+        {"sample_period": period / 1e9} if period else {}
+    )
+
+
+def identity_of(identifier: Any, signals: dict[str, Any] | None = None) -> dict[str, Any]:
+    """What must be the same for a file to serve another identifier."""
+    sizes = {"n_inputs": identifier.n_inputs, "n_outputs": identifier.n_outputs}
+    return {**(signals or {}), **sizes, **asdict(identifier.settings)}
+
+
+def snapshot(identifier: Any, signals: dict[str, Any] | None = None) -> Snapshot:
+    return Snapshot(identity_of(identifier, signals), schema.capture(identifier))
+
+
+class StateFile:
+    """A path that holds one identifier. Any other content is refused and left alone."""
+
+    def __init__(self, path: str | os.PathLike[str]) -> None:
+        self.path = Path(path)
+
+    @property
+    def exists(self) -> bool:
+        return self.path.exists() and self.path.stat().st_size > 0
+
+    def save(self, state: Snapshot) -> None:
+        if self.exists:
+            self.check(self.read(), state.identity)
+        with atomic_path(self.path) as scratch:
+            self.write(scratch, state)
+
+    @staticmethod
+    def write(path: Path, state: Snapshot) -> None:
+        header = {"format": FORMAT, "version": VERSION, "identity": state.identity}
+        with path.open("wb") as file:
+            entries: dict[str, Any] = state.entries
+            np.savez(file, header=np.frombuffer(json.dumps(header).encode(), np.uint8), **entries)
+
+    def read(self) -> Snapshot:
+        try:
+            with self.path.open("rb") as file:
+                if file.read(2) != b"PK":
+                    raise FileError(f"{self.path} is damaged or not a great_ros state file")
+                file.seek(0)
+                with np.load(file, allow_pickle=False) as stored:
+                    arrays = {key: stored[key] for key in stored.files}
+            header = json.loads(arrays.pop("header").tobytes())
+            version = header["version"]
+            if header["format"] != FORMAT or version not in (1, VERSION):
+                found = f"{header['format']} version {version}"
+                raise FileError(f"{self.path} is {found}; this release reads versions 1 and 2")
+            if version == 1:
+                arrays |= {name: np.array(value) for name, value in header["scalars"].items()}
+            return Snapshot(dict(header["identity"]), arrays, version)
+        except OSError as error:
+            raise FileError(f"cannot read {self.path}: {error.strerror or error}") from error
+        except _DAMAGE as error:
+            raise self._damaged(error) from error
+
+    def check(self, stored: Snapshot, wanted: dict[str, Any]) -> None:
+        """Refuse a file for other signals or settings. What it does not record cannot differ."""
+        differences = [
+            f"{name} is {stored.identity[name]!r} there and {value!r} here"
+            for name, value in wanted.items()
+            if stored.identity.get(name, value) != value
+        ]
+        if differences:
+            raise FileError(
+                f"{self.path} is for other signals or settings: {'; '.join(differences)}"
+            )
+
+    def restore(self, stored: Snapshot, make: Callable[[int, int, Settings], Restored]) -> Restored:
+        """Make an identifier with the stored settings, and bring it to the stored state."""
+        try:
+            identity = stored.identity
+            identifier = make(identity["n_inputs"], identity["n_outputs"], Settings.pick(identity))
+            (version_1.migrate if stored.version == 1 else schema.restore)(
+                identifier, stored.entries
+            )
+        except _DAMAGE as error:
+            raise self._damaged(error) from error
+        return identifier
+
+    def _damaged(self, error: Exception) -> FileError:
+        return FileError(f"{self.path} is damaged: {type(error).__name__}: {error}")
