@@ -1,0 +1,142 @@
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from scipy.signal import lfilter
+from support.flights import (
+    forecasts,
+    futures,
+    lag,
+    predictions,
+    share_of_hold,
+    steps,
+    trained,
+    white,
+)
+
+from great_ros import Identifier, Settings
+from great_ros.core import history
+from great_ros.core.prediction.regression import Moments, regress
+from great_ros.plants.airplane import fly
+from great_ros.plants.linear import random_plant
+
+BOTH = pytest.mark.parametrize("chosen", [Settings(), Settings.paper()], ids=["defaults", "paper"])
+
+
+@given(st.integers(0, 999), st.integers(1, 5))
+def test_leaving_out_innovations_gives_the_smaller_regression(seed, known):
+    data = white(seed, 40, 7) @ white(seed + 1, 7, 7)
+    whitener, gains = regress(data.T @ data, np.zeros(5))
+    direct = np.linalg.lstsq(data[:, :known], data[:, 5:], rcond=None)[0]
+    np.testing.assert_allclose(whitener[:known, :known].T @ gains[:known], direct, atol=1e-6)
+
+
+@given(st.integers(0, 999), st.integers(1, 9))
+def test_moments_equal_the_direct_sums(seed, size):
+    samples = white(seed, 5 * size, 3) + 1e3
+    weights = np.random.default_rng(seed).uniform(0.1, 1, 5 * size)
+    moments = Moments(3, memory=20)
+    for part in zip(np.split(samples, 5), np.split(weights, 5), strict=True):
+        moments.add(*part)
+    weights *= 0.95 ** (size * np.arange(4, -1, -1).repeat(size))
+    centred = samples - np.average(samples, axis=0, weights=weights)
+    np.testing.assert_allclose(moments.scatter, centred.T * weights @ centred, atol=1e-9)
+
+
+def test_a_forecast_uses_what_the_inputs_past_says_of_their_future():
+    u = np.sin(0.3 * np.arange(800))[:, None] + 0.02 * white(0, 800)
+    y = lag(u, 2) + 0.002 * white(1, 800)
+    assert share_of_hold(forecasts(u, y)[1], y, 300) < 0.03
+    assert share_of_hold(predictions(u, y, held=True)[1], y, 300) > 0.1
+
+
+@BOTH
+def test_forecasts_beat_held_inputs_and_their_error_bars_hold(chosen):
+    u, y = fly(3)
+    _, outputs, stddev = forecasts(u, y, chosen)
+    held = predictions(u, y, chosen, held=True)[1]
+    assert share_of_hold(outputs, y, 300) < 0.8 * share_of_hold(held, y, 300)
+    covered = (abs(outputs - futures(y)) <= 1.96 * stddev)[300:].mean(axis=0)
+    assert covered.min() >= 0.92
+    assert covered.max() <= 0.98
+
+
+@BOTH
+def test_a_partial_plan_settles_its_own_steps(chosen):
+    identifier, plan = trained(*fly(0), chosen), white(0, 5)
+    full, partial = identifier.predict(plan), identifier.forecast(plan[:2])
+    np.testing.assert_array_equal(identifier.forecast(plan).outputs, full.outputs)
+    np.testing.assert_array_equal(identifier.forecast([]).outputs, identifier.forecast().outputs)
+    np.testing.assert_allclose(partial.stddev[:2], full.stddev[:2])
+    assert (abs(partial.outputs - full.outputs) < full.stddev)[:2].all()
+    assert (partial.stddev[3:, 0] > 3 * full.stddev[3:, 0]).all()
+    with pytest.raises(ValueError, match="planned_u has 6 rows; the horizon is 5"):
+        identifier.forecast(white(0, 6))
+    with pytest.raises(ValueError, match=r"planned_u must have shape \(steps, 1\)"):
+        identifier.forecast(white(0, 2, 2))
+
+
+@pytest.mark.parametrize("chosen", [Settings(), Settings.paper(order=3)])
+def test_sensitivity_is_the_derivative_and_the_plants_own(chosen):
+    plant, u = random_plant(0, 3, 2, 2, noise=0.01), white(0, 600, 2)
+    assert Identifier(2, 2, chosen).sensitivity is None
+    identifier, (first, second) = trained(u, plant.run(u), chosen), white(1, 10, 2).reshape(2, 5, 2)
+    change = identifier.predict(first).outputs - identifier.predict(second).outputs
+    np.testing.assert_allclose(
+        identifier.sensitivity @ (first - second).ravel(), change.ravel(), atol=1e-9
+    )
+    _, actuation, sensing = plant.matrices(0)
+    np.testing.assert_allclose(identifier.sensitivity[2:4, :2], sensing @ actuation, atol=0.01)
+
+
+@pytest.mark.parametrize("dead_times", [(11,), (50,), (3, 38), (45, 20)])
+def test_dead_times_are_found(dead_times):
+    u = np.hstack([steps(seed, 1500) for seed in range(len(dead_times))])
+    y = sum(lag(u[:, [index]], 6, each) for index, each in enumerate(dead_times))
+    y = y + 0.005 * white(0, 1500)
+    assert share_of_hold(predictions(u, y)[1], y, 500) < 0.06
+    if min(dead_times) >= 5:
+        assert share_of_hold(forecasts(u, y)[1], y, 500) < 0.06
+
+
+def test_dynamics_beyond_past_are_learned():
+    u, poles = white(0, 2000), 0.97 * np.exp(1j * np.array([0.4, 1.0, 1.7, 2.5]))
+    y = lfilter([0, 1], np.poly([*poles, *poles.conj()]).real, u, axis=0) + 0.01 * white(1, 2000)
+    assert share_of_hold(predictions(u, y)[1], y, 700) < 0.03
+
+
+@pytest.mark.parametrize("seed", range(4))
+@pytest.mark.parametrize(("time_constant", "dead_time"), [(0.01, 0), (5, 0), (3, 14)])
+def test_a_simulator_without_noise(seed, time_constant, dead_time):
+    u = steps(seed, 1800, 20, 120)
+    u[:100], u[1000:1400] = 0, 0
+    y = lag(u, time_constant, dead_time)
+    identifier, outputs, stddev = predictions(u, y)
+    assert identifier.status.outliers == 0
+    assert share_of_hold(outputs, y, 800) < 0.02
+    assert np.nanmin(stddev) > 1e-8
+    assert (abs(outputs - futures(y)) <= 1.96 * stddev)[800:].mean() > 0.9
+
+
+def test_a_full_history_drops_its_spare_rows_first():
+    rows = history.History(1)
+    for time in range(3 * history.KEPT):
+        rows.append(np.array([time]), time, real=True)
+        rows.spare[rows.count - 1] = time >= 5000
+    times = rows.times[: rows.count]
+    np.testing.assert_array_equal(times[:5000], np.arange(5000))
+    np.testing.assert_array_equal(
+        rows.block(rows.count - 1, 400)[:, 0], time - np.arange(400)[::-1]
+    )
+    assert rows.block(5001, 4)[:, 0].tolist() == [times[5000]] * 3 + [times[5001]]
+
+
+@pytest.mark.parametrize(
+    "chosen", [Settings(past=1, horizon=1), Settings(past=60, horizon=30), Settings(horizon=13)]
+)
+def test_other_pasts_and_horizons(chosen):
+    u = white(0, 1100)
+    y = lag(u, 4) + 0.001 * white(1, 1100)
+    identifier = trained(u[:1000], y[:1000], chosen)
+    ahead = slice(1000, 1000 + chosen.horizon)
+    np.testing.assert_allclose(identifier.predict(u[ahead]).outputs, y[ahead], atol=0.01)
