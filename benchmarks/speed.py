@@ -108,7 +108,7 @@ def measure(
                 inputs, outputs, plan = u[t], y[t], u[t + 1 : t + 1 + HORIZON]
                 began = time.perf_counter_ns()
                 method.update(inputs, outputs)
-                method.predict(plan)
+                method.forecast() if name.endswith("forecast") else method.predict(plan)
                 times[name].append(time.perf_counter_ns() - began)
     return {name: np.array(values[warm_up:]) / 1e3 for name, values in times.items()}
 
@@ -118,7 +118,9 @@ def against_peers(label: str, plant: LinearPlant, window: int, timed: int) -> No
     methods: dict[str, Predictor] = {
         "pymanopt": Pymanopt(*sizes, order, window),
         "`Settings.paper()`": Identifier(*sizes, Settings.paper(order=order, window=window)),
+        "the same, forecast": Identifier(*sizes, Settings.paper(order=order, window=window)),
         "defaults": Identifier(*sizes),
+        "defaults, forecast": Identifier(*sizes),
         "SVD of the window": WindowSvd(*sizes, order, window),
         "online N4SID": N4sid(*sizes, order=order, window=window),
         "padasip RLS": Padasip(*sizes),
