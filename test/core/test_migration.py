@@ -56,7 +56,12 @@ def test_a_version_one_file_opens_whole(released, name):
 
     (found, truth), before = go_on(identifier, name), released[f"{name}.predictions"]
     np.testing.assert_array_equal(np.isnan(found), np.isnan(before))
-    for first in (100,) if name == "warm_up" else (10, 30, 100):
+    if name == "warm_up":
+        # There was no model yet, so it must go on as one that had been given the same samples.
+        u, y = fly(0)
+        before = go_on(trained(u[:30], y[:30, [1]]), name)[0]
+        np.testing.assert_allclose(found, before, atol=1e-9)
+    for first in (30, 100) if name == "warm_up" else (10, 30, 100):
         ours, theirs = (
             np.nanmean(abs(each[:first, 0] - truth[:first])) for each in (found, before)
         )
