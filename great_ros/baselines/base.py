@@ -36,6 +36,19 @@ class Baseline:
         else:
             self.restart_history()
 
+    def adopt(self, rows: Array, measured: bool, whole: bool) -> None:
+        """In place of `update`: take the latest screened rows, of which the last is new.
+
+        The others may have been revised. `whole` says that a gap came before them.
+        """
+        for _ in range(len(self.rows) if whole else min(len(rows) - 1, len(self.rows))):
+            self.rows.pop()
+        self.rows.extend(rows)
+        if measured:
+            self._learn()
+        else:
+            self._pass_over()
+
     def predict(self, future_u: ArrayLike | None = None) -> Prediction | None:
         if not self.rows:
             return None
@@ -49,6 +62,9 @@ class Baseline:
 
     def _learn(self) -> None:
         raise NotImplementedError
+
+    def _pass_over(self) -> None:
+        """The last row is a stand-in, which teaches nothing."""
 
     def _forecast(self, plan: Array) -> Array | None:
         raise NotImplementedError

@@ -44,6 +44,9 @@ class N4sid(Baseline):
         super().restart_history()
         self._filter = None
 
+    def _pass_over(self) -> None:
+        self._filter = None
+
     def _learn(self) -> None:
         from nfoursid.kalman import Kalman
 

@@ -58,6 +58,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(options: argparse.Namespace) -> None:
     configuration = Configuration.from_values(common.given_settings(options))
+    unplanned = configuration.preset.unplanned_inputs
     targets = {
         name: path
         for name in ("report", "csv", "bag", "save_state")
@@ -90,20 +91,23 @@ def run(options: argparse.Namespace) -> None:
             recorders.append(CsvOutput(file, stream.output_names))
         if options.bag:
             recorders.append(
-                stack.enter_context(closing(BagOutput(scratch["bag"], stream, identifier)))
+                stack.enter_context(
+                    closing(BagOutput(scratch["bag"], stream, identifier, unplanned))
+                )
             )
         if options.report:
             # Plotly is slow to import.
             from great_ros.offline.report import Trace, render
 
-            recorders.append(trace := Trace(identifier, stream.period))
+            recorders.append(trace := Trace(identifier, stream.period, unplanned))
 
-        result = evaluate(stream, identifier, _compared(options.compare), recorders)
+        result = evaluate(stream, identifier, _compared(options.compare), recorders, unplanned)
 
         if options.report:
             settings = (
                 asdict(configuration.signals)
                 | {"sample_period": result["sample_period"]}
+                | {"unplanned_inputs": unplanned}
                 | asdict(configuration.model)
             )
             page = render(options.source.resolve().name, result, trace, settings, warnings)
@@ -153,9 +157,11 @@ def _print(result: dict[str, Any]) -> None:
             common.print_table(
                 [*rows, [HOLD, *_errors(result["methods"][HOLD][MODES[0]], index)]], "  "
             )
+        shares = ", ".join(f"{share:.0%}" for share in result["influence"])
+        print(f"\nKnowing the inputs removes {shares} of the error, output by output.")
         states = ", ".join(f"{state} {share:.0%}" for state, share in result["states"].items())
         print(
-            f"\nAt the end: order {result['order']}, radius {result['radius']:.2g}. Over time: "
+            f"At the end: order {result['order']}, radius {result['radius']:.2g}. Over time: "
             f"{states}."
         )
     print("\n" + textwrap.fill(printable(f"Verdict: {result['verdict']}"), 100))

@@ -17,6 +17,12 @@ class Preset(Declared):
         "Where the model's settings start from: the defaults, or the paper's airplane set-up.",
         choices=("default", "paper"),
     )
+    unplanned_inputs: str = setting(
+        "forecast",
+        "Where no plan covers a step, forecast the inputs from their past or hold the last. The "
+        "paper preset holds.",
+        choices=("forecast", "hold"),
+    )
 
 
 @dataclass(frozen=True)
@@ -33,7 +39,8 @@ class Configuration:
 
     @classmethod
     def from_values(cls, values: Mapping[str, Any]) -> "Configuration":
-        preset = Preset.pick(values)
+        holds = {"unplanned_inputs": "hold"} if values.get("preset") == "paper" else {}
+        preset = Preset.pick({**holds, **values})
         changes = {name: values[name] for name in Settings.declarations() if name in values}
         model = Settings.paper(**changes) if preset.preset == "paper" else Settings(**changes)
         return cls(SignalSettings.pick(values), preset, model, NodeSettings.pick(values))

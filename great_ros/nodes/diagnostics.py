@@ -52,7 +52,7 @@ class Diagnostics:
         unsettled = amiss or state == State.WARMING_UP
         if (words != self._logged and age > LOG_PAUSE) or (unsettled and age > LOG_REPEAT):
             self._logged, self._logged_at = words, time.monotonic()
-            if amiss or state == State.CHANGED:
+            if amiss or state in (State.CHANGED, State.NO_EFFECT):
                 self._node.get_logger().warning(text)
             else:
                 self._node.get_logger().info(text)

@@ -60,7 +60,11 @@ class Health:
         warnings = [text for text in (obstacle, *self._warnings(now)) if text and text != reason]
         self._diagnostics.log(state, reason, warnings)
         if self._diagnostics.wanted():
-            figures = model_figures(identifier, status) if identifier and status else {}
+            figures = (
+                model_figures(identifier, status, pipeline.unplanned)
+                if identifier and status
+                else {}
+            )
             self._diagnostics.publish(state, reason, warnings, figures | self._figures() | counts)
 
     def _event_counts(self) -> dict[str, int]:

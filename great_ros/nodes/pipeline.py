@@ -11,6 +11,7 @@ from rclpy.node import Node
 
 from great_ros.configuration import Configuration
 from great_ros.core.identifier import Identifier
+from great_ros.core.results import Prediction
 from great_ros.core.state.file import describe_signals
 from great_ros.nodes.publishers import Publishers
 from great_ros.nodes.saver import Saver
@@ -25,7 +26,7 @@ class Pipeline:
 
     def __init__(self, node: Node, configuration: Configuration, saver: Saver | None) -> None:
         self._logger, self._settings, self._saver = node.get_logger(), configuration.model, saver
-        signals = configuration.signals
+        signals, self.unplanned = configuration.signals, configuration.preset.unplanned_inputs
         self._stated_period = round(signals.sample_period * SECOND)
         if saver and (stored := saver.check(asdict(configuration.model))):
             # A rate measured anew could differ a little from the one that the model has.
@@ -91,12 +92,7 @@ class Pipeline:
             self._logger.info(f"sampling every {self.period / SECOND:g} s")
         identifier.update(sample.inputs, sample.outputs)
         if identifier.ready and self.publishers.wants_predictions():
-            plan, planned = self.plans.future(
-                sample.time, self.period, horizon, identifier.last_input
-            )
-            prediction = identifier.predict(
-                plan, planned_steps=planned if planned < horizon else None
-            )
+            prediction = self._predict(identifier, sample.time)
             if prediction and math.isfinite(np.vdot(prediction.outputs, prediction.stddev)):
                 self.publishers.prediction(sample.time, prediction)
         identifier.work_ahead()
@@ -104,3 +100,14 @@ class Pipeline:
         self.sampled_at = time.monotonic()
         self.step_times.append(self.sampled_at - began)
         self.publishers.model(identifier, self.sampled_at)
+
+    def _predict(self, identifier: Identifier, time: int) -> Prediction | None:
+        horizon, held = identifier.settings.horizon, identifier.last_input
+        plan, planned = self.plans.future(time, self.period, horizon, held)
+        if self.unplanned == "forecast":
+            if plan is None:
+                return identifier.forecast()
+            # A plan that starts late, or names only some inputs, has the others held.
+            if (plan[planned:] == (plan[planned - 1] if planned else held)).all():
+                return identifier.forecast(plan[:planned])
+        return identifier.predict(plan, planned_steps=planned)

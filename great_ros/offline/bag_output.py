@@ -10,8 +10,7 @@ from rosbags.typesys import Stores, get_typestore
 from great_ros.core.arrays import Array
 from great_ros.core.identifier import Identifier
 from great_ros.core.results import Status
-from great_ros.offline.replay import Step
-from great_ros.offline.scores import OURS
+from great_ros.offline.replay import OURS, UNPLANNED, Step
 from great_ros.offline.sources import Stream
 from great_ros.signals import wire
 from great_ros.signals.settings import SECOND
@@ -20,9 +19,10 @@ NODE = "/identifier"
 
 
 class BagOutput:
-    """`prediction` holds the inputs, as a node without a plan; `recorded_inputs/` knows them."""
+    """`prediction` is that of a node without a plan; `recorded_inputs/` knows the inputs."""
 
-    def __init__(self, path: Path, stream: Stream, identifier: Identifier) -> None:
+    def __init__(self, path: Path, stream: Stream, identifier: Identifier, unplanned: str) -> None:
+        self._unplanned = unplanned
         self._path, self._stream, self._identifier = path, stream, identifier
         self._folder = path.with_suffix(".parts") if path.suffix == ".mcap" else path
         self._store = get_typestore(Stores.ROS2_JAZZY)
@@ -38,10 +38,8 @@ class BagOutput:
 
     def record(self, step: Step, status: Status | None) -> None:
         self._time, identifier = max(step.sample.time, 0), self._identifier
-        for prefix, prediction in zip(
-            ("recorded_inputs/", ""), step.predictions[OURS], strict=True
-        ):
-            if prediction:
+        for prefix, mode in (("recorded_inputs/", 0), ("", UNPLANNED[self._unplanned])):
+            if prediction := step.predictions[OURS][mode]:
                 self._write(f"{prefix}prediction", self._trajectory(prediction.outputs))
                 self._write(f"{prefix}prediction_stddev", self._trajectory(prediction.stddev))
         if status is None:
@@ -109,7 +107,7 @@ class BagOutput:
 
     def _diagnostics(self, status: Status) -> Any:
         figures = {"state": status.state, "reason": status.reason} | wire.model_figures(
-            self._identifier, status
+            self._identifier, status, self._unplanned
         )
         values = [
             self._make("diagnostic_msgs/KeyValue", key, wire.text(value))

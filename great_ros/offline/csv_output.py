@@ -2,13 +2,17 @@
 
 import csv
 from decimal import Decimal
+from itertools import chain
 from typing import TextIO
 
 from great_ros.core.results import Status
-from great_ros.offline.replay import Step
-from great_ros.offline.scores import OURS
+from great_ros.offline.replay import OURS, Step
 
-COLUMNS = ("measured", "predicted", "stddev", "predicted_held", "stddev_held")
+# Each group has its columns output by output.
+GROUPS = (
+    ("measured", "predicted", "stddev", "predicted_held", "stddev_held"),
+    ("predicted_forecast", "stddev_forecast"),
+)
 
 
 def as_text(name: str) -> str:
@@ -23,29 +27,31 @@ class CsvOutput:
 
     def __init__(self, file: TextIO, output_names: list[str]) -> None:
         self._writer = csv.writer(file)
-        self._writer.writerow(
-            [
-                "time",
-                "step",
-                *(as_text(f"{name} {column}") for name in output_names for column in COLUMNS),
-            ]
-        )
+        self._cells = [
+            (column, output)
+            for group in GROUPS
+            for output in range(len(output_names))
+            for column in group
+        ]
+        names = (as_text(f"{output_names[output]} {column}") for column, output in self._cells)
+        self._writer.writerow(["time", "step", *names])
 
     def record(self, step: Step, status: Status | None) -> None:
-        recorded, held = step.predictions[OURS]
-        if held is None:
+        predictions = step.predictions[OURS]
+        if predictions[1] is None:
             return
-        planned = (recorded.outputs, recorded.stddev) if recorded else (None, None)
-        columns = [
-            None if each is None else each.tolist()
-            for each in (step.future, *planned, held.outputs, held.stddev)
-        ]
+        arrays = [step.future]
+        for each in predictions:
+            arrays += (each.outputs, each.stddev) if each else (None, None)
+        columns = {
+            name: array.tolist()
+            for name, array in zip(chain(*GROUPS), arrays, strict=True)
+            if array is not None
+        }
         time = f"{Decimal(step.sample.time).scaleb(-9):f}"
-        horizon, n_outputs = held.outputs.shape
-        for row in range(horizon):
+        for row in range(len(predictions[1].outputs)):
             cells = (
-                column[row][output] if column else ""
-                for output in range(n_outputs)
-                for column in columns
+                columns[column][row][output] if column in columns else ""
+                for column, output in self._cells
             )
             self._writer.writerow([time, row + 1, *cells])

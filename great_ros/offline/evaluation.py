@@ -7,13 +7,14 @@ from typing import Any, Protocol
 
 import numpy as np
 
-from great_ros.baselines import Grouse, N4sid, Past, Predictor, RlsArx
+from great_ros.baselines import Grouse, N4sid, Past, RlsArx
+from great_ros.baselines.base import Baseline
 from great_ros.core.identifier import Identifier
 from great_ros.core.results import Status
 from great_ros.core.settings import Settings
 from great_ros.core.status import POOR_EXCITATION
 from great_ros.offline.replay import Step, replay
-from great_ros.offline.scores import OURS, Scores
+from great_ros.offline.scores import Influence, Scores
 from great_ros.offline.sources import Stream
 from great_ros.offline.verdict import verdict
 from great_ros.signals.settings import SECOND
@@ -29,10 +30,10 @@ class Recorder(Protocol):
 
 def baselines(
     names: Iterable[str], n_inputs: int, n_outputs: int, settings: Settings
-) -> dict[str, Predictor]:
+) -> dict[str, Baseline]:
     sizes, past = (n_inputs, n_outputs, settings.horizon), settings.past
     order = settings.order or min(max(n_outputs, 3), past * n_outputs)
-    methods: dict[str, Predictor] = {"rls": RlsArx(*sizes, output_lags=past, input_lags=past)}
+    methods: dict[str, Baseline] = {"rls": RlsArx(*sizes, output_lags=past, input_lags=past)}
     if "grouse" in names:
         methods["grouse"] = Grouse(*sizes, past=past, order=order)
     if "past" in names:
@@ -50,17 +51,23 @@ def evaluate(
     identifier: Identifier,
     compare: Sequence[str] = (),
     recorders: Sequence[Recorder] = (),
+    unplanned_inputs: str = "forecast",
 ) -> dict[str, Any]:
     """Return what `great replay --json` prints."""
     settings = identifier.settings
-    methods = {OURS: identifier} | baselines(
-        compare, identifier.n_inputs, identifier.n_outputs, settings
-    )
+    methods = baselines(compare, identifier.n_inputs, identifier.n_outputs, settings)
     scores = Scores(list(methods), settings.horizon, identifier.n_outputs)
     states: Counter[str] = Counter()
     low, high = np.full((2, identifier.n_inputs), np.nan)
     samples = excited = 0
-    for step in replay(stream.samples, methods, settings.horizon):
+    # The paper's predictor does not measure the inputs' influence, so the default one does.
+    witness = identifier if settings.predictor == "blended" else _default_like(identifier)
+    influence = Influence(identifier.n_outputs)
+    for step in replay(stream.samples, identifier, methods):
+        if witness is not identifier:
+            if step.sample.missed != 0:
+                witness.restart_history(step.sample.missed)
+            witness.update(step.sample.inputs, step.sample.outputs)
         scores.add(step)
         low, high = np.fmin(low, step.sample.inputs), np.fmax(high, step.sample.inputs)
         status = identifier.status if samples % STATUS_EVERY == 0 else None
@@ -68,6 +75,7 @@ def evaluate(
         if status and identifier.ready:
             states[str(status.state)] += 1
             excited += status.excitation >= POOR_EXCITATION
+            influence.add(status if witness is identifier else witness.status)
         for recorder in recorders:
             recorder.record(step, status)
 
@@ -79,7 +87,10 @@ def evaluate(
         "sample_period": stream.period / SECOND,
         "inputs": stream.input_names,
         "outputs": stream.output_names,
+        "unplanned_inputs": unplanned_inputs,
         "methods": scores.figures(),
+        "influence": influence.by_output(),
+        "no_effect_share": influence.without_effect / checks,
         "order": identifier.order,
         "radius": identifier.radius,
         "certified_radius": certificate.radius,
@@ -100,3 +111,8 @@ def evaluate(
         },
     }
     return result | {"verdict": " ".join(verdict(result))}
+
+
+def _default_like(identifier: Identifier) -> Identifier:
+    settings = Settings(past=identifier.settings.past, horizon=identifier.settings.horizon)
+    return Identifier(identifier.n_inputs, identifier.n_outputs, settings)

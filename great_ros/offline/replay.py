@@ -6,27 +6,36 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from great_ros.baselines import Predictor
+from great_ros.baselines import RlsArx
+from great_ros.baselines.base import Baseline
 from great_ros.core.arrays import Array, all_usable
+from great_ros.core.identifier import Identifier
 from great_ros.core.results import Prediction
+from great_ros.core.screening.gate import WILD_PATIENCE
 from great_ros.signals.aligner import Sample
 
-MODES = ("recorded_inputs", "held_inputs")
+OURS = "great"
+MODES = ("recorded_inputs", "held_inputs", "forecast_inputs")
+# The place in MODES of what a node without a plan does, by its `unplanned_inputs`.
+UNPLANNED = {"hold": 1, "forecast": 2}
+
+Predictions = tuple[Prediction | None, Prediction | None, Prediction | None]
 
 
 @dataclass(frozen=True)
 class Step:
-    """A sample, the outputs that followed if all are known, and each method's two predictions."""
+    """A sample, the outputs that followed if all are known, and each method's predictions."""
 
     sample: Sample
     future: Array | None
-    predictions: dict[str, tuple[Prediction | None, Prediction | None]]
+    predictions: dict[str, Predictions]
 
 
 def replay(
-    samples: Iterable[Sample], methods: Mapping[str, Predictor], horizon: int
+    samples: Iterable[Sample], identifier: Identifier, baselines: Mapping[str, Baseline]
 ) -> Iterator[Step]:
     """When a step is yielded, the methods have seen its sample and no later output."""
+    horizon, rivals = identifier.settings.horizon, _Rivals(identifier, baselines)
     for sample, following in _with_following(samples, horizon):
         plan = future = None
         if len(following) == horizon and all(each.missed == 0 for each in following):
@@ -34,14 +43,43 @@ def replay(
             future = np.array([each.outputs for each in following])
             plan = plan if all_usable(plan.ravel()) else None
             future = future if plan is not None and all_usable(future.ravel()) else None
-        predictions = {}
-        for name, method in methods.items():
-            if sample.missed != 0:
-                method.restart_history(sample.missed)
+        if sample.missed != 0:
+            identifier.restart_history(sample.missed)
+        identifier.update(sample.inputs, sample.outputs)
+        planned = None if plan is None else identifier.predict(plan)
+        predictions = {OURS: (planned, identifier.predict(), identifier.forecast())}
+        if baselines:
             with np.errstate(all="ignore"):  # A baseline may diverge.
-                method.update(sample.inputs, sample.outputs)
-                predictions[name] = None if plan is None else method.predict(plan), method.predict()
+                predictions |= rivals.step(plan)
         yield Step(sample, future, predictions)
+
+
+class _Rivals:
+    """Baselines on the identifier's screened data, with an autoregression to forecast inputs."""
+
+    def __init__(self, identifier: Identifier, baselines: Mapping[str, Baseline]) -> None:
+        self._identifier, self._baselines = identifier, baselines
+        settings, channels = identifier.settings, identifier.n_inputs + identifier.n_outputs
+        self._all_channels = RlsArx(
+            0, channels, settings.horizon, output_lags=settings.past, input_lags=0
+        )
+
+    def step(self, plan: Array | None) -> dict[str, Predictions]:
+        rows, measured = self._identifier.screened(WILD_PATIENCE + 1)
+        for method in (self._all_channels, *self._baselines.values()):
+            if len(rows) <= 1:
+                method.restart_history()
+            method.adopt(rows, measured, whole=len(rows) <= WILD_PATIENCE)
+        expected = self._all_channels.predict()
+        inputs = expected.outputs[:, : self._identifier.n_inputs] if expected else None
+        return {
+            name: (
+                None if plan is None else method.predict(plan),
+                method.predict(),
+                method.predict(inputs),
+            )
+            for name, method in self._baselines.items()
+        }
 
 
 def _with_following(

@@ -6,9 +6,10 @@ import numpy as np
 
 from great_ros.core.arrays import LARGEST_VALUE, Array, all_usable
 from great_ros.core.prediction.calibration import NORMAL_95
-from great_ros.offline.replay import MODES, Step
+from great_ros.core.results import State, Status
+from great_ros.offline.replay import MODES, OURS, Step
 
-OURS, HOLD = "great", "hold"
+HOLD = "hold"
 
 
 class Scores:
@@ -25,9 +26,9 @@ class Scores:
         self._covered = np.zeros(self._absolute.shape[1:])
 
     def add(self, step: Step) -> None:
-        recorded, held = step.predictions[OURS]
+        stddevs = [each.stddev for each in step.predictions[OURS] if each]
         last = np.array(step.sample.outputs)
-        if step.future is None or recorded is None or held is None or not all_usable(last):
+        if step.future is None or len(stddevs) < len(MODES) or not all_usable(last):
             return
         outputs = np.empty_like(self._absolute)
         outputs[:] = last
@@ -39,7 +40,7 @@ class Scores:
         self.count += 1
         self._absolute += errors
         self._squared += np.square(errors)
-        self._covered += errors[0] <= NORMAL_95 * np.array([recorded.stddev, held.stddev])
+        self._covered += errors[0] <= NORMAL_95 * np.array(stddevs)
 
     def to_hold(self, name: str, steps: slice = slice(None)) -> Array:
         """The mean absolute error over those steps as a share of hold's, by mode and output."""
@@ -70,3 +71,22 @@ class Scores:
                         self._covered[mode].mean() / self.count
                     )
         return methods
+
+
+class Influence:
+    """The share of the error that knowing the inputs removes, summed up from the statuses."""
+
+    def __init__(self, n_outputs: int) -> None:
+        self._informed, self._blind = np.zeros((2, n_outputs))
+        self.without_effect = 0
+
+    def add(self, status: Status) -> None:
+        self._informed += status.error
+        self._blind += status.error / np.maximum(1 - status.influence, 1e-12)
+        self.without_effect += status.state == State.NO_EFFECT
+
+    def by_output(self) -> list[float]:
+        ones = np.ones_like(self._blind)
+        return (
+            1 - np.divide(self._informed, self._blind, out=ones, where=self._blind > 0)
+        ).tolist()

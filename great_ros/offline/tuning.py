@@ -15,8 +15,8 @@ from great_ros.core.identifier import Identifier
 from great_ros.errors import UsageError
 from great_ros.offline.evaluation import baselines
 from great_ros.offline.progress import progress
-from great_ros.offline.replay import MODES, replay
-from great_ros.offline.scores import OURS, Scores
+from great_ros.offline.replay import MODES, OURS, UNPLANNED, replay
+from great_ros.offline.scores import Scores
 from great_ros.offline.sources import ReadOptions, open_source
 from great_ros.offline.verdict import FEWEST_SCORED
 from great_ros.signals.aligner import Sample
@@ -65,12 +65,11 @@ def score(
     sizes = recording.inputs.shape[1], recording.outputs.shape[1]
     with suppress(UsageError):
         settings = Configuration.from_values(values).model
-        methods = {OURS: Identifier(*sizes, settings)} | (
-            baselines((), *sizes, settings) if with_rls else {}
-        )
+        identifier = Identifier(*sizes, settings)
+        methods = baselines((), *sizes, settings) if with_rls else {}
         start, stop = (round(share * len(recording.inputs)) for share in part)
         scores, possible = Scores(list(methods), settings.horizon, sizes[1]), 0
-        for index, step in enumerate(replay(recording.samples(stop), methods, settings.horizon)):
+        for index, step in enumerate(replay(recording.samples(stop), identifier, methods)):
             if index >= start:
                 scores.add(step)
                 possible += step.future is not None
@@ -86,6 +85,7 @@ def tune(
     """Search one setting after the other, leaving those that are given. Return what was found."""
     configuration = Configuration.from_values(given)
     signals, horizon = configuration.signals, configuration.model.horizon
+    modes = [0, UNPLANNED[configuration.preset.unplanned_inputs]]
     first = load(paths[0], signals, options)
     Identifier(first.inputs.shape[1], first.outputs.shape[1], configuration.model)
     base = first.period / SECOND
@@ -127,7 +127,10 @@ def tune(
             losses.append(
                 float(
                     np.mean(
-                        [each.to_hold(OURS, steps).mean() if each else np.inf for each in parts]
+                        [
+                            each.to_hold(OURS, steps)[modes].mean() if each else np.inf
+                            for each in parts
+                        ]
                     )
                 )
             )

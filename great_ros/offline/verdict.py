@@ -2,8 +2,7 @@
 
 from typing import Any
 
-from great_ros.offline.replay import MODES
-from great_ros.offline.scores import OURS
+from great_ros.offline.replay import MODES, OURS, UNPLANNED
 
 FEWEST_SCORED = 30
 # Differences smaller than this share are a tie.
@@ -11,6 +10,8 @@ TIE = 0.05
 DIVERGED = 10.0
 LEAST_COVERAGE = 0.88
 LEAST_EXCITED = 0.1
+# The share of the time in the state "no effect" that is worth a word.
+NOTABLE = 0.2
 
 
 def verdict(result: dict[str, Any]) -> list[str]:
@@ -26,15 +27,21 @@ def verdict(result: dict[str, Any]) -> list[str]:
             f"Too short to judge: {result['scored']} of {result['samples']} samples were scored.",
             "Record for longer and without gaps, or use a shorter sample period.",
         ]
-    ours, rls = result["methods"][OURS], result["methods"]["rls"]
-    recorded, held = (ours[mode]["error_to_hold"] for mode in MODES)
-    coverage = min(figures["coverage"] for figures in ours.values())
+    modes = MODES[0], MODES[UNPLANNED[result["unplanned_inputs"]]]
+    ours, rls = ([result["methods"][name][mode] for mode in modes] for name in (OURS, "rls"))
+    recorded, unplanned = (figures["error_to_hold"] for figures in ours)
+    label = modes[1].replace("_", " ")
+    coverage = min(figures["coverage"] for figures in ours)
     bars = "hold" if coverage >= LEAST_COVERAGE else "are too narrow"
+    standings = [
+        _standing(*(each["error_to_hold"] for each in pair)) for pair in zip(ours, rls, strict=True)
+    ]
     lines = [
-        f"{_answer(recorded, held)}: the error is {recorded:.2g} times hold's with the recorded "
-        f"inputs, and {held:.2g} times with held inputs, as in a node without a plan.",
-        f"{_standing(recorded, rls[MODES[0]]['error_to_hold'])} "
+        f"{_answer(result, recorded, unplanned)}: the error is {unplanned:.2g} times hold's with "
+        f"{label}, as in a node without a plan, and {recorded:.2g} times with the recorded inputs.",
+        f"That is {standings[1]} without a plan, and {standings[0]} with one. "
         f"The error bars {bars}: the 95% band covers {coverage:.0%}.",
+        *_influence(result),
     ]
     if still:
         lines.append(f"Nothing is known of the effect of {', '.join(still)}, which never changes.")
@@ -47,16 +54,33 @@ def verdict(result: dict[str, Any]) -> list[str]:
     return lines
 
 
-def _answer(recorded: float, held: float) -> str:
-    if held < 1 - TIE:
+def _answer(result: dict[str, Any], recorded: float, unplanned: float) -> str:
+    if max(result["influence"]) < TIE:
+        if result["no_effect_share"] >= NOTABLE:
+            return "It does not help here, since the inputs have no effect"
+        if unplanned < 1 - TIE:
+            return "It only extrapolates the outputs"
+    elif unplanned < 1 - TIE:
         return "It works"
-    return "It works with an input plan" if recorded < 1 - TIE else "It does not help here"
+    elif recorded < 1 - TIE:
+        return "It works with an input plan"
+    return "It does not help here"
+
+
+def _influence(result: dict[str, Any]) -> list[str]:
+    pairs = zip(result["outputs"], result["influence"], strict=True)
+    unmoved, share = [name for name, each in pairs if each < TIE], result["no_effect_share"]
+    if len(unmoved) == len(result["outputs"]):
+        check = "the topics, and that no e-stop is on" if share >= NOTABLE else "the sample period"
+        return [f"The inputs add nothing to what the outputs' own past says. Check {check}."]
+    lines = [f"The inputs add nothing to the prediction of {', '.join(unmoved)}."] * bool(unmoved)
+    return lines + [f"They had no effect for {share:.0%} of the time."] * (share >= NOTABLE)
 
 
 def _standing(ours: float, rls: float) -> str:
     if rls > DIVERGED * max(ours, 1):
-        return "RLS-ARX diverges on this recording."
+        return "better than RLS-ARX (which diverges)"
     standing = "level with"
     if abs(ours - rls) > TIE * rls:
         standing = "better than" if ours < rls else "worse than"
-    return f"That is {standing} RLS-ARX ({rls:.2g} with the recorded inputs)."
+    return f"{standing} RLS-ARX ({rls:.2g})"

@@ -33,15 +33,20 @@ def level(state: State) -> int:
     return {State.TRACKING: OK, State.PAUSED: OK, State.STALE: STALE}.get(state, WARN)
 
 
-def model_figures(identifier: Identifier, status: Status) -> dict[str, Any]:
-    errors = np.array([status.error, status.held_input_error])
+def model_figures(identifier: Identifier, status: Status, unplanned: str) -> dict[str, Any]:
+    errors = np.array([status.error, status.held_input_error, status.forecast_error])
     ratio = np.divide(
         errors, status.hold_error, out=np.ones_like(errors), where=status.hold_error > 0
     )
     return {
         "error_to_hold": float(ratio[0].mean()),
         "held_input_error_to_hold": float(ratio[1].mean()),
+        "forecast_error_to_hold": float(ratio[2].mean()),
+        "unplanned_inputs": unplanned,
+        "unplanned_error_to_hold": float(ratio[1 if unplanned == "hold" else 2].mean()),
+        "influence": status.influence,
         "error": status.error,
+        "forecast_error": status.forecast_error,
         "held_input_error": status.held_input_error,
         "hold_error": status.hold_error,
         "excitation": status.excitation,

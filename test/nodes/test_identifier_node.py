@@ -1,3 +1,4 @@
+import shutil
 import signal
 from contextlib import closing
 from pathlib import Path
@@ -18,8 +19,10 @@ from std_msgs.msg import Float64
 from std_srvs.srv import SetBool, Trigger
 from support.bags import SIGNALS, flight_messages, write_bag
 
+from great_ros import Identifier
 from great_ros.cli.main import main as great
 from great_ros.configuration import Configuration
+from great_ros.core.state.file import StateFile
 from great_ros.plants.airplane import fly
 from great_ros.signals.paths import header_time
 
@@ -44,12 +47,14 @@ def test_the_airplane_scenario_as_two_processes(rig):
     assert identifier.log.count("settings: ") == 1
 
 
-@pytest.mark.parametrize("planned", [True, False])
-def test_node_and_replay_agree(rig, tmp_path, planned):
+@pytest.mark.parametrize(("planned", "mode"), [(1, "forecast"), (0, "forecast"), (0, "hold")])
+def test_node_and_replay_agree(rig, tmp_path, planned, mode):
     rig.listen("status", "prediction", "prediction_stddev")
     rig.subscribe("airplane/input", JointState)
     rig.subscribe("airplane/output", JointState)
-    rig.start("identifier", *AIRPLANE, *PLAN * planned, reliability="reliable")
+    rig.start(
+        "identifier", *AIRPLANE, *PLAN * planned, reliability="reliable", unplanned_inputs=mode
+    )
     rig.says("no publisher")
     overrides = ["speed_up:=10", "steps:=300", "wait_for_subscribers:=2", "error_step:=200"]
     flight = rig.start(
@@ -69,7 +74,8 @@ def test_node_and_replay_agree(rig, tmp_path, planned):
         write_bag(tmp_path / "bag", sorted(messages, key=lambda each: each[1])),
         tmp_path / "replayed",
     )
-    assert great(["replay", str(bag), "--params", str(AIRPLANE[1]), "--bag", str(replayed)]) == 0
+    options = ["--params", AIRPLANE[1], "--bag", replayed, "--unplanned-inputs", mode]
+    assert great(["replay", str(bag), *map(str, options)]) == 0
     with AnyReader([replayed]) as reader:
         for name in ("prediction", "prediction_stddev"):
             topic = reader.topics[f"/identifier/{'recorded_inputs/' * planned}{name}"]
@@ -80,6 +86,8 @@ def test_node_and_replay_agree(rig, tmp_path, planned):
                     live[time], values(reader.deserialize(data, topic.msgtype)), rtol=0, atol=1e-9
                 )
     assert rig.status["outliers"] == "1"
+    judged = "forecast_error_to_hold" if mode == "forecast" else "held_input_error_to_hold"
+    assert rig.status["unplanned_error_to_hold"] == rig.status[judged]
 
 
 @pytest.mark.skipif(not TURTLEBOT.exists(), reason="the shared recordings are absent")
@@ -245,6 +253,16 @@ def test_the_node_loads_what_tune_and_replay_write(rig, tmp_path):
     rig.connect(command=JointState, state=JointState)
     rig.step = 400
     assert rig.is_accurate(3)
+
+
+def test_the_node_upgrades_a_version_one_state_file(rig, tmp_path):
+    state = shutil.copy(ROOT / "test/core/fixtures/version_1_defaults.npz", tmp_path / "state")
+    rig.identifier(state_file=str(state))
+    rig.step = 600
+    assert rig.is_accurate(6)
+    assert rig.call("identifier/save", Trigger).success
+    assert StateFile(state).read().version == 2
+    assert Identifier.load(state).status.samples == 606
 
 
 def test_the_airplane_takes_its_input_from_a_topic(rig):

@@ -8,7 +8,7 @@ import pytest
 from joblib import parallel_backend
 from rosbags.highlevel import AnyReader
 from support.bags import SIGNALS, flight_messages, write_bag
-from support.flights import futures, predictions, white
+from support.flights import forecasts, futures, lag, predictions, steps, stopped_robot, white
 
 from great_ros import Identifier
 from great_ros.offline.parameter_file import read_parameters
@@ -39,8 +39,13 @@ def bag(tmp_path):
 def test_replay_scores_what_the_identifier_predicts(great, bag):
     result = great("replay", bag, *SIGNALS, "--json").json
     u, y = (signal[:300] for signal in fly(0))
-    for mode, held in (("recorded_inputs", False), ("held_inputs", True)):
-        errors = np.nanmean(abs(predictions(u, y, held=held)[1] - futures(y)), axis=0)
+    modes = {
+        "recorded_inputs": predictions(u, y),
+        "held_inputs": predictions(u, y, held=True),
+        "forecast_inputs": forecasts(u, y),
+    }
+    for mode, (_, outputs, _) in modes.items():
+        errors = np.nanmean(abs(outputs - futures(y)), axis=0)
         np.testing.assert_allclose(result["methods"]["great"][mode]["mean_absolute_error"], errors)
     assert (result["samples"], list(result["methods"])) == (300, ["great", "hold", "rls"])
     text = great("replay", bag, *SIGNALS).out
@@ -89,6 +94,56 @@ def test_the_verdict_on_a_random_walk(great, tmp_path):
     assert great("replay", log, *COLUMNS, "--json").json["verdict"].startswith("It does not help")
 
 
+@pytest.mark.parametrize("preset", ["default", "paper"])
+def test_smoothing_alone_is_no_effect(great, tmp_path, preset):
+    y = lag(lag(steps(1, 900), 6), 6) + 0.005 * white(0, 900)
+    log = table(tmp_path / "log.csv", steps(0, 900), y)
+    result = great("replay", log, *COLUMNS, "--json", "--preset", preset).json
+    assert "no effect" in result["verdict"]
+    assert "It works" not in result["verdict"]
+    assert result["unplanned_inputs"] == ("hold" if preset == "paper" else "forecast")
+
+
+def test_the_verdict_names_an_emergency_stop_and_an_unmoved_output(great, tmp_path):
+    u, y = stopped_robot()
+    log = table(tmp_path / "log.csv", u, np.hstack([y, white(5, len(y))]), header="u,y,z")
+    verdict = great("replay", log, *COLUMNS, "z", "--json").json["verdict"]
+    assert "add nothing to the prediction of z." in verdict
+    assert "no effect for 2" in verdict
+
+
+def test_a_spike_does_not_flatter_us(great, tmp_path):
+    u = steps(0, 700)
+    y, errors = lag(u, 6) + 0.005 * white(0, 700), []
+    for size in (0, 1e3):
+        y[100] += size
+        log = table(tmp_path / "log.csv", u, y)
+        methods = great("replay", log, *COLUMNS, "--json").json["methods"]
+        errors.append(methods["rls"]["recorded_inputs"]["mean_absolute_error"][0][0])
+    # The spike itself is missed once, by any method.
+    assert errors[1] - 1e3 / 640 < 0.05
+
+
+def test_the_baseline_forecasts_the_inputs_too(great, tmp_path):
+    u = np.sin(0.3 * np.arange(600))[:, None] + 0.02 * white(0, 600)
+    log = table(tmp_path / "log.csv", u, lag(u, 2) + 0.002 * white(1, 600))
+    rls = great("replay", log, *COLUMNS, "--json").json["methods"]["rls"]
+    assert rls["forecast_inputs"]["error_to_hold"] < 0.3 * rls["held_inputs"]["error_to_hold"]
+
+
+def test_released_csv_columns_keep_their_places(great, bag):
+    great("replay", bag, *SIGNALS, "--csv", "p.csv")
+    with open("p.csv") as file:
+        columns = [name.split()[-1] for name in next(csv.reader(file))]
+    released = ["measured", "predicted", "stddev", "predicted_held", "stddev_held"]
+    assert columns == [
+        "time",
+        "step",
+        *released * 3,
+        *["predicted_forecast", "stddev_forecast"] * 3,
+    ]
+
+
 def test_names_stay_text_in_csv(great, tmp_path):
     log = table(
         tmp_path / "log.csv", *(signal[:100, 0] for signal in fly(0)), header='u,"=SUM(1,2)"'
@@ -98,16 +153,17 @@ def test_names_stay_text_in_csv(great, tmp_path):
         assert next(csv.reader(file))[2] == "'=SUM(1,2) measured"
 
 
-@pytest.mark.parametrize("name", ["predicted", "predicted.mcap"])
-def test_the_written_bag_has_the_nodes_topics(great, bag, name):
+@pytest.mark.parametrize(("name", "mode"), [("predicted", "hold"), ("predicted.mcap", "forecast")])
+def test_the_written_bag_has_the_nodes_topics(great, bag, name, mode):
     for _ in range(2):
-        great("replay", bag, *SIGNALS, "--bag", name, "--force")
+        great("replay", bag, *SIGNALS, "--bag", name, "--force", "--unplanned-inputs", mode)
     with AnyReader([Path(name)]) as reader:
         last = {
             each.topic: reader.deserialize(data, each.msgtype)
             for each, _, data in reader.messages()
         }
-    expected = predictions(*(signal[:305] for signal in fly(0)), held=True)[1][-1]
+    u, y = (signal[:305] for signal in fly(0))
+    expected = (predictions(u, y, held=True) if mode == "hold" else forecasts(u, y))[1][-1]
     np.testing.assert_array_equal(
         [point.positions for point in last["/identifier/prediction"].points], expected
     )
@@ -183,7 +239,9 @@ def test_tune_finds_a_longer_past_for_a_long_dead_time(great, tmp_path):
         u = white(seed, 500)
         logs.append(table(tmp_path / f"{seed}.csv", u, np.roll(u, 8) + 0.05 * white(9 + seed, 500)))
     with parallel_backend("threading"):
-        result = great("tune", *logs, *COLUMNS, "--order", "2", "--window", "120", "--json").json
+        # The default predictor finds the dead time by itself.
+        given = "--order", "2", "--window", "120", "--predictor", "pseudoinverse"
+        result = great("tune", *logs, *COLUMNS, *given, "--json").json
     assert result["parameters"]["past"] >= 8
     assert (
         result["held_out"]["tuned"]["recorded_inputs"]

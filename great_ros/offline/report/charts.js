@@ -89,11 +89,11 @@
     overTime(`output-${index}`, 230, range => {
       const rows = visible(output.measured, range), hidden = {visible: "legendonly"};
       return [[
-        {...band(rows, output.held, output.heldStddev, "held", "rgba(217,115,13,0.2)"), ...hidden},
-        band(rows, output.recorded, output.recordedStddev, "recorded", "rgba(11,98,184,0.22)"),
+        {...band(rows, output.recorded, output.recordedStddev, "recorded", "rgba(217,115,13,0.2)"), ...hidden},
+        band(rows, output.unplanned, output.unplannedStddev, "unplanned", "rgba(11,98,184,0.22)"),
         line(rows, output.measured, "measured", INK),
-        line(rows, output.recorded, "predicted, 95% band", BLUE, {legendgroup: "recorded"}),
-        line(rows, output.held, "with held inputs", ORANGE, {legendgroup: "held", ...hidden}),
+        line(rows, output.recorded, "with the recorded inputs", ORANGE, {legendgroup: "recorded", ...hidden}),
+        line(rows, output.unplanned, "predicted without a plan, 95% band", BLUE, {legendgroup: "unplanned"}),
       ], usualRange(rows, output.measured)];
     });
   });
@@ -103,7 +103,7 @@
     return [[line(rows, series, "input", INK, {line: {color: INK, width: 1.2, shape: "hv"}})], usualRange(rows, series)];
   }));
 
-  for (const mode of ["recorded_inputs", "held_inputs"]) {
+  for (const mode of ["recorded_inputs", "held_inputs", "forecast_inputs"]) {
     if (!document.getElementById(mode)) continue;
     const traces = Object.keys(COLOURS).filter(name => name in data.byStep).map(name => ({
       x0: 1, y: data.byStep[name][mode], name, mode: "lines+markers", line: {color: COLOURS[name]},

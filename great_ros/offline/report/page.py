@@ -11,6 +11,7 @@ from plotly.offline import get_plotlyjs
 
 from great_ros.core.arrays import Array
 from great_ros.core.prediction.calibration import NORMAL_95
+from great_ros.offline.replay import MODES, UNPLANNED
 from great_ros.offline.report.trace import Trace
 from great_ros.offline.verdict import verdict
 
@@ -54,7 +55,7 @@ def render(
     table = thinned(full, slice(1 + n_inputs, 1 + n_inputs + n_outputs))
     outputs = table[:, 1 + n_inputs :].reshape(len(table), 5, n_outputs)
     stride = len(trace.states) // MOST_MODEL_POINTS + 1
-    names = ("measured", "recorded", "recordedStddev", "held", "heldStddev")
+    names = ("measured", "recorded", "recordedStddev", "unplanned", "unplannedStddev")
     data = {
         "time": _packed(table[:, 0], centred=False),
         "inputs": [_packed(table[:, 1 + index]) for index in range(n_inputs)],
@@ -79,6 +80,7 @@ def render(
     return template.render(
         title=title,
         result=result,
+        unplanned=MODES[UNPLANNED[result["unplanned_inputs"]]],
         verdict=verdict(result),
         warnings=warnings,
         settings=settings,

@@ -8,8 +8,7 @@ import numpy as np
 from great_ros.core.arrays import Array
 from great_ros.core.identifier import Identifier
 from great_ros.core.results import Status
-from great_ros.offline.replay import Step
-from great_ros.offline.scores import OURS
+from great_ros.offline.replay import OURS, UNPLANNED, Step
 from great_ros.signals.settings import SECOND
 
 MOST_EVENTS = 1000
@@ -18,7 +17,8 @@ MOST_EVENTS = 1000
 class Trace:
     """Times are seconds from the start, and run on where the recording's clock jumps back."""
 
-    def __init__(self, identifier: Identifier, period: int) -> None:
+    def __init__(self, identifier: Identifier, period: int, unplanned: str) -> None:
+        self._modes = 0, UNPLANNED[unplanned]
         self.identifier, self.period = identifier, period / SECOND
         self.events: dict[str, list[float]] = {}
         self.model: dict[str, list[float]] = {
@@ -37,7 +37,7 @@ class Trace:
             self._values.extend([(self._ticks + 0.5) * self.period] + [math.nan] * (self.width - 1))
         self._ticks += 1 + (sample.missed or 0)
         self._values.extend([self._ticks * self.period, *sample.inputs, *sample.outputs])
-        for prediction in step.predictions[OURS]:
+        for prediction in (step.predictions[OURS][mode] for mode in self._modes):
             if prediction and step.future is not None:
                 self._values.extend(
                     prediction.outputs[-1].tolist() + prediction.stddev[-1].tolist()
@@ -69,7 +69,7 @@ class Trace:
         return 1 + self.identifier.n_inputs + 5 * self.identifier.n_outputs
 
     def table(self) -> Array:
-        """Columns: time, inputs, outputs, then prediction and stddev with recorded and held inputs.
+        """Columns: time, inputs, outputs, then prediction and stddev with a plan and without.
 
         Each prediction of the last horizon step stands in the row that it is for.
         """
