@@ -1,3 +1,5 @@
+import copy
+import pickle
 import subprocess
 import sys
 
@@ -122,6 +124,18 @@ def test_each_setting_has_an_effect(change):
     default, changed = (predictions(u, y, chosen)[1][-1] for chosen in (None, Settings(**change)))
     assert np.isfinite(changed).all()
     assert not np.array_equal(default, changed)
+
+
+@pytest.mark.parametrize("chosen", [Settings(), Settings.paper()])
+@pytest.mark.parametrize("clone", [copy.deepcopy, lambda each: pickle.loads(pickle.dumps(each))])
+def test_a_copy_goes_on_as_the_original(chosen, clone):
+    u, y = fly(0)
+    original = trained(u[:200], y[:200], chosen)
+    twin = clone(original)
+    for t in range(200, 300):
+        for each in (original, twin):
+            each.update(u[t], y[t])
+    np.testing.assert_array_equal(twin.predict(u[:5]).outputs, original.predict(u[:5]).outputs)
 
 
 def test_the_core_needs_only_numpy_and_scipy():

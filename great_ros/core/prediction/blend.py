@@ -53,11 +53,9 @@ class BlendedPredictor(Predictor):
         self._held_output = layout.n_inputs + np.tile(np.arange(layout.n_outputs), layout.horizon)
         self._held_input = np.tile(np.arange(layout.n_inputs), layout.horizon)
         self._planned = planned = len(features.plan)
-        self._plan_whitener = self.model["whitener"][:, -planned:, -planned:]
-        self._plan_gains = self.model["gains"][:, -planned:]
         # From a plan, measured from the last input, to its increments.
         self._increments = np.eye(planned) - np.eye(planned, k=layout.n_inputs)
-        self._merit, self._sum = self.model["merit"].swapaxes(0, 1), np.ones(HOLD + 1)
+        self._sum = np.ones(HOLD + 1)
 
     def predict(self, plan: Array, case: int, band: Array) -> tuple[Array, Array]:
         outlook, last, first = self._look(), self.history.last, len(plan) * self.layout.n_outputs
@@ -184,6 +182,19 @@ class BlendedPredictor(Predictor):
         if len(plan) > 1:
             steps = steps.dot(self._increments[:count, :count])
         return outlook.held_news[:, :count] + steps @ self._plan_whitener[:, :count, :count]
+
+    # Views are made anew at each use, since a copy of the identifier would part them from the model.
+    @property
+    def _merit(self) -> Array:
+        return self.model["merit"].swapaxes(0, 1)
+
+    @property
+    def _plan_whitener(self) -> Array:
+        return self.model["whitener"][:, -self._planned :, -self._planned :]
+
+    @property
+    def _plan_gains(self) -> Array:
+        return self.model["gains"][:, -self._planned :]
 
     def _spliced(self, case: int, first: int) -> Array:
         """The merits with a plan for the first rows, and without for the others."""

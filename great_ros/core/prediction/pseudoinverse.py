@@ -47,7 +47,6 @@ class PseudoinversePredictor(Predictor):
         copies = -(-(layout.horizon + BATCH - 1) // BATCH)
         batch = np.zeros((BATCH, layout.rows))
         super().__init__(history, subspace, np.zeros((), fields), batch, copies)
-        self._gain, self._bias = self.model["gain"], self.model["bias"]
         self._held = layout.held_cell[:known]
         starts = layout.rows * np.arange(BATCH)[:, None]
         held = starts + np.argsort(layout.cell)[self._held]
@@ -61,14 +60,14 @@ class PseudoinversePredictor(Predictor):
         if len(plan) < self.layout.horizon:
             query[self._planned] = query.dot(model["forecast"]) + model["forecast_bias"]
         query[self._planned.start : self._planned.start + plan.size] = plan.ravel()
-        return self._gain.dot(query) + self._bias, band
+        return model["gain"].dot(query) + model["bias"], band
 
     def predict_next(self, inputs: Array, case: int) -> tuple[Array, float]:
         held = np.tile(inputs, (self.layout.horizon, 1))
         return self.predict(held, case, inputs)[0][: self.layout.n_outputs], 1.0
 
     def sensitivity(self, case: int) -> Array:
-        return self._gain[:, self._planned].copy()
+        return self.model["gain"][:, self._planned].copy()
 
     def learn(self, lesson: Lesson) -> None:
         if not self.subspace.started:
@@ -91,7 +90,7 @@ class PseudoinversePredictor(Predictor):
             scale = self.subspace.scale
             gain *= scale[known:, None] * np.where(scale[:known] > UNMOVED, 1 / scale[:known], 0)
             model["bias"] = window.mean[known:] - gain.dot(window.mean[:known])
-        self._gain[:] = gain
+        model["gain"] = gain
         if not forecast:
             return
         scatter = window.scatter.take(self._past_first, 0).take(self._past_first, 1)

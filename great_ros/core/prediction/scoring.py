@@ -26,8 +26,8 @@ class Scoring:
     def __init__(self, experts: Experts, calibration: Calibration) -> None:
         self.experts, self.calibration = experts, calibration
         layout = experts.features.layout
-        # By memory, expert, case and output.
-        self.losses = np.zeros((len(MEMORIES), HOLD + 1, 6, layout.n_outputs))
+        # By memory, expert, case and predicted row.
+        self.losses = np.zeros((len(MEMORIES), HOLD + 1, 6, layout.unknown))
         self.floor = np.full(layout.unknown, RESOLUTION**2)
         self.usual_error = np.zeros((2, layout.n_outputs))
         self._output = np.tile(np.arange(layout.n_outputs), layout.horizon)
@@ -61,15 +61,16 @@ class Scoring:
         )
         floor = RESOLUTION**2 * self.experts.output_variance()
         self.floor = floor.take(self._output)
-        squared = np.square(errors) @ self._mean_of_steps + floor
-        blame = np.minimum(squared, EXCUSED * squared[HOLD])
-        blame /= np.minimum(inflation[..., -1:], EXCUSED)
+        squared = np.square(errors) + self.floor
+        by_output = squared @ self._mean_of_steps
+        blame = np.minimum(squared, EXCUSED * by_output[HOLD].take(self._output, axis=1))
+        blame /= np.minimum(inflation, EXCUSED)
         rates = self._rates.take(cases, axis=3)
         rates[..., BATCH : 2 * BATCH] = 0
         self.losses += rates @ blame - np.add.reduce(rates, axis=3, keepdims=True) * self.losses
         roots = np.sqrt(self.losses + 1e-250)
         self._set_merits(roots[0] * roots[1])
-        return means.dot(self._mean_of_steps) + floor, self._robust_weights(squared)
+        return means.dot(self._mean_of_steps) + floor, self._robust_weights(by_output)
 
     def _predict(self, model: np.ndarray, batch: Array) -> tuple[Array, Array]:
         """Errors and 1 + leverage by expert, query and row: planned, held, forecast and blind."""
@@ -100,7 +101,7 @@ class Scoring:
 
     def _set_merits(self, costs: Array) -> None:
         merits = np.square(np.square(np.minimum.reduce(costs) / costs)) + 1e-150
-        self.experts.records["merit"] = merits.take(self._output, axis=2)
+        self.experts.records["merit"] = merits
 
     def _robust_weights(self, squared: Array) -> Array:
         """Per memory and sample. Falling with the error, they aim at the mean absolute error."""

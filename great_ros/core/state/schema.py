@@ -129,7 +129,7 @@ def restore(identifier: Any, entries: Mapping[str, np.ndarray], partly: bool = F
             fresh[: owner.count] = _checked(name, value, fresh[: owner.count])
             continue
         elif fresh.dtype.names:
-            # Others hold a view of the records.
+            # The experts hold the same records.
             fresh[...] = _checked(name, value, fresh)
             continue
         else:
