@@ -49,7 +49,7 @@ def test_the_model_outlasts_an_emergency_stop(dead_time):
     assert chordal_distance(early.basis, late.basis) < 1e-12
     assert "model kept" in late.status.reason
     outputs = predictions(u, y)[1]
-    assert abs(outputs[750:890]).max() < 0.02
+    assert share_of_hold(outputs, y, 750, 890) < 1.2
     assert share_of_hold(outputs, y, 960, 1060) < 1.5 * share_of_hold(outputs, y, 350, 490)
 
 
