@@ -45,7 +45,7 @@ setup(
         # Pin these with a file from constraints/, or pip mixes two ROS releases.
         "ros": ["ros-rclpy[fastrtps]", *(f"ros-{name}" for name in MESSAGES)],
         "compare": ["nfoursid"],
-        "test": ["pytest<9", "hypothesis", "pymanopt", "padasip", "selenium"],
+        "test": ["pytest<9", "hypothesis", "pymanopt", "padasip", "selenium", "control"],
         "dev": [
             "ruff~=0.17.8",
             "mypy~=2.5.0",

@@ -7,13 +7,19 @@ from great_ros.errors import GreatError
 
 if TYPE_CHECKING:
     from great_ros.core.identifier import Identifier
+    from great_ros.core.model.model import Model
     from great_ros.core.results import Prediction
     from great_ros.core.settings import Settings
 
 __version__ = "0.1.0"
-__all__ = ["GreatError", "Identifier", "Prediction", "Settings"]
+__all__ = ["GreatError", "Identifier", "Model", "Prediction", "Settings"]
 
-_HOMES = {"Identifier": "identifier", "Prediction": "results", "Settings": "settings"}
+_HOMES = {
+    "Identifier": "identifier",
+    "Model": "model.model",
+    "Prediction": "results",
+    "Settings": "settings",
+}
 
 
 def __getattr__(name: str) -> Any:

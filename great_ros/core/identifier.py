@@ -1,6 +1,7 @@
 """The identifier: one update and one prediction per sample."""
 
 import os
+from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -8,6 +9,7 @@ from numpy.typing import ArrayLike
 from great_ros.core.arrays import Array, all_usable, as_shape
 from great_ros.core.history import History
 from great_ros.core.layout import Layout
+from great_ros.core.model.stretch import Stretch
 from great_ros.core.prediction.blend import BlendedPredictor
 from great_ros.core.prediction.calibration import Mode
 from great_ros.core.prediction.features import REACH
@@ -27,6 +29,9 @@ from great_ros.core.tracking.structure import UNMOVED
 from great_ros.core.tracking.subspace import Subspace
 from great_ros.declaration import Declaration
 from great_ros.errors import UsageError
+
+if TYPE_CHECKING:
+    from great_ros.core.model.model import Model
 
 MOST_ROWS = 1000
 # The weight that data from before a change keeps.
@@ -165,6 +170,17 @@ class Identifier:
     def last_input(self) -> Array:
         """The input that `predict` holds: the last one that was not rejected."""
         return self._history.last[: self.n_inputs].copy()
+
+    def model(self) -> "Model | None":
+        """Fit what the robot is to the recent history, which takes a moment; None until ready."""
+        # scipy.signal takes longer to import than all the rest.
+        from great_ros.core.model.fit import fit_model
+
+        return fit_model(self.stretch()) if self._subspace.started else None
+
+    def stretch(self, latest: int | None = None) -> Stretch:
+        """A copy of what `model` is fitted on, for a fit in another process."""
+        return Stretch.of(self._history, self.n_inputs, latest)
 
     def screened(self, count: int) -> tuple[Array, bool]:
         """Up to `count` latest rows of inputs and outputs since the last gap, as they are believed.

@@ -183,7 +183,7 @@ class BlendedPredictor(Predictor):
             steps = steps.dot(self._increments[:count, :count])
         return outlook.held_news[:, :count] + steps @ self._plan_whitener[:, :count, :count]
 
-    # Views are made anew at each use, since a copy of the identifier would part them from the model.
+    # Views are made at each use, since a copy of the identifier would part them from the model.
     @property
     def _merit(self) -> Array:
         return self.model["merit"].swapaxes(0, 1)

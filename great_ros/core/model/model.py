@@ -1,0 +1,158 @@
+"""The model as its user sees it."""
+
+import json
+import os
+from dataclasses import asdict, dataclass, field
+from numbers import Integral
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy.signal import StateSpace
+
+from great_ros.atomic import atomic_path
+from great_ros.core.arrays import Array, all_usable, as_shape
+from great_ros.core.model.arx import Arx
+from great_ros.core.model.forms import Term
+from great_ros.core.model.realization import System
+from great_ros.core.model.responses import Estimate, Finding, Response
+from great_ros.errors import FileError, UsageError
+
+FORMAT, VERSION = "great_ros model", 1
+
+
+class OperatingPoint(NamedTuple):
+    inputs: Array
+    outputs: Array
+
+
+@dataclass(frozen=True, eq=False)
+class Model:
+    """A frozen linear model in the user's units, whose times are in samples.
+
+    `samples` is how many it rests on, and `signals` what its file records of them.
+    """
+
+    operating_point: OperatingPoint
+    samples: int
+    _system: System = field(repr=False)
+    _arx: Arx = field(repr=False)
+    _findings: list[list[Finding]] = field(repr=False)
+    signals: dict[str, Any] = field(default_factory=dict)
+
+    def __post_init__(self) -> None:
+        for array in self.operating_point:
+            array.flags.writeable = False
+
+    def response(self, input: int, output: int) -> Response:
+        """How an output answers an input, each counted from 0."""
+        return self.finding(input, output).response
+
+    def terms(self) -> list[Term]:
+        """The simple forms behind the figures. A file does not keep them."""
+        return [each.term for row in self._findings for each in row if each.term]
+
+    def finding(self, input: int, output: int) -> Finding:
+        for name, index, values in zip(
+            ("input", "output"), (input, output), self.operating_point, strict=True
+        ):
+            if not (isinstance(index, Integral) and 0 <= index < len(values)):
+                raise UsageError(f"{name} must be from 0 to {len(values) - 1}, not {index!r}")
+        return self._findings[input][output]
+
+    def state_space(self, period: float = 1.0) -> StateSpace:
+        """Discrete, from the inputs to the outputs as they differ from the operating point."""
+        if not 0 < period < np.inf:
+            raise UsageError(f"period must be above 0, not {period!r}")
+        return StateSpace(*(matrix.copy() for matrix in self._system), dt=period)
+
+    def simulate(self, past_u: ArrayLike, past_y: ArrayLike, future_u: ArrayLike) -> Array:
+        """The outputs for the rows of `future_u`, which follow those of the past.
+
+        Only the end of the past is used; before a short one, its first row is taken to have held.
+        """
+        point, arx = self.operating_point, self._arx
+        inputs = _rows("past_u", past_u, point.inputs, len(arx.from_inputs) - 1)
+        outputs = _rows("past_y", past_y, point.outputs, len(arx.from_outputs))
+        future = _rows("future_u", future_u, point.inputs, None)
+        # The equation knows what the past's noise says; the state space adds what the inputs do.
+        held = arx.run(outputs, np.vstack([inputs, inputs[-1:].repeat(len(future), axis=0)]))
+        return point.outputs + held + self._system.run(future - inputs[-1])
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write JSON, as docs/model.md describes."""
+        document = {
+            "format": FORMAT,
+            "version": VERSION,
+            "signals": self.signals,
+            "samples": self.samples,
+            "operating_point": {
+                name: each.tolist() for name, each in self.operating_point._asdict().items()
+            },
+            "state_space": {
+                name.upper(): each.tolist() for name, each in self._system._asdict().items()
+            },
+            "difference_equation": {
+                name: each.tolist() for name, each in asdict(self._arx).items()
+            },
+            "responses": [[asdict(each.response) for each in row] for row in self._findings],
+        }
+        with atomic_path(Path(path)) as scratch:
+            scratch.write_text(json.dumps(document, allow_nan=False) + "\n", encoding="utf-8")
+
+    @staticmethod
+    def load(path: str | os.PathLike[str]) -> "Model":
+        try:
+            document = json.loads(Path(path).read_bytes())
+            if (document["format"], document["version"]) != (FORMAT, VERSION):
+                found = f"{document['format']} version {document['version']}"
+                raise FileError(f"{path} is {found}; this release reads {FORMAT} version {VERSION}")
+            return _from_document(document)
+        except OSError as error:
+            raise FileError(f"cannot read {path}: {error.strerror or error}") from error
+        except (ValueError, KeyError, TypeError, AttributeError, RecursionError) as error:
+            cause = f"it lacks {error}" if isinstance(error, KeyError) else error
+            raise FileError(f"{path} is damaged or not a great_ros model: {cause}") from error
+
+
+def _rows(name: str, values: ArrayLike, centre: Array, last: int | None) -> Array:
+    rows = as_shape(name, values, (None, len(centre)))
+    if last is not None:
+        if not len(rows):
+            raise UsageError(f"{name} must have a row at least")
+        rows = rows[np.arange(len(rows) - last, len(rows)).clip(0)]
+    if not all_usable(rows.ravel()):
+        raise UsageError(f"{name} must be finite" + f" in its last {last} rows" * bool(last))
+    return rows - centre
+
+
+def _from_document(document: dict[str, Any]) -> Model:
+    def array(group: str, name: str, *shape: int | None) -> Array:
+        values = as_shape(f"{group}.{name}", document[group][name], shape)
+        if not (values.size and np.isfinite(values).all()):
+            raise ValueError(f"{group}.{name} is empty or not finite")
+        return values.copy()
+
+    point = OperatingPoint(
+        *(array("operating_point", name, None) for name in ("inputs", "outputs"))
+    )
+    (m, p), n = map(len, point), len(document["state_space"]["A"])
+    shapes = {"A": (n, n), "B": (n, m), "C": (p, n), "D": (p, m)}
+    system = System(*(array("state_space", name, *shape) for name, shape in shapes.items()))
+    layouts = {"from_outputs": (None, p, p), "from_inputs": (None, m, p), "constant": (p,)}
+    arx = Arx(*(array("difference_equation", name, *shape) for name, shape in layouts.items()))
+    findings = [[Finding(_response(each)) for each in row] for row in document["responses"]]
+    if [len(row) for row in findings] != [p] * m or len(arx.from_inputs) < 2:
+        raise ValueError(f"it does not fit {m} inputs and {p} outputs")
+    return Model(point, int(document["samples"]), system, arx, findings, dict(document["signals"]))
+
+
+def _response(fields: dict[str, Any]) -> Response:
+    found: dict[str, Any] = {
+        name: Estimate(**{key: float(each) for key, each in value.items()})
+        if isinstance(value, dict)
+        else value
+        for name, value in fields.items()
+    }
+    return Response(**found)

@@ -1,0 +1,282 @@
+import dataclasses
+import json
+from pathlib import Path
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from scipy import signal
+from support.flights import lag, steps, stopped_robot, trained, white
+
+from great_ros import GreatError, Identifier, Model, Settings
+from great_ros.core.model.fit import fit_model
+from great_ros.core.model.forms import Form, Term
+from great_ros.core.model.pace import period_advice
+from great_ros.core.model.realization import from_terms
+from great_ros.core.model.stretch import Stretch
+from great_ros.plants.airplane import airplane, fly
+
+
+def stretch(u, y):
+    return Stretch(u, y, np.ones(len(u), bool))
+
+
+def fitted(u, y, noise=0.01):
+    return fit_model(stretch(u, y + noise * white(3, *y.shape)))
+
+
+def holds(estimate, value, slack):
+    return estimate.low <= value <= estimate.high and estimate.high - estimate.low < 2 * slack
+
+
+def step_response(model, count=200):
+    return np.array(signal.dstep(model.state_space(), n=count)[1])
+
+
+def static_gain(model):
+    system = model.state_space()
+    return system.C @ np.linalg.solve(np.eye(len(system.A)) - system.A, system.B) + system.D
+
+
+@pytest.fixture(scope="module")
+def motor():
+    u = 1500 + 200 * steps(0, 1200)
+    y = 40 + lag(u - 1500, 8, 3) / 50 + 0.02 * white(0, 1200)
+    return u, y, trained(u, y).model()
+
+
+@given(
+    st.sampled_from(Form), st.floats(0, 9), st.floats(-0.5, 3), st.floats(-2, 1), st.floats(-2, 2)
+)
+def test_a_form_is_its_continuous_plant_sampled(form, dead_time, scale, damping, lead):
+    term = Term(form, np.array([1.7, dead_time, scale, damping, lead])[: form.value[1]])
+    time = term.time_scale
+    if form in (Form.FIRST, Form.INTEGRATING):
+        plant = [1.7], [time, 1, 0][: 2 + (form is Form.INTEGRATING)]
+    else:
+        plant = (
+            np.polyadd([1.7], np.poly1d([lead * time * (form is Form.LEADING), 0])).coeffs,
+            [time**2, 2 * term.damping * time, 1],
+        )
+    fine = np.linspace(0, 40, 8001)
+    expected = np.interp(np.arange(40) - dead_time, fine, signal.step(plant, T=fine)[1])
+    np.testing.assert_allclose(term.run(np.ones(40)), expected, atol=2e-3)
+    u = white(0, 40, 2)
+    np.testing.assert_allclose(
+        from_terms({(1, 0): term}, 2, 1).run(u)[:, 0], term.run(u[:, 1]), atol=1e-6
+    )
+
+
+def test_the_figures_of_a_lag(motor):
+    response = motor[2].response(0, 0)
+    assert response.kind == "first order"
+    assert holds(response.gain, 0.02, 2e-4)
+    assert holds(response.time_constant, 8, 0.2)
+    assert holds(response.dead_time, 3, 0.2)
+    assert response.frequency is response.damping is None
+    assert response.in_seconds(0.02).dead_time.value == pytest.approx(0.06, abs=0.002)
+
+
+def test_the_state_space_is_small_and_in_the_users_units(motor):
+    u, y, model = motor
+    system, (inputs, outputs) = model.state_space(0.02), model.operating_point
+    assert (system.dt, len(system.A) <= 5) == (0.02, True)
+    assert outputs[0] == pytest.approx(40 + (inputs[0] - 1500) / 50, abs=0.02)
+    assert abs(outputs + signal.dlsim(system, u - inputs)[1] - y)[100:].max() < 0.1
+    assert abs(model.simulate(u[:700], y[:700], u[700:]) - y[700:]).max() < 0.1
+    from_rest = model.simulate([inputs], [outputs], np.tile(inputs + 1, (200, 1)))
+    np.testing.assert_allclose(from_rest - outputs, step_response(model)[0], atol=1e-9)
+
+
+def test_the_documented_line_converts_to_python_control(motor):
+    control = pytest.importorskip("control")
+    page = (Path(__file__).parents[2] / "docs/model.md").read_text("utf-8")
+    (line,) = (each for each in page.splitlines() if "control.ss(" in each)
+    names = {"control": control, "system": motor[2].state_space(0.02)}
+    exec(line, names)
+    assert (names["plant"].dt, names["plant"].dcgain()) == (0.02, pytest.approx(0.02, rel=0.01))
+
+
+def test_a_model_is_a_frozen_value_and_none_until_ready(motor):
+    model = motor[2]
+    assert Identifier(1, 1).model() is None
+    with pytest.raises(dataclasses.FrozenInstanceError):
+        model.samples = 0
+    model.state_space().A[:] = 0
+    assert model.state_space().A.any()
+    for call, cause in (
+        (lambda: model.response(0, 1), "output must be from 0 to 0, not 1"),
+        (lambda: model.state_space(0), "period must be above 0"),
+        (lambda: model.simulate([], [], [1]), "past_u must have a row"),
+        (lambda: model.simulate([1], [np.nan], [1]), "past_y must be finite"),
+    ):
+        with pytest.raises(GreatError, match=cause):
+            call()
+
+
+def test_a_file_gives_the_same_model(motor, tmp_path):
+    u, y, model = motor
+    model.save(path := tmp_path / "model.json")
+    loaded = Model.load(path)
+    assert loaded.response(0, 0) == model.response(0, 0)
+    np.testing.assert_array_equal(*(each.simulate(u, y, u[:50]) for each in (loaded, model)))
+    document = json.loads(path.read_text())
+    for change, cause in (
+        ({"version": 2}, "version 2; this release reads"),
+        (
+            {"state_space": document["state_space"] | {"B": [[1, 2]]}},
+            "state_space.B must have shape",
+        ),
+        ({"operating_point": {}}, "it lacks 'inputs'"),
+        ({"responses": []}, "does not fit 1 inputs"),
+    ):
+        path.write_text(json.dumps(document | change))
+        with pytest.raises(GreatError, match=cause):
+            Model.load(path)
+
+
+def test_an_oscillator_and_an_integrator_fitted_together():
+    u = np.hstack([steps(seed, 1500) for seed in range(3)])
+    swing = signal.cont2discrete(([2 * 0.3**2], [1, 2 * 0.25 * 0.3, 0.3**2]), 1)
+    first = signal.lfilter(swing[0][0], swing[1], u[:, 0]) - lag(u[:, 1], 5, 22)
+    model = fitted(u, np.column_stack([first, 0.1 * lag(u[:, 1], 4, 6).cumsum()]))
+    kinds = [[model.response(index, output).kind for output in (0, 1)] for index in range(3)]
+    assert kinds == [
+        ["second order", "no effect"],
+        ["first order", "integrating"],
+        ["no effect"] * 2,
+    ]
+    assert holds(model.response(0, 0).frequency, 0.3 / (2 * np.pi), 1e-3)
+    assert holds(model.response(0, 0).damping, 0.25, 0.01)
+    assert holds(model.response(1, 0).dead_time, 22, 0.2)
+    assert holds(model.response(1, 1).dead_time, 6, 1)
+    assert model.response(1, 1).in_seconds(0.1).gain.value == pytest.approx(1, rel=0.01)
+
+
+@pytest.mark.parametrize("dead_time", [0, 4])
+@pytest.mark.parametrize("dither", [0.3, 0])
+def test_closed_loop_needs_a_dither_and_is_then_unbiased(dead_time, dither):
+    u, state, pole = dither * white(0, 4000), 0.0, np.exp(-1 / 6)
+    y = signal.lfilter([0.05], [1, -0.8], white(1, 4000), axis=0)
+    for t in range(4000):
+        y[t] += state
+        u[t] -= 0.8 * y[t]
+        state = pole * state + (1 - pole) * 2 * (u[t - dead_time, 0] if t >= dead_time else 0)
+    model = fitted(u, y, 0)
+    if dither:
+        assert holds(model.response(0, 0).gain, 2, 0.3)
+        truth = 2 * lag(np.ones((200, 1)), 6, dead_time)
+        assert abs(step_response(model)[0] - truth).max() < 0.1
+    else:
+        assert "follows from the outputs" in model.response(0, 0).reason
+
+
+def test_what_the_data_cannot_tell_is_unknown():
+    u, sine = steps(0, 1000), np.sin(0.1 * np.arange(1000))[:, None]
+    modes = ([1, -1.9 * np.cos(angle), 0.9] for angle in (0.5, 1.2, 2.0))
+    ringing = sum(signal.lfilter([0, 1], each, white(0, 1000), axis=0) for each in modes)
+    for inputs, outputs, reason in (
+        (np.ones((1000, 1)), lag(u, 5), "does not move"),
+        (np.hstack([u, 2 * u]), lag(u, 5), "moves together"),
+        (sine, lag(sine, 5, 3), "does not vary enough"),
+        (white(0, 1000), ringing, "no simple form"),
+        (u[:70], lag(u, 5)[:70], "too few"),
+    ):
+        response = fitted(inputs, outputs).response(0, 0)
+        assert (response.kind, response.gain) == ("unknown", None)
+        assert reason in response.reason
+
+
+def test_a_sweep_identifies_the_plant():
+    u = np.sin(2 * np.pi * np.cumsum(0.002 * 60 ** np.linspace(0, 1, 4000)))[:, None]
+    response = fitted(u, 3 * lag(u, 80, 8)).response(0, 0)
+    assert holds(response.gain, 3, 0.05)
+    assert holds(response.time_constant, 80, 2)
+
+
+def test_an_unstable_plant_stays_unstable_and_a_stable_one_stable(motor):
+    u, y = 0.3 * white(0, 1500), np.zeros((1500, 1))
+    for t in range(1499):
+        u[t] -= 0.5 * y[t]
+        y[t + 1] = 1.05 * y[t] + 0.5 * u[t] + 0.005 * np.sin(t * t)
+    assert abs(np.linalg.eigvals(fitted(u, y, 0).state_space().A)).max() == pytest.approx(
+        1.05, abs=0.01
+    )
+    assert abs(np.linalg.eigvals(motor[2].state_space().A)).max() < 1
+
+
+def test_it_uses_all_that_is_consistent():
+    u = steps(0, 12_000)
+    assert fitted(u, lag(u, 6, 2)).samples == 12_000
+
+
+@pytest.mark.parametrize(("age", "factor"), [(250, 2), (1500, 1.15), (5000, 0.7)])
+def test_it_starts_anew_after_a_change(age, factor):
+    u = steps(0, 8000)
+    model = fitted(u, lag(u * np.where(np.arange(8000) < 8000 - age, 1, factor)[:, None], 6, 2))
+    assert model.response(0, 0).gain.value == pytest.approx(factor, rel=0.02)
+    assert 0.4 * age < model.samples <= age
+
+
+def test_it_follows_drift():
+    u = steps(0, 8000)
+    model = fitted(u, lag(u * np.linspace(1, 2, 8000)[:, None], 6, 2))
+    assert model.response(0, 0).gain.value == pytest.approx(2, rel=0.04)
+
+
+@pytest.mark.parametrize("trouble", ["rest", "spikes", "gaps", "stop"])
+def test_it_is_not_spoiled(trouble):
+    u = steps(0, 20_000 if trouble == "rest" else 1300)
+    u[1300:] = 0
+    y = lag(u, 6) + 0.005 * white(0, len(u))
+    if trouble == "spikes":
+        y[100::170], y[150::170] = 1e6, np.nan
+    if trouble == "stop":
+        u, y = (each[:890] for each in stopped_robot())
+    identifier = Identifier(1, 1)
+    for t in range(len(u)):
+        if trouble == "gaps" and t % 200 >= 180:
+            identifier.restart_history(None if t % 400 > 200 else 1)
+        else:
+            identifier.update(u[t], y[t])
+    model = identifier.model()
+    assert model.response(0, 0).gain.value == pytest.approx(1, rel=0.01)
+    assert model.response(0, 0).time_constant.value == pytest.approx(6, rel=0.02)
+    assert static_gain(model) == pytest.approx(1, rel=0.02)
+
+
+@pytest.mark.parametrize(("stop", "fault_step"), [(400, -1), (1000, -1), (900, 600)])
+def test_the_airplanes_poles_and_gain(stop, fault_step):
+    u, y = fly(0, fault_step)
+    model = trained(u[:stop], y[:stop]).model()
+    dynamics, actuation, _ = airplane(fault_step=fault_step).matrices(stop - model.samples // 2)
+    poles = np.linalg.eigvals(model.state_space().A)
+    assert max(abs(poles - each).min() for each in np.linalg.eigvals(dynamics)) < 0.1
+    true_gain = np.linalg.solve(np.eye(3) - dynamics, actuation)
+    assert static_gain(model)[1] == pytest.approx(true_gain[1], rel=0.15)
+
+
+@pytest.mark.parametrize(
+    ("time_constant", "advice"),
+    [(8, ""), (70, "try sample_period 0.1"), (0.01, "try sample_period 0.002")],
+)
+def test_advice_on_the_period(time_constant, advice):
+    u = steps(0, 4000, 20, 200)
+    data = stretch(u, lag(u, time_constant) + 0.01 * white(0, 4000))
+    for source in (data, fit_model(data)):
+        found = period_advice(source, 5, 0.01)
+        assert (found.endswith(advice), bool(found)) == (True, bool(advice))
+
+
+@settings(max_examples=12)
+@given(st.integers(0, 999), st.sampled_from([Settings(), Settings.paper(window=60, order=1)]))
+def test_any_data_gives_a_model_that_can_be_saved(tmp_path_factory, seed, chosen):
+    random = np.random.default_rng(seed)
+    sizes = 10 ** (random.uniform(-20, 20, (40, 3)) * (seed % 2)) * random.integers(0, 2, 3)
+    data = np.repeat(random.normal(size=(40, 3)) * sizes, random.integers(1, 15, 40), 0)
+    data[random.random(data.shape) < 0.005] = np.nan
+    identifier = trained(data[:, :1], data[:, 1:], chosen)
+    if model := identifier.model():
+        model.save(path := tmp_path_factory.mktemp("model") / "model.json")
+        assert Model.load(path).samples == model.samples
