@@ -27,14 +27,20 @@ class Diagnostics:
         return any(publisher.get_subscription_count() for publisher in self._publishers)
 
     def publish(
-        self, state: State, reason: str, remarks: list[str], figures: dict[str, Any]
+        self, state: State, reason: str, remarks: list[str], advice: str, figures: dict[str, Any]
     ) -> None:
         level = wire.level(state)
-        values = {"state": state, "reason": reason, "warnings": "; ".join(remarks), **figures}
+        values = {
+            "state": state,
+            "reason": reason,
+            "warnings": "; ".join(remarks),
+            "advice": advice,
+            **figures,
+        }
         status = DiagnosticStatus(
             level=bytes([max(level, wire.WARN) if remarks else level]),
             name=self._node.get_fully_qualified_name(),
-            message=_summary(state, reason, remarks),
+            message=_summary(state, reason, [*remarks, advice]),
             hardware_id="none",
             values=[KeyValue(key=key, value=wire.text(value)) for key, value in values.items()],
         )
@@ -44,8 +50,8 @@ class Diagnostics:
             if publisher.get_subscription_count():
                 publisher.publish(message)
 
-    def log(self, state: State, reason: str, remarks: list[str]) -> None:
-        text, age = _summary(state, reason, remarks), time.monotonic() - self._logged_at
+    def log(self, state: State, reason: str, remarks: list[str], advice: str) -> None:
+        text, age = _summary(state, reason, [*remarks, advice]), time.monotonic() - self._logged_at
         # Counters tick all the time; only other words make news.
         words = re.sub(r"[-+.\de]*\d", "", text)
         amiss = bool(remarks) or state in (State.WAITING, State.STALE)
@@ -59,4 +65,4 @@ class Diagnostics:
 
 
 def _summary(state: State, reason: str, remarks: list[str]) -> str:
-    return "; ".join([f"{state}: {reason}", *remarks])
+    return "; ".join([f"{state}: {reason}", *filter(None, remarks)])

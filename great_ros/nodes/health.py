@@ -8,6 +8,7 @@ from rclpy.node import Node
 
 from great_ros.core.results import State
 from great_ros.nodes.diagnostics import Diagnostics
+from great_ros.nodes.modelling import Modelling
 from great_ros.nodes.pipeline import Pipeline
 from great_ros.nodes.saver import Saver
 from great_ros.nodes.topics import Inbox
@@ -26,7 +27,15 @@ EVENTS = {
 
 
 class Health:
-    def __init__(self, node: Node, pipeline: Pipeline, inbox: Inbox, saver: Saver | None) -> None:
+    def __init__(
+        self,
+        node: Node,
+        pipeline: Pipeline,
+        inbox: Inbox,
+        saver: Saver | None,
+        modelling: Modelling,
+    ) -> None:
+        self._modelling = modelling
         self._clock, self._pipeline, self._inbox, self._saver = (
             node.get_clock(),
             pipeline,
@@ -58,14 +67,17 @@ class Health:
         else:
             state, reason = status.state, status.reason
         warnings = [text for text in (obstacle, *self._warnings(now)) if text and text != reason]
-        self._diagnostics.log(state, reason, warnings)
+        advice = self._modelling.advice
+        self._diagnostics.log(state, reason, warnings, advice)
         if self._diagnostics.wanted():
             figures = (
                 model_figures(identifier, status, pipeline.unplanned)
                 if identifier and status
                 else {}
             )
-            self._diagnostics.publish(state, reason, warnings, figures | self._figures() | counts)
+            self._diagnostics.publish(
+                state, reason, warnings, advice, figures | self._figures() | counts
+            )
 
     def _event_counts(self) -> dict[str, int]:
         return self._pipeline.sampler.event_counts() | {"dropped_samples": self._pipeline.dropped}
@@ -98,6 +110,7 @@ class Health:
         return [
             *warnings,
             *(topic.remark for topic in self._inbox.topics),
+            self._modelling.failure,
             self._saver.remark if self._saver else "",
         ]
 

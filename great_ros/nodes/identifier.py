@@ -13,6 +13,7 @@ from trajectory_msgs.msg import JointTrajectory
 from great_ros.configuration import Configuration
 from great_ros.errors import SignalError
 from great_ros.nodes.health import Health
+from great_ros.nodes.modelling import Modelling
 from great_ros.nodes.parameters import declare, given_parameters
 from great_ros.nodes.pipeline import Pipeline
 from great_ros.nodes.saver import Saver
@@ -44,7 +45,8 @@ class IdentifierNode(Node):
         self._inbox = Inbox(
             self, self._pipeline.sampler.topics, qos, not self._needs_clock, self._on_arrivals
         )
-        self._health = Health(self, self._pipeline, self._inbox, self._saver)
+        self._modelling = Modelling(self, self._pipeline)
+        self._health = Health(self, self._pipeline, self._inbox, self._saver, self._modelling)
         self.create_subscription(JointTrajectory, "~/input_plan", self._on_plan, qos)
         self.create_service(Trigger, "~/reset", self._on_reset)
         self.create_service(Trigger, "~/save", self._on_save)
@@ -53,6 +55,7 @@ class IdentifierNode(Node):
         self.create_timer(TICK, self._tick, clock=Clock(clock_type=ClockType.STEADY_TIME))
 
     def close(self) -> None:
+        self._modelling.close()
         if self._saver:
             if writing := self._save():
                 self.get_logger().info(writing.result() or f"saved {self._saver.file.path}")
@@ -79,6 +82,7 @@ class IdentifierNode(Node):
     def _on_reset(self, _: Any, response: Any) -> Any:
         if self._pipeline.identifier:
             self._pipeline.identifier.reset()
+        self._modelling.reset()
         response.success, response.message = True, "the model and the history are forgotten"
         return response
 
@@ -119,6 +123,7 @@ class IdentifierNode(Node):
             self._health.report(now)
         if self._pipeline.identifier:
             self._pipeline.publishers.latch(self._pipeline.identifier, now)
+            self._modelling.tick(self._pipeline.identifier, now)
         if (
             self._saver
             and 0 < self._options.save_period <= now - self._saved_at

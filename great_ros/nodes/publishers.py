@@ -29,6 +29,7 @@ class Publishers:
         self._stddev = node.create_publisher(JointTrajectory, "~/prediction_stddev", STREAM_DEPTH)
         self._basis = node.create_publisher(Float64MultiArray, "~/basis", LATCHED)
         self._normalization = node.create_publisher(Float64MultiArray, "~/normalization", LATCHED)
+        self._sensitivity = node.create_publisher(Float64MultiArray, "~/sensitivity", LATCHED)
         self._radius = node.create_publisher(Float64, "~/radius", 10)
         self._certified = node.create_publisher(Float64, "~/certified_radius", 10)
         self._trajectory = Trajectory([], range(0))
@@ -53,6 +54,11 @@ class Publishers:
         if now - self._served_at < self._interval or not identifier.ready:
             return
         self._served_at = now
+        if (
+            self._sensitivity.get_subscription_count()
+            and (matrix := identifier.sensitivity) is not None
+        ):
+            self._sensitivity.publish(matrix_message(matrix, wire.SENSITIVITY_LABELS))
         if self._radius.get_subscription_count():
             self._radius.publish(Float64(data=identifier.radius))
         if self._certified.get_subscription_count():

@@ -10,6 +10,8 @@ from great_ros.core.results import State, Status
 
 BASIS_LABELS = ("trajectory_row", "basis_vector")
 NORMALIZATION_LABELS = ("offset_scale", "channel")
+MODEL_LABELS = ("state_then_output", "state_then_input")
+SENSITIVITY_LABELS = ("step_and_output", "step_and_input")
 OK, WARN, STALE = 0, 1, 3
 
 

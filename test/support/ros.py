@@ -39,6 +39,9 @@ TOPICS = {
     "prediction_stddev": (JointTrajectory, 5000),
     "basis": (Float64MultiArray, LATCHED),
     "normalization": (Float64MultiArray, LATCHED),
+    "responses": (DiagnosticArray, LATCHED),
+    "model": (Float64MultiArray, LATCHED),
+    "sensitivity": (Float64MultiArray, LATCHED),
     "radius": (Float64, 100),
     "certified_radius": (Float64, 100),
 }

@@ -1,0 +1,78 @@
+"""Fits models in a process of its own, since a thread would hold up the node's loop."""
+
+import os
+import pickle
+import subprocess
+import sys
+from concurrent.futures import Future, ThreadPoolExecutor
+from contextlib import suppress
+from typing import IO
+
+from great_ros.core.model.fit import fit_model
+from great_ros.core.model.model import Model
+from great_ros.core.model.stretch import Stretch
+
+
+class Fitter:
+    """The process starts with the first fit, and ends with the node however that ends."""
+
+    def __init__(self) -> None:
+        self._process: subprocess.Popen[bytes] | None = None
+        self._waiter = ThreadPoolExecutor(1)
+        self._closed = False
+
+    def submit(self, stretch: Stretch) -> "Future[Model | str | None]":
+        """The result is a model, None for too little data, or what went wrong."""
+        return self._waiter.submit(self._ask, stretch)
+
+    def close(self) -> None:
+        self._closed = True
+        if self._process:
+            self._process.kill()
+        self._waiter.shutdown(cancel_futures=True)
+
+    def _ask(self, stretch: Stretch) -> Model | str | None:
+        try:
+            if self._process is None or self._process.poll() is not None:
+                self._process = _start()
+            assert self._process.stdin
+            assert self._process.stdout
+            if self._closed:
+                return None
+            _send(stretch, self._process.stdin)
+            return pickle.load(self._process.stdout)
+        except (OSError, EOFError, pickle.UnpicklingError) as error:
+            return f"its process ended ({type(error).__name__})"
+
+
+def _start() -> "subprocess.Popen[bytes]":
+    process = subprocess.Popen(
+        [sys.executable, "-m", __name__],
+        stdin=subprocess.PIPE,
+        stdout=subprocess.PIPE,
+        # A Ctrl-C reaches this process too, and the node tells of any real failure.
+        stderr=subprocess.DEVNULL,
+        env=os.environ | {"PYTHONPATH": os.pathsep.join(sys.path)},
+    )
+    os.setpriority(os.PRIO_PROCESS, process.pid, 19)
+    return process
+
+
+def _send(value: object, pipe: IO[bytes]) -> None:
+    pickle.dump(value, pipe)
+    pipe.flush()
+
+
+def _serve() -> None:
+    with suppress(EOFError, BrokenPipeError, KeyboardInterrupt):
+        while True:
+            stretch = pickle.load(sys.stdin.buffer)
+            try:
+                answer: Model | str | None = fit_model(stretch)
+            except (ArithmeticError, ValueError, MemoryError) as error:
+                answer = f"{type(error).__name__}: {error}"
+            _send(answer, sys.stdout.buffer)
+
+
+if __name__ == "__main__":
+    _serve()

@@ -1,0 +1,119 @@
+"""The node's model: fitted while someone listens, published, and logged when it is news."""
+
+import math
+from concurrent.futures import Future, ThreadPoolExecutor
+from dataclasses import replace
+
+import numpy as np
+from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus, KeyValue
+from rclpy.node import Node
+from std_msgs.msg import Float64MultiArray
+
+from great_ros.core.identifier import Identifier
+from great_ros.core.model.model import Model
+from great_ros.core.model.pace import period_advice
+from great_ros.nodes.fitter import Fitter
+from great_ros.nodes.messages import LATCHED, matrix_message
+from great_ros.nodes.pipeline import Pipeline
+from great_ros.signals import figures, wire
+
+# Between two fits, in seconds.
+PAUSE = 1.0
+# The period is judged after this many samples, and again whenever they have doubled.
+FIRST_ADVICE = 500
+
+
+class Modelling:
+    def __init__(self, node: Node, pipeline: Pipeline) -> None:
+        self._node, self._pipeline = node, pipeline
+        self._responses = node.create_publisher(DiagnosticArray, "~/responses", LATCHED)
+        self._matrices = node.create_publisher(Float64MultiArray, "~/model", LATCHED)
+        self._fitter, self._adviser = Fitter(), ThreadPoolExecutor(1)
+        self.reset()
+
+    def reset(self) -> None:
+        self.model: Model | None = None
+        self.failure = ""
+        self._fitting: Future[Model | str | None] | None = None
+        self._rough_advice: Future[str] | None = None
+        self._logged: dict[int, figures.Pair] = {}
+        self._fitted_at, self._fitted_samples = -math.inf, -1
+        self._started, self._advise_after = self._pipeline.samples, FIRST_ADVICE
+
+    def close(self) -> None:
+        self._fitter.close()
+        self._adviser.shutdown()
+
+    @property
+    def advice(self) -> str:
+        if self.model and self.model.terms() and self._pipeline.identifier:
+            horizon = self._pipeline.identifier.settings.horizon
+            return period_advice(self.model, horizon, self._period)
+        rough = self._rough_advice
+        return rough.result() if rough and rough.done() and not rough.exception() else ""
+
+    def tick(self, identifier: Identifier, now: float) -> None:
+        samples = self._pipeline.samples
+        if samples - self._started >= self._advise_after:
+            self._advise_after *= 2
+            arguments = identifier.stretch(4096), identifier.settings.horizon, self._period
+            self._rough_advice = self._adviser.submit(period_advice, *arguments)
+        if self._fitting is None:
+            due = now - self._fitted_at >= PAUSE and samples != self._fitted_samples
+            if due and self._period and identifier.order is not None and self._wanted():
+                self._fitting, self._fitted_samples = (
+                    self._fitter.submit(identifier.stretch()),
+                    samples,
+                )
+        elif self._fitting.done():
+            result, self._fitting, self._fitted_at = self._fitting.result(), None, now
+            self.failure = f"fitting the model failed: {result}" if isinstance(result, str) else ""
+            if isinstance(result, Model):
+                self.model = replace(result, signals=self._pipeline.signals())
+                self._announce(self.model)
+
+    @property
+    def _period(self) -> float:
+        return self._pipeline.signals().get("sample_period", 0.0)
+
+    def _wanted(self) -> bool:
+        return any(each.get_subscription_count() for each in (self._responses, self._matrices))
+
+    def _announce(self, model: Model) -> None:
+        sampler, system = self._pipeline.sampler, model.state_space()
+        pairs = figures.pairs(model, sampler.input_names, sampler.output_names, self._period)
+        message = DiagnosticArray(
+            status=[_status(pair, model, index) for index, pair in enumerate(pairs)]
+        )
+        message.header.stamp = self._node.get_clock().now().to_msg()
+        self._responses.publish(message)
+        matrices = np.block([[system.A, system.B], [system.C, system.D]])
+        self._matrices.publish(matrix_message(matrices, wire.MODEL_LABELS))
+        for index, pair in enumerate(pairs):
+            logged = self._logged.get(index)
+            if pair["kind"] != "unknown" and (logged is None or figures.has_moved(logged, pair)):
+                self._logged[index] = pair
+                self._node.get_logger().info(
+                    f"{message.status[index].name}: {figures.summary(pair)}"
+                )
+
+
+def _status(pair: figures.Pair, model: Model, index: int) -> DiagnosticStatus:
+    inputs, outputs = model.operating_point
+    row, column = divmod(index, len(outputs))
+    values = {name: pair[name] for name in ("input", "output", "kind", "reason")}
+    for name in figures.UNITS:
+        for part, value in (pair[name] or {}).items():
+            values[name if part == "value" else f"{name}_{part}"] = f"{value:.6g}"
+    values |= {
+        "operating_input": f"{inputs[row]:.9g}",
+        "operating_output": f"{outputs[column]:.9g}",
+        "samples": str(model.samples),
+    }
+    return DiagnosticStatus(
+        level=bytes([wire.WARN if pair["kind"] == "unknown" else wire.OK]),
+        name=f"{pair['input']} -> {pair['output']}",
+        message=figures.summary(pair),
+        hardware_id="none",
+        values=[KeyValue(key=key, value=value) for key, value in values.items()],
+    )

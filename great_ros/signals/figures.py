@@ -1,0 +1,67 @@
+"""A model's responses by name and in seconds, for the node and the replay alike."""
+
+import math
+from dataclasses import asdict
+from itertools import product
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from great_ros.core.model.model import Model
+
+UNITS = {"gain": "", "time_constant": " s", "dead_time": " s", "frequency": " Hz", "damping": ""}
+Pair = dict[str, Any]
+
+
+def pairs(model: "Model", inputs: list[str], outputs: list[str], period: float) -> list[Pair]:
+    """Inputs outermost."""
+    return [
+        {"input": cause, "output": effect} | asdict(model.response(row, column).in_seconds(period))
+        for (row, cause), (column, effect) in product(enumerate(inputs), enumerate(outputs))
+    ]
+
+
+def written(estimate: dict[str, float] | None, unit: str = "") -> str:
+    """The value and the longer arm of its interval, to the digits that this allows."""
+    if estimate is None:
+        return ""
+    value = estimate["value"]
+    error = max(estimate["high"] - value, value - estimate["low"], 1e-3 * abs(value), 1e-300)
+    digits = 1 - math.floor(math.log10(error))
+    if not 0 <= digits <= 6:
+        return f"{value:.3g} ± {error:.1g}{unit}"
+    return f"{value:.{digits}f} ± {error:.{digits}f}{unit}"
+
+
+def summary(pair: Pair) -> str:
+    figures = [
+        f"{name.replace('_', ' ')} {written(pair[name], unit)}"
+        for name, unit in UNITS.items()
+        if pair[name]
+    ]
+    return ", ".join([pair["kind"], *figures]) if figures else f"{pair['kind']}: {pair['reason']}"
+
+
+def table(found: list[Pair]) -> list[list[str]]:
+    """With a head, and without the columns that are empty throughout."""
+    names = [name for name in UNITS if any(pair[name] for pair in found)]
+    return [["input", "output", "kind", *(name.replace("_", " ") for name in names)]] + [
+        [
+            pair["input"],
+            pair["output"],
+            pair["kind"],
+            *(written(pair[name], UNITS[name]) for name in names),
+        ]
+        for pair in found
+    ]
+
+
+def has_moved(before: Pair, after: Pair) -> bool:
+    """Whether the kind differs, or a figure has left its interval by more than a twentieth."""
+    if before["kind"] != after["kind"]:
+        return True
+    for name in UNITS:
+        if (old := before[name]) and (new := after[name]):
+            apart = max(old["low"] - new["high"], new["low"] - old["high"]) > 0
+            if apart and abs(new["value"] - old["value"]) > 0.05 * abs(old["value"]):
+                return True
+    return False

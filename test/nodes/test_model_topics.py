@@ -1,0 +1,58 @@
+import signal
+from pathlib import Path
+
+import numpy as np
+import pytest
+from support.flights import lag, steps, white
+
+
+def drive(rig, time_constant, longest=10):
+    rig.inputs = steps(0, 3000, 2, longest)
+    gain = np.where(np.arange(3000) < 600, 1, 2)[:, None]
+    rig.outputs = lag(gain * rig.inputs, time_constant, 2) * [1, -3, 0] + 0.003 * white(0, 3000, 3)
+
+
+def children(process):
+    tasks = Path(f"/proc/{process.popen.pid}/task").iterdir()
+    return [int(each) for task in tasks for each in (task / "children").read_text().split()]
+
+
+def first_pair(rig):
+    heard = rig.heard["responses"]
+    return {each.key: each.value for each in heard[-1].status[0].values} if heard else {}
+
+
+def test_the_figures_are_published_and_logged_only_for_a_listener(rig):
+    drive(rig, 6)
+    process = rig.identifier()
+    rig.predicts(600)
+    rig.fresh_status()
+    assert children(process) == []
+
+    rig.listen("responses", "model", "sensitivity")
+    pair = rig.until(lambda: first_pair(rig))
+    assert (pair["output"], pair["kind"]) == ("state.position[a]", "first order")
+    figures = [float(pair[name]) for name in ("gain", "time_constant", "dead_time")]
+    np.testing.assert_allclose(figures, [1, 0.3, 0.1], rtol=0.02)
+    assert rig.heard["responses"][-1].status[2].message.startswith("no effect")
+    matrix = rig.until(lambda: rig.heard["model"])[-1]
+    whole = np.reshape(matrix.data, [each.size for each in matrix.layout.dim])
+    (a, b), (c, d) = (np.hsplit(part, [-1]) for part in np.vsplit(whole, [-3]))
+    gains = c @ np.linalg.solve(np.eye(len(a)) - a, b) + d
+    np.testing.assert_allclose(gains.ravel(), [1, -3, 0], atol=0.03)
+
+    rig.predicts(400)
+    rig.until(lambda: float(first_pair(rig).get("gain", 0)) == pytest.approx(2, rel=0.02))
+    assert [each.size for each in rig.heard["sensitivity"][-1].layout.dim] == [15, 5]
+    assert process.log.count("position[a]: first order, gain") >= 2
+    assert process.log.count("position[c]: no effect") == 1
+    (fitter,) = children(process)
+    assert process.stop(signal.SIGINT) == 0
+    rig.until(lambda: not Path(f"/proc/{fitter}/cwd").exists())
+
+
+def test_the_status_names_a_better_period(rig):
+    drive(rig, 80, longest=60)
+    rig.identifier()
+    rig.predicts(550)
+    assert "try sample_period" in rig.says("the horizon covers only")["advice"]
