@@ -4,7 +4,7 @@ import argparse
 import sys
 import textwrap
 from contextlib import ExitStack, closing
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from importlib.util import find_spec
 from pathlib import Path
 from typing import Any
@@ -14,7 +14,7 @@ from great_ros.cli import common
 from great_ros.configuration import Configuration
 from great_ros.core.identifier import Identifier
 from great_ros.core.state.file import StateFile, describe_signals, snapshot
-from great_ros.errors import FileError
+from great_ros.errors import FileError, UsageError
 from great_ros.offline.bag_output import BagOutput
 from great_ros.offline.csv_output import CsvOutput
 from great_ros.offline.evaluation import COMPARABLE, Recorder, evaluate
@@ -49,7 +49,10 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--bag", type=Path, metavar="FOLDER", help="the node's topics as a bag, or as one FILE.mcap"
     )
     group.add_argument(
-        "--save-state", type=Path, metavar="FILE", help="the model, for the node's state_file"
+        "--save-state", type=Path, metavar="FILE", help="all it learned, for the node's state_file"
+    )
+    group.add_argument(
+        "--save-model", type=Path, metavar="FILE.json", help="the figures and the state space"
     )
     group.add_argument("--force", action="store_true", help="replace files that exist")
     common.add_settings(parser)
@@ -61,7 +64,7 @@ def run(options: argparse.Namespace) -> None:
     unplanned = configuration.preset.unplanned_inputs
     targets = {
         name: path
-        for name in ("report", "csv", "bag", "save_state")
+        for name in ("report", "csv", "bag", "save_state", "save_model")
         if (path := getattr(options, name))
     }
     common.check_targets(
@@ -101,7 +104,9 @@ def run(options: argparse.Namespace) -> None:
 
             recorders.append(trace := Trace(identifier, stream.period, unplanned))
 
-        result = evaluate(stream, identifier, _compared(options.compare), recorders, unplanned)
+        result, model = evaluate(
+            stream, identifier, _compared(options.compare), recorders, unplanned
+        )
 
         if options.report:
             settings = (
@@ -110,10 +115,16 @@ def run(options: argparse.Namespace) -> None:
                 | {"unplanned_inputs": unplanned}
                 | asdict(configuration.model)
             )
-            page = render(options.source.resolve().name, result, trace, settings, warnings)
+            page = render(options.source.resolve().name, result, model, trace, settings, warnings)
             scratch["report"].write_text(page, encoding="utf-8", errors="replace")
+        signals = describe_signals(stream.input_names, stream.output_names, stream.period)
+        if options.save_model:
+            if model is None:
+                raise UsageError(
+                    f"--save-model: {result['samples']} samples are too few for a model"
+                )
+            replace(model, signals=signals).save(scratch["save_model"])
         if options.save_state:
-            signals = describe_signals(stream.input_names, stream.output_names, stream.period)
             StateFile.write(scratch["save_state"], snapshot(identifier, signals))
     for path in targets.values():
         print(f"wrote {path}", file=sys.stderr)
@@ -165,6 +176,11 @@ def _print(result: dict[str, Any]) -> None:
             f"{states}."
         )
     print("\n" + textwrap.fill(printable(f"Verdict: {result['verdict']}"), 100))
+    if result["model"]:
+        print(
+            f"\nThe robot, from the last {result['model']['samples']} samples, with 95% intervals:"
+        )
+        common.print_responses(result["model"]["responses"])
 
 
 def _errors(figures: dict[str, Any], output: int) -> list[float]:

@@ -10,6 +10,8 @@ import numpy as np
 from great_ros.baselines import Grouse, N4sid, Past, RlsArx
 from great_ros.baselines.base import Baseline
 from great_ros.core.identifier import Identifier
+from great_ros.core.model.model import Model
+from great_ros.core.model.pace import period_advice
 from great_ros.core.results import Status
 from great_ros.core.settings import Settings
 from great_ros.core.status import POOR_EXCITATION
@@ -17,6 +19,7 @@ from great_ros.offline.replay import Step, replay
 from great_ros.offline.scores import Influence, Scores
 from great_ros.offline.sources import Stream
 from great_ros.offline.verdict import verdict
+from great_ros.signals.figures import pairs
 from great_ros.signals.settings import SECOND
 
 COMPARABLE = ("grouse", "past", "n4sid")
@@ -52,8 +55,8 @@ def evaluate(
     compare: Sequence[str] = (),
     recorders: Sequence[Recorder] = (),
     unplanned_inputs: str = "forecast",
-) -> dict[str, Any]:
-    """Return what `great replay --json` prints."""
+) -> tuple[dict[str, Any], Model | None]:
+    """Return what `great replay --json` prints, and the model at the end."""
     settings = identifier.settings
     methods = baselines(compare, identifier.n_inputs, identifier.n_outputs, settings)
     scores = Scores(list(methods), settings.horizon, identifier.n_outputs)
@@ -81,6 +84,7 @@ def evaluate(
 
     status, checks = identifier.status, max(states.total(), 1)
     certificate = identifier.certificate
+    model = identifier.model()
     result = {
         "samples": samples,
         "scored": scores.count,
@@ -91,6 +95,8 @@ def evaluate(
         "methods": scores.figures(),
         "influence": influence.by_output(),
         "no_effect_share": influence.without_effect / checks,
+        "model": model and _described(model, stream),
+        "advice": _advice(model, identifier, stream.period / SECOND),
         "order": identifier.order,
         "radius": identifier.radius,
         "certified_radius": certificate.radius,
@@ -110,7 +116,20 @@ def evaluate(
             name: None if value == np.inf else value for name, value in asdict(settings).items()
         },
     }
-    return result | {"verdict": " ".join(verdict(result))}
+    return result | {"verdict": " ".join(verdict(result))}, model
+
+
+def _described(model: Model, stream: Stream) -> dict[str, Any]:
+    return {
+        "samples": model.samples,
+        "states": len(model.state_space().A),
+        "responses": pairs(model, stream.input_names, stream.output_names, stream.period / SECOND),
+    }
+
+
+def _advice(model: Model | None, identifier: Identifier, period: float) -> str:
+    source = model if model and model.terms() else identifier.stretch()
+    return period_advice(source, identifier.settings.horizon, period)
 
 
 def _default_like(identifier: Identifier) -> Identifier:

@@ -45,7 +45,11 @@ def verdict(result: dict[str, Any]) -> list[str]:
     ]
     if still:
         lines.append(f"Nothing is known of the effect of {', '.join(still)}, which never changes.")
-    if result["excited_share"] < LEAST_EXCITED:
+    if advice := result["advice"]:
+        lines.append(f"{advice[0].upper()}{advice[1:]}.")
+    # A sweep is poor for the basis at any one time, and fixes the figures all the same.
+    identified = result["model"] and any(each["gain"] for each in result["model"]["responses"])
+    if result["excited_share"] < LEAST_EXCITED and not identified:
         lines.append(
             "The input is not exciting enough to identify the plant: it was rich enough "
             f"{result['excited_share']:.0%} of the time. Trust the predictions only for motion "
@@ -71,7 +75,9 @@ def _influence(result: dict[str, Any]) -> list[str]:
     pairs = zip(result["outputs"], result["influence"], strict=True)
     unmoved, share = [name for name, each in pairs if each < TIE], result["no_effect_share"]
     if len(unmoved) == len(result["outputs"]):
-        check = "the topics, and that no e-stop is on" if share >= NOTABLE else "the sample period"
+        check = (
+            "the topics, and that no e-stop is on" if share >= NOTABLE else "that they vary freely"
+        )
         return [f"The inputs add nothing to what the outputs' own past says. Check {check}."]
     lines = [f"The inputs add nothing to the prediction of {', '.join(unmoved)}."] * bool(unmoved)
     return lines + [f"They had no effect for {share:.0%} of the time."] * (share >= NOTABLE)

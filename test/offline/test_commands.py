@@ -1,4 +1,5 @@
 import csv
+import re
 import subprocess
 import sys
 from pathlib import Path
@@ -10,7 +11,7 @@ from rosbags.highlevel import AnyReader
 from support.bags import SIGNALS, flight_messages, write_bag
 from support.flights import forecasts, futures, lag, predictions, steps, stopped_robot, white
 
-from great_ros import Identifier
+from great_ros import Identifier, Model
 from great_ros.offline.parameter_file import read_parameters
 from great_ros.plants.airplane import fly
 from great_ros.plants.linear import random_plant
@@ -144,6 +145,34 @@ def test_released_csv_columns_keep_their_places(great, bag):
     ]
 
 
+def test_replay_gives_the_figures_and_saves_the_model(great, tmp_path):
+    u, times = steps(0, 900), 0.02 * np.arange(900)
+    log = table(
+        tmp_path / "log.csv", np.c_[times, u], lag(u / 2, 10, 3) + 0.002 * white(0, 900), "t,u,y"
+    )
+    text = great("replay", log, *COLUMNS, "--save-model", "m.json").out
+    assert re.search(
+        r"Verdict.*dead time\n +u +y +first order +0\.\d+ ± .* 0\.0\d+ ± \S+ s\n", text, re.S
+    )
+    (pair,) = great("replay", log, *COLUMNS, "--json").json["model"]["responses"]
+    figures = [pair[name]["value"] for name in ("gain", "time_constant", "dead_time")]
+    np.testing.assert_allclose(figures, [0.5, 0.2, 0.06], rtol=0.02)
+    assert (pair["input"], pair["output"], pair["frequency"]) == ("u", "y", None)
+    model = Model.load("m.json")
+    assert model.signals == {"inputs": ["u"], "outputs": ["y"], "sample_period": 0.02}
+    assert model.response(0, 0).gain.value == pair["gain"]["value"]
+    short = table(tmp_path / "short.csv", u[:20], u[:20])
+    assert "too few" in great("replay", short, *COLUMNS, "--save-model", "n.json", status=2).err
+
+
+def test_a_fast_sweep_gets_advice_on_the_period_and_no_blame(great, tmp_path):
+    u = np.sin(2 * np.pi * np.cumsum(0.002 * 30 ** np.linspace(0, 1, 2500)))[:, None]
+    log = table(tmp_path / "log.csv", u, lag(u, 60, 4) + 0.002 * white(0, 2500))
+    verdict = great("replay", log, *COLUMNS, "--sample-period", 0.002, "--json").json["verdict"]
+    assert "try sample_period 0.02." in verdict
+    assert "not exciting" not in verdict
+
+
 def test_names_stay_text_in_csv(great, tmp_path):
     log = table(
         tmp_path / "log.csv", *(signal[:100, 0] for signal in fly(0)), header='u,"=SUM(1,2)"'
@@ -172,7 +201,7 @@ def test_the_written_bag_has_the_nodes_topics(great, bag, name, mode):
     assert last["/identifier/certified_radius"].data == np.inf
 
 
-@pytest.mark.parametrize("flag", ["--csv", "--report", "--bag", "--save-state"])
+@pytest.mark.parametrize("flag", ["--csv", "--report", "--bag", "--save-state", "--save-model"])
 def test_nothing_is_overwritten_or_half_written(great, log, tmp_path, flag):
     (tmp_path / "old").write_text("precious")
     (tmp_path / "work").mkdir()

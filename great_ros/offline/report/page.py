@@ -5,19 +5,24 @@ from importlib.resources import files
 from typing import Any
 
 import numpy as np
-from jinja2 import Environment
+from jinja2 import Environment, PackageLoader
 from markupsafe import Markup
 from plotly.offline import get_plotlyjs
 
 from great_ros.core.arrays import Array
+from great_ros.core.model.model import Model
 from great_ros.core.prediction.calibration import NORMAL_95
 from great_ros.offline.replay import MODES, UNPLANNED
+from great_ros.offline.report.model_charts import model_charts
 from great_ros.offline.report.trace import Trace
 from great_ros.offline.verdict import verdict
+from great_ros.signals import figures
 
 # About 8 MB as text, beside plotly's 5.
 MOST_VALUES = 1_500_000
 MOST_MODEL_POINTS = 5000
+SCRIPTS = ("model.js", "charts.js")
+COLOURS = ("#0b62b8", "#d9730d", "#2c8c5a", "#b0306a", "#7451b8", "#1d2430", "#1b9aaa", "#8a6d1b")
 
 
 def thinned(table: Array, measured: slice) -> Array:
@@ -48,7 +53,12 @@ def _packed(values: Any, centred: bool = True) -> dict[str, Any]:
 
 
 def render(
-    title: str, result: dict[str, Any], trace: Trace, settings: dict[str, Any], warnings: list[str]
+    title: str,
+    result: dict[str, Any],
+    model: Model | None,
+    trace: Trace,
+    settings: dict[str, Any],
+    warnings: list[str],
 ) -> str:
     n_inputs, n_outputs = len(result["inputs"]), len(result["outputs"])
     full = trace.table()
@@ -76,7 +86,9 @@ def render(
         },
     }
     folder = files(__package__)
-    template = Environment(autoescape=True).from_string((folder / "page.html").read_text("utf-8"))
+    loader = PackageLoader(__package__, ".")
+    template = Environment(autoescape=True, loader=loader).get_template("page.html")
+    stretches = trace.stretches()
     return template.render(
         title=title,
         result=result,
@@ -85,6 +97,12 @@ def render(
         warnings=warnings,
         settings=settings,
         data=data,
+        charts=model and model_charts(model, stretches[-1][1], stretches, trace.period),
+        colours=COLOURS,
+        figures=model and figures.table(result["model"]["responses"]),
         shown=len(table) / len(full),
-        scripts=[Markup(get_plotlyjs()), Markup((folder / "charts.js").read_text("utf-8"))],
+        scripts=[
+            Markup(get_plotlyjs()),
+            *(Markup((folder / name).read_text("utf-8")) for name in SCRIPTS),
+        ],
     )

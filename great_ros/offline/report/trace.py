@@ -7,11 +7,13 @@ import numpy as np
 
 from great_ros.core.arrays import Array
 from great_ros.core.identifier import Identifier
+from great_ros.core.model.stretch import Stretch
 from great_ros.core.results import Status
 from great_ros.offline.replay import OURS, UNPLANNED, Step
 from great_ros.signals.settings import SECOND
 
 MOST_EVENTS = 1000
+MOST_MODELS = 12
 
 
 class Trace:
@@ -26,6 +28,8 @@ class Trace:
         }
         self.states: list[str] = []
         self._values = array("d")
+        self._stretches: list[tuple[float, Stretch]] = []
+        self._stride = 50
         self._ticks = -1
         self._counts = {"outlier": 0, "not finite": 0, "change": 0}
 
@@ -46,6 +50,11 @@ class Trace:
                 self._values.extend([math.nan] * 2 * identifier.n_outputs)
         if status is None:
             return
+        if status.samples > self._stride * (len(self._stretches) + 1):
+            self._stretches.append((self._ticks * self.period, identifier.stretch()))
+            if len(self._stretches) == MOST_MODELS:
+                # The length is not known ahead, so every other one goes when there are too many.
+                self._stretches, self._stride = self._stretches[1::2], 2 * self._stride
         for name, count in zip(
             self._counts, (status.outliers, status.non_finite, status.changes), strict=True
         ):
@@ -67,6 +76,10 @@ class Trace:
     @property
     def width(self) -> int:
         return 1 + self.identifier.n_inputs + 5 * self.identifier.n_outputs
+
+    def stretches(self) -> list[tuple[float, Stretch]]:
+        """The history at evenly spaced times, and at the end."""
+        return [*self._stretches, (self._ticks * self.period, self.identifier.stretch())]
 
     def table(self) -> Array:
         """Columns: time, inputs, outputs, then prediction and stddev with a plan and without.

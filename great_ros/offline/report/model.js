@@ -1,0 +1,67 @@
+"use strict";
+// The model's charts. Outputs are told apart by colour, and named by the page's own legend.
+(() => {
+  const {model, colours} = JSON.parse(document.getElementById("model-data").textContent);
+  if (!model) return;
+  const BLUE = "#0b62b8", ORANGE = "#d9730d", INK = "#1d2430";
+  const outputs = model.bode[0].gain.length, seconds = {ticksuffix: " s"};
+
+  function plot(id, traces, xaxis, yaxis, more = {}) {
+    const axis = {gridcolor: "#eceef2", zerolinecolor: "#c9ced8", automargin: true};
+    Plotly.newPlot(id, traces, {
+      height: 190, margin: {l: 50, r: 10, t: 8, b: 28}, showlegend: false, hovermode: "x",
+      font: {family: "system-ui, sans-serif", color: INK, size: 11},
+      xaxis: {...axis, ...xaxis}, yaxis: {...axis, ...yaxis}, ...more,
+    }, {responsive: true, displayModeBar: false});
+  }
+  const line = (x, y, name, color, more) => ({x, y, name, mode: "lines", line: {color, width: 1.5, ...more}});
+  const colour = output => colours[output % colours.length];
+
+  // One scale for each output, so that a pair without effect looks like it.
+  model.steps.forEach((step, pair) => {
+    const row = model.steps.filter((_, other) => other % outputs === pair % outputs);
+    const values = row.flatMap(each => [...each.model, ...(each.high || []), ...(each.low || [])]);
+    const low = Math.min(0, ...values), high = Math.max(0, ...values), room = 0.06 * (high - low) || 1;
+    const traces = [line(step.time, step.model, "state space", BLUE)];
+    if (step.form) traces.unshift(
+      {...line(step.time, step.low, "low", ORANGE, {width: 0}), hoverinfo: "skip"},
+      {...line(step.time, step.high, "high", ORANGE, {width: 0}), hoverinfo: "skip", fill: "tonexty", fillcolor: "rgba(217,115,13,0.25)"},
+      line(step.time, step.form, "figures", ORANGE, {width: 3}),
+    );
+    plot(`step-${pair}`, traces, seconds, {range: [low - room, high + room]}, {height: 160});
+  });
+
+  model.bode.forEach((bode, input) => {
+    const shapes = bode.excited ? [{
+      type: "rect", xref: "x", yref: "paper", x0: bode.excited[0], x1: bode.excited[1], y0: 0, y1: 1,
+      fillcolor: "rgba(44,140,90,0.12)", line: {width: 0}, layer: "below",
+    }] : [];
+    const hertz = {type: "log", ticksuffix: " Hz", dtick: 1};
+    const lines = rows => rows.map((row, output) => line(bode.frequency, row, `output ${output + 1}`, colour(output)));
+    plot(`gain-${input}`, lines(bode.gain), hertz, {type: "log", minorloglabels: "complete", nticks: 4, exponentformat: "e", title: {text: "gain"}}, {shapes});
+    const phases = bode.phase.flat();
+    const range = phases.length ? [Math.max(Math.min(...phases), -540) - 10, Math.max(...phases) + 10] : undefined;
+    plot(`phase-${input}`, lines(bode.phase), hertz, {ticksuffix: "°", range, title: {text: "phase"}}, {shapes});
+  });
+
+  const run = model.freeRun;
+  if (run) run.measured.forEach((measured, output) => {
+    const known = measured.filter(value => value !== null), low = Math.min(...known), high = Math.max(...known);
+    plot(`run-${output}`, [line(run.time, measured, "measured", INK, {width: 1}), line(run.time, run.simulated[output], "free run", BLUE)],
+      seconds, high > low ? {range: [low - 0.3 * (high - low), high + 0.3 * (high - low)]} : {});
+  });
+
+  const {time, figures} = model.overTime;
+  model.bode.forEach((_, input) => ["gain", "time_constant", "dead_time"].forEach(name => {
+    const traces = figures.slice(input * outputs, (input + 1) * outputs).map((pair, output) => ({
+      ...line(time, pair[name].map(each => each && each[0]), `output ${output + 1}`, colour(output)),
+      mode: "lines+markers", marker: {size: 4},
+      error_y: {
+        array: pair[name].map(each => each && each[2] - each[0]),
+        arrayminus: pair[name].map(each => each && each[0] - each[1]), thickness: 1, width: 2,
+      },
+    }));
+    plot(`${name}-over-time-${input}`, traces, {...seconds, range: [0, 1.04 * time[time.length - 1]]},
+      {rangemode: "tozero", title: {text: name.replace("_", " ") + (name === "gain" ? "" : ", s")}});
+  }));
+})();

@@ -1,0 +1,153 @@
+"""What the report shows of the model, as plain lists."""
+
+from collections.abc import Iterable
+from dataclasses import replace
+from itertools import product
+from typing import Any
+
+import numpy as np
+from scipy.signal import welch
+
+from great_ros.core.arrays import Array
+from great_ros.core.model.fit import fit_model
+from great_ros.core.model.model import Model
+from great_ros.core.model.stretch import Stretch
+from great_ros.offline.progress import progress
+
+UNSEEN_SHARE = 0.3
+# A frequency is excited where the input's power is within this factor of its peak.
+EXCITED = 1e-3
+MOST_POINTS = 1500
+
+
+def model_charts(
+    model: Model, stretch: Stretch, earlier: list[tuple[float, Stretch]], period: float
+) -> dict[str, Any]:
+    """`earlier` has the history at some times, of which the last is the model's."""
+    models = [fit_model(each) for _, each in progress(earlier[:-1], "fitting", len(earlier) - 1)]
+    return {
+        "steps": _steps(model, period),
+        "bode": _bode(model, stretch, period),
+        "freeRun": _free_run(
+            stretch.part(max(len(stretch) - 2 * model.samples, 0)), model.samples, period
+        ),
+        "overTime": {
+            "time": [time for time, _ in earlier],
+            "figures": _over_time([*models, model], model, period),
+        },
+    }
+
+
+def _listed(values: Iterable[float]) -> list[float | None]:
+    return [float(f"{each:.7g}") if abs(each) < 1e30 else None for each in values]
+
+
+def _pairs(model: Model) -> Iterable[tuple[int, int]]:
+    return product(
+        range(len(model.operating_point.inputs)), range(len(model.operating_point.outputs))
+    )
+
+
+def _steps(model: Model, period: float) -> list[dict[str, Any]]:
+    """The state space's answer to a unit step, and the band of the simple form's."""
+    lengths = [
+        term.dead_time + 5 * max(term.time_constant(), term.time_scale) for term in model.terms()
+    ]
+    count = round(min(max([30, *lengths]), MOST_POINTS))
+    times, point = np.arange(count + 1.0), model.operating_point
+    runs = [
+        model.simulate(
+            point.inputs[None], point.outputs[None], np.tile(point.inputs + unit, (count + 1, 1))
+        )
+        for unit in np.vstack([np.zeros(len(point.inputs)), np.eye(len(point.inputs))])
+    ]
+    charts, random = [], np.random.default_rng(0)
+    for index, output in _pairs(model):
+        chart = {
+            "time": _listed(times * period),
+            "model": _listed((runs[index + 1] - runs[0])[:, output]),
+        }
+        finding = model.finding(index, output)
+        if (term := finding.term) and finding.covariance is not None:
+            draws = random.multivariate_normal(
+                term.parameters, finding.covariance, 200, check_valid="ignore"
+            )
+            curves = [replace(term, parameters=each).run(np.ones(count + 1)) for each in draws]
+            low, middle, high = np.percentile(curves, [2.5, 50, 97.5], axis=0)
+            chart |= {"low": _listed(low), "form": _listed(middle), "high": _listed(high)}
+        charts.append(chart)
+    return charts
+
+
+def _bode(model: Model, stretch: Stretch, period: float) -> list[dict[str, Any]]:
+    system, charts = model.state_space(), []
+    inputs = stretch.inputs[-model.samples :]
+    cycles = np.geomspace(1 / len(inputs), 0.5, 120)
+    unit = np.eye(len(system.A))
+    gains = np.array(
+        [
+            system.C @ np.linalg.solve(z * unit - system.A, system.B) + system.D
+            for z in np.exp(2j * np.pi * cycles)
+        ]
+    )
+    for index, values in enumerate(inputs.T):
+        frequencies, power = (each[1:] for each in welch(values, nperseg=max(len(values) // 3, 8)))
+        excited = frequencies[power > EXCITED * power.max()] / period
+        shown = [model.response(index, each).kind != "no effect" for each in range(gains.shape[1])]
+        columns = list(zip(gains[..., index].T, shown, strict=True))
+        charts.append(
+            {
+                "frequency": _listed(cycles / period),
+                "gain": [_listed(np.abs(each)) if show else [] for each, show in columns],
+                "phase": [
+                    _listed(np.degrees(np.unwrap(np.angle(each)))) if show else []
+                    for each, show in columns
+                ],
+                "excited": _listed(excited[[0, -1]]) if len(excited) else None,
+            }
+        )
+    return charts
+
+
+def _free_run(stretch: Stretch, samples: int, period: float) -> dict[str, Any] | None:
+    """An earlier model, run through the end of the last one's stretch on the inputs alone."""
+    split = len(stretch) - round(UNSEEN_SHARE * samples)
+    model, counted = fit_model(stretch.part(0, split)), stretch.usable[split:]
+    if model is None or counted.sum() < 2:
+        return None
+    truth = stretch.outputs[split:]
+    run = model.simulate(stretch.inputs[:split], stretch.outputs[:split], stretch.inputs[split:])
+    errors, sizes = (
+        np.linalg.norm(np.nan_to_num(each[counted], nan=1e99).clip(-1e99, 1e99), axis=0)
+        for each in (run - truth, truth - truth[counted].mean(axis=0))
+    )
+    shown = slice(None, None, len(truth) // MOST_POINTS + 1)
+    measured: Array = np.where(counted[:, None], truth, np.nan)
+    return {
+        "time": _listed(np.arange(len(truth))[shown] * period),
+        "measured": [_listed(each) for each in measured[shown].T],
+        "simulated": [_listed(each) for each in run[shown].T],
+        "fit": [
+            100 * (1 - error / size) if size else None
+            for error, size in zip(errors, sizes, strict=True)
+        ],
+    }
+
+
+def _over_time(models: list[Model | None], last: Model, period: float) -> list[dict[str, Any]]:
+    """Per pair and figure, [value, low, high] or None at each time."""
+    charts = []
+    for pair in _pairs(last):
+        found = [
+            each.response(*pair).in_seconds(period).figures() if each else {} for each in models
+        ]
+        charts.append(
+            {
+                name: [
+                    (at := each.get(name)) and _listed((at.value, at.low, at.high))
+                    for each in found
+                ]
+                for name in ("gain", "time_constant", "dead_time")
+            }
+        )
+    return charts
