@@ -76,3 +76,25 @@ def online_ridge(
 def online_family(u: Array, y: Array, planned: bool) -> Iterator[Array]:
     for choice in product((2, 5, 12), (0.996, 0.9995), (1e-6, 3)):
         yield online_ridge(u, despiked(y), planned, *choice)
+
+
+def arx_family(u: Array, y: Array, times: range, steps: int) -> Iterator[Array]:
+    """Free runs from each time, of ARX models fitted on all before the first."""
+    seen, y = times.start, despiked(y)
+    (_, _), (centre, scale) = sizes = [
+        (z[:seen].mean(axis=0), z[:seen].std(axis=0) + 1e-12) for z in (u, y)
+    ]
+    u, y = ((z - mean) / spread for z, (mean, spread) in zip((u, y), sizes, strict=True))
+    for lags, ridge in product((5, 12, 20), (1e-6, 0.1)):
+        inputs, outputs = (_around(z, lags, 0) for z in (u, y))
+        driving = np.hstack([inputs.reshape(len(u), -1), np.ones((len(u), 1))])
+        causes = np.hstack([driving, outputs[:, :-1].reshape(len(y), -1)])[lags:seen]
+        moves = y[lags:seen] - y[lags - 1 : seen - 1]
+        gains = np.linalg.solve(
+            causes.T @ causes + ridge * np.eye(causes.shape[1]), causes.T @ moves
+        )
+        run = outputs[times][:, 1:]
+        for step in range(1, steps + 1):
+            now = np.hstack([driving[np.array(times) + step], run[:, -lags:].reshape(len(run), -1)])
+            run = np.concatenate([run, (run[:, -1] + now @ gains)[:, None]], axis=1)
+        yield centre + scale * run[:, lags:]
