@@ -184,7 +184,7 @@ def test_what_the_data_cannot_tell_is_unknown():
         (u[:70], lag(u, 5)[:70], "too few"),
     ):
         response = fitted(inputs, outputs).response(0, 0)
-        assert (response.kind, response.gain) == ("unknown", None)
+        assert (response.kind, response.gain) == ("unknown", None), reason
         assert reason in response.reason
 
 

@@ -44,7 +44,7 @@ def test_the_figures_are_published_and_logged_only_for_a_listener(rig):
     rig.predicts(400)
     rig.until(lambda: float(first_pair(rig).get("gain", 0)) == pytest.approx(2, rel=0.02))
     assert [each.size for each in rig.heard["sensitivity"][-1].layout.dim] == [15, 5]
-    assert process.log.count("position[a]: first order, gain") >= 2
+    rig.until(lambda: process.log.count("position[a]: first order, gain") >= 2)
     assert process.log.count("position[c]: no effect") == 1
     (fitter,) = children(process)
     assert process.stop(signal.SIGINT) == 0

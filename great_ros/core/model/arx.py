@@ -42,7 +42,7 @@ class Arx:
         with np.errstate(over="ignore", invalid="ignore"):  # An unstable plant runs away.
             for step in range(steps):
                 past = run[..., step : step + lags, :]
-                run[..., lags + step, :] += past.reshape(*past.shape[:-2], -1) @ gains
+                run[..., lags + step, :] += past.reshape(*past.shape[:-2], len(gains)) @ gains
         return run[..., lags:, :]
 
     def pulse_response(self, steps: int) -> Array:

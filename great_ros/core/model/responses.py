@@ -132,10 +132,7 @@ def _judge(fit: Fit, index: int, stretch: Stretch, unit: float) -> Finding:
         if fit.effects[index].std() < 0.03 * fit.output.std():
             return _without_term(fit, index, stretch)
         return _unknown("its effect does not hold up on unseen data")
-    if (
-        _free_gain(fit, index)
-        > MISFIT * np.square(whiten(fit.noise, fit.effects[index]) * fit.weights).sum()
-    ):
+    if _misfits(fit, index):
         return _unknown("no simple form fits")
 
     to_units = np.array([unit, 1, 1, 1, unit][: len(covariance)])
@@ -180,7 +177,7 @@ def _steady(gains: Array, dead_time: float) -> bool:
 def _without_term(fit: Fit, index: int, stretch: Stretch) -> Finding:
     white = (whiten(fit.noise, each) for each in (fit.inputs[:, index], fit.disturbance))
     candidates = matches(Form.FIRST, next(white), next(white), fit.weights)
-    if _free_gain(fit, index) > max(0.03 * fit.usable.sum(), 40) * fit.variance:
+    if _free_gain(fit, index, fit.errors) > max(0.03 * fit.usable.sum(), 40) * fit.variance:
         return _unknown("no simple form fits")
     # The best match, and two standard errors more, is the most that the data could hide.
     hidden = max(
@@ -192,15 +189,24 @@ def _without_term(fit: Fit, index: int, stretch: Stretch) -> Finding:
     return Finding(Response("no effect", reason="the input moves, and the output does not answer"))
 
 
-def _free_gain(fit: Fit, index: int) -> float:
-    """The squared error that any response of 40 samples would remove, beyond chance."""
+def _misfits(fit: Fit, index: int) -> bool:
+    effect, white = fit.effects[index], _free_gain(fit, index, fit.errors)
+    if white > MISFIT * np.square(whiten(fit.noise, effect) * fit.weights).sum():
+        return True
+    # The noise can pass for the modes that a form lacks, so look at what is left unfiltered too.
+    energy = effect[fit.usable].var() * fit.usable.sum()
+    return bool(white > 40 * fit.variance and _free_gain(fit, index, fit.disturbance) > energy)
+
+
+def _free_gain(fit: Fit, index: int, errors: Array) -> float:
+    """What any response of 40 samples would remove of the squared errors, beyond chance."""
     rows = np.flatnonzero(fit.usable)
     first = max(math.floor(fit.terms[index].dead_time) - 5, 1) if index in fit.terms else 1
     lags = range(first, first + min(40, len(rows) // 8))
     causes = lagged(fit.inputs[:, index], rows, lags) * fit.weights[rows, None]
-    errors = (fit.errors * fit.weights)[rows]
+    errors = (errors * fit.weights)[rows]
     removed = len(rows) * (errors.var() - unexplained(causes, errors))
-    return removed - 2 * len(lags) * fit.variance
+    return removed - 2 * len(lags) * errors.var()
 
 
 def _leave_blocks_out(fit: Fit, index: int, stretch: Stretch) -> tuple[Array, Array]:
