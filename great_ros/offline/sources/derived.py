@@ -1,0 +1,38 @@
+"""Any source's stream, with the signals that are made of others."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from typing import Any
+
+from great_ros.errors import SignalError
+from great_ros.offline.sources.bag import Bag
+from great_ros.offline.sources.stream import ReadOptions, Stream
+from great_ros.signals.aligner import Sample
+from great_ros.signals.derived import Derived
+from great_ros.signals.settings import SignalSettings
+
+
+def stream_of(source: Any, settings: SignalSettings, options: ReadOptions) -> Stream:
+    if isinstance(source, Bag):
+        return source.stream(settings)
+
+    def is_column(name: str) -> bool:
+        try:
+            source.find(name)
+        except SignalError:
+            return False
+        return True
+
+    derived = Derived(settings, is_column)
+    if not derived.inputs:
+        raise SignalError("the inputs need a column that the outputs do not use")
+    plain = source.stream(replace(settings, inputs=(*derived.inputs,), outputs=(*derived.outputs,)))
+    derived.bind([[name] for name in plain.input_names + plain.output_names])
+
+    def samples() -> Iterator[Sample]:
+        yield from map(derived.apply, plain.samples)
+        for remark in derived.remarks():
+            options.warn(remark)
+
+    names = {"input_names": derived.input_names, "output_names": derived.output_names}
+    return replace(plain, **names, samples=samples())

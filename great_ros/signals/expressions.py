@@ -1,0 +1,126 @@
+"""Signals made of others: angles, small functions and products. They are computed on the grid."""
+
+import math
+import re
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
+
+from great_ros.errors import SignalError, suggest
+
+DEEPEST, MOST_FACTORS = 8, 16
+_PLAIN: dict[str, Callable[[float], float]] = {
+    "sin": math.sin,
+    "cos": math.cos,
+    "tan": math.tan,
+    "abs": abs,
+    "sign": lambda value: float((value > 0) - (value < 0)),
+    "unwrap": float,
+}
+# Yaw, then pitch, then roll, as ROS has them. A quaternion need not have unit length.
+ANGLES: dict[str, Callable[..., float]] = {
+    "roll": lambda x, y, z, w: math.atan2(2 * (w * x + y * z), w * w + z * z - x * x - y * y),
+    "pitch": lambda x, y, z, w: math.asin(
+        min(max(2 * (w * y - z * x) / (x * x + y * y + z * z + w * w), -1), 1)
+    ),
+    "yaw": lambda x, y, z, w: math.atan2(2 * (w * z + x * y), w * w + x * x - y * y - z * z),
+}
+_CALL = re.compile(r"(\w*)\s*\((.*)\)", re.DOTALL)
+# A product's sign and the brackets, but for those within an element's name.
+_MARKS = re.compile(r"""\["[^"]*"\]|\['[^']*'\]|\[[^\[\]]*\]|[()*]""")
+
+
+@dataclass
+class Expression:
+    """A function or "*" with its arguments; or, without any, a plain signal's name."""
+
+    name: str
+    arguments: list["Expression"] = field(default_factory=list)
+    # A plain signal's place among the values, and a continuous angle's last value.
+    place: int = 0
+    last: float | None = None
+
+    def __str__(self) -> str:
+        if self.name in ANGLES and self.arguments:
+            return f"{self.name}({self.arguments[0].name[:-1].rstrip('._/')})"
+        if self.name == "*" and self.arguments:
+            return " * ".join(map(str, self.arguments))
+        return f"{self.name}({self.arguments[0]})" if self.arguments else self.name
+
+    def leaves(self) -> Iterator[str]:
+        if not self.arguments:
+            yield self.name
+        for argument in self.arguments:
+            yield from argument.leaves()
+
+    def bound(self, elements: Mapping[str, Sequence[tuple[str, int]]]) -> list["Expression"]:
+        """One for each element of the plain signals, which come with their names and places."""
+        if not self.arguments:
+            return [Expression(name, place=place) for name, place in elements[self.name]]
+        sizes = {len(elements[leaf]) for leaf in self.leaves()}
+        if len(sizes - {1}) > 1:
+            raise SignalError(f"the slices in {self} have different lengths: {sorted(sizes)}")
+        # A single factor serves every element, each with angles of its own to keep continuous.
+        picks = (
+            {leaf: [elements[leaf][index % len(elements[leaf])]] for leaf in self.leaves()}
+            for index in range(max(sizes))
+        )
+        return [
+            Expression(self.name, [each.bound(pick)[0] for each in self.arguments])
+            for pick in picks
+        ]
+
+    def value(self, values: Sequence[float], remember: bool = True) -> float:
+        if not self.arguments:
+            return values[self.place]
+        arguments = [each.value(values, remember) for each in self.arguments]
+        if not all(abs(each) < 1e100 for each in arguments):
+            return math.nan
+        if self.name == "*":
+            return math.prod(arguments)
+        if self.name in ANGLES and not sum(each * each for each in arguments):
+            return math.nan
+        result = (_PLAIN | ANGLES)[self.name](*arguments)
+        if self.name in ("unwrap", "roll", "yaw"):
+            if self.last is not None:
+                result += math.tau * round((self.last - result) / math.tau)
+            self.last = result if remember else self.last
+        return result
+
+
+def parse(text: str, is_column: Callable[[str], bool] | None = None, depth: int = 0) -> Expression:
+    """For a table, `is_column` tells the names that mean a column however they look."""
+    if is_column and is_column(text):
+        return Expression(text)
+    text = text.strip()
+    if depth > DEEPEST:
+        raise SignalError(f"a signal is nested more than {DEEPEST} deep, at '{text[:40]}'")
+    if len(factors := _factors(text)) > 1:
+        if len(factors) > MOST_FACTORS or not all(each.strip() for each in factors):
+            raise SignalError(f"a product needs 2 to {MOST_FACTORS} signals: '{text[:80]}'")
+        return Expression("*", [parse(each.strip(), is_column, depth + 1) for each in factors])
+    if not (call := _CALL.fullmatch(text)):
+        return Expression(text)
+    name, inside = call[1], call[2].strip()
+    if name in ANGLES:
+        joints = (
+            each for each in (".", "_", "/", "") if is_column and is_column(f"{inside}{each}w")
+        )
+        joint = next(joints, ".")
+        return Expression(name, [Expression(f"{inside}{joint}{part}") for part in "xyzw"])
+    if name in _PLAIN:
+        return Expression(name, [parse(inside, is_column, depth + 1)])
+    if not name:
+        return parse(inside, is_column, depth + 1)
+    if is_column:
+        return Expression(text)
+    raise SignalError(f"no function '{name}' in '{text[:80]}'; {suggest(name, _PLAIN | ANGLES)}")
+
+
+def _factors(text: str) -> list[str]:
+    factors, start, level = [], 0, 0
+    for mark in _MARKS.finditer(text):
+        level += (mark[0] == "(") - (mark[0] == ")")
+        if mark[0] == "*" and not level:
+            factors.append(text[start : mark.start()])
+            start = mark.end()
+    return [*factors, text[start:]]
