@@ -6,7 +6,5 @@
     outputs: ["odom.twist.twist.linear.x", "odom.twist.twist.angular.z"]  # m/s, rad/s
     sample_period: 0.1  # s
     horizon: 5  # samples, so half a second ahead
-    # The robot's clock is seldom in step with that of the computer that drives it.
-    time_source: receive
     # If the base stops when commands cease, put its timeout here. 0 holds the last command.
     input_timeout: 0.0  # s

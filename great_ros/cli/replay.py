@@ -22,12 +22,14 @@ from great_ros.offline.progress import printable, warn
 from great_ros.offline.replay import MODES
 from great_ros.offline.scores import HOLD
 from great_ros.offline.sources import open_source
+from great_ros.offline.sources.derived import stream_of
 
 EVENTS = {
     "outliers": "spikes ignored",
     "non_finite": "samples not finite",
     "changes": "changes flagged",
     "gaps": "gaps in the outputs",
+    "lost_samples": "lost messages bridged",
     "time_jumps": "jumps back in time",
     "late": "late messages",
     "duplicates": "repeated times",
@@ -81,10 +83,9 @@ def run(options: argparse.Namespace) -> None:
 
     with ExitStack() as stack:
         scratch = {name: stack.enter_context(atomic_path(path)) for name, path in targets.items()}
-        source = stack.enter_context(
-            closing(open_source(options.source, common.reading(options, note)))
-        )
-        stream = source.stream(configuration.signals)
+        reading = common.reading(options, note)
+        source = stack.enter_context(closing(open_source(options.source, reading)))
+        stream = stream_of(source, configuration.signals, reading)
         identifier = Identifier(
             len(stream.input_names), len(stream.output_names), configuration.model
         )
@@ -107,6 +108,7 @@ def run(options: argparse.Namespace) -> None:
         result, model = evaluate(
             stream, identifier, _compared(options.compare), recorders, unplanned
         )
+        result["clocks"] = getattr(source, "clocks", {})
 
         if options.report:
             settings = (
@@ -148,6 +150,11 @@ def _print(result: dict[str, Any]) -> None:
         f"{result['samples']} samples, {result['sample_period']:g} s apart; {result['scored']} "
         "scored on data not yet seen"
     )
+    if result["clocks"]:
+        print(
+            "Timed "
+            + ", ".join(f"{printable(topic)} by {name}" for topic, name in result["clocks"].items())
+        )
     if events := [
         f"{text}: {result['events'][name]}"
         for name, text in EVENTS.items()

@@ -67,7 +67,7 @@ class Health:
         else:
             state, reason = status.state, status.reason
         warnings = [text for text in (obstacle, *self._warnings(now)) if text and text != reason]
-        advice = self._modelling.advice
+        advice = "; ".join(filter(None, [*pipeline.sampler.advice(), self._modelling.advice]))
         self._diagnostics.log(state, reason, warnings, advice)
         if self._diagnostics.wanted():
             figures = (
@@ -75,6 +75,8 @@ class Health:
                 if identifier and status
                 else {}
             )
+            if figures:
+                figures["non_finite"] = max(figures["non_finite"] - counts["lost_samples"], 0)
             self._diagnostics.publish(
                 state, reason, warnings, advice, figures | self._figures() | counts
             )
@@ -118,6 +120,9 @@ class Health:
         pipeline = self._pipeline
         return {
             "sample_period": pipeline.period / SECOND,
+            "clocks": ", ".join(
+                f"{topic}: {name}" for topic, name in pipeline.sampler.clock_names().items()
+            ),
             "step_time_ms": 1e3 * median(pipeline.step_times or [0.0]),
             "samples": pipeline.samples,
             "bad_plans": self._bad_plans,

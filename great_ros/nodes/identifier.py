@@ -37,14 +37,14 @@ class IdentifierNode(Node):
         self._saver = Saver(options.state_file) if options.state_file else None
         self._pipeline = Pipeline(self, configuration, self._saver)
         self._simulated = self.get_parameter("use_sim_time").value
-        self._needs_clock = self._simulated and configuration.signals.time_source == "receive"
+        self._needs_clock = self._simulated and configuration.signals.time_source != "header"
         self._reported_at, self._saved_at = 0.0, time.monotonic()
 
-        qos = subscription_qos(options)
+        qos, sampler = subscription_qos(options), self._pipeline.sampler
         # Simulated arrival times are right only if messages keep their turn with /clock.
-        self._inbox = Inbox(
-            self, self._pipeline.sampler.topics, qos, not self._needs_clock, self._on_arrivals
-        )
+        self._inbox = Inbox(self, sampler.topics, qos, not self._needs_clock, self._on_arrivals)
+        for topic in self._inbox.topics:
+            topic.takes_latched = topic.name not in sampler.output_topics
         self._modelling = Modelling(self, self._pipeline)
         self._health = Health(self, self._pipeline, self._inbox, self._saver, self._modelling)
         self.create_subscription(JointTrajectory, "~/input_plan", self._on_plan, qos)
@@ -74,7 +74,7 @@ class IdentifierNode(Node):
         if self._pipeline.identifier is None:
             return
         try:
-            self._pipeline.plans.add(message, self._pipeline.sample_time)
+            self._pipeline.add_plan(message, self.get_clock().now().nanoseconds)
         except SignalError as error:
             self._pipeline.plans.clear()
             self._health.note_bad_plan(str(error))

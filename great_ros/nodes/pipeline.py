@@ -16,7 +16,8 @@ from great_ros.core.state.file import describe_signals
 from great_ros.nodes.publishers import Publishers
 from great_ros.nodes.saver import Saver
 from great_ros.signals.aligner import Sample
-from great_ros.signals.plan import Plans
+from great_ros.signals.paths import header_time
+from great_ros.signals.plan import Plans, course_plan
 from great_ros.signals.sampler import Sampler
 from great_ros.signals.settings import SECOND
 
@@ -51,6 +52,12 @@ class Pipeline:
         sampler = self.sampler
         period = sampler.aligner.period if sampler.aligner else 0
         return describe_signals(sampler.input_names, sampler.output_names, period)
+
+    def add_plan(self, message: Any, received: int) -> None:
+        clocks, start = self.sampler.clocks, None
+        if self.sampler.settings.time_source == "auto" and (stamp := header_time(message)):
+            start = clocks.locate(stamp, received) + clocks.shift
+        self.plans.add(message, self.sample_time, start)
 
     def push(self, topic: str, message: Any, received: int, drop: bool, overloaded: bool) -> None:
         samples = self.sampler.push(topic, message, received)
@@ -92,7 +99,7 @@ class Pipeline:
             self._logger.info(f"sampling every {self.period / SECOND:g} s")
         identifier.update(sample.inputs, sample.outputs)
         if identifier.ready and self.publishers.wants_predictions():
-            prediction = self._predict(identifier, sample.time)
+            prediction = self._predict(identifier, sample)
             if prediction and math.isfinite(np.vdot(prediction.outputs, prediction.stddev)):
                 self.publishers.prediction(sample.time, prediction)
         identifier.work_ahead()
@@ -101,9 +108,11 @@ class Pipeline:
         self.step_times.append(self.sampled_at - began)
         self.publishers.model(identifier, self.sampled_at)
 
-    def _predict(self, identifier: Identifier, time: int) -> Prediction | None:
+    def _predict(self, identifier: Identifier, sample: Sample) -> Prediction | None:
         horizon, held = identifier.settings.horizon, identifier.last_input
-        plan, planned = self.plans.future(time, self.period, horizon, held)
+        plan, planned = self.plans.future(sample.time, self.period, horizon, held)
+        if plan is None and (course := course_plan(sample, horizon)) is not None:
+            return identifier.predict(course)
         if self.unplanned == "forecast":
             if plan is None:
                 return identifier.forecast()

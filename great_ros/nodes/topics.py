@@ -9,7 +9,13 @@ from typing import Any, NamedTuple
 
 from rclpy.exceptions import InvalidTopicNameException
 from rclpy.node import Node
-from rclpy.qos import QoSCompatibility, QoSProfile, ReliabilityPolicy, qos_check_compatible
+from rclpy.qos import (
+    DurabilityPolicy,
+    QoSCompatibility,
+    QoSProfile,
+    ReliabilityPolicy,
+    qos_check_compatible,
+)
 from rclpy.qos_overriding_options import QoSOverridingOptions
 
 from great_ros.configuration.nodes import NodeSettings
@@ -48,6 +54,9 @@ class Topic:
         self.heard_at = 0.0
         self._type = ""
         self._subscription: Any = None
+        # Whether a message from before the node started still counts, as a command does.
+        self.takes_latched = False
+        self._latched: Any = None
         self.overflowed = False
         self._arrived = 0
 
@@ -64,6 +73,7 @@ class Topic:
             return
         if self._type not in types and not self._subscribe(types[0]):
             return
+        self._fetch_latched(publishers)
         verdicts = [
             qos_check_compatible(each.qos_profile, self._subscription.qos_profile)
             for each in publishers
@@ -78,6 +88,24 @@ class Topic:
         if mismatch and not self.obstacle:
             self.remark += f"; {mismatch}"
 
+    def _fetch_latched(self, publishers: list[Any]) -> None:
+        """By a subscription of its own, since a latching one would not match other publishers."""
+        if self.heard_at and self._latched:
+            self._node.destroy_subscription(self._latched)
+            self._latched = None
+        kept = [
+            each.qos_profile
+            for each in publishers
+            if each.qos_profile.durability == DurabilityPolicy.TRANSIENT_LOCAL
+        ]
+        if self.takes_latched and kept and not (self.heard_at or self._latched):
+            self._latched = self._node.create_subscription(
+                self._subscription.msg_type,
+                self.name,
+                lambda message: None if self.heard_at else self._callback(self, message),
+                QoSProfile(depth=1, durability=kept[0].durability, reliability=kept[0].reliability),
+            )
+
     def _subscribe(self, type_name: str) -> bool:
         module, _, name = type_name.replace("/", ".").rpartition(".")
         try:
@@ -89,7 +117,9 @@ class Topic:
             return False
         if self._subscription is not None:
             # DDS takes another type only once the executor has let go of this, so wait a tick.
-            self._node.destroy_subscription(self._subscription)
+            for subscription in filter(None, (self._subscription, self._latched)):
+                self._node.destroy_subscription(subscription)
+            self._latched = None
             self._subscription, self._type = None, ""
             self.obstacle = f"{self.resolved} has changed its type to {type_name}"
             return False

@@ -108,7 +108,7 @@ def evaluate(
         ],
         "events": {
             "outliers": status.outliers,
-            "non_finite": status.non_finite,
+            "non_finite": status.non_finite - stream.counts()["lost_samples"],
             "changes": status.changes,
         }
         | stream.counts(),

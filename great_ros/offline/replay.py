@@ -13,6 +13,7 @@ from great_ros.core.identifier import Identifier
 from great_ros.core.results import Prediction
 from great_ros.core.screening.gate import WILD_PATIENCE
 from great_ros.signals.aligner import Sample
+from great_ros.signals.plan import course_plan
 
 OURS = "great"
 MODES = ("recorded_inputs", "held_inputs", "forecast_inputs")
@@ -47,10 +48,16 @@ def replay(
             identifier.restart_history(sample.missed)
         identifier.update(sample.inputs, sample.outputs)
         planned = None if plan is None else identifier.predict(plan)
-        predictions = {OURS: (planned, identifier.predict(), identifier.forecast())}
+        course = course_plan(sample, horizon)
+        predictions: dict[str, Predictions]
+        if course is None:
+            predictions = {OURS: (planned, identifier.predict(), identifier.forecast())}
+        else:
+            followed = identifier.predict(course)
+            predictions = {OURS: (planned, followed, followed)}
         if baselines:
             with np.errstate(all="ignore"):  # A baseline may diverge.
-                predictions |= rivals.step(plan)
+                predictions |= rivals.step(plan, course)
         yield Step(sample, future, predictions)
 
 
@@ -64,7 +71,7 @@ class _Rivals:
             0, channels, settings.horizon, output_lags=settings.past, input_lags=0
         )
 
-    def step(self, plan: Array | None) -> dict[str, Predictions]:
+    def step(self, plan: Array | None, course: Array | None) -> dict[str, Predictions]:
         rows, measured = self._identifier.screened(WILD_PATIENCE + 1)
         for method in (self._all_channels, *self._baselines.values()):
             if len(rows) <= 1:
@@ -75,8 +82,8 @@ class _Rivals:
         return {
             name: (
                 None if plan is None else method.predict(plan),
-                method.predict(),
-                method.predict(inputs),
+                method.predict(course),
+                method.predict(inputs if course is None else course),
             )
             for name, method in self._baselines.items()
         }

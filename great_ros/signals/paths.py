@@ -21,6 +21,7 @@ _SLICE = re.compile(r"([0-9]{0,9}):([0-9]{0,9})")
 # Where messages keep the names of an array's elements, and an element its own name.
 _NAME_LISTS = ("name", "joint_names", "names", "interface_names")
 _OWN_NAMES = ("name", "child_frame_id")
+COURSE_FIELDS = ("positions", "velocities", "accelerations", "effort")
 _ARRAYS = (list, tuple, array, np.ndarray)
 _NUMBERS = (float, int, np.bool_, Real)
 
@@ -61,12 +62,20 @@ class Signal:
         hint = "; add [:] for all of it, or pick one; " if isinstance(value, _ARRAYS) else "; "
         raise SignalError(f"{self} is not a number{hint}{suggest('', near or inside)}")
 
+    def course(self, message: Any) -> tuple[str, int | str] | None:
+        """The field and the joint, if this names one joint's course in a JointTrajectory."""
+        if len(self.steps) == 1 and _is_course(self.steps[0][0], message):
+            field, pick = self.steps[0]
+            return (field, pick) if isinstance(pick, int | str) else None
+        return None
+
     def expand(self, message: Any) -> list["Signal"]:
         """Replace slices by this message's elements; by name where it can, as order may vary."""
         for depth, (field, pick) in enumerate(self.steps):
             if isinstance(pick, slice):
                 head = self.steps[:depth]
-                elements, passed = self._follow(message, (*head, (field, None)))
+                listed = "joint_names" if _is_course(field, message) and not head else field
+                elements, passed = self._follow(message, (*head, (listed, None)))
                 keys = _keys(self._as_array(elements, field), passed)[pick]
                 if not keys:
                     raise AbsentError(f"{self}: the array has {len(elements)} elements")
@@ -137,6 +146,10 @@ def numeric_signals(topic: str, message: Any, longest: int = 64) -> Iterator[Sig
                     yield from walk(element, (*steps, (field, key)), [*passed, value])
 
     return walk(message, (), [])
+
+
+def _is_course(field: str, message: Any) -> bool:
+    return field in COURSE_FIELDS and hasattr(message, "points") and hasattr(message, "joint_names")
 
 
 def header_time(message: Any) -> int | None:

@@ -6,13 +6,22 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from great_ros.core.arrays import LARGEST_VALUE, Array
+from great_ros.core.arrays import LARGEST_VALUE, Array, all_usable
 from great_ros.errors import SignalError, suggest
+from great_ros.signals.aligner import Sample
 from great_ros.signals.channel import SNAP
 from great_ros.signals.paths import header_time
 from great_ros.signals.settings import SECOND
 
 MOST_PLANS = 2000
+
+
+def course_plan(sample: Sample, horizon: int) -> Array | None:
+    """The rest of the trajectories that are being followed, with any other inputs held."""
+    if sample.ahead is None:
+        return None
+    plan = np.array([sample.ahead(step + 1) for step in range(horizon)])
+    return plan if all_usable(plan.ravel()) else None
 
 
 class Plan(NamedTuple):
@@ -36,9 +45,9 @@ class Plans:
     def clear(self) -> None:
         self._plans.clear()
 
-    def add(self, message: Any, now: int) -> None:
-        """Take in a plan. A zero stamp means `now`, and a plan without points cancels."""
-        columns, start = self._columns(message.joint_names), header_time(message) or now
+    def add(self, message: Any, now: int, start: int | None = None) -> None:
+        """Take in a plan, from `start` or its stamp. Zero means `now`, and no points cancel."""
+        columns, start = self._columns(message.joint_names), start or header_time(message) or now
         times, values = [], []
         for index, point in enumerate(message.points):
             offset, positions = point.time_from_start, point.positions

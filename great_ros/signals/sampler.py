@@ -1,72 +1,87 @@
-"""From messages to samples: read the signals, choose each message's time, and align."""
+"""From messages to samples: read the signals, place each message in time, and align."""
 
-from collections import deque
-from collections.abc import Callable, Iterable
+from collections import Counter, deque
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import suppress
 from typing import Any
 
 from great_ros.errors import SignalError
 from great_ros.signals.aligner import EVENTS, RATE_MESSAGES, Aligner, Sample
+from great_ros.signals.clocks import Arrivals, Automatic, Headers
+from great_ros.signals.courses import Course, follow
+from great_ros.signals.derived import Derived
 from great_ros.signals.paths import AbsentError, Signal, header_time
 from great_ros.signals.settings import SECOND, SignalSettings
 
-MOST_EARLY_MESSAGES = 2000
-# Stamps disagree when this many messages in a row are this far from another topic's.
-DISAGREEMENT, DISAGREEING_MESSAGES = SECOND // 2, 10
+MOST_EARLY_MESSAGES = 20_000
+# Commands this far apart were probably sent only on change.
+LONG_PAUSE = SECOND
 
 
 class Sampler:
     """The node and the replay both push their messages here."""
 
     def __init__(self, settings: SignalSettings, warn: Callable[[str], object]) -> None:
-        settings.require_signals()
-        self.settings = settings
-        self._wanted = [Signal.parse(text) for text in settings.inputs + settings.outputs]
+        self.settings, self._derived = settings, Derived(settings)
+        self._wanted = [Signal.parse(text) for text in self._derived.inputs + self._derived.outputs]
         self.topics = list(dict.fromkeys(signal.topic for signal in self._wanted))
-        self.output_topics = {signal.topic for signal in self._wanted[len(settings.inputs) :]}
-        self.input_names: list[str] = []
-        self.output_names: list[str] = []
+        self.output_topics = {signal.topic for signal in self._wanted[len(self._derived.inputs) :]}
+        self.clocks = Arrivals(self.output_topics)
+        if settings.time_source == "header":
+            self.clocks = Headers(self.output_topics, warn)
+        elif settings.time_source == "auto":
+            self.clocks = Automatic(self.topics, self.output_topics)
         self.aligner: Aligner | None = None
-        self._latest: dict[str, Any] = {}
         # Why a signal is missing from its topic's latest message, by signal.
         self.problems: dict[str, SignalError] = {}
-        self.clock_problem = ""
-        self._warn = warn
-        self._warned: set[str] = set()
+        self._latest: dict[str, Any] = {}
+        self._heard: dict[str, tuple[int, int]] = {}
+        self._pauses: Counter[str] = Counter()
         self._expanded = [None if _has_slice(signal) else [signal] for signal in self._wanted]
         self._readers: dict[str, list[tuple[int, Signal]]] = {}
-        self._early: deque[tuple[str, Any, int]] = deque(maxlen=MOST_EARLY_MESSAGES + 1)
-        self._stamps: dict[str, tuple[int, int]] = {}
-        self._disagreeing = 0.0
+        self._courses: dict[str, dict[int, Course]] = {}
+        self._early: deque[tuple[str, Any, int]] = deque(maxlen=MOST_EARLY_MESSAGES)
         self._start_when_sized()
+
+    @property
+    def input_names(self) -> list[str]:
+        return self._derived.input_names
+
+    @property
+    def output_names(self) -> list[str]:
+        return self._derived.output_names
 
     def push(self, topic: str, message: Any, received: int) -> Iterable[Sample]:
         """Take in a message and return the samples that it completes."""
         self._latest[topic] = message
-        if self.aligner is None:
-            self._early.append((topic, message, received))
-            self._expand(topic, message)
-        else:
+        first, last = self._heard.get(topic, (received, received))
+        self._pauses[topic] += received - last > LONG_PAUSE
+        self._heard[topic] = first, received
+        if self.aligner and self.clocks.ready and not self._early:
             self._take(self.aligner, topic, message, received)
-        return self.aligner.samples(received) if self.aligner else ()
+        else:
+            self._hold_back(topic, message, received)
+        return self._samples(received)
 
     def finish(self) -> Iterable[Sample]:
         """Return the samples that were waiting for more messages."""
-        return self.aligner.samples(None) if self.aligner else ()
+        self._release()
+        return self._samples(None)
 
     def event_counts(self) -> dict[str, int]:
         return self.aligner.event_counts() if self.aligner else dict.fromkeys(EVENTS, 0)
 
+    def clock_names(self) -> dict[str, str]:
+        """What places each topic in time."""
+        return {
+            topic: "stamps" if self.clocks.by_stamp(topic) else "arrival" for topic in self.topics
+        }
+
     def remarks(self) -> list[str]:
         """What is odd, but does not stop the samples."""
-        notes = []
+        notes = self._derived.remarks()
         if (aligner := self.aligner) and aligner.period:
-            slowest = max(aligner.outputs, key=lambda channel: channel.interval)
-            if slowest.pauses > RATE_MESSAGES and slowest.interval > 2 * aligner.period:
-                notes.append(
-                    f"an output comes only every {slowest.interval / SECOND:.2g} s, so samples "
-                    "repeat; raise sample_period"
-                )
+            notes += aligner.remarks() + self.clocks.remarks(aligner.period)
         for signal, fixed in zip(self._wanted, self._expanded, strict=True):
             if fixed and _has_slice(signal) and signal.topic in self._latest:
                 with suppress(SignalError):
@@ -75,6 +90,30 @@ class Sampler:
                             f"{signal} now has {count} elements; using the original {len(fixed)}"
                         )
         return notes
+
+    def advice(self) -> list[str]:
+        """What may be as it should, but is worth a look."""
+        aligner, notes = self.aligner, []
+        if not (aligner and aligner.counts["samples"]):
+            return []
+        start = min(first for first, _ in self._heard.values())
+        commands = [
+            each
+            for each in self._heard
+            if each not in self.output_topics and each not in self._courses
+        ]
+        for topic in [] if self.settings.input_timeout else commands:
+            if (delay := self._heard[topic][0] - start) > 5 * LONG_PAUSE:
+                notes.append(
+                    f"the first {delay / SECOND:.0f} s are left out, as {topic} starts late; "
+                    "--input-timeout, or input_timeout, counts them as zero"
+                )
+            if self._pauses[topic] > 1 and aligner.period < LONG_PAUSE / 2:
+                notes.append(
+                    f"{topic} pauses {self._pauses[topic]} times and its command is held; if the "
+                    "robot lets it expire, give --input-timeout or set input_timeout"
+                )
+        return aligner.notes + notes
 
     def obstacle(self) -> str:
         """What keeps samples from being made, as far as the messages tell; empty if nothing."""
@@ -87,51 +126,13 @@ class Sampler:
                 return f"no message on {topic} yet"
             if not self.settings.input_timeout:
                 return f"no message on {topic} yet; set input_timeout if no command means zero"
+        if self._early:
+            return "comparing the outputs' stamps with their arrival"
         if self.aligner and not self.aligner.period:
             fewest = min(len(channel.ahead) for channel in self.aligner.outputs)
-            return f"measuring the outputs' rate, {fewest} of {RATE_MESSAGES} messages"
-        return self.clock_problem
-
-    def _expand(self, topic: str, message: Any) -> None:
-        for index, signal in enumerate(self._wanted):
-            if signal.topic == topic and self._expanded[index] is None:
-                try:
-                    self._expanded[index] = signal.expand(message)
-                    self.problems.pop(str(signal), None)
-                except SignalError as error:
-                    self.problems[str(signal)] = error
-        self._start_when_sized()
-
-    def _start_when_sized(self) -> None:
-        groups = [group for group in self._expanded if group is not None]
-        if len(groups) < len(self._wanted):
-            return
-        signals = [signal for group in groups for signal in group]
-        n_inputs = sum(len(group) for group in groups[: len(self.settings.inputs)])
-        names = [str(signal) for signal in signals]
-        self.input_names, self.output_names = names[:n_inputs], names[n_inputs:]
-        self._readers = {
-            topic: [pair for pair in enumerate(signals) if pair[1].topic == topic]
-            for topic in self.topics
-        }
-        self.aligner = Aligner(self.settings, n_inputs, len(signals) - n_inputs)
-        for early in self._early:
-            self._take(self.aligner, *early)
-        self._early.clear()
-
-    def _take(self, aligner: Aligner, topic: str, message: Any, received: int) -> None:
-        values = []
-        for index, signal in self._readers[topic]:
-            try:
-                values.append((index, signal.read(message)))
-            except SignalError as error:
-                self.problems[str(signal)] = error.with_traceback(None)
-            else:
-                if self.problems:
-                    self.problems.pop(str(signal), None)
-        aligner.counts["incomplete"] += len(values) < len(self._readers[topic])
-        by_header = self.settings.time_source == "header"
-        aligner.push(self._stamp(topic, message, received) if by_header else received, values)
+            needed = max(RATE_MESSAGES, fewest + 1)
+            return f"measuring the outputs' rate, {fewest} of {needed} messages"
+        return self.clocks.problem
 
     def raise_lasting_problem(self) -> None:
         """Raise a problem that no later message of the same type can mend."""
@@ -139,37 +140,91 @@ class Sampler:
             if not isinstance(problem, AbsentError):
                 raise problem
 
-    def _stamp(self, topic: str, message: Any, received: int) -> int:
-        stamp = header_time(message)
-        if not stamp:
-            if topic not in self._warned:
-                self._warned.add(topic)
-                lack = "no header" if stamp is None else "a zero stamp"
-                self._warn(f"{topic} has {lack}; using the receive time for such messages")
-            stamp = received
-        self._stamps[topic] = stamp, received
-        if topic not in self.output_topics or len(self.output_topics) > 1:
-            self._compare_clocks(topic, stamp, received)
-        return stamp
+    def _samples(self, received: int | None) -> Iterator[Sample]:
+        if self.aligner is None or self._early:
+            return
+        # Stamps as they are say nothing of how long a sample has waited.
+        waits = received is None or self.settings.time_source == "header"
+        for sample in self.aligner.samples(received if waits else self.clocks.now(received or 0)):
+            sample.time += self.clocks.shift
+            yield self._derived.apply(sample)
 
-    def _compare_clocks(self, topic: str, stamp: int, received: int) -> None:
-        for other, (other_stamp, other_received) in self._stamps.items():
-            offset = (stamp - received) - (other_stamp - other_received)
-            if (
-                other in self.output_topics
-                and abs(offset) > DISAGREEMENT > received - other_received
-            ):
-                self._disagreeing += 1
-                if self._disagreeing >= DISAGREEING_MESSAGES or abs(offset) > 3600 * SECOND:
-                    self.clock_problem = (
-                        f"header clocks disagree: {topic} is {offset / SECOND:+.3g} s from "
-                        f"{other}; "
-                        "synchronize them or set time_source to receive"
-                    )
-                return
-        self._disagreeing = max(min(self._disagreeing, DISAGREEING_MESSAGES) - 0.25, 0)
-        if not self._disagreeing:
-            self.clock_problem = ""
+    def _hold_back(self, topic: str, message: Any, received: int) -> None:
+        """Keep a message until the signals' sizes and the clocks are known."""
+        self._early.append((topic, message, received))
+        self.clocks.preview(topic, message, received)
+        for index, signal in enumerate(self._wanted):
+            if signal.topic == topic:
+                try:
+                    self._expanded[index] = self._expanded[index] or signal.expand(message)
+                    if not (_has_slice(signal) or signal.course(message)):
+                        signal.read(message)
+                    self.problems.pop(str(signal), None)
+                except SignalError as error:
+                    self.problems[str(signal)] = error
+        if self.aligner is None:
+            self._start_when_sized()
+        if self.clocks.ready:
+            self._release()
+
+    def _release(self) -> None:
+        while self.aligner and self._early:
+            self._take(self.aligner, *self._early.popleft())
+
+    def _start_when_sized(self) -> None:
+        groups = [group for group in self._expanded if group is not None]
+        if len(groups) < len(self._wanted):
+            return
+        signals = [signal for group in groups for signal in group]
+        n_inputs = sum(len(group) for group in groups[: len(self._derived.inputs)])
+        self._derived.bind([[str(signal) for signal in group] for group in groups])
+        self._readers = {
+            topic: [pair for pair in enumerate(signals) if pair[1].topic == topic]
+            for topic in self.topics
+        }
+        self.aligner = Aligner(self.settings, n_inputs, len(signals) - n_inputs)
+
+    def _take(self, aligner: Aligner, topic: str, message: Any, received: int) -> None:
+        readers = self._readers[topic]
+        # A trajectory's stamp is when it is to start, not when it was made.
+        followed = topic not in self.output_topics and all(
+            each.course(message) for _, each in readers
+        )
+        time = (
+            self.clocks.now(received) if followed else self.clocks.place(topic, message, received)
+        )
+        values: list[tuple[int, float | Course]] = []
+        for index, signal in readers:
+            try:
+                value = (
+                    self._follow(index, signal, message, received)
+                    if followed
+                    else signal.read(message)
+                )
+            except SignalError as error:
+                self.problems[str(signal)] = error.with_traceback(None)
+                continue
+            if self.problems:
+                self.problems.pop(str(signal), None)
+            values.append((index, value))
+            if self.settings.time_source == "auto":
+                aligner.channels[index].stamped = self.clocks.by_stamp(topic)
+        aligner.counts["incomplete"] += len(values) < len(readers)
+        aligner.push(time, values)
+
+    def _follow(self, index: int, signal: Signal, message: Any, received: int) -> Course:
+        courses, wanted = self._courses.setdefault(signal.topic, {}), signal.course(message)
+        start = self.clocks.locate(header_time(message) or 0, received)
+        now = self.clocks.now(received)
+        course = wanted and follow(message, *wanted, start, now, courses.get(index))
+        if course:
+            courses[index] = course
+        if index not in courses:
+            names = ", ".join(message.joint_names) or "no joint"
+            raise AbsentError(
+                f"{signal}: no valid trajectory for it yet; the last one names {names}"
+            )
+        return courses[index]
 
 
 def _has_slice(signal: Signal) -> bool:

@@ -16,9 +16,10 @@ class SignalSettings(Declared):
         0.0, "Seconds between samples. 0 derives it from the slowest output's rate.", high=1e6
     )
     time_source: str = setting(
-        "receive",
-        "Place a message in time by its arrival or by its header stamp.",
-        choices=("receive", "header"),
+        "auto",
+        "Place a message in time by its arrival, by its header stamp, or by each topic's own "
+        "stamps where they are steady and else by arrival.",
+        choices=("auto", "receive", "header"),
     )
     input_timeout: float = setting(
         0.0, "Seconds after which a command counts as zero. 0 holds it for ever.", high=1e6
@@ -26,7 +27,7 @@ class SignalSettings(Declared):
     max_gap: float = setting(
         0.0,
         "Seconds without an output that count as a gap. 0 takes 4 of its usual intervals, or 1.5 "
-        "with header time, and at least 1.5 sample periods.",
+        "by stamps, and at least 1.5 sample periods.",
         high=1e6,
     )
 

@@ -119,7 +119,7 @@ def test_a_sample_does_not_wait_for_a_command_that_has_ceased():
     assert counts == [0, 0, 0, 4, 1, 1, 1]
 
 
-@pytest.mark.parametrize(("source", "missed"), [("header", 1), ("receive", 9), ("header", 10**9)])
+@pytest.mark.parametrize(("source", "missed"), [("header", 3), ("receive", 9), ("header", 10**9)])
 def test_a_gap_in_the_outputs_is_marked(source, missed):
     rows = run(pairs([0, 100, 200, 300 + 100 * missed, 400 + 100 * missed]), time_source=source)
     assert [row[3] for row in rows] == [None, 0, 0, missed, 0]
@@ -254,8 +254,8 @@ def test_a_malformed_plan_is_refused(message, cause):
 
 
 def test_a_stray_first_stamp_is_a_gap():
-    rows = run(pairs([-(10**12), 0, 100, 200, 400]), time_source="header")
-    assert [row[3] for row in rows] == [None, 10**10 - 1, 0, 0, 1]
+    rows = run(pairs([-(10**12), 0, 100, 200, 600]), time_source="header")
+    assert [row[3] for row in rows] == [None, 10**10 - 1, 0, 0, 3]
 
 
 def test_a_period_too_short_for_the_outputs_is_named():

@@ -17,10 +17,8 @@ from great_ros.offline.sources.salvage import Record, TopicType
 from great_ros.offline.sources.stream import ReadOptions, Stream
 from great_ros.signals.aligner import Sample
 from great_ros.signals.sampler import Sampler
-from great_ros.signals.settings import SECOND, SignalSettings
+from great_ros.signals.settings import SignalSettings
 
-# Commands this many seconds apart were probably sent only on change.
-LONG_PAUSE = 1.0
 # rclpy leaves spare bytes after a message that it serializes, which rosbags refuses.
 MOST_PADDING = 32
 
@@ -34,6 +32,8 @@ class Bag:
         self.path, self.options = path, options
         self._decoders: dict[TopicType, Decoder] = {}
         self._undecodable: set[TopicType] = set()
+        # What placed each topic in time, once a stream has ended.
+        self.clocks: dict[str, str] = {}
         self._files: list[BagFile] = []
         failures = []
         with ExitStack() as stack:
@@ -99,39 +99,17 @@ class Bag:
         aliases: dict[str, list[str]] = {}
         for topic in sampler.topics:
             aliases.setdefault(self._find(topic), []).append(topic)
-        first: dict[str, int] = {}
-        last: dict[str, int] = {}
-        pauses: Counter[str] = Counter()
         clock_problem = ""
         for kind, time, data in self.records(set(aliases)):
             if (message := self.decode(kind, data)) is None:
                 continue
             for topic in aliases[kind.topic]:
-                first.setdefault(topic, time)
-                pauses[topic] += time - last.get(topic, time) > LONG_PAUSE * SECOND
-                last[topic] = time
                 samples = sampler.push(topic, message, time)
                 sampler.raise_lasting_problem()
-                clock_problem = sampler.clock_problem or clock_problem
+                clock_problem = sampler.clocks.problem or clock_problem
                 yield from samples
         yield from sampler.finish()
-        if sampler.aligner is None or not sampler.aligner.counts["samples"]:
-            return
-
-        warn = self.options.warn
-        for text in filter(None, [clock_problem, *sampler.remarks()]):
-            warn(text)
-        if sampler.settings.input_timeout:
-            return
-        for topic in set(first) - sampler.output_topics:
-            delay = (first[topic] - min(first.values())) / SECOND
-            if delay > 5 * LONG_PAUSE:
-                warn(
-                    f"the first {delay:.0f} s are left out, as {topic} starts late; "
-                    "--input-timeout counts them as zero"
-                )
-            if pauses[topic] > 1 and sampler.aligner.period < LONG_PAUSE * SECOND / 2:
-                warn(
-                    f"{topic} pauses {pauses[topic]} times and its command is held; if the robot "
-                    "lets it expire, give --input-timeout"
-                )
+        self.clocks = sampler.clock_names()
+        if sampler.aligner and sampler.aligner.counts["samples"]:
+            for text in filter(None, [clock_problem, *sampler.remarks(), *sampler.advice()]):
+                self.options.warn(text)
