@@ -3,7 +3,7 @@ VENV ?= .venv
 # Which wheels to use where no ROS 2 is sourced: kilted or jazzy.
 WHEELS ?= kilted
 TESTS ?= test
-TOOLS = compare,test,dev
+TOOLS = compare,ulog,test,dev
 
 ifeq ($(shell $(PYTHON) -c "import rclpy, os; print(os.environ['ROS_DISTRO'] and 'yes')" 2>/dev/null),yes)
 VENV_FLAGS = --system-site-packages

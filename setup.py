@@ -45,6 +45,7 @@ setup(
         # Pin these with a file from constraints/, or pip mixes two ROS releases.
         "ros": ["ros-rclpy[fastrtps]", *(f"ros-{name}" for name in MESSAGES)],
         "compare": ["nfoursid"],
+        "ulog": ["pyulog>=1"],
         "test": ["pytest<9", "hypothesis", "pymanopt", "padasip", "selenium", "control"],
         "dev": [
             "ruff~=0.17.8",

@@ -14,6 +14,9 @@ from great_ros.errors import FileError
 from great_ros.offline.parameter_file import read_parameters
 from great_ros.offline.progress import printable, warn
 from great_ros.offline.sources import ReadOptions
+from great_ros.offline.sources.bag_files import is_bag
+from great_ros.offline.sources.clock import NANOSECONDS
+from great_ros.offline.sources.table_set import table_files
 from great_ros.signals import figures
 
 
@@ -34,6 +37,13 @@ def add_reading(parser: argparse.ArgumentParser) -> None:
         help="a table's time column, or 'none'; by default found by its name",
     )
     group.add_argument(
+        "--time-unit",
+        default="",
+        choices=list(NANOSECONDS),
+        metavar="UNIT",
+        help=f"of a table's time column: {', '.join(NANOSECONDS)}; by default from name and size",
+    )
+    group.add_argument(
         "--encoding", default="", help="of text files that are not Unicode, such as cp1251"
     )
     group.add_argument(
@@ -47,7 +57,12 @@ def add_reading(parser: argparse.ArgumentParser) -> None:
 
 def reading(options: argparse.Namespace, on_warning: Callable[[str], None] = warn) -> ReadOptions:
     return ReadOptions(
-        tuple(options.msg_dir), options.time, options.encoding, options.decimal, on_warning
+        tuple(options.msg_dir),
+        options.time,
+        options.encoding,
+        options.decimal,
+        on_warning,
+        options.time_unit,
     )
 
 
@@ -83,6 +98,8 @@ def given_settings(options: argparse.Namespace) -> dict[str, Any]:
 def check_targets(targets: Iterable[Path], sources: Iterable[Path], force: bool) -> None:
     """Not even --force replaces a recording that is being read, or a folder of other things."""
     taken = [source.resolve() for source in sources]
+    folders = [path for path in taken if path.is_dir() and not is_bag(path)]
+    taken += [file.resolve() for folder in folders for file in table_files(folder)]
     for target in targets:
         path = target.resolve()
         inside_bag = path.parent in taken and (

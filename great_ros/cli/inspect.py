@@ -13,7 +13,9 @@ from great_ros.offline.sources import open_source
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("source", type=Path, metavar="SOURCE", help="a bag or a table")
+    parser.add_argument(
+        "source", type=Path, metavar="SOURCE", help="a bag, a table, a folder of tables or a log"
+    )
     common.add_reading(parser)
 
 

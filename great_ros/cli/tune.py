@@ -26,7 +26,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         type=Path,
         nargs="+",
         metavar="SOURCE",
-        help="bags or tables of one kind of robot",
+        help="bags, tables, folders of tables or logs of one kind of robot",
     )
     parser.add_argument(
         "--write",

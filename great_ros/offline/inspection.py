@@ -2,19 +2,29 @@
 
 import math
 from dataclasses import dataclass, field
+from itertools import accumulate
 from statistics import median
 from typing import Any
 
+import numpy as np
+from numpy.typing import NDArray
+
 from great_ros.errors import FileError
-from great_ros.offline.sources import Bag, Table
+from great_ros.offline.sources import Bag, Table, TableSet
+from great_ros.offline.sources.clock import Unit
+from great_ros.offline.sources.table_stream import time_units
 from great_ros.signals.aligner import GAP_INTERVALS
-from great_ros.signals.channel import Channel
+from great_ros.signals.channel import MEMORY, Channel
 from great_ros.signals.paths import header_time, numeric_signals
 from great_ros.signals.settings import SECOND
 
 DECODED_PER_TOPIC = 2000
 BULKY_TYPES = ("Image", "PointCloud", "PointCloud2", "OccupancyGrid", "LaserScan")
 BULKY_BYTES = 20_000
+# Pauses further back than this have no say in whether one is a gap.
+GAP_CONTEXT = 64
+# A pause of this many recent means may be a gap; well below a gap's length, above jitter.
+SUSPECT_PAUSE = 2.5
 
 
 @dataclass
@@ -46,6 +56,22 @@ class Summary:
         self.longest_pause = max(self.longest_pause, entry.pause)
         self.gaps += self.messages > 8 and entry.pause > GAP_INTERVALS["receive"] * entry.interval
 
+    def set_times(self, times: NDArray[np.int64]) -> None:
+        """As `add_time` for each, which only the pauses around a possible gap need."""
+        steps = np.diff(times)
+        pauses = steps[steps > 0]
+        self.jumps_back = int((steps < 0).sum())
+        if not len(pauses):
+            return
+        self.span, self.longest_pause = round(pauses.sum(dtype=float)), int(pauses.max())
+        recent = _running_sum(pauses, MEMORY, 0) / MEMORY
+        # The first pauses, of which the mean is too low, start the estimate.
+        near = _running_sum(pauses > SUSPECT_PAUSE * recent, GAP_CONTEXT, GAP_CONTEXT) > 0
+        excerpt = Summary(self.name, self.type)
+        for time in accumulate(pauses[near].tolist(), initial=0):
+            excerpt.add_time(time)
+        self.gaps = excerpt.gaps
+
     def add_value(self, signal: str, value: float | None) -> None:
         if value is not None and math.isfinite(value):
             low, high = self.signals.get(signal, (value, value))
@@ -68,8 +94,17 @@ class Summary:
         }
 
 
-def inspect(source: Bag | Table) -> list[dict[str, Any]]:
-    summaries = _of_bag(source) if isinstance(source, Bag) else [_of_table(source)]
+def _running_sum(values: NDArray, before: int, after: int) -> NDArray:
+    """For each place, the sum from `before` places back up to `after` ahead, exclusive."""
+    sums = np.concatenate([np.zeros(before + 1), values, np.zeros(after)]).cumsum()
+    return sums[before + after :][: len(values)] - sums[: len(values)]
+
+
+def inspect(source: Bag | Table | TableSet) -> list[dict[str, Any]]:
+    if isinstance(source, Bag):
+        summaries = _of_bag(source)
+    else:
+        summaries = _of_tables([source] if isinstance(source, Table) else list(source.tables()))
     return [summary.figures() for summary in summaries]
 
 
@@ -97,18 +132,30 @@ def _of_bag(bag: Bag) -> list[Summary]:
     return list(summaries.values())
 
 
-def _of_table(table: Table) -> Summary:
-    summary = Summary(table.path.name, "table", "no time column; each row is a sample")
-    if table.time_column is not None:
+def _of_tables(tables: list[Table]) -> list[Summary]:
+    for table in tables:
+        table.load(range(len(table.names)))
+    units = time_units(tables)
+    return [_of_table(table, units.get(table)) for table in tables]
+
+
+def _of_table(table: Table, unit: Unit | None) -> Summary:
+    name = table.topic or table.path.name
+    summary = Summary(name, "table", "no time column; each row is a sample", len(table))
+    if table.time_column is not None and unit is not None:
         summary.note = f"time from the column {table.names[table.time_column]}"
-        for time in table.times():
-            if time is not None:
-                summary.add_time(time)
-    summary.messages = len(table)
-    for index, name in enumerate(table.names):
+        times = table.times(unit)
+        summary.set_times(times.values[~times.blank])
+    for index in range(len(table.names)):
+        if index == table.time_column:
+            continue
         try:
-            for value in table.column(index) if index != table.time_column else ():
-                summary.add_value(name, value)
+            values = table.column(index).values
         except FileError as error:
             summary.note += f"; {str(error).removeprefix(f'{table.path}, ')}"
+            continue
+        if len(values := values[np.isfinite(values)]):
+            # Adding zero takes the sign off a negative zero.
+            low, high = float(values.min()) + 0.0, float(values.max()) + 0.0
+            summary.signals[table.signal(index)] = low, high
     return summary

@@ -42,6 +42,8 @@ def read_text(path: Path, warn: Callable[[str], None], encoding: str = "") -> st
     if "\0" in text:
         line = text.count("\n", 0, text.index("\0")) + 1
         raise FileError(f"{path} is not a text file: line {line} has a zero byte")
+    if "\r" not in text:
+        return text
     return text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
 
 

@@ -13,7 +13,7 @@ _WORDS = {"true": 1.0, "false": 0.0, "nan": math.nan, "-nan": math.nan}
 _WORDS |= {
     sign + word: float(sign + word) for sign in ("", "+", "-") for word in ("inf", "infinity")
 }
-_NUMBER = re.compile(r"[-+]?(\d[\d.,]*\d|\d\.?|[.,]\d+)([eEdD][-+]?\d+)?", re.ASCII)
+_NUMBER = re.compile(r"[-+]?(\d[\d.,]*\d|\d+\.?|[.,]\d+)([eEdD][-+]?\d+)?", re.ASCII)
 _SPACED = re.compile(r"[-+]?\d{1,3}([ \xa0\u202f'’]\d{3})+([.,]\d+)?")
 _GROUPED = {mark: re.compile(rf"[-+]?[1-9]\d{{0,2}}(\{mark}\d{{3}})+") for mark in ".,"}
 _OTHER = {".": ",", ",": "."}
@@ -82,6 +82,14 @@ def _to_float(cell: str, decimal: str) -> float | None:
         return None
 
 
+def _iso_moment(cell: str) -> datetime | None:
+    """Many times quicker than dateutil, for the commonest form."""
+    try:
+        return datetime.fromisoformat(cell.replace("Z", "+00:00")) if cell[4:5] == "-" else None
+    except ValueError:
+        return None
+
+
 def parse_moments(cells: list[str]) -> list[int]:
     """Nanoseconds for date-times or times of day. Raise ValueError with the cause."""
     dates = {(int(found[1]), int(found[2])) for cell in cells if (found := _DATE.match(cell))}
@@ -98,7 +106,7 @@ def parse_moments(cells: list[str]) -> list[int]:
     days = 0
     for cell in cells:
         try:
-            moment = parse(cell)
+            moment = _iso_moment(cell) or parse(cell)
         except (ValueError, OverflowError):
             raise ValueError(f"'{cell}' is not a date or time") from None
         elapsed = moment.replace(tzinfo=moment.tzinfo or timezone.utc) - _EPOCH

@@ -1,46 +1,61 @@
 """The layout of a text table: its delimiter, its header and where its data begins."""
 
-import csv
 import re
+from bisect import bisect
 from collections import Counter
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from itertools import groupby
 
+from great_ros.offline.progress import progress
+from great_ros.offline.sources.blocks import WHITESPACE, Block, Row, cut_blocks, split_rows
 from great_ros.offline.sources.cells import is_missing, is_moment, is_number
 
-WHITESPACE = " "
 DELIMITERS = ("\t", ";", ",", "|", WHITESPACE)
 LINES_SAMPLED = 200
 _SPOILED = re.compile(r"[-+(]?\d[\d.,]*[-)%]")
-Row = tuple[int, list[str]]
+Part = list[Row] | Block
 
 
 @dataclass(frozen=True)
 class Grid:
-    """Rows of equal length with their line numbers. A column without a name has an empty one."""
+    """Rows of equal length and regular blocks, in order. A nameless column has an empty name."""
 
     names: list[str]
-    rows: list[Row]
+    delimiter: str
+    parts: list[Part]
 
 
 def parse_grid(text: str, warn: Callable[[str], None]) -> Grid:
     """Raise ValueError with the cause if the text is no table of numbers."""
-    lines = text.split("\n")
-    if stated := re.fullmatch(r'"?sep=(.)"?', lines[0]):
-        lines[0] = ""
-    delimiter = stated[1] if stated else _delimiter(lines)
-    rows = _split(lines, delimiter)
+    blocks = list(cut_blocks(text))
+    if stated := re.match(r'"?sep=(.)"?(?=\n|$)', text):
+        blocks[0] = replace(blocks[0], text=blocks[0].text[stated.end() :])
+    delimiter = stated[1] if stated else _delimiter(blocks)
+    rows, regular = _set_aside(blocks, delimiter)
     numeric = _numeric_columns(rows[-LINES_SAMPLED:])
     start = _data_start(rows, numeric)
     if start is None or not numeric:
         raise ValueError("found no rows of numbers in two or more columns")
 
     header = _header(rows[:start], numeric)
-    data = [row for row in rows[start:] if row[1] != header and not _is_comment(row[1])]
+    rows = rows[start:]
+    for block in [each for each in regular if header and all(n in each.text for n in header)]:
+        # It may repeat the header.
+        rows += block.rows(delimiter)
+        del regular[block]
+    data = [row for row in sorted(rows) if row[1] != header and not _is_comment(row[1])]
     while len(data) > 1 and _is_footer(data[-1][1], data[0][1], numeric):
         line, cells = data.pop()
         warn(f"ignoring line {line} below the data: {' '.join(cells)[:60].strip()}")
-    usual = Counter(len(cells) for _, cells in data).most_common(1)[0][0]
+    widths = Counter(len(cells) for _, cells in data)
+    for block, count in regular.items():
+        widths[count] += block.line_count
+    usual = widths.most_common(1)[0][0]
+    for block in [block for block, count in regular.items() if count != usual]:
+        data += block.rows(delimiter)
+        del regular[block]
+    data.sort()
     width = max(usual, len(header))
     for line, cells in data:
         # Between spaces, nothing shows which cell is the missing one.
@@ -50,15 +65,54 @@ def parse_grid(text: str, warn: Callable[[str], None]) -> Grid:
     if len(data[-1][1]) < usual and not text.endswith("\n"):
         warn(f"ignoring line {data.pop()[0]}, which is cut off")
 
-    unnamed = any(any(cells[len(header) :]) for _, cells in data)
+    unnamed = any(any(cells[len(header) :]) for _, cells in data) or (
+        0 < len(header) < usual and any(_fills(block, delimiter, len(header)) for block in regular)
+    )
     if header and (unnamed or (delimiter == WHITESPACE and len(header) > usual)):
         warn(f"the header has {len(header)} names for {usual} columns; name columns by number")
         header, width = [], usual
-    return Grid(_padded(header, width), [(line, _padded(cells, width)) for line, cells in data])
+    padded = [(line, _padded(cells, width)) for line, cells in data]
+    return Grid(_padded(header, width), delimiter, _in_order(padded, list(regular)))
 
 
-def _delimiter(lines: list[str]) -> str:
-    sample = [line for line in lines if line.strip()][-LINES_SAMPLED:]
+def _set_aside(blocks: list[Block], delimiter: str) -> tuple[list[Row], dict[Block, int]]:
+    """Regular blocks with their widths, and the rows of the others and of both ends."""
+    inner = list(blocks)
+    head: list[Row] = []
+    tail: list[Row] = []
+    while inner and len(head) < 2 * LINES_SAMPLED:
+        head += inner.pop(0).rows(delimiter)
+    while inner and len(tail) < LINES_SAMPLED:
+        tail = inner.pop().rows(delimiter) + tail
+    regular = {}
+    for block in progress(inner, "scanning"):
+        if width := block.regular_width(delimiter):
+            regular[block] = width
+        else:
+            head += block.rows(delimiter)
+    return head + tail, regular
+
+
+def _fills(block: Block, delimiter: str, first_column: int) -> bool:
+    """Whether a regular block has anything from this column on."""
+    cells = block.regular_cells(delimiter)
+    width = len(cells) // block.line_count
+    return any("".join(cells[index::width]).strip() for index in range(first_column, width))
+
+
+def _in_order(rows: list[Row], blocks: list[Block]) -> list[Part]:
+    starts = [block.line for block in blocks]
+    runs = [list(run) for _, run in groupby(rows, lambda row: bisect(starts, row[0]))]
+    parts: list[Part] = [*runs, *blocks]
+    return sorted(parts, key=lambda part: part.line if isinstance(part, Block) else part[0][0])
+
+
+def _delimiter(blocks: list[Block]) -> str:
+    sample: list[str] = []
+    for block in reversed(blocks):
+        sample = ([line for line in block.lines() if line.strip()] + sample)[-LINES_SAMPLED:]
+        if len(sample) == LINES_SAMPLED:
+            break
     scores = {each: _numeric_characters(sample, each) for each in DELIMITERS}
     # Whitespace can split any spoiled cell into a number, so it must win clearly.
     scores[WHITESPACE] = scores[WHITESPACE] * 9 // 10
@@ -67,17 +121,6 @@ def _delimiter(lines: list[str]) -> str:
 
 def _padded(cells: list[str], width: int) -> list[str]:
     return cells if len(cells) == width else (cells + [""] * width)[:width]
-
-
-def _split(lines: list[str], delimiter: str) -> list[Row]:
-    if delimiter == WHITESPACE:
-        lines = [line.replace("\t", " ").strip() for line in lines]
-    reader = csv.reader((f"{line}\n" for line in lines), delimiter=delimiter, skipinitialspace=True)
-    try:
-        rows = [(reader.line_num, [cell.strip() for cell in cells]) for cells in reader]
-    except csv.Error as error:
-        raise ValueError(f"line {reader.line_num}: {error}; is a quote left open?") from error
-    return [row for row in rows if any(row[1])]
 
 
 def _is_comment(cells: list[str]) -> bool:
@@ -92,7 +135,7 @@ def _is_value(cell: str) -> bool:
 def _numeric_characters(lines: list[str], delimiter: str) -> int:
     """The right delimiter leaves the most text inside well-formed numbers."""
     try:
-        rows = _split(lines, delimiter)
+        rows = split_rows(lines, delimiter)
     except ValueError:
         return 0
     return sum(

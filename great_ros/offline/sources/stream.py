@@ -17,6 +17,7 @@ class ReadOptions:
     encoding: str = ""
     decimal: str = ""
     warn: Callable[[str], None] = warn
+    time_unit: str = ""
 
 
 @dataclass(frozen=True)
