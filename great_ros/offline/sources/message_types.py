@@ -23,6 +23,11 @@ Decoder = Callable[[bytes], Any]
 
 def decoder(kind: TopicType, options: ReadOptions) -> Decoder:
     """Take each definition from the bag, else from the user's folders, else from standard ROS."""
+    if kind.foreign_encoding:
+        raise FileError(
+            f"{kind.topic} is encoded as {kind.foreign_encoding}, and only ROS messages are read; "
+            "export it as CSV"
+        )
     try:
         embedded = _parse(kind.definition, kind.name) if kind.definition.strip() else {}
         types: dict[str, Any] = {}

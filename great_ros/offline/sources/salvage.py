@@ -2,6 +2,7 @@
 
 import bz2
 import heapq
+import math
 import shutil
 import sqlite3
 import struct
@@ -28,6 +29,7 @@ _DECOMPRESSORS: dict[bytes, Callable[[], Any]] = {
     b"lz4": lz4.frame.LZ4FrameDecompressor,
     b"bz2": bz2.BZ2Decompressor,
 }
+_ROS_SCHEMAS = (b"ros2msg", b"ros2idl", b"omgidl", b"ros1msg")
 _DAMAGE = (
     struct.error,
     zstd.ZstdError,
@@ -48,16 +50,22 @@ class TopicType:
     name: str
     definition: str
     ros1: bool = False
+    # How its messages are serialized, if not as ROS does it.
+    foreign_encoding: str = ""
 
 
 Record = tuple[TopicType, int, bytes]
 
 
+def foreign_encoding(encoding: str) -> str:
+    return "" if encoding.lower() in ("cdr", "ros1") else encoding
+
+
 class Scan:
     """The messages up to the first damage. A first pass counts them."""
 
-    def __init__(self, records: Callable[[], Iterator[Record]]) -> None:
-        self._records = records
+    def __init__(self, records: Callable[[], Iterator[Record]], sort: bool = False) -> None:
+        self._records, self._sort = records, sort
         self.counts: Counter[TopicType] = Counter()
         self.complete = self.ordered = True
         newest = 0
@@ -67,11 +75,13 @@ class Scan:
             self.ordered &= time >= newest - DISORDER
 
     def messages(self, topics: set[str]) -> Iterator[Record]:
+        # A whole file is put fully in order, as its index would, at a cost in memory.
+        disorder = math.inf if self.complete and self._sort and not self.ordered else DISORDER
         waiting: list[tuple[int, int, Record]] = []
         for index, record in enumerate(self._until_damage()):
             if record[0].topic in topics:
                 heapq.heappush(waiting, (record[1], index, record))
-                while waiting[0][0] < record[1] - DISORDER:
+                while waiting[0][0] < record[1] - disorder:
                     yield heapq.heappop(waiting)[2]
         yield from (record for _, _, record in sorted(waiting))
 
@@ -104,11 +114,18 @@ def _inflate(compression: bytes, data: bytes) -> BinaryIO:
     return BytesIO(data if plain else _DECOMPRESSORS[compression]().decompress(data))
 
 
+def _mcap_topic(topic: str, serialization: str, name: str, definition: str) -> TopicType:
+    ros1 = serialization == "ros1"
+    if ros1 and name.count("/") == 1:
+        name = name.replace("/", "/msg/")
+    return TopicType(topic, name, definition, ros1, foreign_encoding(serialization))
+
+
 def mcap_records(path: Path) -> Iterator[Record]:
     schemas: dict[int, tuple[str, str]] = {}
     channels: dict[int, TopicType] = {}
 
-    def walk(file: BinaryIO) -> Iterator[Record]:
+    def walk(file: BinaryIO, in_chunk: bool = False) -> Iterator[Record]:
         while head := file.read(9):
             operation, size = struct.unpack("<BQ", head)
             data = _take(file, size)
@@ -116,21 +133,26 @@ def mcap_records(path: Path) -> Iterator[Record]:
             if operation == 0x06:
                 body.seek(28)
                 compression = _sized(body)
-                yield from walk(_inflate(compression, body.read()[8:]))
+                yield from walk(_inflate(compression, body.read()[8:]), in_chunk=True)
             if len(data) < size or operation == 0:
                 raise EOFError
             if operation == 0x02:
                 return
             if operation == 0x03:
                 (key,) = struct.unpack("<H", body.read(2))
-                name, _, definition = (_sized(body).decode() for _ in range(3))
-                schemas[key] = name, definition
+                name, encoding, definition = (_sized(body) for _ in range(3))
+                known = encoding in _ROS_SCHEMAS
+                schemas[key] = name.decode(), definition.decode(errors="replace") if known else ""
             elif operation == 0x04:
                 key, schema = struct.unpack("<HH", body.read(4))
-                channels[key] = TopicType(_sized(body).decode(), *schemas.get(schema, ("", "")))
+                topic, serialization = (_sized(body).decode() for _ in range(2))
+                channels[key] = _mcap_topic(topic, serialization, *schemas.get(schema, ("", "")))
             elif operation == 0x05:
                 key, _, time = struct.unpack_from("<HIQ", data)
                 yield channels[key], time, data[22:]
+        if not in_chunk:
+            # The footer is missing.
+            raise EOFError
 
     with path.open("rb") as file:
         file.seek(8)
