@@ -14,6 +14,7 @@ from rosbags import rosbag1, rosbag2
 from great_ros.errors import FileError
 from great_ros.offline.sources import salvage
 from great_ros.offline.sources.salvage import Record, Scan, TopicType, zstd
+from great_ros.offline.sources.table_set import table_files
 
 _MAGIC = {
     ".mcap": b"\x89MCAP",
@@ -39,7 +40,16 @@ def _format_of(path: Path) -> str:
 
 
 def is_bag(path: Path) -> bool:
-    return path.is_dir() or path.suffix in _SUFFIXES or (path.is_file() and bool(_format_of(path)))
+    """A folder is one unless it has tables and nothing of a bag."""
+    if not path.is_dir():
+        return path.suffix in _SUFFIXES or (path.is_file() and bool(_format_of(path)))
+    tables = table_files(path)
+    only_notes = all(file.suffix == ".txt" for file in tables)
+    return (
+        not tables
+        or any(file.suffix in _SUFFIXES and file.is_file() for file in path.iterdir())
+        or (only_notes and any(path.glob("*/metadata.yaml")))
+    )
 
 
 def storage_files(path: Path, warn: Callable[[str], None]) -> list[Path]:
@@ -53,7 +63,7 @@ def storage_files(path: Path, warn: Callable[[str], None]) -> list[Path]:
     if not files:
         inner = sorted(file.parent.name for file in path.glob("*/metadata.yaml"))
         hint = f"; name one of the bags in it: {', '.join(inner)}" if inner else ""
-        raise FileError(f"{path} holds no .mcap, .db3 or .bag file{hint}")
+        raise FileError(f"{path} holds no .mcap, .db3 or .bag file and no table{hint}")
     with suppress(OSError):
         listed = re.findall(
             r"([^\s/]+\.(?:mcap|db3))", (path / "metadata.yaml").read_text(errors="replace")
@@ -66,8 +76,17 @@ def storage_files(path: Path, warn: Callable[[str], None]) -> list[Path]:
     )
 
 
+def _is_indexed(mcap: Any) -> bool:
+    """rosbags passes over chunks without message indexes, and channels that the summary omits."""
+    chunks = mcap.storage.chunks
+    listed = {connection.id for connection in mcap.connections if connection.msgcount}
+    return bool(chunks) and all(
+        chunk.message_index_offsets and listed >= set(chunk.channel_count) for chunk in chunks
+    )
+
+
 class BagFile:
-    """One storage file: through rosbags if it is whole, and otherwise as far as it goes."""
+    """One storage file: through rosbags if it has an index, and otherwise as far as it goes."""
 
     def __init__(self, path: Path, stack: ExitStack, warn: Callable[[str], None]) -> None:
         self.path, self._stack, self._warn = path, stack, warn
@@ -93,16 +112,18 @@ class BagFile:
             if not self._scan.ordered and self._open(rosbag1.Reader):
                 self._scan = None
         elif self._has_journal() or not self._open(rosbag2.Reader):
-            self._scan = Scan(self._records())
+            self._scan = Scan(self._records(), sort=self._format == ".mcap")
         if self._scan is None:
             return
         self.counts = self._scan.counts
-        if not self.counts:
+        # A database is scanned only when it was not closed, but an mcap may just lack an index.
+        whole = self._scan.complete and self._format != ".db3"
+        if not self.counts and not (whole and self._format == ".mcap"):
             raise FileError(
                 f"{path} is truncated or damaged and no message can be read; "
                 f"{_RECOVERY[self._format]}"
             )
-        if self._format != ".bag" or not self._scan.complete:
+        if not whole:
             warn(
                 f"{path} is truncated or was not closed; using the {self.counts.total()} "
                 "messages that can be read"
@@ -132,8 +153,10 @@ class BagFile:
             )
 
     def _kind(self, connection: Any) -> TopicType:
+        encoding = salvage.foreign_encoding(getattr(connection.ext, "serialization_format", ""))
+        ros1 = self._format == ".bag"
         return TopicType(
-            connection.topic, connection.msgtype, connection.msgdef.data, self._format == ".bag"
+            connection.topic, connection.msgtype, connection.msgdef.data, ros1, encoding
         )
 
     def _has_journal(self) -> bool:
@@ -147,6 +170,8 @@ class BagFile:
         try:
             self._reader = self._stack.enter_context(reader(link))
         except Exception:  # As above; the scan then says what is wrong.
+            return False
+        if self._format == ".mcap" and not _is_indexed(self._reader):
             return False
         for connection in self._reader.connections:
             self.counts[self._kind(connection)] += connection.msgcount
