@@ -15,6 +15,7 @@ from great_ros.offline.sources.clock import Unit
 from great_ros.offline.sources.table_stream import time_units
 from great_ros.signals.aligner import GAP_INTERVALS
 from great_ros.signals.channel import MEMORY, Channel
+from great_ros.signals.expressions import with_angles
 from great_ros.signals.paths import header_time, numeric_signals
 from great_ros.signals.settings import SECOND
 
@@ -127,8 +128,9 @@ def _of_bag(bag: Bag) -> list[Summary]:
             continue
         if stamp := header_time(message):
             summary.offsets.append(stamp - time)
-        for signal in numeric_signals(kind.topic, message):
-            summary.add_value(str(signal), signal.read(message))
+        values = {str(each): each.read(message) for each in numeric_signals(kind.topic, message)}
+        for name, value in with_angles(values).items():
+            summary.add_value(name, value)
     return list(summaries.values())
 
 

@@ -116,6 +116,17 @@ def parse(text: str, is_column: Callable[[str], bool] | None = None, depth: int 
     raise SignalError(f"no function '{name}' in '{text[:80]}'; {suggest(name, _PLAIN | ANGLES)}")
 
 
+def with_angles(values: dict[str, float]) -> dict[str, float]:
+    """A message's numbers by name, with each quaternion's angles in place of its parts."""
+    found = dict(values)
+    for stem in (name[:-2] for name in values if name.endswith(".w")):
+        if all(f"{stem}.{part}" in values for part in "xyz"):
+            parts = [found.pop(f"{stem}.{part}") for part in "xyzw"]
+            if 0 < sum(each * each for each in parts) < math.inf:
+                found |= {f"{name}({stem})": angle(*parts) for name, angle in ANGLES.items()}
+    return found
+
+
 def _factors(text: str) -> list[str]:
     factors, start, level = [], 0, 0
     for mark in _MARKS.finditer(text):

@@ -299,3 +299,16 @@ def test_wall_and_simulated_stamps_other_joint_order_and_empty_arrays(great, tmp
         in great(*replay, "/state.position[b]", "--time-source", "header", status=2).err
     )
     assert "has 0 elements" in great(*replay, "/state.velocity[b]", status=2).err
+
+
+def test_inspect_offers_angles_in_place_of_a_quaternion(great, tmp_path):
+    turns = [
+        make("geometry_msgs/Quaternion", 0.0, 0.0, np.sin(half), np.cos(half)) for half in (0, 0.25)
+    ]
+    origin = make("geometry_msgs/Point", 0.0, 0.0, 0.0)
+    messages = [
+        ("/pose", START + index, make("geometry_msgs/Pose", origin, each))
+        for index, each in enumerate(turns)
+    ]
+    (topic,) = great("inspect", write_bag(tmp_path / "bag", messages), "--json").json["topics"]
+    assert topic["signals"] == {"yaw(/pose.orientation)": [0, pytest.approx(0.5)]}
