@@ -209,7 +209,22 @@ def _reconsider(fit: Fit, index: int) -> Fit:
     second = [each.terms[index] for each in options[1:] if each.terms[index].form is Form.SECOND]
     if second:
         attempt(Term(Form.LEADING, np.r_[second[-1].parameters, 0]))
+        attempt(_swinging_start(fit, others, index))
     best = min(options, key=lambda option: option.cost)
     if index in best.terms and (simpler := best.terms[index].simpler(len(fit.output))):
         attempt(simpler)
     return min(best, options[-1], key=lambda option: option.cost)
+
+
+def _swinging_start(fit: Fit, others: dict[int, Term], index: int) -> Term:
+    """An oscillator that answers the input's rate, fitted without noise to take its place."""
+    rates = np.diff(fit.inputs[:, index], prepend=0)
+    term = best_match(Form.SECOND, rates, fit.disturbance + fit.effects.get(index, 0), fit.weights)[
+        0
+    ]
+    start = Term(Form.LEADING, np.r_[0, term.parameters[1:], term.gain / term.time_scale])
+    return (
+        replace(fit, terms=others | {index: start}, noise=np.ones(1))
+        .refined([index], 8)
+        .terms[index]
+    )

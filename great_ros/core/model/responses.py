@@ -193,6 +193,12 @@ def _misfits(fit: Fit, index: int) -> bool:
     effect, white = fit.effects[index], _free_gain(fit, index, fit.errors)
     if white > MISFIT * np.square(whiten(fit.noise, effect) * fit.weights).sum():
         return True
+    left = fit.disturbance[fit.usable]
+    if (
+        fit.terms[index].form is not Form.INTEGRATING
+        and left.var() > 1.3 * (left + effect[fit.usable]).var()
+    ):
+        return True
     # The noise can pass for the modes that a form lacks, so look at what is left unfiltered too.
     energy = effect[fit.usable].var() * fit.usable.sum()
     return bool(white > 40 * fit.variance and _free_gain(fit, index, fit.disturbance) > energy)
