@@ -4,6 +4,7 @@ import re
 from array import array
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, fields, is_dataclass
+from itertools import islice
 from numbers import Real
 from typing import Any
 
@@ -19,9 +20,11 @@ _STEP = re.compile(r"""\.([A-Za-z_]\w*)(?:\[("[^"]+"|'[^']+'|[^\]]+)\])?""")
 _INDEX = re.compile(r"-?[0-9]{1,9}")
 _SLICE = re.compile(r"([0-9]{0,9}):([0-9]{0,9})")
 # Where messages keep the names of an array's elements, and an element its own name.
-_NAME_LISTS = ("name", "joint_names", "names", "interface_names")
+NAME_LISTS = ("name", "joint_names", "names", "interface_names")
 _OWN_NAMES = ("name", "child_frame_id")
 COURSE_FIELDS = ("positions", "velocities", "accelerations", "effort")
+# An identifier takes 500 channels at most, so no slice may stand for more.
+MOST_ELEMENTS = 500
 _ARRAYS = (list, tuple, array, np.ndarray)
 _NUMBERS = (float, int, np.bool_, Real)
 
@@ -76,19 +79,26 @@ class Signal:
                 head = self.steps[:depth]
                 listed = "joint_names" if _is_course(field, message) and not head else field
                 elements, passed = self._follow(message, (*head, (listed, None)))
-                keys = _keys(self._as_array(elements, field), passed)[pick]
+                count = len(range(len(self._as_array(elements, field)))[pick])
+                if count > MOST_ELEMENTS:
+                    raise SignalError(f"{self} has {count} elements; the limit is {MOST_ELEMENTS}")
+                keys = _keys(elements, passed)[pick]
                 if not keys:
                     raise AbsentError(f"{self}: the array has {len(elements)} elements")
                 singles = (
                     Signal(self.topic, (*head, (field, key), *self.steps[depth + 1 :]))
                     for key in keys
                 )
-                return [signal for single in singles for signal in single.expand(message)]
+                found = (signal for single in singles for signal in single.expand(message))
+                if len(signals := list(islice(found, MOST_ELEMENTS + 1))) > MOST_ELEMENTS:
+                    raise SignalError(f"{self} has more elements than the limit of {MOST_ELEMENTS}")
+                return signals
         return [self]
 
     def _follow(self, value: Any, steps: Sequence[Step]) -> tuple[Any, list[Any]]:
         """Return the value at the end of the steps, and the messages passed on the way."""
         passed = []
+        value = unwrapped(value, steps[0][0]) if steps else value
         for field, pick in steps:
             passed.append(value)
             try:
@@ -148,6 +158,17 @@ def numeric_signals(topic: str, message: Any, longest: int = 64) -> Iterator[Sig
     return walk(message, (), [])
 
 
+def unwrapped(message: Any, field: str) -> Any:
+    """The message, or the one inside a stamped wrapper if only that has the field.
+
+    So /cmd_vel.linear.x serves Twist and TwistStamped alike.
+    """
+    if hasattr(message, field) or not hasattr(message, "header"):
+        return message
+    inside = [getattr(message, name) for name in _fields(message) if name != "header"]
+    return inside[0] if len(inside) == 1 and hasattr(inside[0], field) else message
+
+
 def _is_course(field: str, message: Any) -> bool:
     return field in COURSE_FIELDS and hasattr(message, "points") and hasattr(message, "joint_names")
 
@@ -178,16 +199,16 @@ def _names(elements: Any, passed: list[Any]) -> list[str]:
             if isinstance(getattr(elements[0], field, None), str):
                 return [getattr(element, field) for element in elements]
     for message in reversed(passed):
-        for field in _NAME_LISTS:
+        for field in NAME_LISTS:
             if isinstance(names := getattr(message, field, None), list):
                 return names
     return []
 
 
-def _keys(elements: Any, passed: list[Any]) -> list[int | str]:
+def _keys(elements: Any, passed: list[Any]) -> Sequence[int | str]:
     names = _names(elements, passed)
     usable = len(names) == len(set(names)) == len(elements) and all(names)
-    return list(names) if usable else list(range(len(elements)))
+    return list(names) if usable else range(len(elements))
 
 
 def _parse_selector(text: str | None) -> Selector:
