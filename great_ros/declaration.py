@@ -1,6 +1,7 @@
 """Declare a setting once; validation, ROS parameters, flags and the reference derive from it."""
 
 import math
+from array import array
 from collections.abc import Mapping
 from dataclasses import dataclass, field, fields
 from numbers import Integral, Real
@@ -21,6 +22,8 @@ class Declaration:
     low: float = 0
     high: float = math.inf
     choices: tuple[str, ...] = ()
+    # Whether a list holds numbers, not strings.
+    numbers: bool = False
 
     @property
     def allowed(self) -> str:
@@ -28,7 +31,11 @@ class Declaration:
         if isinstance(self.default, bool):
             return "true or false"
         if isinstance(self.default, tuple):
-            return "a list of strings"
+            return (
+                f"a list of numbers from {self.low:g} to {self.high:g}"
+                if self.numbers
+                else "a list of strings"
+            )
         if isinstance(self.default, str):
             return " or ".join(self.choices) or "a string"
         if isinstance(self.default, int):
@@ -40,6 +47,10 @@ class Declaration:
         kind = type(self.default)
         if value is None:
             return self.default
+        if self.numbers:
+            one = Declaration(0.0, "", self.low, self.high)
+            listed = value if isinstance(value, list | tuple | array) else [value]
+            return tuple(one.check(f"each of {name}", each) for each in listed)
         if kind is tuple:
             value = [value] if isinstance(value, str) else value
             valid = isinstance(value, list | tuple) and all(isinstance(v, str) for v in value)

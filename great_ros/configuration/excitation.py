@@ -1,0 +1,83 @@
+"""The excitation node's parameters."""
+
+import math
+from dataclasses import dataclass
+
+from great_ros.declaration import Declared, setting
+from great_ros.errors import UsageError
+
+MOST_COMMANDS = 1_000_000
+HUGE = 1e30
+
+
+@dataclass(frozen=True, kw_only=True)
+class ExcitationSettings(Declared):
+    inputs: tuple[str, ...] = setting((), "The fields to command, as for the identifier. Required.")
+    amplitudes: tuple[float, ...] = setting(
+        (), "Per input, how far it may go from its rest value. Required.", numbers=True, high=HUGE
+    )
+    rest_values: tuple[float, ...] = setting(
+        (),
+        "Per input, the value to move about and to end with; 0 if left out.",
+        numbers=True,
+        low=-HUGE,
+        high=HUGE,
+    )
+    rate_limits: tuple[float, ...] = setting(
+        (), "Per input, its largest change per second; none if left out.", numbers=True, low=1e-12
+    )
+    duration: float = setting(
+        30.0, "Seconds that a run lasts, with its fades.", low=0.1, high=86_400
+    )
+    waveform: str = setting(
+        "steps",
+        "Random steps, a binary sequence, a logarithmic sweep or a multisine.",
+        choices=("steps", "binary", "sweep", "multisine"),
+    )
+    time_scale: float = setting(
+        0.5,
+        "Seconds that a step lasts on average; about the robot's response time. Sines have periods "
+        "from 0.4 to 20 times this.",
+        low=1e-3,
+        high=1e4,
+    )
+    fade: float = setting(
+        1.0, "Seconds to fade in, and out; a quarter of the run at most.", high=1e4
+    )
+    command_rate: float = setting(20.0, "Commands per second.", low=1, high=1000)
+    seed: int = setting(0, "Seed of the waveform.", high=2**31)
+    outputs: tuple[str, ...] = setting(
+        (), "Signals to watch: each must keep coming, and be finite."
+    )
+    output_limits: tuple[float, ...] = setting(
+        (), "Per output, the size beyond which the run is aborted; none if left out.", numbers=True
+    )
+    dead_man: str = setting(
+        "", "A signal that must keep coming and stay above 0, such as /joy.buttons[4]."
+    )
+    watch_timeout: float = setting(
+        0.5,
+        "Seconds of silence from an output or the dead man that abort the run.",
+        low=0.01,
+        high=60,
+    )
+    allow_other_publishers: bool = setting(
+        False, "Run even if another node publishes on an input's topic."
+    )
+    exit_when_done: bool = setting(False, "End the process after one run, however that ended.")
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if not self.inputs:
+            raise UsageError("inputs is empty; name a field such as /cmd_vel.linear.x")
+        if not self.amplitudes:
+            raise UsageError("amplitudes has no default; give one for each input, in its own unit")
+        for name in ("amplitudes", "rest_values", "rate_limits", "output_limits"):
+            signals = "outputs" if name == "output_limits" else "inputs"
+            given, needed = len(getattr(self, name)), len(getattr(self, signals))
+            if given not in (0, needed):
+                raise UsageError(f"{name} has {given} values for {needed} {signals}")
+        if math.ceil(self.duration * self.command_rate) > MOST_COMMANDS:
+            raise UsageError(
+                f"duration x command_rate exceeds the limit of {MOST_COMMANDS} commands"
+            )

@@ -1,0 +1,1 @@
+"""Test signals and their guards, for the excitation node; no ROS is needed here."""
