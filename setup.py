@@ -51,6 +51,7 @@ setup(
             "ruff~=0.17.8",
             "mypy~=2.5.0",
             "types-python-dateutil",
+            "jsbsim",
             "matplotlib>=3.7",
             "joblib>=1.3",
         ],
@@ -59,6 +60,7 @@ setup(
         "console_scripts": [
             "great = great_ros.cli.main:main",
             "identifier_node = great_ros.nodes.main:identifier_node",
+            "excitation_node = great_ros.nodes.main:excitation_node",
             "airplane_node = great_ros.nodes.main:airplane_node",
         ]
     },

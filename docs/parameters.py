@@ -1,6 +1,7 @@
 """Print docs/parameters.md from the settings' declarations; `make reference` writes it."""
 
 from great_ros.configuration import Preset
+from great_ros.configuration.excitation import ExcitationSettings
 from great_ros.configuration.nodes import AirplaneSettings, NodeSettings
 from great_ros.core.settings import Settings
 from great_ros.declaration import Declared
@@ -20,6 +21,7 @@ SECTIONS: dict[str, list[type[Declared]]] = {
     "Signals": [SignalSettings],
     "Model": [Preset, Settings],
     "The identifier node only": [NodeSettings],
+    "The excitation node": [ExcitationSettings],
     "The airplane node": [AirplaneSettings],
 }
 

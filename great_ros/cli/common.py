@@ -17,7 +17,6 @@ from great_ros.offline.sources import ReadOptions
 from great_ros.offline.sources.bag_files import is_bag
 from great_ros.offline.sources.clock import NANOSECONDS
 from great_ros.offline.sources.table_set import table_files
-from great_ros.signals import figures
 
 
 def add_reading(parser: argparse.ArgumentParser) -> None:
@@ -121,23 +120,13 @@ def print_json(result: Any) -> None:
     print(json.dumps(result, allow_nan=False))
 
 
-def print_table(rows: Sequence[Sequence[Any]], indent: str = "", words: int = 1) -> None:
-    """The first `words` columns are left-aligned, and the others right."""
+def print_table(rows: Sequence[Sequence[Any]], indent: str = "") -> None:
+    """The first column is left-aligned, and the others right."""
     texts = [
         [f"{cell:.3g}" if isinstance(cell, float) else printable(str(cell)) for cell in row]
         for row in rows
     ]
     widths = [max(map(len, column)) for column in zip(*texts, strict=True)]
-    for row in texts:
-        cells = [*map(str.ljust, row[:words], widths), *map(str.rjust, row[words:], widths[words:])]
+    for first, *others in texts:
+        cells = [first.ljust(widths[0]), *map(str.rjust, others, widths[1:])]
         print(indent + "  ".join(cells).rstrip())
-
-
-def print_responses(pairs: list[figures.Pair]) -> None:
-    print_table(figures.table(pairs), "  ", words=3)
-    unknown: dict[str, list[str]] = {}
-    for pair in pairs:
-        if pair["kind"] == "unknown":
-            unknown.setdefault(pair["reason"], []).append(f"{pair['input']} to {pair['output']}")
-    for reason, names in unknown.items():
-        print(printable(f"  Unknown, since {reason}: {', '.join(names)}."))

@@ -23,6 +23,7 @@ from great_ros.offline.replay import MODES
 from great_ros.offline.scores import HOLD
 from great_ros.offline.sources import open_source
 from great_ros.offline.sources.derived import stream_of
+from great_ros.signals import figures
 
 EVENTS = {
     "outliers": "spikes ignored",
@@ -187,7 +188,7 @@ def _print(result: dict[str, Any]) -> None:
         print(
             f"\nThe robot, from the last {result['model']['samples']} samples, with 95% intervals:"
         )
-        common.print_responses(result["model"]["responses"])
+        print(*map(printable, figures.lines(result["model"]["responses"])), sep="\n")
 
 
 def _errors(figures: dict[str, Any], output: int) -> list[float]:

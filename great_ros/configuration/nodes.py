@@ -28,6 +28,9 @@ class NodeSettings(Declared):
     state_file: str = setting(
         "", "File to load at start, and to save to periodically and at shutdown."
     )
+    model_file: str = setting(
+        "", "File to write the model to at shutdown, when its figures are logged too."
+    )
     save_period: float = setting(
         60.0, "Seconds between saves. 0 saves only on request and at shutdown.", high=1e6
     )

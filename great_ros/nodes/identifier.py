@@ -45,7 +45,7 @@ class IdentifierNode(Node):
         self._inbox = Inbox(self, sampler.topics, qos, not self._needs_clock, self._on_arrivals)
         for topic in self._inbox.topics:
             topic.takes_latched = topic.name not in sampler.output_topics
-        self._modelling = Modelling(self, self._pipeline)
+        self._modelling = Modelling(self, self._pipeline, options.model_file)
         self._health = Health(self, self._pipeline, self._inbox, self._saver, self._modelling)
         self.create_subscription(JointTrajectory, "~/input_plan", self._on_plan, qos)
         self.create_service(Trigger, "~/reset", self._on_reset)
@@ -55,11 +55,11 @@ class IdentifierNode(Node):
         self.create_timer(TICK, self._tick, clock=Clock(clock_type=ClockType.STEADY_TIME))
 
     def close(self) -> None:
-        self._modelling.close()
         if self._saver:
             if writing := self._save():
                 self.get_logger().info(writing.result() or f"saved {self._saver.file.path}")
             self._saver.close()
+        self._modelling.close()
 
     def _on_arrivals(self, arrivals: list[Arrival], stale: int) -> None:
         clock = self.get_clock().now().nanoseconds if self._simulated else None

@@ -21,11 +21,17 @@ def airplane_node() -> int:
     return run(lambda: import_module("great_ros.nodes.airplane").AirplaneNode())
 
 
+def excitation_node() -> int:
+    return run(lambda: import_module("great_ros.nodes.excitation").ExcitationNode())
+
+
 def run(make_node: Callable[[], Any]) -> int:
-    """Spin a node until SIGINT, SIGTERM or its `finished` future, then call its `close`."""
+    """Spin a node until a signal or its `finished` future, then call its `close`."""
     # Set before the slow imports, so that an early signal ends cleanly too.
     stop = threading.Event()
-    for number in (signal.SIGINT, signal.SIGTERM):
+    # A closed terminal must not leave a robot with its last command, unless nohup says so.
+    hangup = [signal.SIGHUP] * (signal.getsignal(signal.SIGHUP) != signal.SIG_IGN)
+    for number in (signal.SIGINT, signal.SIGTERM, signal.SIGQUIT, *hangup):
         signal.signal(number, lambda *_: stop.set())
     try:
         import rclpy
@@ -41,14 +47,11 @@ def run(make_node: Callable[[], Any]) -> int:
         return 2
     try:
         node = make_node()
-        executor = make_executor()
-        executor.add_node(node)
-        # The events executor's plain spin() cannot be interrupted.
-        while not stop.is_set() and not node.finished.done():
-            executor.spin_until_future_complete(node.finished, timeout_sec=WAKE_EVERY)
-        executor.remove_node(node)
-        executor.shutdown()
-        node.close()
+        node.interrupted = stop
+        try:
+            _spin(node, stop)
+        finally:
+            node.close()
         node.destroy_node()
     except GreatError as error:
         print(f"error: {error}", file=sys.stderr)
@@ -59,6 +62,16 @@ def run(make_node: Callable[[], Any]) -> int:
         for number in (signal.SIGINT, signal.SIGTERM):
             signal.signal(number, signal.SIG_IGN)
     return 0
+
+
+def _spin(node: Any, stop: threading.Event) -> None:
+    executor = make_executor()
+    executor.add_node(node)
+    # The events executor's plain spin() cannot be interrupted.
+    while not stop.is_set() and not node.finished.done():
+        executor.spin_until_future_complete(node.finished, timeout_sec=WAKE_EVERY)
+    executor.remove_node(node)
+    executor.shutdown()
 
 
 def make_executor() -> Any:

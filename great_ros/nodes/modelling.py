@@ -3,12 +3,14 @@
 import math
 from concurrent.futures import Future, ThreadPoolExecutor
 from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus, KeyValue
 from rclpy.node import Node
 from std_msgs.msg import Float64MultiArray
 
+from great_ros.atomic import check_target
 from great_ros.core.identifier import Identifier
 from great_ros.core.model.model import Model
 from great_ros.core.model.pace import period_advice
@@ -24,7 +26,10 @@ FIRST_ADVICE = 500
 
 
 class Modelling:
-    def __init__(self, node: Node, pipeline: Pipeline) -> None:
+    def __init__(self, node: Node, pipeline: Pipeline, file: str) -> None:
+        self._file = Path(file).expanduser() if file else None
+        if self._file:
+            _check_replaceable(self._file)
         self._node, self._pipeline = node, pipeline
         self._responses = node.create_publisher(DiagnosticArray, "~/responses", LATCHED)
         self._matrices = node.create_publisher(Float64MultiArray, "~/model", LATCHED)
@@ -43,6 +48,8 @@ class Modelling:
     def close(self) -> None:
         self._fitter.close()
         self._adviser.shutdown()
+        if self._file:
+            self._conclude(self._file)
 
     @property
     def advice(self) -> str:
@@ -76,6 +83,21 @@ class Modelling:
     def _period(self) -> float:
         return self._pipeline.signals().get("sample_period", 0.0)
 
+    def _conclude(self, file: Path) -> None:
+        identifier, sampler, logger = (
+            self._pipeline.identifier,
+            self._pipeline.sampler,
+            self._node.get_logger(),
+        )
+        model = identifier.model() if identifier and self._pipeline.samples else None
+        if model is None:
+            logger.warning(f"there are too few samples for a model; {file} is not written")
+            return
+        pairs = figures.pairs(model, sampler.input_names, sampler.output_names, self._period)
+        logger.info("\n".join([f"the robot, from {model.samples} samples:", *figures.lines(pairs)]))
+        replace(model, signals=self._pipeline.signals()).save(file)
+        logger.info(f"saved {file}")
+
     def _wanted(self) -> bool:
         return any(each.get_subscription_count() for each in (self._responses, self._matrices))
 
@@ -96,6 +118,13 @@ class Modelling:
                 self._node.get_logger().info(
                     f"{message.status[index].name}: {figures.summary(pair)}"
                 )
+
+
+def _check_replaceable(file: Path) -> None:
+    """Only an earlier model gives way, and the user learns so before the robot has moved."""
+    check_target(file, force=True)
+    if file.exists() and file.stat().st_size:
+        Model.load(file)
 
 
 def _status(pair: figures.Pair, model: Model, index: int) -> DiagnosticStatus:

@@ -8,7 +8,16 @@ from typing import Any
 from rcl_interfaces.msg import FloatingPointRange, IntegerRange, ParameterDescriptor
 from rclpy.node import Node
 
+from great_ros.configuration import Configuration
+from great_ros.configuration.excitation import ExcitationSettings
+from great_ros.configuration.nodes import AirplaneSettings
 from great_ros.declaration import Declaration, Declared
+
+ALL_NAMES = {
+    *Configuration.declarations(),
+    *AirplaneSettings.declarations(),
+    *ExcitationSettings.declarations(),
+}
 
 
 def given_parameters(node: Node, known: Collection[str]) -> dict[str, Any]:
@@ -18,7 +27,11 @@ def given_parameters(node: Node, known: Collection[str]) -> dict[str, Any]:
         if name in known:
             given[name] = parameter.value
             node.undeclare_parameter(name)
-        elif "." not in name and (closest := get_close_matches(name, known, n=1, cutoff=0.75)):
+        elif (
+            "." not in name
+            and name not in ALL_NAMES
+            and (closest := get_close_matches(name, known, n=1, cutoff=0.75))
+        ):
             # Not an error: a file under /** may serve other nodes too.
             node.get_logger().warning(f"unknown parameter '{name}'; did you mean '{closest[0]}'?")
     return given

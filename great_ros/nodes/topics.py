@@ -3,6 +3,7 @@
 import time
 from bisect import bisect_left
 from collections.abc import Callable
+from copy import copy
 from importlib import import_module
 from operator import itemgetter
 from typing import Any, NamedTuple
@@ -38,6 +39,22 @@ def subscription_qos(settings: NodeSettings) -> QoSProfile:
     )
 
 
+def resolve(node: Node, name: str) -> str:
+    try:
+        return str(node.resolve_topic_name(name))
+    except (InvalidTopicNameException, RuntimeError, ValueError) as error:
+        raise SignalError(f"'{name}' is not a valid topic name") from error
+
+
+def message_type(topic: str, type_name: str) -> Any:
+    module, _, name = type_name.replace("/", ".").rpartition(".")
+    try:
+        return getattr(import_module(module), name)
+    except (ImportError, AttributeError, ValueError):
+        cause = f"{topic} has the type {type_name}; source the package that defines it"
+        raise SignalError(cause) from None
+
+
 class Topic:
     """Subscribes once a publisher shows the type, and says what stands in the way."""
 
@@ -45,10 +62,7 @@ class Topic:
         self, node: Node, name: str, qos: QoSProfile, callback: Callable[["Topic", Any], None]
     ) -> None:
         self._node, self.name, self._qos, self._callback = node, name, qos, callback
-        try:
-            self.resolved: str = node.resolve_topic_name(name)
-        except (InvalidTopicNameException, RuntimeError, ValueError) as error:
-            raise SignalError(f"'{name}' is not a valid topic name") from error
+        self.resolved = resolve(node, name)
         self.obstacle = f"no publisher on {self.resolved}"
         self.remark = ""
         self.heard_at = 0.0
@@ -107,13 +121,10 @@ class Topic:
             )
 
     def _subscribe(self, type_name: str) -> bool:
-        module, _, name = type_name.replace("/", ".").rpartition(".")
         try:
-            kind = getattr(import_module(module), name)
-        except (ImportError, AttributeError, ValueError):
-            self.obstacle = (
-                f"{self.resolved} has the type {type_name}; source the package that defines it"
-            )
+            kind = message_type(self.resolved, type_name)
+        except SignalError as error:
+            self.obstacle = str(error)
             return False
         if self._subscription is not None:
             # DDS takes another type only once the executor has let go of this, so wait a tick.
@@ -128,7 +139,8 @@ class Topic:
                 kind,
                 self.name,
                 lambda message: self._callback(self, message),
-                self._qos,
+                # rclpy writes a topic's overrides into the profile that it is given.
+                copy(self._qos),
                 qos_overriding_options=QoSOverridingOptions.with_default_policies(),
             )
         except RuntimeError as error:

@@ -11,12 +11,16 @@ from typing import Any
 from ruamel.yaml import YAML, MappingNode, YAMLError
 
 from great_ros.configuration import Configuration
+from great_ros.configuration.excitation import ExcitationSettings
 from great_ros.configuration.nodes import AirplaneSettings
 from great_ros.errors import FileError, UsageError, suggest
 from great_ros.offline.text import read_text
 
 SECTION = "ros__parameters"
 _OF_ROS = ("use_sim_time", "qos_overrides", "start_type_description_service")
+_OF_OTHER_NODES = {*AirplaneSettings.declarations(), *ExcitationSettings.declarations()} - set(
+    Configuration.declarations()
+)
 _TRUTHS = dict.fromkeys(("y", "yes", "on"), True) | dict.fromkeys(("n", "no", "off"), False)
 # Web pages and word processors put these in. YAML takes them for letters.
 _ODD_SPACE = "[\xa0\u2000-\u200b\u202f\u205f\u3000]"
@@ -46,7 +50,9 @@ def read_parameters(path: Path, warn: Callable[[str], None], encoding: str = "")
     shared = [name for name in sections if name.endswith("*")]
     own = [name for name in sections if name.endswith("/identifier")]
     own = own or [
-        name for name, values in sections.items() if name not in shared and "outputs" in values
+        name
+        for name, values in sections.items()
+        if name not in shared and "outputs" in values and "amplitudes" not in values
     ]
     if len(own) > 1 or not (shared or own or len(sections) == 1):
         raise FileError(
@@ -56,7 +62,7 @@ def read_parameters(path: Path, warn: Callable[[str], None], encoding: str = "")
     checked = {}
     for name in [name for name in sections if name in shared + own] or sections:
         for key, value in sections[name].items():
-            if str(key).split(".")[0] in _OF_ROS or key in AirplaneSettings.declarations():
+            if str(key).split(".")[0] in _OF_ROS or key in _OF_OTHER_NODES:
                 continue
             try:
                 checked[key] = _checked(key, value)

@@ -55,6 +55,23 @@ def table(found: list[Pair]) -> list[list[str]]:
     ]
 
 
+def lines(found: list[Pair]) -> list[str]:
+    """The table as text, and then why any pair is unknown."""
+    rows = table(found)
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    aligned = (
+        [*map(str.ljust, row[:3], widths), *map(str.rjust, row[3:], widths[3:])] for row in rows
+    )
+    unknown: dict[str, list[str]] = {}
+    for pair in found:
+        if pair["kind"] == "unknown":
+            unknown.setdefault(pair["reason"], []).append(f"{pair['input']} to {pair['output']}")
+    return [
+        *("  " + "  ".join(cells).rstrip() for cells in aligned),
+        *(f"  Unknown, since {reason}: {', '.join(names)}." for reason, names in unknown.items()),
+    ]
+
+
 def has_moved(before: Pair, after: Pair) -> bool:
     """Whether the kind differs, or a figure has left its interval by more than a twentieth."""
     if before["kind"] != after["kind"]:

@@ -1,0 +1,53 @@
+"""A simulated differential drive with lag, dead time, a dead zone and noise, to try things on."""
+
+from collections import deque
+from contextlib import suppress
+
+import numpy as np
+import rclpy
+from geometry_msgs.msg import Twist
+from nav_msgs.msg import Odometry
+from rclpy.executors import ExternalShutdownException
+from rclpy.node import Node
+
+PERIOD = 0.02
+# For the speed and the turn rate; times in seconds.
+GAINS, TIME_CONSTANTS, DEAD_TIME = np.array([0.9, 0.8]), np.array([0.4, 0.25]), 0.2
+DEAD_ZONES, NOISE = np.array([0.005, 0.02]), np.array([0.003, 0.01])
+
+
+class Drive(Node):
+    def __init__(self) -> None:
+        super().__init__("drive")
+        self.random, self.time = np.random.default_rng(0), self.get_clock().now().nanoseconds / 1e9
+        self.commands: deque[tuple[float, np.ndarray]] = deque()
+        self.target, self.velocity = np.zeros(2), np.zeros(2)
+        self.odometry = self.create_publisher(Odometry, "odom", 10)
+        self.create_subscription(Twist, "cmd_vel", self.on_command, 10)
+        self.create_timer(PERIOD, self.tick)
+
+    def on_command(self, message: Twist) -> None:
+        wanted = np.array([message.linear.x, message.angular.z])
+        target = GAINS * np.sign(wanted) * np.maximum(np.abs(wanted) - DEAD_ZONES, 0)
+        self.commands.append((self.get_clock().now().nanoseconds / 1e9 + DEAD_TIME, target))
+
+    def advance(self, time: float) -> None:
+        share = -np.expm1(-(time - self.time) / TIME_CONSTANTS)
+        self.velocity, self.time = self.velocity + share * (self.target - self.velocity), time
+
+    def tick(self) -> None:
+        now = self.get_clock().now()
+        while self.commands and self.commands[0][0] <= now.nanoseconds / 1e9:
+            self.advance(self.commands[0][0])
+            self.target = self.commands.popleft()[1]
+        self.advance(now.nanoseconds / 1e9)
+        message = Odometry()
+        message.header.stamp = now.to_msg()
+        measured = self.velocity + NOISE * self.random.normal(size=2)
+        message.twist.twist.linear.x, message.twist.twist.angular.z = measured.tolist()
+        self.odometry.publish(message)
+
+
+rclpy.init()
+with suppress(KeyboardInterrupt, ExternalShutdownException):
+    rclpy.spin(Drive())
