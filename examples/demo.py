@@ -1,4 +1,4 @@
-"""Fly the airplane past the identifier, show how it does, and write a report of the flight."""
+"""Excite the airplane, show its figures before and after an elevator fault, and write a report."""
 
 import argparse
 import csv
@@ -15,6 +15,7 @@ from diagnostic_msgs.msg import DiagnosticArray
 from rclpy.node import Node
 from sensor_msgs.msg import JointState
 from std_msgs.msg import Float64, Float64MultiArray
+from std_srvs.srv import Trigger
 from trajectory_msgs.msg import JointTrajectory
 
 from great_ros.cli.main import main as great
@@ -26,7 +27,7 @@ from great_ros.signals.paths import header_time
 
 CONFIG = Path(__file__).parents[1] / "config" / "airplane.yaml"
 PERIOD, HORIZON = 50_000_000, 5
-ROW_EVERY = 50
+STEPS, FAULT, ROW_EVERY = 1400, 700, 100
 LONGEST_RUN = 45
 
 
@@ -39,12 +40,6 @@ class Watcher(Node):
         self.outputs: dict[Any, Any] = {}
         self.predictions: dict[Any, Any] = {}
         self.latest: dict[str, Any] = {}
-        self.create_subscription(
-            JointState,
-            "airplane/input",
-            lambda m: self.inputs.update({header_time(m): m.position}),
-            1000,
-        )
         self.create_subscription(JointState, "airplane/output", self.on_output, 1000)
         self.create_subscription(
             JointTrajectory,
@@ -66,13 +61,36 @@ class Watcher(Node):
                 kind, topic, lambda m, name=name: self.latest.update({name: m}), qos
             )
 
+        self.figures = ""
+        self.create_subscription(
+            DiagnosticArray, "identifier/responses", self.on_responses, LATCHED
+        )
+        self.start = self.create_client(Trigger, "excitation/start")
+        self.create_subscription(DiagnosticArray, "excitation/status", self.on_excitation, LATCHED)
+
+    def on_excitation(self, message: DiagnosticArray) -> None:
+        if "ready" in message.status[0].message and self.start.wait_for_service(5):
+            print("The excitation node moves its elevator in random steps.", flush=True)
+            self.start.call_async(Trigger.Request())
+            # The airplane takes off once this listens too.
+            self.create_subscription(JointState, "airplane/input", self.on_input, 1000)
+
+    def on_input(self, message: JointState) -> None:
+        self.inputs[header_time(message)] = message.position
+
+    def on_responses(self, message: DiagnosticArray) -> None:
+        self.figures = "\n".join(
+            f"  {name}: {each.message}"
+            for name, each in zip(OUTPUT_NAMES, message.status, strict=True)
+        )
+
     def matrix(self, name: str) -> Any:
         message = self.latest[name]
         return np.reshape(message.data, [dimension.size for dimension in message.layout.dim])
 
     def on_output(self, message: JointState) -> None:
         self.outputs[header_time(message)] = message.position
-        if len(self.outputs) == 1:
+        if len(self.outputs) in (ROW_EVERY - 1, FAULT + 1):
             print("\nsample  5-step error  radius  true distance  state")
         if len(self.outputs) % ROW_EVERY:
             return
@@ -94,6 +112,10 @@ class Watcher(Node):
             else ""
         )
         print(f"{len(self.outputs):6}{figures}  {state}", flush=True)
+        if len(self.outputs) in (FAULT, STEPS):
+            print(f"\nThe identifier's figures:\n{self.figures or '  not fitted yet'}", flush=True)
+        if len(self.outputs) == FAULT:
+            print("\nThe elevator now loses half its effect.", flush=True)
 
 
 def fly(speed_up: float) -> Watcher:
@@ -107,14 +129,35 @@ def fly(speed_up: float) -> Watcher:
         str(CONFIG),
         "--log-level",
         "error",
-        "-r",
-        "identifier/input_plan:=airplane/input_plan",
     ]
-    flight = ["-p", f"speed_up:={speed_up}", "-p", "wait_for_subscribers:=2"]
-    nodes = [
-        subprocess.Popen([sys.executable, "-m", "great_ros.nodes", name, *shared, *flight])
-        for name in ("identifier", "airplane")
-    ]
+    parameters = {
+        "identifier": {},
+        "airplane": {
+            "speed_up": speed_up,
+            "wait_for_subscribers": 2,
+            "input_source": "topic",
+            "steps": STEPS,
+            "fault_step": FAULT,
+            "noise": 0.02,
+        },
+        # The airplane runs faster than real time, so the commands must too.
+        "excitation": {
+            "inputs": "[airplane/command.data]",
+            "amplitudes": "[3.0]",
+            "duration": LONGEST_RUN,
+            "command_rate": 20 * speed_up,
+            "time_scale": 0.15 / speed_up,
+            "fade": 0.1,
+        },
+    }
+    nodes = []
+    for name, values in parameters.items():
+        given = [part for key, value in values.items() for part in ("-p", f"{key}:={value}")]
+        # A plan on the wall clock would not suit the airplane's faster stamps.
+        given += ["-r", "identifier/input_plan:=unused_plan"] * (name == "excitation")
+        nodes.append(
+            subprocess.Popen([sys.executable, "-m", "great_ros.nodes", name, *shared, *given])
+        )
     deadline = time.monotonic() + LONGEST_RUN
     try:
         while all(node.poll() is None for node in nodes) and time.monotonic() < deadline:
@@ -130,7 +173,7 @@ def fly(speed_up: float) -> Watcher:
 def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--folder", type=Path, default=Path("out"))
-    parser.add_argument("--speed-up", type=float, default=3.0)
+    parser.add_argument("--speed-up", type=float, default=4.0)
     options = parser.parse_args()
     print("The airplane speeds up from Mach 0.9 to 1.5.")
     try:
