@@ -129,6 +129,7 @@ def test_a_file_gives_the_same_model(motor, tmp_path):
             "state_space.B must have shape",
         ),
         ({"operating_point": {}}, "it lacks 'inputs'"),
+        ({"signals": " " * 2**26}, "the limit of 64 MiB"),
         ({"responses": []}, "does not fit 1 inputs"),
     ):
         path.write_text(json.dumps(document | change))

@@ -122,3 +122,9 @@ def test_later_versions_and_pickles_are_refused(tmp_path):
         Identifier.load(tmp_path / "pickle.npz")
     with pytest.raises(GreatError, match="No such file"):
         Identifier.load(tmp_path / "absent")
+
+
+def test_a_file_that_unpacks_to_a_huge_size_is_refused(tmp_path):
+    np.savez_compressed(tmp_path / "bomb.npz", header=np.zeros(80 * 2**20, np.uint8))
+    with pytest.raises(GreatError, match="unpacks to 80 MiB; the limit is 64 MiB more"):
+        Identifier.load(tmp_path / "bomb.npz")

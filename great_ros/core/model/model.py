@@ -20,6 +20,7 @@ from great_ros.core.model.responses import Estimate, Finding, Response
 from great_ros.errors import FileError, UsageError
 
 FORMAT, VERSION = "great_ros model", 1
+MOST_BYTES = 64 * 2**20
 
 
 class OperatingPoint(NamedTuple):
@@ -104,7 +105,11 @@ class Model:
     @staticmethod
     def load(path: str | os.PathLike[str]) -> "Model":
         try:
-            document = json.loads(Path(path).read_bytes())
+            with open(path, "rb") as file:
+                text = file.read(MOST_BYTES + 1)
+            if len(text) > MOST_BYTES:
+                raise FileError(f"{path} is larger than the limit of {MOST_BYTES >> 20} MiB")
+            document = json.loads(text)
             if (document["format"], document["version"]) != (FORMAT, VERSION):
                 found = f"{document['format']} version {document['version']}"
                 raise FileError(f"{path} is {found}; this release reads {FORMAT} version {VERSION}")

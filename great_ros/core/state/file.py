@@ -18,6 +18,8 @@ from great_ros.core.state import schema, version_1
 from great_ros.errors import FileError
 
 FORMAT, VERSION = "great_ros state", 2
+# Our own files are not compressed at all.
+MOST_GROWTH = 64 * 2**20
 _DAMAGE = (
     zipfile.BadZipFile, zlib.error, TokenError, SyntaxError, ValueError, KeyError, TypeError,
     EOFError, RuntimeError, MemoryError, AttributeError, IndexError,
@@ -82,6 +84,7 @@ class StateFile:
                     raise FileError(f"{self.path} is damaged or not a great_ros state file")
                 file.seek(0)
                 with np.load(file, allow_pickle=False) as stored:
+                    self._check_size(sum(each.file_size for each in stored.zip.infolist()))
                     arrays = {key: stored[key] for key in stored.files}
             header = json.loads(arrays.pop("header").tobytes())
             version = header["version"]
@@ -119,6 +122,13 @@ class StateFile:
         except _DAMAGE as error:
             raise self._damaged(error) from error
         return identifier
+
+    def _check_size(self, unpacked: int) -> None:
+        if unpacked > self.path.stat().st_size + MOST_GROWTH:
+            raise FileError(
+                f"{self.path} unpacks to {unpacked >> 20} MiB; "
+                f"the limit is {MOST_GROWTH >> 20} MiB more than its own size"
+            )
 
     def _damaged(self, error: Exception) -> FileError:
         return FileError(f"{self.path} is damaged: {type(error).__name__}: {error}")
