@@ -118,10 +118,10 @@ def test_two_topics_are_enough_whatever_their_type(rig):
     rig.says(f"waiting: no publisher on {rig.namespace}/drive")
     with closing(Rig(rig.folder, rig.namespace)) as other:
         other.listen("status")
-        other.connect(drive=TwistStamped, speed=Float64)
+        other.connect(drive=Odometry, speed=Float64)
         rig.says("no message on cmd_vel yet")
-        other.publishers["drive"].publish(TwistStamped())
-        rig.says("did you mean 'cmd_vel.twist.linear.x'")
+        other.publishers["drive"].publish(Odometry())
+        rig.says("did you mean 'cmd_vel.twist.twist.linear.x'")
     rig.says("no publisher")
     rig.connect(drive=Twist, speed=Float64)
     u, y = fly(0)

@@ -1,3 +1,5 @@
+from types import SimpleNamespace
+
 import numpy as np
 import pytest
 from hypothesis import given, settings
@@ -61,9 +63,9 @@ def test_reading(text, message, expected):
     [
         ("c.linear.w", twist(0.0), "no field 'w'; available: x, y, z"),
         (
-            "c.linear.x",
+            "c.x",
             make("geometry_msgs/TwistStamped", header(0), twist(0.0)),
-            "did you mean 'c.twist.linear.x'",
+            "no field 'x'",
         ),
         ("c.twist.linear.x", twist(0.0), "did you mean 'c.linear.x'"),
         ("c.linear", twist(0.0), "not a number; available: c.linear.x"),
@@ -85,3 +87,23 @@ def test_a_wrong_path_lists_the_right_ones(text, message, cause):
 
 def test_listing_leaves_out_headers():
     assert [str(signal) for signal in numeric_signals("j", joints(5, a=1))] == ["j.position[a]"]
+
+
+def test_a_stamped_wrapper_is_reached_through_where_that_is_unambiguous():
+    stamped = make("geometry_msgs/TwistStamped", header(0), twist(0.5))
+    for text, message in (
+        ("/v.linear.x", twist(0.5)),
+        ("/v.linear.x", stamped),
+        ("/v.twist.linear.x", stamped),
+    ):
+        assert Signal.parse(text).read(message) == 0.5
+    two = make("sensor_msgs/MagneticField", header(0), twist(0.5).linear, np.zeros(9))
+    with pytest.raises(SignalError, match="no field 'x'"):
+        Signal.parse("/v.x").read(two)
+
+
+def test_a_slice_over_a_huge_array_is_refused():
+    image = SimpleNamespace(data=np.zeros(50_000_000, np.uint8))
+    with pytest.raises(SignalError, match="has 50000000 elements; the limit is 500"):
+        Signal.parse("/image.data[:]").expand(image)
+    assert len(Signal.parse("/image.data[7:9]").expand(image)) == 2
