@@ -20,7 +20,8 @@ def main(arguments: Sequence[str] | None = None) -> int:
         return _run(arguments)
     except ModuleNotFoundError as error:
         print(
-            f"error: the Python package '{error.name}' is needed; install it with pip or rosdep",
+            f"error: great needs the Python package '{error.name}', which the nodes do not; get "
+            "all it needs with `pip install` of the great_ros folder, as docs/install.md shows",
             file=sys.stderr,
         )
         return 1

@@ -1,8 +1,10 @@
 import csv
+import itertools
 import re
 import subprocess
 import sys
 from pathlib import Path
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -12,6 +14,7 @@ from support.bags import SIGNALS, flight_messages, write_bag
 from support.flights import forecasts, futures, lag, predictions, steps, stopped_robot, white
 
 from great_ros import Identifier, Model
+from great_ros.offline import progress
 from great_ros.offline.parameter_file import read_parameters
 from great_ros.plants.airplane import fly
 from great_ros.plants.linear import random_plant
@@ -325,3 +328,21 @@ def test_replay_needs_no_ros(bag):
         [sys.executable, "-c", code, "replay", bag, *SIGNALS], text=True
     )
     assert "Verdict" in output
+
+
+def test_without_the_offline_extras_it_says_what_to_install():
+    code = "import sys; sys.modules['rosbags'] = None; import great_ros.cli.__main__"
+    done = subprocess.run(
+        [sys.executable, "-c", code, "inspect", "bag"], capture_output=True, text=True
+    )
+    assert (done.returncode, "'rosbags" in done.stderr, "pip install" in done.stderr) == (
+        1,
+        True,
+        True,
+    )
+
+
+def test_slow_work_gets_a_bar_and_loses_no_item(capsys, monkeypatch):
+    monkeypatch.setattr(progress, "time", SimpleNamespace(monotonic=itertools.count().__next__))
+    assert list(progress.progress(range(9), "reading")) == list(range(9))
+    assert "3/9" in capsys.readouterr().err
