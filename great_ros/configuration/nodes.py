@@ -25,6 +25,7 @@ class NodeSettings(Declared):
         low=0.001,
         high=1e6,
     )
+    publish_diagnostics: bool = setting(True, "Publish the status on /diagnostics too.")
     state_file: str = setting(
         "", "File to load at start, and to save to periodically and at shutdown."
     )

@@ -15,16 +15,18 @@ LOG_PAUSE, LOG_REPEAT = 1.0, 10.0
 
 
 class Diagnostics:
-    def __init__(self, node: Node) -> None:
+    def __init__(self, node: Node, robot_wide: bool) -> None:
         self._node = node
-        self._publishers = [
-            node.create_publisher(DiagnosticArray, name, 10)
-            for name in ("~/status", "/diagnostics")
-        ]
+        # By the status's name. An aggregator matches its start, and several robots may share one.
+        full = node.get_fully_qualified_name()
+        self._publishers = {full: node.create_publisher(DiagnosticArray, "~/status", 10)}
+        if robot_wide:
+            name = f"{node.get_name()}: {full}"
+            self._publishers[name] = node.create_publisher(DiagnosticArray, "/diagnostics", 10)
         self._logged, self._logged_at = "", 0.0
 
     def wanted(self) -> bool:
-        return any(publisher.get_subscription_count() for publisher in self._publishers)
+        return any(publisher.get_subscription_count() for publisher in self._publishers.values())
 
     def publish(
         self, state: State, reason: str, remarks: list[str], advice: str, figures: dict[str, Any]
@@ -39,15 +41,15 @@ class Diagnostics:
         }
         status = DiagnosticStatus(
             level=bytes([max(level, wire.WARN) if remarks else level]),
-            name=self._node.get_fully_qualified_name(),
             message=_summary(state, reason, [*remarks, advice]),
             hardware_id="none",
             values=[KeyValue(key=key, value=wire.text(value)) for key, value in values.items()],
         )
         message = DiagnosticArray(status=[status])
         message.header.stamp = self._node.get_clock().now().to_msg()
-        for publisher in self._publishers:
+        for name, publisher in self._publishers.items():
             if publisher.get_subscription_count():
+                status.name = name
                 publisher.publish(message)
 
     def log(self, state: State, reason: str, remarks: list[str], advice: str) -> None:

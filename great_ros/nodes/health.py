@@ -42,7 +42,7 @@ class Health:
             inbox,
             saver,
         )
-        self._diagnostics = Diagnostics(node)
+        self._diagnostics = Diagnostics(node, node.get_parameter("publish_diagnostics").value)
         self._events: dict[str, tuple[str, float]] = {}
         self._counts = self._event_counts()
         self._clock_time, self._clock_moved_at = 0, time.monotonic()

@@ -12,7 +12,7 @@ BASIS_LABELS = ("trajectory_row", "basis_vector")
 NORMALIZATION_LABELS = ("offset_scale", "channel")
 MODEL_LABELS = ("state_then_output", "state_then_input")
 SENSITIVITY_LABELS = ("step_and_output", "step_and_input")
-OK, WARN, STALE = 0, 1, 3
+OK, WARN = 0, 1
 
 
 def dimensions(matrix: Array, labels: tuple[str, str]) -> list[tuple[str, int, int]]:
@@ -32,7 +32,8 @@ def certified_radius(identifier: Identifier) -> float:
 
 
 def level(state: State) -> int:
-    return {State.TRACKING: OK, State.PAUSED: OK, State.STALE: STALE}.get(state, WARN)
+    """A warning asks the user to act. STALE is left to the aggregator, as REP 107 has it."""
+    return WARN if state in (State.WAITING, State.STALE, State.NO_EFFECT, State.CHANGED) else OK
 
 
 def model_figures(identifier: Identifier, status: Status, unplanned: str) -> dict[str, Any]:
