@@ -1,9 +1,11 @@
 """The nodes' executables."""
 
+import os
 import signal
 import sys
 import threading
 from collections.abc import Callable
+from contextlib import suppress
 from importlib import import_module
 from typing import Any
 
@@ -67,19 +69,28 @@ def run(make_node: Callable[[], Any]) -> int:
 def _spin(node: Any, stop: threading.Event) -> None:
     executor = make_executor()
     executor.add_node(node)
-    # The events executor's plain spin() cannot be interrupted.
     while not stop.is_set() and not node.finished.done():
-        executor.spin_until_future_complete(node.finished, timeout_sec=WAKE_EVERY)
+        spin_a_while(executor, node.finished)
     executor.remove_node(node)
     executor.shutdown()
 
 
+def spin_a_while(executor: Any, finished: Any) -> None:
+    if type(executor).__name__ == "EventsExecutor":
+        # Its plain spin() cannot be interrupted.
+        executor.spin_until_future_complete(finished, timeout_sec=WAKE_EVERY)
+    else:
+        # Here each wait for the future would leave a callback on it for ever.
+        executor.spin_once(timeout_sec=WAKE_EVERY)
+
+
 def make_executor() -> Any:
     """The events executor, which takes far less time per message, where it exists."""
-    try:
-        from rclpy.experimental import EventsExecutor
-    except ImportError:
-        from rclpy.executors import SingleThreadedExecutor
+    from rclpy.executors import SingleThreadedExecutor
 
-        return SingleThreadedExecutor()
-    return EventsExecutor()
+    if os.environ.get("GREAT_ROS_EXECUTOR") != "plain":
+        with suppress(ImportError):
+            from rclpy.experimental import EventsExecutor
+
+            return EventsExecutor()
+    return SingleThreadedExecutor()
