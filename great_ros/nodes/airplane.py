@@ -31,7 +31,7 @@ MOST_STEPS_PER_TICK = 10
 
 class AirplaneNode(Node):
     def __init__(self) -> None:
-        super().__init__("airplane", automatically_declare_parameters_from_overrides=True)
+        super().__init__("airplane")
         self.settings = settings = AirplaneSettings.pick(
             given_parameters(self, AirplaneSettings.declarations())
         )

@@ -40,7 +40,7 @@ class Phase(Enum):
 
 class ExcitationNode(Node):
     def __init__(self) -> None:
-        super().__init__("excitation", automatically_declare_parameters_from_overrides=True)
+        super().__init__("excitation")
         self._settings = settings = ExcitationSettings.pick(
             given_parameters(self, ExcitationSettings.declarations())
         )

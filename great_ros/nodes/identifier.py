@@ -26,7 +26,7 @@ STATUS_EVERY = 0.5
 
 class IdentifierNode(Node):
     def __init__(self) -> None:
-        super().__init__("identifier", automatically_declare_parameters_from_overrides=True)
+        super().__init__("identifier")
         configuration = Configuration.from_values(
             given_parameters(self, Configuration.declarations())
         )

@@ -1,5 +1,6 @@
 """ROS parameters from the settings' declarations."""
 
+import sys
 from collections.abc import Collection, Sequence
 from dataclasses import asdict
 from difflib import get_close_matches
@@ -12,6 +13,7 @@ from great_ros.configuration import Configuration
 from great_ros.configuration.excitation import ExcitationSettings
 from great_ros.configuration.nodes import AirplaneSettings
 from great_ros.declaration import Declaration, Declared
+from great_ros.nodes.headings import misheaded_files
 
 ALL_NAMES = {
     *Configuration.declarations(),
@@ -21,12 +23,14 @@ ALL_NAMES = {
 
 
 def given_parameters(node: Node, known: Collection[str]) -> dict[str, Any]:
-    """Take back the overrides that the node declared by itself, to check and declare them anew."""
+    """The values that the node was started with. An empty list comes as None, the default."""
+    for remark in misheaded_files(sys.argv, node.get_fully_qualified_name(), known):
+        node.get_logger().warning(remark)
     given = {}
-    for name, parameter in node.get_parameters_by_prefix("").items():
+    # Having rclpy declare them all, the public way to see them, raises on an empty list.
+    for name, parameter in node._parameter_overrides.items():
         if name in known:
             given[name] = parameter.value
-            node.undeclare_parameter(name)
         elif (
             "." not in name
             and name not in ALL_NAMES
