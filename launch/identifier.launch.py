@@ -1,11 +1,11 @@
 """Start the identifier beside a robot."""
 
-from launch.actions import DeclareLaunchArgument
+from launch.actions import DeclareLaunchArgument, OpaqueFunction
 from launch.substitutions import LaunchConfiguration, PathJoinSubstitution
 from launch_ros.actions import Node
 from launch_ros.substitutions import FindPackageShare
 
-from launch import LaunchDescription
+from launch import LaunchContext, LaunchDescription
 
 
 def generate_launch_description() -> LaunchDescription:
@@ -21,17 +21,24 @@ def generate_launch_description() -> LaunchDescription:
                 description="Namespace of the node and of relative signals",
             ),
             DeclareLaunchArgument(
-                "use_sim_time", default_value="false", description="Take the time from /clock"
+                "use_sim_time",
+                default_value="",
+                description="Take the time from /clock; if not given, the file decides",
             ),
-            Node(
-                package="great_ros",
-                executable="identifier_node",
-                namespace=LaunchConfiguration("namespace"),
-                parameters=[
-                    LaunchConfiguration("params_file"),
-                    {"use_sim_time": LaunchConfiguration("use_sim_time")},
-                ],
-                output="screen",
-            ),
+            OpaqueFunction(function=identifier),
         ]
     )
+
+
+def identifier(context: LaunchContext) -> list[Node]:
+    simulated = LaunchConfiguration("use_sim_time")
+    given = [{"use_sim_time": simulated}] if simulated.perform(context) else []
+    return [
+        Node(
+            package="great_ros",
+            executable="identifier_node",
+            namespace=LaunchConfiguration("namespace"),
+            parameters=[LaunchConfiguration("params_file"), *given],
+            output="screen",
+        )
+    ]
