@@ -1,7 +1,7 @@
 <?xml version="1.0"?>
 <package format="3">
   <name>great_ros</name>
-  <version>0.1.0</version>
+  <version>0.2.0</version>
   <description>Online system identification for ROS 2 with the GREAT subspace tracker</description>
   <maintainer email="maintainers@example.org">The great_ros maintainers</maintainer>
   <license>Apache-2.0</license>
@@ -14,18 +14,19 @@
   <exec_depend>rclpy</exec_depend>
   <exec_depend>ros2bag</exec_depend>
   <exec_depend>ros2launch</exec_depend>
+  <exec_depend>ros2run</exec_depend>
   <exec_depend>sensor_msgs</exec_depend>
   <exec_depend>std_msgs</exec_depend>
   <exec_depend>std_srvs</exec_depend>
   <exec_depend>trajectory_msgs</exec_depend>
   <exec_depend>python3-numpy</exec_depend>
   <exec_depend>python3-scipy</exec_depend>
+  <exec_depend>python3-yaml</exec_depend>
 
-  <!-- For the great command. Plotly, which reports need, has no rosdep key: install it with pip. -->
+  <!-- For the great command. It also needs rosbags and plotly, from pip: see docs/install.md. -->
   <exec_depend>python3-dateutil</exec_depend>
   <exec_depend>python3-jinja2</exec_depend>
   <exec_depend>python3-joblib</exec_depend>
-  <exec_depend>python3-rosbags-pip</exec_depend>
   <exec_depend>python3-ruamel.yaml</exec_depend>
   <exec_depend>python3-tqdm</exec_depend>
 
