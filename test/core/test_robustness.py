@@ -1,6 +1,6 @@
 import numpy as np
 import pytest
-from hypothesis import given, settings
+from hypothesis import example, given, settings
 from hypothesis import strategies as st
 from support.flights import futures, mean_error, predictions, trained, white
 
@@ -14,6 +14,7 @@ factors = st.lists(st.floats(-6, 6), min_size=4, max_size=4)
 
 @settings(max_examples=10)
 @given(factors, factors, st.booleans())
+@example([0.0, 0.0, 0.0, -5.0], [0.0] * 4, False)
 def test_units_and_operating_points_do_not_matter(exponents, shifts, late_input):
     u = white(0, 330, 2)
     u[:150, 1] *= not late_input

@@ -5,6 +5,7 @@ import numpy as np
 from great_ros.core.arrays import Array, Indices
 from great_ros.core.prediction.calibration import Calibration, Mode
 from great_ros.core.prediction.experts import BLIND, DELAYED, HOLD, LASTING, LONG, SUBSPACE, Experts
+from great_ros.core.tracking.structure import UNMOVED
 
 BATCH = 8
 # An expert's cost is the geometric mean of its losses over these two memories.
@@ -36,6 +37,8 @@ class Scoring:
 
     def start(self) -> None:
         """Until there are errors to go by, the fits' own residuals apply."""
+        moves = self.calibration.bands[0]
+        self.floor = RESOLUTION**2 * np.where(moves > UNMOVED**2, moves, 1.0)
         self._set_merits(self.experts.records["unexplained"][:, None, None] * self.losses[0] ** 0)
 
     def favour_what_was_kept(self) -> None:
