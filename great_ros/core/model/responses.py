@@ -200,8 +200,8 @@ def _misfits(fit: Fit, index: int) -> bool:
     ):
         return True
     # The noise can pass for the modes that a form lacks, so look at what is left unfiltered too.
-    energy = effect[fit.usable].var() * fit.usable.sum()
-    return bool(white > 40 * fit.variance and _free_gain(fit, index, fit.disturbance) > energy)
+    allowed = MISFIT * effect[fit.usable].var() * fit.usable.sum()
+    return bool(white > 40 * fit.variance and _free_gain(fit, index, fit.disturbance) > allowed)
 
 
 def _free_gain(fit: Fit, index: int, errors: Array) -> float:
