@@ -10,9 +10,7 @@ from great_ros.errors import SignalError
 from great_ros.signals.paths import Signal, numeric_signals
 
 words = st.from_regex(r"[a-z_][a-z0-9_]{0,5}", fullmatch=True)
-names = st.text(
-    st.characters(exclude_characters='"', exclude_categories=["Cs"]), min_size=1, max_size=6
-)
+names = st.text(min_size=1, max_size=6).filter(lambda name: '"' not in name)
 selectors = st.none() | st.integers(-9, 99) | st.just(slice(None)) | st.just(slice(1, 3)) | names
 ARRAY = make(
     "std_msgs/Float32MultiArray", make("std_msgs/MultiArrayLayout", [], 0), np.array([4, 5, 6], "f")
