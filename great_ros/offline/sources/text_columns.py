@@ -87,8 +87,8 @@ class TextColumns:
         if not isinstance(part, Block) or not self._decimal:
             return None
         text, delimiter = part.text, self._grid.delimiter
-        # Old versions of numpy would pass over an underscore in a number.
-        text = text.replace("_", "?")
+        # Old versions of numpy would take a number with an underscore, or in hexadecimal.
+        text = text.replace("_", "?").replace("x", "?")
         if self._decimal == ",":
             # A point groups thousands here, so numpy must not take it.
             text = text.replace(".", "?").replace(",", ".")
