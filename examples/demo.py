@@ -16,17 +16,16 @@ from rclpy.node import Node
 from sensor_msgs.msg import JointState
 from std_msgs.msg import Float64, Float64MultiArray
 from std_srvs.srv import Trigger
-from trajectory_msgs.msg import JointTrajectory
 
 from great_ros.cli.main import main as great
 from great_ros.loopback import use_loopback
 from great_ros.nodes.messages import LATCHED
-from great_ros.plants.airplane import OUTPUT_NAMES, relative_error
+from great_ros.plants.airplane import OUTPUT_NAMES
 from great_ros.plants.linear import scaled_distance
 from great_ros.signals.paths import header_time
 
 CONFIG = Path(__file__).parents[1] / "config" / "airplane.yaml"
-PERIOD, HORIZON = 50_000_000, 5
+COLUMNS = ("error, a plan", "error, no plan", "radius", "true distance")
 STEPS, FAULT, ROW_EVERY = 1400, 700, 100
 LONGEST_RUN = 45
 
@@ -38,17 +37,8 @@ class Watcher(Node):
         super().__init__("demo")
         self.inputs: dict[Any, Any] = {}
         self.outputs: dict[Any, Any] = {}
-        self.predictions: dict[Any, Any] = {}
         self.latest: dict[str, Any] = {}
         self.create_subscription(JointState, "airplane/output", self.on_output, 1000)
-        self.create_subscription(
-            JointTrajectory,
-            "identifier/prediction",
-            lambda m: self.predictions.update(
-                {header_time(m): [point.positions for point in m.points]}
-            ),
-            1000,
-        )
         for kind, topic, qos in (
             (Float64MultiArray, "airplane/true_basis", LATCHED),
             (Float64MultiArray, "identifier/basis", LATCHED),
@@ -61,7 +51,7 @@ class Watcher(Node):
                 kind, topic, lambda m, name=name: self.latest.update({name: m}), qos
             )
 
-        self.figures = ""
+        self.figures, self.listener = "", None
         self.create_subscription(
             DiagnosticArray, "identifier/responses", self.on_responses, LATCHED
         )
@@ -69,11 +59,14 @@ class Watcher(Node):
         self.create_subscription(DiagnosticArray, "excitation/status", self.on_excitation, LATCHED)
 
     def on_excitation(self, message: DiagnosticArray) -> None:
-        if "ready" in message.status[0].message and self.start.wait_for_service(5):
+        if self.listener is None and self.start.wait_for_service(5):
+            # The airplane takes off once this listens too, and so with the excitation at hand.
+            self.listener = self.create_subscription(
+                JointState, "airplane/input", self.on_input, 1000
+            )
+        if "ready" in message.status[0].message:
             print("The excitation node moves its elevator in random steps.", flush=True)
             self.start.call_async(Trigger.Request())
-            # The airplane takes off once this listens too.
-            self.create_subscription(JointState, "airplane/input", self.on_input, 1000)
 
     def on_input(self, message: JointState) -> None:
         self.inputs[header_time(message)] = message.position
@@ -88,30 +81,26 @@ class Watcher(Node):
         message = self.latest[name]
         return np.reshape(message.data, [dimension.size for dimension in message.layout.dim])
 
+    def row(self) -> str:
+        status = self.latest["status"].status[0].values if "status" in self.latest else []
+        values = {each.key: each.value for each in status}
+        figures = ""
+        if len(self.latest) == 5 and "error_to_hold" in values:
+            errors = (float(values[key]) for key in ("error_to_hold", "unplanned_error_to_hold"))
+            scale = self.matrix("normalization")[1]
+            distance = scaled_distance(self.matrix("basis"), self.matrix("true_basis"), scale, 1)
+            figures = "".join(
+                f"{each:15.3f}" for each in (*errors, self.latest["radius"].data, distance)
+            )
+        return f"{figures:60}  {values.get('state', '')}"
+
     def on_output(self, message: JointState) -> None:
         self.outputs[header_time(message)] = message.position
         if len(self.outputs) in (ROW_EVERY - 1, FAULT + 1):
-            print("\nsample  5-step error  radius  true distance  state")
+            print("\nsample", *(f"{name:>14}" for name in COLUMNS), " state")
         if len(self.outputs) % ROW_EVERY:
             return
-        errors = []
-        for start in list(self.predictions):
-            future = [self.outputs.get(start + step * PERIOD) for step in range(1, HORIZON + 1)]
-            if all(future):
-                errors.append(
-                    relative_error(np.array(self.predictions.pop(start)), np.array(future))
-                )
-        figures = f"{'':37}"
-        if errors and len(self.latest) == 5:
-            scale = self.matrix("normalization")[1]
-            distance = scaled_distance(self.matrix("basis"), self.matrix("true_basis"), scale, 1)
-            figures = f"{np.mean(errors):14.3f}{self.latest['radius'].data:8.3f}{distance:15.3f}"
-        state = (
-            self.latest["status"].status[0].message.partition(":")[0]
-            if "status" in self.latest
-            else ""
-        )
-        print(f"{len(self.outputs):6}{figures}  {state}", flush=True)
+        print(f"{len(self.outputs):6}{self.row()}", flush=True)
         if len(self.outputs) in (FAULT, STEPS):
             print(f"\nThe identifier's figures:\n{self.figures or '  not fitted yet'}", flush=True)
         if len(self.outputs) == FAULT:
@@ -175,7 +164,7 @@ def main() -> int:
     parser.add_argument("--folder", type=Path, default=Path("out"))
     parser.add_argument("--speed-up", type=float, default=4.0)
     options = parser.parse_args()
-    print("The airplane speeds up from Mach 0.9 to 1.5.")
+    print("The airplane speeds up from Mach 0.9 to 1.5. Errors are shares of hold's.")
     try:
         watcher = fly(options.speed_up)
     except KeyboardInterrupt:
