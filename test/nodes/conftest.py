@@ -1,6 +1,10 @@
+import signal
 from contextlib import closing
 
 import pytest
+
+# A shell's background job ignores SIGINT, and the processes of the tests would inherit that.
+signal.signal(signal.SIGINT, signal.default_int_handler)
 
 
 @pytest.fixture
