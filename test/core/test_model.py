@@ -50,14 +50,17 @@ def motor():
     st.sampled_from(Form), st.floats(0, 9), st.floats(-0.5, 3), st.floats(-2, 1), st.floats(-2, 2)
 )
 def test_a_form_is_its_continuous_plant_sampled(form, dead_time, scale, damping, lead):
-    term = Term(form, np.array([1.7, dead_time, scale, damping, lead])[: form.value[1]])
+    term = Term(form, np.array([1.7, dead_time, scale, damping, lead, -0.4, -1.1])[: form.value[1]])
     time = term.time_scale
     if form in (Form.FIRST, Form.INTEGRATING):
         plant = [1.7], [time, 1, 0][: 2 + (form is Form.INTEGRATING)]
     else:
         plant = (
-            np.polyadd([1.7], np.poly1d([lead * time * (form is Form.LEADING), 0])).coeffs,
-            [time**2, 2 * term.damping * time, 1],
+            np.poly1d([-0.4 * time**2, lead * time, 1.7][-len(term.parameters[3:6]) :]).coeffs,
+            np.polymul(
+                [time**2, 2 * term.damping * time, 1],
+                [np.exp(-1.1) * time * (form is Form.ACTUATED), 1],
+            ),
         )
     fine = np.linspace(0, 40, 8001)
     expected = np.interp(np.arange(40) - dead_time, fine, signal.step(plant, T=fine)[1])
@@ -256,6 +259,18 @@ def test_the_airplanes_poles_and_gain(stop, fault_step):
     assert max(abs(poles - each).min() for each in np.linalg.eigvals(dynamics)) < 0.1
     true_gain = np.linalg.solve(np.eye(3) - dynamics, actuation)
     assert static_gain(model)[1] == pytest.approx(true_gain[1], rel=0.15)
+
+
+def test_the_figures_of_an_oscillation_behind_an_actuator():
+    plant, u = airplane(noise=0.02, steps=10**9, fault_step=0), 3 * steps(0, 400, 1, 5)
+    model, (dynamics, actuation, _) = fitted(u, plant.run(u), 0), plant.matrices(0)
+    gains = np.linalg.solve(np.eye(3) - dynamics, actuation)[:, 0]
+    pole = max(np.log(np.linalg.eigvals(dynamics)), key=np.imag)
+    for output, gain in enumerate(gains):
+        response = model.response(0, output)
+        assert response.gain.value == pytest.approx(gain, rel=0.1)
+        assert response.frequency.value == pytest.approx(abs(pole) / 2 / np.pi, rel=0.1)
+        assert response.dead_time.high < 2
 
 
 @pytest.mark.parametrize(

@@ -8,9 +8,9 @@ from great_ros.core.model.consistency import consistent_part
 from great_ros.core.model.fitting import fit_outputs, hold_throughout
 from great_ros.core.model.model import Model, OperatingPoint
 from great_ros.core.model.realization import System, from_terms, realize
-from great_ros.core.model.responses import Finding, find_responses, unexplained
+from great_ros.core.model.responses import Finding, find_responses
 from great_ros.core.model.scan import survey
-from great_ros.core.model.stretch import Stretch, lagged
+from great_ros.core.model.stretch import Stretch, lagged, unexplained
 
 
 def fit_model(history: Stretch) -> Model | None:

@@ -3,8 +3,10 @@
 Fitting the noise along with the terms is what keeps them unbiased in closed loop.
 """
 
+import math
 from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import product
 
 import numpy as np
 from scipy.optimize import least_squares
@@ -12,8 +14,8 @@ from scipy.signal import lfilter
 
 from great_ros.core.arrays import Array, Mask
 from great_ros.core.model.forms import Form, Term
-from great_ros.core.model.scan import best_match, whiten, whitening
-from great_ros.core.model.stretch import Stretch, lagged
+from great_ros.core.model.scan import TIME_SCALES, best_match, whiten, whitening
+from great_ros.core.model.stretch import Stretch, lagged, unexplained
 
 NOISE_ORDER = 8
 # What a term, and each further parameter, must add to twice the log-likelihood.
@@ -79,6 +81,24 @@ class Fit:
         each = max(PARAMETER_PRICE, 0.004 * self.usable.sum())
         return float(
             self.usable.sum() * np.log(self.variance) + TERM_PRICE * len(extra) + each * sum(extra)
+        )
+
+    def free_gain(self, index: int, errors: Array) -> float:
+        """What any response of 40 samples would remove of the squared errors, beyond chance."""
+        rows = np.flatnonzero(self.usable)
+        first = max(math.floor(self.terms[index].dead_time) - 5, 1) if index in self.terms else 1
+        lags = range(first, first + min(40, len(rows) // 8))
+        causes = lagged(self.inputs[:, index], rows, lags) * self.weights[rows, None]
+        errors = (errors * self.weights)[rows]
+        removed = len(rows) * (errors.var() - unexplained(causes, errors))
+        return removed - 2 * len(lags) * errors.var()
+
+    def leaves_a_response(self, index: int) -> bool:
+        """Whether this input plainly explains some of the errors, or most of the disturbance."""
+        left = self.disturbance[self.usable]
+        return (
+            self.free_gain(index, self.errors) > 40 * self.variance
+            or self.free_gain(index, self.disturbance) > 0.4 * len(left) * left.var()
         )
 
     def with_terms(self, terms: dict[int, Term]) -> "Fit":
@@ -213,7 +233,28 @@ def _reconsider(fit: Fit, index: int) -> Fit:
     best = min(options, key=lambda option: option.cost)
     if index in best.terms and (simpler := best.terms[index].simpler(len(fit.output))):
         attempt(simpler)
+    best = min(best, options[-1], key=lambda option: option.cost)
+    if index in best.terms and (
+        best.terms[index].form is Form.LEADING or best.leaves_a_response(index)
+    ):
+        attempt(_actuated_start(best, index))
     return min(best, options[-1], key=lambda option: option.cost)
+
+
+def _actuated_start(fit: Fit, index: int) -> Term:
+    """The best numerator for each of a few denominators, fitted without noise as well."""
+    inputs, target = fit.inputs[:, index], (fit.disturbance + fit.effects[index])[fit.usable]
+    dead_time, matches = max(fit.terms[index].dead_time - 0.5, 0), []
+    linear = np.eye(7)[[0, 4, 5]]
+    for scale, damping in product(TIME_SCALES[1:-2], np.log([0.3, 0.8])):
+        fixed = np.array([0, dead_time, scale, damping, 0, 0, -1])
+        parts = np.column_stack([Term(Form.ACTUATED, fixed + each).run(inputs) for each in linear])
+        parts = parts[fit.usable] - parts[fit.usable].mean(axis=0)
+        numerator = np.linalg.lstsq(parts, target, rcond=None)[0]
+        matches.append((np.var(target - parts @ numerator), fixed + numerator @ linear))
+    start = Term(Form.ACTUATED, min(matches, key=lambda match: match[0])[1])
+    plain = replace(fit, terms=fit.terms | {index: start}, noise=np.ones(1))
+    return plain.refined([index], 8).terms[index]
 
 
 def _swinging_start(fit: Fit, others: dict[int, Term], index: int) -> Term:

@@ -3,6 +3,7 @@
 import math
 from dataclasses import dataclass
 from enum import Enum
+from functools import reduce
 
 import numpy as np
 from scipy.optimize import brentq
@@ -21,6 +22,8 @@ class Form(Enum):
     SECOND = "second", 4
     # Second order with a zero, as an airplane's pitch rate has.
     LEADING = "leading", 5
+    # The same with a further lag and zero, as behind an actuator.
+    ACTUATED = "actuated", 7
 
 
 @dataclass(frozen=True)
@@ -28,7 +31,8 @@ class Term:
     """One input's effect on one output.
 
     The parameters are the gain, the dead time and the logarithm of the time scale T; then that of
-    the damping ζ, and the lead b: (gain + b T s) / (T² s² + 2 ζ T s + 1).
+    the damping ζ, the lead b, c, and that of the lag λ, in so far as the form has them:
+    (gain + b T s + c T² s²) / (T² s² + 2 ζ T s + 1) / (λ T s + 1).
     """
 
     form: Form
@@ -57,7 +61,8 @@ class Term:
         if self.form in (Form.FIRST, Form.INTEGRATING):
             return np.array([-1 / self.time_scale])
         root = np.sqrt(complex(self.damping**2 - 1))
-        return (np.array([root, -root]) - self.damping) / self.time_scale
+        lags = [-math.exp(-min(max(each, -4), 4)) for each in self.parameters[6:]]
+        return np.array([root - self.damping, -root - self.damping, *lags]) / self.time_scale
 
     def step(self, times: Array) -> Array:
         """The step response, counted from the end of the dead time."""
@@ -66,15 +71,16 @@ class Term:
             return -self.gain * np.expm1(poles[0] * times)
         if self.form is Form.INTEGRATING:
             return self.gain * (times + self.time_scale * np.expm1(poles[0] * times))
-        lead = self.parameters[4] * self.time_scale if self.form is Form.LEADING else 0.0
-        weights = (self.gain + lead * poles) * poles[::-1] * [1, -1] / (poles[0] - poles[1])
-        return self.gain + (np.exp(np.outer(times, poles)) @ weights).real
+        # Partial fractions: pole p weighs -N(p) over the product of 1 - p / q for the others, q.
+        numerator = np.polyval([*self.parameters[5:3:-1], self.gain], poles * self.time_scale)
+        others = (1 - poles[:, None] / poles + np.eye(len(poles))).prod(axis=1)
+        return self.gain - (np.exp(np.outer(times, poles)) @ (numerator / others)).real
 
     def transfer(self) -> tuple[int, Array, Array]:
         """A delay in whole samples, and the numerator and the denominator in z⁻¹."""
         roots = np.exp(self.poles()).tolist() + [1.0] * (self.form is Form.INTEGRATING)
-        sums = [-sum(roots).real, (roots[0] * roots[-1]).real][: len(roots)]
-        denominator, delay = np.array([1.0, *sums]), max(math.floor(self.dead_time), 0)
+        denominator = reduce(np.convolve, ([1, -root] for root in roots), np.ones(1)).real
+        delay = max(math.floor(self.dead_time), 0)
         samples = np.arange(delay, delay + len(roots) + 3.0)
         steps = self.step(samples - self.dead_time)
         steps[0] = 0
@@ -108,6 +114,7 @@ class Term:
         def short(times: Array) -> Array:
             return self.step(np.atleast_1d(times)) / (self.gain or 1) - (1 - 1 / math.e)
 
-        times = self.time_scale * (1 + 2 * self.damping) * np.linspace(0, 10, 201)
+        pace = 1 + 2 * self.damping + np.exp(self.parameters[6:].clip(-4, 4)).sum()
+        times = self.time_scale * pace * np.linspace(0, 10, 201)
         index = int(np.argmax(short(times) > 0))
         return brentq(lambda t: short(t)[0], *times[index - 1 : index + 1]) if index else times[-1]

@@ -10,7 +10,7 @@ from great_ros.core.arrays import Array
 from great_ros.core.model.fitting import Fit
 from great_ros.core.model.forms import LONGEST_DEAD_TIME, Form, Term
 from great_ros.core.model.scan import matches, whiten
-from great_ros.core.model.stretch import Stretch, lagged, spread
+from great_ros.core.model.stretch import Stretch, lagged, unexplained
 
 FEWEST_SAMPLES = 80
 # The data is cut into so many blocks, each left out in turn.
@@ -112,16 +112,6 @@ def _obstacle(stretch: Stretch, index: int) -> str:
     return ""
 
 
-def unexplained(causes: Array, effect: Array) -> float:
-    """The variance that a linear fit leaves."""
-    causes, effect = (causes - causes.mean(axis=0)) / spread(causes), effect - effect.mean()
-    if causes.size:
-        effect = (
-            effect - causes @ np.linalg.lstsq(causes.T @ causes, causes.T @ effect, rcond=1e-13)[0]
-        )
-    return float(effect.var())
-
-
 def _judge(fit: Fit, index: int, stretch: Stretch, unit: float) -> Finding:
     if index not in fit.terms:
         return _without_term(fit, index, stretch)
@@ -135,7 +125,12 @@ def _judge(fit: Fit, index: int, stretch: Stretch, unit: float) -> Finding:
     if _misfits(fit, index):
         return _unknown("no simple form fits")
 
-    to_units = np.array([unit, 1, 1, 1, unit][: len(covariance)])
+    if term.form is Form.ACTUATED:
+        # To first order its zeros can stand in for any dead time, but in truth for little of it.
+        row = covariance[1]
+        covariance = covariance - np.outer(row, row) / (row[1] + (0.5 + term.time_scale / 8) ** 2)
+
+    to_units = np.array([unit, 1, 1, 1, unit, unit, 1][: len(covariance)])
     term = replace(term, parameters=term.parameters * to_units)
     covariance = covariance * np.outer(to_units, to_units)
     response = _figures(term, covariance)
@@ -150,7 +145,7 @@ def _is_vague(response: Response, term: Term) -> bool:
     )
     pace = term.time_constant()
     # A response that fades away again has a gain near 0, and is well known all the same.
-    if term.form is Form.LEADING:
+    if term.form in (Form.LEADING, Form.ACTUATED):
         return (
             bool(response.frequency.high > 1.5 * response.frequency.value)
             if response.frequency
@@ -177,7 +172,7 @@ def _steady(gains: Array, dead_time: float) -> bool:
 def _without_term(fit: Fit, index: int, stretch: Stretch) -> Finding:
     white = (whiten(fit.noise, each) for each in (fit.inputs[:, index], fit.disturbance))
     candidates = matches(Form.FIRST, next(white), next(white), fit.weights)
-    if _free_gain(fit, index, fit.errors) > max(0.03 * fit.usable.sum(), 40) * fit.variance:
+    if fit.free_gain(index, fit.errors) > max(0.03 * fit.usable.sum(), 40) * fit.variance:
         return _unknown("no simple form fits")
     # The best match, and two standard errors more, is the most that the data could hide.
     hidden = max(
@@ -190,7 +185,7 @@ def _without_term(fit: Fit, index: int, stretch: Stretch) -> Finding:
 
 
 def _misfits(fit: Fit, index: int) -> bool:
-    effect, white = fit.effects[index], _free_gain(fit, index, fit.errors)
+    effect, white = fit.effects[index], fit.free_gain(index, fit.errors)
     if white > MISFIT * np.square(whiten(fit.noise, effect) * fit.weights).sum():
         return True
     left = fit.disturbance[fit.usable]
@@ -200,19 +195,8 @@ def _misfits(fit: Fit, index: int) -> bool:
     ):
         return True
     # The noise can pass for the modes that a form lacks, so look at what is left unfiltered too.
-    allowed = MISFIT * effect[fit.usable].var() * fit.usable.sum()
-    return bool(white > 40 * fit.variance and _free_gain(fit, index, fit.disturbance) > allowed)
-
-
-def _free_gain(fit: Fit, index: int, errors: Array) -> float:
-    """What any response of 40 samples would remove of the squared errors, beyond chance."""
-    rows = np.flatnonzero(fit.usable)
-    first = max(math.floor(fit.terms[index].dead_time) - 5, 1) if index in fit.terms else 1
-    lags = range(first, first + min(40, len(rows) // 8))
-    causes = lagged(fit.inputs[:, index], rows, lags) * fit.weights[rows, None]
-    errors = (errors * fit.weights)[rows]
-    removed = len(rows) * (errors.var() - unexplained(causes, errors))
-    return removed - 2 * len(lags) * errors.var()
+    allowed = MISFIT / 2 * effect[fit.usable].var() * fit.usable.sum()
+    return fit.leaves_a_response(index) and fit.free_gain(index, fit.disturbance) > allowed
 
 
 def _leave_blocks_out(fit: Fit, index: int, stretch: Stretch) -> tuple[Array, Array]:

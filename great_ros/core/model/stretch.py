@@ -89,3 +89,13 @@ def spread(values: Array) -> Array:
 def lagged(values: np.ndarray, rows: Indices, lags: Indices | range) -> Array:
     """(rows, lags, …) of earlier values. Before the first row, that one stands in."""
     return values[np.maximum(rows[:, None] - np.asarray(lags, dtype=np.int64), 0)]
+
+
+def unexplained(causes: Array, effect: Array) -> float:
+    """The variance that a linear fit leaves."""
+    causes, effect = (causes - causes.mean(axis=0)) / spread(causes), effect - effect.mean()
+    if causes.size:
+        effect = (
+            effect - causes @ np.linalg.lstsq(causes.T @ causes, causes.T @ effect, rcond=1e-13)[0]
+        )
+    return float(effect.var())
