@@ -143,19 +143,14 @@ def _is_vague(response: Response, term: Term) -> bool:
     gain, lag, dead_time = (
         each.high - each.value if each else 0 for each in list(response.figures().values())[:3]
     )
-    pace = term.time_constant()
+    pace, frequency = term.time_constant(), response.frequency
+    unsure = gain > abs(term.gain) / 2
     # A response that fades away again has a gain near 0, and is well known all the same.
     if term.form in (Form.LEADING, Form.ACTUATED):
-        return (
-            bool(response.frequency.high > 1.5 * response.frequency.value)
-            if response.frequency
-            else gain > abs(term.gain) / 2
-        )
+        pace = max(pace, 2 * math.pi * term.time_scale)
+        unsure = frequency.high > 1.5 * frequency.value if frequency else unsure
     return (
-        gain > abs(term.gain) / 2
-        or lag > pace + 1
-        or dead_time > pace + 5
-        or term.dead_time > LONGEST_DEAD_TIME - 1
+        unsure or lag > pace + 1 or dead_time > pace + 5 or term.dead_time > LONGEST_DEAD_TIME - 1
     )
 
 
