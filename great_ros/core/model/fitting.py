@@ -148,7 +148,8 @@ class Fit:
             lambda vector: np.nan_to_num(at(vector).errors * self.weights, nan=1e9).clip(-1e9, 1e9),
             first,
             lambda vector: at(vector).jacobian(free) * self.weights[:, None],
-            method="lm",
+            # Recent scipy's "lm" differs from run to run where the Jacobian is nearly singular.
+            method="trf",
             x_scale="jac",
             ftol=0.1 / len(self.output),
             max_nfev=steps,
