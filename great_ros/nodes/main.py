@@ -1,5 +1,6 @@
 """The nodes' executables."""
 
+import gc
 import os
 import signal
 import sys
@@ -50,6 +51,8 @@ def run(make_node: Callable[[], Any]) -> int:
     try:
         node = make_node()
         node.interrupted = stop
+        # A full collection would otherwise go through all that was imported, and stall the loop.
+        gc.freeze()
         try:
             _spin(node, stop)
         finally:
