@@ -9,6 +9,7 @@ from contextlib import ExitStack, contextmanager
 import numpy as np
 import rclpy
 from diagnostic_msgs.msg import DiagnosticArray
+from rclpy.serialization import deserialize_message, serialize_message
 from rclpy.task import Future
 from sensor_msgs.msg import JointState
 from tqdm import tqdm, trange
@@ -18,6 +19,7 @@ from benchmarks.common import print_table
 from great_ros.loopback import use_loopback
 from great_ros.nodes.main import make_executor
 from great_ros.plants.airplane import airplane
+from great_ros.plants.linear import LinearPlant
 from great_ros.signals.paths import header_time
 
 PERIOD = 50_000_000
@@ -31,7 +33,7 @@ IDENTIFIER = [
     "identifier",
     "--ros-args",
     "-p",
-    "inputs:=['command.position[0]']",
+    "inputs:=['command.position[:]']",
     "-p",
     "outputs:=['state.position[:]']",
     "-p",
@@ -51,22 +53,30 @@ def process(arguments: list[str], namespace: str) -> Iterator[subprocess.Popen]:
         child.wait()
 
 
-class Driver:
-    """Publishes the airplane's flight to one node and times the answers."""
+def serialized(values: list[float], time: int) -> bytes:
+    message = JointState(name=list("abcdefg")[: len(values)], position=values)
+    message.header.stamp.sec, message.header.stamp.nanosec = divmod(time, 10**9)
+    return serialize_message(message)
 
-    def __init__(self, namespace: str) -> None:
+
+class Driver:
+    """Publishes a plant's signals to one node and times the answers.
+
+    It converts no message while it does, to leave the processor to the node.
+    """
+
+    def __init__(self, namespace: str, plant: LinearPlant) -> None:
         self.node = rclpy.create_node("driver", namespace=namespace)
         self._publishers = [
             self.node.create_publisher(JointState, name, 1000) for name in ("command", "state")
         ]
         self.node.create_subscription(
-            JointTrajectory, "identifier/prediction", self._on_answer, 10_000
+            JointTrajectory, "identifier/prediction", self._on_answer, 10_000, raw=True
         )
         self._executor, self._never = make_executor(), Future()
         self._executor.add_node(self.node)
-        self._plant, self._random = airplane(steps=1), np.random.default_rng(0)
-        self._sent: dict[int | None, float] = {}
-        self._latencies: list[float] = []
+        self._plant, self._random = plant, np.random.default_rng(0)
+        self._answers: list[tuple[float, bytes]] = []
 
     def wait(self, seconds: float) -> None:
         self._executor.spin_until_future_complete(self._never, timeout_sec=seconds)
@@ -82,27 +92,25 @@ class Driver:
 
     def fly(self, rate: int, samples: int) -> tuple[np.ndarray, float]:
         """Return the latencies of the samples that were answered, and the rate really sent."""
-        first, u = self._plant.time + 1, self._random.normal(size=(samples, 1))
+        first, u = self._plant.time + 1, self._random.normal(size=(samples, self._plant.n_inputs))
         pairs = []
         for step, row in enumerate(
             zip(u.tolist(), self._plant.run(u).tolist(), strict=True), first
         ):
-            pairs.append(
-                [JointState(name=list("abc")[: len(values)], position=values) for values in row]
-            )
-            for message in pairs[-1]:
-                message.header.stamp.sec, message.header.stamp.nanosec = divmod(
-                    step * PERIOD, 10**9
-                )
-        self._sent, self._latencies, began = {}, [], time.perf_counter()
+            pairs.append([serialized(values, step * PERIOD) for values in row])
+        sent, self._answers, began = {}, [], time.perf_counter()
         for index, (command, state) in enumerate(pairs):
             self.wait(max(began + index / rate - time.perf_counter(), 0))
             self._publishers[0].publish(command)
-            self._sent[(first + index) * PERIOD] = time.perf_counter()
+            sent[(first + index) * PERIOD] = time.perf_counter()
             self._publishers[1].publish(state)
         reached = samples / (time.perf_counter() - began)
         self.wait(0.3)
-        return np.array(self._latencies), reached
+        answers = [
+            (now, header_time(deserialize_message(data, JointTrajectory)))
+            for now, data in self._answers
+        ]
+        return np.array([now - sent[stamp] for now, stamp in answers if stamp in sent]), reached
 
     def highest_rate(self) -> str:
         held = 0
@@ -115,10 +123,8 @@ class Driver:
             held = rate
         return str(held)
 
-    def _on_answer(self, message: JointTrajectory) -> None:
-        now = time.perf_counter()
-        if sent := self._sent.get(header_time(message)):
-            self._latencies.append(now - sent)
+    def _on_answer(self, data: bytes) -> None:
+        self._answers.append((time.perf_counter(), data))
 
 
 def airplane_at_500_hz() -> str:
@@ -167,7 +173,7 @@ def main() -> None:
         "paper": [*IDENTIFIER, "-p", "preset:=paper"],
     }
     with ExitStack() as stack:
-        drivers = {name: Driver(f"/{name}") for name in nodes}
+        drivers = {name: Driver(f"/{name}", airplane(steps=1)) for name in nodes}
         for name, arguments in nodes.items():
             stack.enter_context(process(arguments, f"/{name}"))
             drivers[name].connect()
