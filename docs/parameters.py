@@ -14,8 +14,7 @@ and with dashes as a flag of `great replay` and `great tune`. The nodes read the
 Each node refuses a bad value by name and exits with status 2. A key that is nearly right gets a
 warning from the node, and any unknown key is an error for `great`.
 
-An identifier is refused if (past + horizon) × channels exceeds 1000, or if its windows would take
-more than 2 GiB. `make reference` writes this page from the code."""
+Some [sizes are limited](install.md#size-limits) too. `make reference` writes this page."""
 
 SECTIONS: dict[str, list[type[Declared]]] = {
     "Signals": [SignalSettings],

@@ -41,7 +41,7 @@ class Settings(Declared):
     )
     predictor: str = setting(
         "blended",
-        "Blend hold and the subspaces of three windows, or use the paper's pseudoinverse.",
+        "Blend hold, the subspace and regressions, or use the paper's pseudoinverse.",
         choices=("blended", "pseudoinverse"),
     )
     normalize: bool = setting(True, "Centre and scale each channel.")
