@@ -1,5 +1,7 @@
 """Every DDS process of the tests stays on loopback, and every property test is seeded."""
 
+from importlib.util import find_spec
+
 from hypothesis import settings
 
 from great_ros.loopback import use_loopback
@@ -10,3 +12,14 @@ use_loopback()
 
 settings.register_profile("quick", max_examples=30, deadline=None, derandomize=True, database=None)
 settings.load_profile("quick")
+
+# rosdep does not install rosbags, so `colcon test` may have to do without these.
+NEED_ROSBAGS = ["offline", "signals", "nodes/test_identifier_node.py"]
+collect_ignore = [] if find_spec("rosbags") else NEED_ROSBAGS
+
+
+def pytest_terminal_summary(terminalreporter):
+    if collect_ignore:
+        terminalreporter.write_line(
+            f"Left out, since rosbags is absent: {', '.join(collect_ignore)}"
+        )

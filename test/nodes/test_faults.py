@@ -11,7 +11,7 @@ from rosgraph_msgs.msg import Clock
 from sensor_msgs.msg import JointState
 from std_msgs.msg import Float64MultiArray
 from std_srvs.srv import Trigger
-from support.bags import PERIOD, START
+from support.flights import PERIOD, START
 from trajectory_msgs.msg import JointTrajectory, JointTrajectoryPoint
 
 from great_ros import Identifier, Settings

@@ -8,7 +8,7 @@ from builtin_interfaces.msg import Duration
 from rosgraph_msgs.msg import Clock
 from sensor_msgs.msg import JointState
 from std_msgs.msg import Float64
-from support.bags import PERIOD, START
+from support.flights import PERIOD, START
 from support.flights import lag
 from trajectory_msgs.msg import JointTrajectory, JointTrajectoryPoint
 

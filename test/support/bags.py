@@ -5,9 +5,9 @@ from rosbags import rosbag1, rosbag2
 from rosbags.typesys import Stores, get_typestore
 
 from great_ros.plants.airplane import fly
+from support.flights import PERIOD, START
 
 STORE = get_typestore(Stores.ROS2_JAZZY)
-START, PERIOD = 1_700_000_000 * 10**9, 50_000_000
 SIGNALS = ["--input", "/command.position[elevator]", "--output", "/state.position[:]"]
 
 

@@ -6,6 +6,9 @@ from scipy.signal import lfilter
 from great_ros import Identifier
 from great_ros.plants.airplane import relative_error
 
+# A flight's stamps, in nanoseconds.
+START, PERIOD = 1_700_000_000 * 10**9, 50_000_000
+
 
 def trained(u, y, settings=None):
     identifier = Identifier(u.shape[1], y.shape[1], settings)

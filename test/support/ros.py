@@ -23,7 +23,7 @@ from trajectory_msgs.msg import JointTrajectory
 from great_ros.nodes.messages import LATCHED
 from great_ros.plants.airplane import fly
 from great_ros.signals.paths import header_time
-from support.bags import PERIOD, START
+from support.flights import PERIOD, START
 
 ROOT = Path(__file__).parents[2]
 TIMEOUT = 60
