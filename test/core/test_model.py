@@ -271,6 +271,7 @@ def test_the_figures_of_an_oscillation_behind_an_actuator():
         assert response.gain.value == pytest.approx(gain, rel=0.1)
         assert response.frequency.value == pytest.approx(abs(pole) / 2 / np.pi, rel=0.1)
         assert response.dead_time.high < 2
+    assert len(model.state_space().A) < 6
 
 
 @pytest.mark.parametrize(

@@ -33,13 +33,18 @@ class System(NamedTuple):
 
 
 def realize(arx: Arx, trials: Trials, unseen_error: float, simple: System | None) -> System:
-    """Take the simple forms if they will do, and else the lowest order that does."""
+    """Take the simple forms if they will do, and else the lowest order that does.
+
+    The forms repeat the poles that outputs share, so far fewer states go before them.
+    """
     held, moves = trials.run(arx, held=True), trials.input_moves()
     # The equation has seen these trials, so its error on them is too good to ask of others.
     seen_error = trials.error(trials.run(arx))
     limit = 1.02 * np.sqrt(seen_error * max(unseen_error, seen_error)) + 1e-3 * trials.error(held)
     delays = arx.from_inputs.any(axis=2).argmax(axis=0).clip(1) - 1
-    for system in _choices(arx, delays, simple):
+    ranked = [(len(each.a), each) for each in _by_order(arx, delays)]
+    ranked += [(len(simple.a) * (1 - 1 / len(simple.c)), simple)] if simple else []
+    for _, system in sorted(ranked, key=lambda each: each[0]):
         if trials.error(held + system.run(moves)) <= limit:
             return system
     return _observer_form(arx)
@@ -63,10 +68,8 @@ def from_terms(terms: dict[tuple[int, int], Term], n_inputs: int, n_outputs: int
     return _with_delays(core, taps, n_inputs)
 
 
-def _choices(arx: Arx, delays: Indices, simple: System | None) -> Iterator[System]:
-    """After the simple forms, Ho and Kalman's realizations of the pulse response by order."""
-    if simple is not None:
-        yield simple
+def _by_order(arx: Arx, delays: Indices) -> Iterator[System]:
+    """Ho and Kalman's realizations of the pulse response."""
     _, m, p = arx.from_inputs.shape
     rows = max(min(2 * FREE_RUN, 400 // max(m, p)), 2)
     pulses = arx.pulse_response(2 * rows + 1 + delays.max())
