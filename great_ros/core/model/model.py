@@ -111,8 +111,10 @@ class Model:
                 raise FileError(f"{path} is larger than the limit of {MOST_BYTES >> 20} MiB")
             document = json.loads(text)
             if (document["format"], document["version"]) != (FORMAT, VERSION):
-                found = f"{document['format']} version {document['version']}"
-                raise FileError(f"{path} is {found}; this release reads {FORMAT} version {VERSION}")
+                found = f"{document['format']!r} version {document['version']!r}"
+                raise FileError(
+                    f"{path} is {found}; this release reads {FORMAT!r} version {VERSION}"
+                )
             return _from_document(document)
         except OSError as error:
             raise FileError(f"cannot read {path}: {error.strerror or error}") from error
