@@ -42,7 +42,7 @@ def realize(arx: Arx, trials: Trials, unseen_error: float, simple: System | None
     seen_error = trials.error(trials.run(arx))
     limit = 1.02 * np.sqrt(seen_error * max(unseen_error, seen_error)) + 1e-3 * trials.error(held)
     delays = arx.from_inputs.any(axis=2).argmax(axis=0).clip(1) - 1
-    ranked = [(len(each.a), each) for each in _by_order(arx, delays)]
+    ranked = [(float(len(each.a)), each) for each in _by_order(arx, delays)]
     ranked += [(len(simple.a) * (1 - 1 / len(simple.c)), simple)] if simple else []
     for _, system in sorted(ranked, key=lambda each: each[0]):
         if trials.error(held + system.run(moves)) <= limit:
