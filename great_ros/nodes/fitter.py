@@ -55,6 +55,9 @@ def _start() -> "subprocess.Popen[bytes]":
         env=os.environ | {"PYTHONPATH": os.pathsep.join(sys.path)},
     )
     os.setpriority(os.PRIO_PROCESS, process.pid, 10)
+    # A process that is merely nice finishes its time slice before the node gets the core.
+    with suppress(AttributeError, OSError):
+        os.sched_setscheduler(process.pid, os.SCHED_IDLE, os.sched_param(0))
     return process
 
 
