@@ -11,6 +11,8 @@ from great_ros.core.model.arx import FREE_RUN, Arx, Trials
 from great_ros.core.model.forms import Term
 
 MOST_STATES = 40
+# The simple forms are more exact, which is worth this many states.
+FEW_STATES = 5
 
 
 class System(NamedTuple):
@@ -43,7 +45,9 @@ def realize(arx: Arx, trials: Trials, unseen_error: float, simple: System | None
     limit = 1.02 * np.sqrt(seen_error * max(unseen_error, seen_error)) + 1e-3 * trials.error(held)
     delays = arx.from_inputs.any(axis=2).argmax(axis=0).clip(1) - 1
     ranked = [(float(len(each.a)), each) for each in _by_order(arx, delays)]
-    ranked += [(len(simple.a) * (1 - 1 / len(simple.c)), simple)] if simple else []
+    if simple:
+        states = len(simple.a)
+        ranked.append((min(states * (1 - 1 / len(simple.c)), states - FEW_STATES), simple))
     for _, system in sorted(ranked, key=lambda each: each[0]):
         if trials.error(held + system.run(moves)) <= limit:
             return system
