@@ -41,6 +41,7 @@ class Modelling:
         self.failure = ""
         self._fitting: Future[Model | str | None] | None = None
         self._rough_advice: Future[str] | None = None
+        self._fitted_advice: str | None = None
         self._logged: dict[int, figures.Pair] = {}
         self._fitted_at, self._fitted_samples = -math.inf, -1
         self._started, self._advise_after = self._pipeline.samples, FIRST_ADVICE
@@ -53,9 +54,8 @@ class Modelling:
 
     @property
     def advice(self) -> str:
-        if self.model and self.model.terms() and self._pipeline.identifier:
-            horizon = self._pipeline.identifier.settings.horizon
-            return period_advice(self.model, horizon, self._period)
+        if self._fitted_advice is not None:
+            return self._fitted_advice
         rough = self._rough_advice
         return rough.result() if rough and rough.done() and not rough.exception() else ""
 
@@ -78,6 +78,9 @@ class Modelling:
             if isinstance(result, Model):
                 self.model = replace(result, signals=self._pipeline.signals())
                 self._announce(self.model)
+                # Once a fit, since for a large robot it takes longer than a sample.
+                advice = period_advice(result, identifier.settings.horizon, self._period)
+                self._fitted_advice = advice if result.terms() else None
 
     @property
     def _period(self) -> float:
@@ -111,13 +114,14 @@ class Modelling:
         self._responses.publish(message)
         matrices = np.block([[system.A, system.B], [system.C, system.D]])
         self._matrices.publish(matrix_message(matrices, wire.MODEL_LABELS))
+        news = []
         for index, pair in enumerate(pairs):
             logged = self._logged.get(index)
             if pair["kind"] != "unknown" and (logged is None or figures.has_moved(logged, pair)):
                 self._logged[index] = pair
-                self._node.get_logger().info(
-                    f"{message.status[index].name}: {figures.summary(pair)}"
-                )
+                news.append(f"{message.status[index].name}: {message.status[index].message}")
+        if news:
+            self._node.get_logger().info("\n".join(news))
 
 
 def _check_replaceable(file: Path) -> None:
