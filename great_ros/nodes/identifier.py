@@ -17,7 +17,7 @@ from great_ros.nodes.modelling import Modelling
 from great_ros.nodes.parameters import declare, given_parameters
 from great_ros.nodes.pipeline import Pipeline
 from great_ros.nodes.saver import Saver
-from great_ros.nodes.topics import Arrival, Inbox, subscription_qos
+from great_ros.nodes.topics import Arrival, Inbox, subscription_qos, take_waiting
 
 # In seconds.
 TICK = 0.1
@@ -47,7 +47,7 @@ class IdentifierNode(Node):
             topic.takes_latched = topic.name not in sampler.output_topics
         self._modelling = Modelling(self, self._pipeline, options.model_file)
         self._health = Health(self, self._pipeline, self._inbox, self._saver, self._modelling)
-        self.create_subscription(JointTrajectory, "~/input_plan", self._on_plan, qos)
+        self._plans = self.create_subscription(JointTrajectory, "~/input_plan", self._on_plan, qos)
         self.create_service(Trigger, "~/reset", self._on_reset)
         self.create_service(Trigger, "~/save", self._on_save)
         self.create_service(SetBool, "~/set_learning", self._on_set_learning)
@@ -65,6 +65,10 @@ class IdentifierNode(Node):
         clock = self.get_clock().now().nanoseconds if self._simulated else None
         if self._needs_clock and not clock:
             return
+        if len(arrivals) > len(self._inbox.topics):
+            # The executor hands over one plan a turn, which would leave them behind a backlog.
+            for plan, _ in take_waiting(self._plans):
+                self._on_plan(plan)
         for index, (arrived, topic, message) in enumerate(arrivals):
             self._pipeline.push(
                 topic, message, clock or arrived, index < stale, overloaded=stale > 0

@@ -55,6 +55,19 @@ def message_type(topic: str, type_name: str) -> Any:
         raise SignalError(cause) from None
 
 
+def take_waiting(subscription: Any) -> list[Any]:
+    """Empty a subscription's queue, as pairs of a message and its info."""
+    waiting: list[Any] = []
+    while len(waiting) < subscription.qos_profile.depth:
+        # The executors' own call; it gives the message info that the events executor withholds.
+        with subscription.handle:
+            taken = subscription.handle.take_message(subscription.msg_type, False)
+        if taken is None:
+            break
+        waiting.append(taken)
+    return waiting
+
+
 class Topic:
     """Subscribes once a publisher shows the type, and says what stands in the way."""
 
@@ -153,14 +166,7 @@ class Topic:
 
     def take(self, first: Any, now: int, drain: bool) -> list[Arrival]:
         """Return the message that the executor took, if any, and those that wait behind it."""
-        waiting: list[Any] = []
-        while drain and self._subscription and len(waiting) < self._subscription.qos_profile.depth:
-            # The executors' own call; it gives the message info that the events executor withholds.
-            with self._subscription.handle:
-                taken = self._subscription.handle.take_message(self._subscription.msg_type, False)
-            if taken is None:
-                break
-            waiting.append(taken)
+        waiting = take_waiting(self._subscription) if drain and self._subscription else []
         if first is None and not waiting:
             return []
         self.heard_at = time.monotonic()
