@@ -77,3 +77,4 @@ class History:
         seams = np.maximum.accumulate(np.where(np.diff(kept, prepend=-2) > 1, rows, 0))
         for counter in (self.joined[: self.count], self.unbroken[: self.count]):
             np.minimum(counter, rows - seams + 1, out=counter)
+        self.length = min(self.length, self.joined.item(self.count - 1))

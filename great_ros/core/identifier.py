@@ -188,7 +188,9 @@ class Identifier:
         Also return whether the last of them is as it was measured.
         """
         history = self._history
-        rows = history.values[history.count - min(count, history.length) : history.count]
+        # A state file of 0.2.0 may count rows in `length` that the history has since dropped.
+        count = min(count, history.length, history.count)
+        rows = history.values[history.count - count : history.count]
         return rows.copy(), bool(len(rows) and history.unbroken[history.count - 1])
 
     @property

@@ -8,6 +8,7 @@ import pytest
 from support.flights import predictions, trained
 
 from great_ros import GreatError, Identifier, Settings
+from great_ros.core.history import ROOM
 from great_ros.plants.airplane import fly
 
 
@@ -146,3 +147,18 @@ def test_the_core_needs_only_numpy_and_scipy():
     loaded = subprocess.check_output([sys.executable, "-c", code], text=True).split()
     assert "numpy" in loaded
     assert not {"rclpy", "rosbags", "plotly", "tqdm", "joblib"} & set(loaded)
+
+
+@pytest.mark.parametrize("spare", [slice(0), slice(10_000, 15_000)], ids=["full", "with a rest"])
+def test_screened_gives_the_latest_consecutive_rows_after_the_history_has_filled(spare):
+    identifier = Identifier(1, 1)
+    history = identifier._history
+    for time in range(19_000):
+        history.append(np.array([time, -time]), time, real=True)
+        if time == 16_000:
+            history.spare[spare] = True
+    rows, measured = identifier.screened(17_500)
+    first = spare.stop or ROOM
+    assert measured
+    np.testing.assert_array_equal(rows[:, 0], np.arange(first, 19_000))
+    assert len(identifier.screened(100)[0]) == 100
