@@ -11,6 +11,7 @@ from great_ros.configuration import Configuration
 from great_ros.configuration.nodes import NodeSettings
 from great_ros.declaration import Declaration
 from great_ros.errors import FileError
+from great_ros.offline.bag_output import is_replay_output
 from great_ros.offline.parameter_file import read_parameters
 from great_ros.offline.progress import printable, warn
 from great_ros.offline.sources import ReadOptions
@@ -95,7 +96,7 @@ def given_settings(options: argparse.Namespace) -> dict[str, Any]:
 
 
 def check_targets(targets: Iterable[Path], sources: Iterable[Path], force: bool) -> None:
-    """Not even --force replaces a recording that is being read, or a folder of other things."""
+    """Not even --force replaces a source, a user's bag or a folder of other things."""
     taken = [source.resolve() for source in sources]
     folders = [path for path in taken if path.is_dir() and not is_bag(path)]
     taken += [file.resolve() for folder in folders for file in table_files(folder)]
@@ -108,12 +109,24 @@ def check_targets(targets: Iterable[Path], sources: Iterable[Path], force: bool)
             raise FileError(
                 f"{target} is in use as a source or as another output; choose another name"
             )
-        if path.is_dir() and any(
-            entry.suffix != ".mcap" and entry.name != "metadata.yaml" for entry in path.iterdir()
-        ):
-            raise FileError(f"{target} is a folder with other files in it; choose another name")
+        _check_holds_nothing_foreign(target)
         check_target(target, force)
         taken.append(path)
+
+
+def _check_holds_nothing_foreign(target: Path) -> None:
+    """A folder or a bag gives way only if it is empty, or if a replay wrote all of it."""
+    if target.is_dir():
+        entries = sorted(target.iterdir())
+        contents = [entry for entry in entries if entry.name != "metadata.yaml"] or entries
+        if foreign := [entry.name for entry in contents if not is_replay_output(entry)]:
+            raise FileError(
+                f"{target} is a folder with other files in it, such as {foreign[0]}, which great "
+                "did not write; choose another name"
+            )
+    elif target.is_file() and target.stat().st_size:
+        if is_bag(target) and not is_replay_output(target):
+            raise FileError(f"{target} is a bag that great did not write; choose another name")
 
 
 def print_json(result: Any) -> None:

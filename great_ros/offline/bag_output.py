@@ -1,5 +1,6 @@
 """Predictions as an mcap bag with the node's topics."""
 
+from contextlib import ExitStack
 from pathlib import Path
 from typing import Any
 
@@ -10,12 +11,36 @@ from rosbags.typesys import Stores, get_typestore
 from great_ros.core.arrays import Array
 from great_ros.core.identifier import Identifier
 from great_ros.core.results import Status
+from great_ros.errors import FileError
 from great_ros.offline.replay import OURS, UNPLANNED, Step
 from great_ros.offline.sources import Stream
+from great_ros.offline.sources.bag_files import BagFile
 from great_ros.signals import wire
 from great_ros.signals.settings import SECOND
 
 NODE = "/identifier"
+# An mcap file names the library that wrote it within its first so many bytes.
+MCAP_HEADER = 64
+
+
+def is_replay_output(file: Path) -> bool:
+    """Whether `BagOutput` wrote this file, in this release or an earlier one.
+
+    A recording of the live node has like topics, but another writer and no `recorded_inputs/`.
+    """
+    if not file.is_file():
+        return False
+    try:
+        with file.open("rb") as opened:
+            if b"rosbags-" not in opened.read(MCAP_HEADER):
+                return False
+        with ExitStack() as stack:
+            topics = {kind.topic for kind in BagFile(file, stack, warn=lambda _: None).counts}
+    except (OSError, FileError):
+        return False
+    too_short_to_predict = topics <= {f"{NODE}/status"}
+    all_ours = all(topic.startswith(f"{NODE}/") for topic in topics)
+    return all_ours and (too_short_to_predict or f"{NODE}/recorded_inputs/prediction" in topics)
 
 
 class BagOutput:

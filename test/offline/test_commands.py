@@ -1,6 +1,7 @@
 import csv
 import itertools
 import re
+import shutil
 import subprocess
 import sys
 from pathlib import Path
@@ -10,7 +11,7 @@ import numpy as np
 import pytest
 from joblib import parallel_backend
 from rosbags.highlevel import AnyReader
-from support.bags import SIGNALS, flight_messages, write_bag
+from support.bags import SIGNALS, flight_messages, joints, write_bag
 from support.flights import forecasts, futures, lag, predictions, steps, stopped_robot, white
 
 from great_ros import Identifier, Model
@@ -216,6 +217,39 @@ def test_nothing_is_overwritten_or_half_written(great, log, tmp_path, flag):
     great("replay", log, *COLUMNS, "wrong", flag, "old", "--force", status=2)
     assert (tmp_path / "old").read_text() == "precious"
     assert {path.name for path in tmp_path.iterdir()} == {"log.csv", "old", "work"}
+
+
+def contents(folder):
+    return {path: path.read_bytes() for path in folder.rglob("*") if path.is_file()}
+
+
+@pytest.mark.parametrize(
+    "target", ["loose", "bag", "bag/bag.mcap", "of_the_node", "mixed", "bare", "nested"]
+)
+def test_force_never_replaces_a_users_recordings(great, log, bag, tmp_path, target):
+    for folder in ("loose", "bare", "nested/monday.mcap"):
+        (tmp_path / folder).mkdir(parents=True)
+    for file in ("loose/monday.mcap", "bare/metadata.yaml", "nested/monday.mcap/part.mcap"):
+        (tmp_path / file).write_text("precious")
+    write_bag(tmp_path / "of_the_node", [("/identifier/prediction", 1, joints(1, y=0))])
+    if target == "mixed":
+        great("replay", log, *COLUMNS, "--bag", "mixed")
+        shutil.copy(bag / "bag.mcap", "mixed")
+    before = contents(tmp_path)
+    for flag in ("--bag", "--csv"):
+        refusal = great("replay", log, *COLUMNS, flag, target, "--force", status=1).err
+        assert "great did not write" in refusal
+    assert contents(tmp_path) == before
+
+
+@pytest.mark.parametrize("name", ["out", "out.mcap"])
+@pytest.mark.parametrize("samples", [3, 30])
+def test_force_replaces_a_replays_bag_without_predictions(great, log, tmp_path, name, samples):
+    short = table(tmp_path / "short.csv", white(0, samples), white(1, samples))
+    great("replay", short, *COLUMNS, "--bag", name)
+    great("replay", log, *COLUMNS, "--bag", name, "--force")
+    with AnyReader([Path(name)]) as reader:
+        assert reader.topics["/identifier/prediction"].msgcount > 200
 
 
 def test_replay_saves_a_warm_identifier(great, log):
