@@ -293,7 +293,7 @@ def test_any_data_gives_a_model_that_can_be_saved(tmp_path_factory, seed, chosen
     sizes = 10 ** (random.uniform(-20, 20, (40, 3)) * (seed % 2)) * random.integers(0, 2, 3)
     data = np.repeat(random.normal(size=(40, 3)) * sizes, random.integers(1, 15, 40), 0)
     data[random.random(data.shape) < 0.005] = np.nan
-    identifier = trained(data[:, :1], data[:, 1:], chosen)
-    if model := identifier.model():
-        model.save(path := tmp_path_factory.mktemp("model") / "model.json")
-        assert Model.load(path).samples == model.samples
+    model = trained(data[:, :1], data[:, 1:], chosen).model()
+    assert model is not None
+    model.save(path := tmp_path_factory.mktemp("model") / "model.json")
+    assert Model.load(path).samples == model.samples

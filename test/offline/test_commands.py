@@ -123,10 +123,12 @@ def test_a_spike_does_not_flatter_us(great, tmp_path):
     for size in (0, 1e3):
         y[100] += size
         log = table(tmp_path / "log.csv", u, y)
-        methods = great("replay", log, *COLUMNS, "--json").json["methods"]
-        errors.append(methods["rls"]["recorded_inputs"]["mean_absolute_error"][0][0])
-    # The spike itself is missed once, by any method.
-    assert errors[1] - 1e3 / 640 < 0.05
+        result = great("replay", log, *COLUMNS, "--json").json
+        error = result["methods"]["rls"]["recorded_inputs"]["mean_absolute_error"][0][0]
+        # The spike itself is missed once, by any method.
+        errors.append(error - size / result["scored"])
+    clean, spiked = errors
+    assert spiked == pytest.approx(clean, rel=0.05)
 
 
 def test_the_baseline_forecasts_the_inputs_too(great, tmp_path):
