@@ -2,6 +2,7 @@
 
 from bisect import bisect_right
 from collections import deque
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -14,6 +15,8 @@ from great_ros.signals.paths import header_time
 from great_ros.signals.settings import SECOND
 
 MOST_PLANS = 2000
+# As a plan's frame_id, this allows its columns to count in order where their names fit no input.
+IN_ORDER = "in_order"
 
 
 def course_plan(sample: Sample, horizon: int) -> Array | None:
@@ -47,7 +50,8 @@ class Plans:
 
     def add(self, message: Any, now: int, start: int | None = None) -> None:
         """Take in a plan, from `start` or its stamp. Zero means `now`, and no points cancel."""
-        columns, start = self._columns(message.joint_names), start or header_time(message) or now
+        columns = self._columns(message.joint_names, message.header.frame_id == IN_ORDER)
+        start = start or header_time(message) or now
         times, values = [], []
         for index, point in enumerate(message.points):
             offset, positions = point.time_from_start, point.positions
@@ -91,19 +95,50 @@ class Plans:
             rows.append(row)
         return np.array(rows), planned
 
-    def _columns(self, names: list[str]) -> list[int]:
+    def _columns(self, names: list[str], in_order: bool) -> list[int]:
+        """The input that each of a plan's names stands for."""
         if not names:
             return self._all_columns
-        columns = []
-        for name in names:
-            found = [
-                i
-                for i, each in enumerate(self.input_names)
-                if each == name or each.endswith(f"[{name}]")
+        matches = [self._matching(name, [_is_named, _is_same_signal]) for name in names]
+        if in_order and len(names) == len(self.input_names):
+            # Behind a remapping or a multiplexer, a command has another topic here.
+            matches = [
+                found or self._matching(name, [_is_same_field])
+                for name, found in zip(names, matches, strict=True)
             ]
+            left = [column for column in self._all_columns if [column] not in matches]
+            matches = [found if len(found) == 1 else [left.pop(0)] for found in matches]
+        columns: list[int] = []
+        for name, found in zip(names, matches, strict=True):
             if len(found) != 1 or found[0] in columns:
                 raise SignalError(
                     f"'{name}' does not name one input once; {suggest(name, self.input_names)}"
                 )
             columns += found
         return columns
+
+    def _matching(self, name: str, rules: list[Callable[[str, str], bool]]) -> list[int]:
+        """The inputs that fit the name, by the first rule that finds any."""
+        for fits in rules:
+            if found := [i for i, signal in enumerate(self.input_names) if fits(name, signal)]:
+                return found
+        return []
+
+
+def _is_named(name: str, signal: str) -> bool:
+    return signal == name or signal.endswith(f"[{name}]")
+
+
+def _is_same_signal(name: str, signal: str) -> bool:
+    """As cmd_vel.linear.x and /robot/cmd_vel.twist.linear.x are."""
+    topics = (text.partition(".")[0].lstrip("/").split("/") for text in (name, signal))
+    return _end_alike(*topics) and _is_same_field(name, signal)
+
+
+def _is_same_field(name: str, signal: str) -> bool:
+    return _end_alike(name.split(".")[1:], signal.split(".")[1:])
+
+
+def _end_alike(one: list[str], other: list[str]) -> bool:
+    shared = min(len(one), len(other))
+    return shared > 0 and one[-shared:] == other[-shared:]

@@ -6,7 +6,7 @@ from support.bags import header, joints, make, twist
 
 from great_ros.errors import SignalError
 from great_ros.signals.channel import MOST_QUEUED
-from great_ros.signals.plan import Plans
+from great_ros.signals.plan import IN_ORDER, Plans
 from great_ros.signals.sampler import Sampler
 from great_ros.signals.settings import SignalSettings
 
@@ -251,6 +251,29 @@ def test_plans_are_held_replaced_and_expire():
 def test_a_malformed_plan_is_refused(message, cause):
     with pytest.raises(SignalError, match=cause):
         Plans(["a", "b"]).add(message, 0)
+
+
+@pytest.mark.parametrize(
+    ("names", "inputs", "expected"),
+    [
+        (["a.data", "b.data"], ["b.data", "a.data"], [2, 1]),
+        (["v.linear.x", "v.angular.x"], ["/r/v.twist.angular.x", "/r/v.twist.linear.x"], [2, 1]),
+        (["left/v.data", "right/v.data"], ["/r/right/v.data", "/r/left/v.data"], [2, 1]),
+        (["raw.linear.x", "raw.angular.z"], ["v.angular.z", "v.linear.x"], [2, 1]),
+        (["raw.data", "b.data"], ["b.data", "muxed.data"], [2, 1]),
+        (["c.data", "d.data"], ["a.data", "b.data"], [1, 2]),
+    ],
+)
+def test_a_plan_finds_its_inputs_however_they_are_spelled(names, inputs, expected):
+    message, plans = plan(1100, [[1, 2]], names), Plans(inputs)
+    message.header.frame_id = IN_ORDER
+    plans.add(message, 0)
+    assert [column[0] for column in future(plans, 1000)[0]] == expected
+
+
+def test_a_plan_for_other_topics_is_refused_unless_it_may_count_in_order():
+    with pytest.raises(SignalError, match="does not name one input"):
+        Plans(["left.data"]).add(plan(1, [[1]], ["right.data"]), 0)
 
 
 def test_a_stray_first_stamp_is_a_gap():
