@@ -124,9 +124,9 @@ def _check_holds_nothing_foreign(target: Path) -> None:
                 f"{target} is a folder with other files in it, such as {foreign[0]}, which great "
                 "did not write; choose another name"
             )
-    elif target.is_file() and target.stat().st_size:
-        if is_bag(target) and not is_replay_output(target):
-            raise FileError(f"{target} is a bag that great did not write; choose another name")
+    has_bytes = target.is_file() and target.stat().st_size > 0
+    if has_bytes and is_bag(target) and not is_replay_output(target):
+        raise FileError(f"{target} is a bag that great did not write; choose another name")
 
 
 def print_json(result: Any) -> None:
