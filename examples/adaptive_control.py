@@ -4,12 +4,10 @@ The identifier must run with `unplanned_inputs: hold`, so that it predicts for t
 """
 
 import time
-from contextlib import suppress
 
 import numpy as np
 import rclpy
 from diagnostic_msgs.msg import DiagnosticArray
-from rclpy.executors import ExternalShutdownException
 from rclpy.node import Node
 from scipy.optimize import lsq_linear
 from std_msgs.msg import Float64, Float64MultiArray
@@ -80,5 +78,11 @@ class Controller(Node):
 
 if __name__ == "__main__":
     rclpy.init()
-    with suppress(KeyboardInterrupt, ExternalShutdownException):
+    try:
         rclpy.spin(Controller())
+    except KeyboardInterrupt:
+        pass
+    except Exception:
+        # A signal shuts ROS down at any moment, and the call that is under way then fails.
+        if rclpy.ok():
+            raise

@@ -1,13 +1,11 @@
 """A simulated differential drive with lag, dead time, a dead zone and noise, to try things on."""
 
 from collections import deque
-from contextlib import suppress
 
 import numpy as np
 import rclpy
 from geometry_msgs.msg import Twist
 from nav_msgs.msg import Odometry
-from rclpy.executors import ExternalShutdownException
 from rclpy.node import Node
 
 PERIOD = 0.02
@@ -22,6 +20,7 @@ class Drive(Node):
         self.random, self.time = np.random.default_rng(0), self.get_clock().now().nanoseconds / 1e9
         self.commands: deque[tuple[float, np.ndarray]] = deque()
         self.target, self.velocity = np.zeros(2), np.zeros(2)
+        self.position, self.heading = np.zeros(2), 0.0
         self.odometry = self.create_publisher(Odometry, "odom", 10)
         self.create_subscription(Twist, "cmd_vel", self.on_command, 10)
         self.create_timer(PERIOD, self.tick)
@@ -32,6 +31,9 @@ class Drive(Node):
         self.commands.append((self.get_clock().now().nanoseconds / 1e9 + DEAD_TIME, target))
 
     def advance(self, time: float) -> None:
+        distance, turn = self.velocity * (time - self.time)
+        self.position += distance * np.array([np.cos(self.heading), np.sin(self.heading)])
+        self.heading += turn
         share = -np.expm1(-(time - self.time) / TIME_CONSTANTS)
         self.velocity, self.time = self.velocity + share * (self.target - self.velocity), time
 
@@ -45,9 +47,18 @@ class Drive(Node):
         message.header.stamp = now.to_msg()
         measured = self.velocity + NOISE * self.random.normal(size=2)
         message.twist.twist.linear.x, message.twist.twist.angular.z = measured.tolist()
+        pose = message.pose.pose
+        pose.position.x, pose.position.y = self.position.tolist()
+        pose.orientation.z, pose.orientation.w = np.sin(self.heading / 2), np.cos(self.heading / 2)
         self.odometry.publish(message)
 
 
 rclpy.init()
-with suppress(KeyboardInterrupt, ExternalShutdownException):
+try:
     rclpy.spin(Drive())
+except KeyboardInterrupt:
+    pass
+except Exception:
+    # A signal shuts ROS down at any moment, and the call that is under way then fails.
+    if rclpy.ok():
+        raise

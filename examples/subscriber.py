@@ -1,9 +1,6 @@
 """Print each output's prediction for the end of the horizon."""
 
-from contextlib import suppress
-
 import rclpy
-from rclpy.executors import ExternalShutdownException
 from trajectory_msgs.msg import JointTrajectory
 
 
@@ -17,5 +14,11 @@ def show(prediction: JointTrajectory) -> None:
 rclpy.init()
 node = rclpy.create_node("listener")
 node.create_subscription(JointTrajectory, "identifier/prediction", show, 10)
-with suppress(KeyboardInterrupt, ExternalShutdownException):
+try:
     rclpy.spin(node)
+except KeyboardInterrupt:
+    pass
+except Exception:
+    # A signal shuts ROS down at any moment, and the call that is under way then fails.
+    if rclpy.ok():
+        raise
