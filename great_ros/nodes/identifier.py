@@ -86,6 +86,7 @@ class IdentifierNode(Node):
     def _on_reset(self, _: Any, response: Any) -> Any:
         if self._pipeline.identifier:
             self._pipeline.identifier.reset()
+        self._pipeline.publishers.reset()
         self._modelling.reset()
         response.success, response.message = True, "the model and the history are forgotten"
         return response

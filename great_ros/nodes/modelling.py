@@ -15,7 +15,8 @@ from great_ros.core.identifier import Identifier
 from great_ros.core.model.model import Model
 from great_ros.core.model.pace import period_advice
 from great_ros.nodes.fitter import Fitter
-from great_ros.nodes.messages import LATCHED, matrix_message
+from great_ros.nodes.latched import LatchedPublisher
+from great_ros.nodes.messages import matrix_message
 from great_ros.nodes.pipeline import Pipeline
 from great_ros.signals import figures, wire
 
@@ -31,12 +32,17 @@ class Modelling:
         if self._file:
             _check_replaceable(self._file)
         self._node, self._pipeline = node, pipeline
-        self._responses = node.create_publisher(DiagnosticArray, "~/responses", LATCHED)
-        self._matrices = node.create_publisher(Float64MultiArray, "~/model", LATCHED)
+        self._responses = LatchedPublisher(node, DiagnosticArray, "~/responses")
+        self._matrices = LatchedPublisher(node, Float64MultiArray, "~/model")
         self._fitter, self._adviser = Fitter(), ThreadPoolExecutor(1)
-        self.reset()
+        self._start_afresh()
 
     def reset(self) -> None:
+        self._responses.withdraw()
+        self._matrices.withdraw()
+        self._start_afresh()
+
+    def _start_afresh(self) -> None:
         self.model: Model | None = None
         self.failure = ""
         self._fitting: Future[Model | str | None] | None = None
@@ -92,6 +98,7 @@ class Modelling:
             self._pipeline.sampler,
             self._node.get_logger(),
         )
+        logger.info(f"fitting the model for {file}; with many signals this takes minutes")
         model = identifier.model() if identifier and self._pipeline.samples else None
         if model is None:
             logger.warning(f"there are too few samples for a model; {file} is not written")

@@ -8,13 +8,8 @@ from trajectory_msgs.msg import JointTrajectory
 
 from great_ros.core.identifier import Identifier
 from great_ros.core.results import Prediction
-from great_ros.nodes.messages import (
-    LATCHED,
-    STREAM_DEPTH,
-    Trajectory,
-    basis_message,
-    matrix_message,
-)
+from great_ros.nodes.latched import LatchedPublisher
+from great_ros.nodes.messages import STREAM_DEPTH, Trajectory, basis_message, matrix_message
 from great_ros.signals import wire
 
 LATCH_EVERY = 1.0
@@ -27,15 +22,21 @@ class Publishers:
         self._unlatched = True
         self._outputs = node.create_publisher(JointTrajectory, "~/prediction", STREAM_DEPTH)
         self._stddev = node.create_publisher(JointTrajectory, "~/prediction_stddev", STREAM_DEPTH)
-        self._basis = node.create_publisher(Float64MultiArray, "~/basis", LATCHED)
-        self._normalization = node.create_publisher(Float64MultiArray, "~/normalization", LATCHED)
-        self._sensitivity = node.create_publisher(Float64MultiArray, "~/sensitivity", LATCHED)
+        self._basis = LatchedPublisher(node, Float64MultiArray, "~/basis")
+        self._normalization = LatchedPublisher(node, Float64MultiArray, "~/normalization")
+        self._sensitivity = LatchedPublisher(node, Float64MultiArray, "~/sensitivity")
         self._radius = node.create_publisher(Float64, "~/radius", 10)
         self._certified = node.create_publisher(Float64, "~/certified_radius", 10)
         self._trajectory = Trajectory([], range(0))
 
     def prepare(self, output_names: list[str], period: int, horizon: int) -> None:
         self._trajectory = Trajectory(output_names, range(period, (horizon + 1) * period, period))
+
+    def reset(self) -> None:
+        """Withdraw the forgotten model, and serve the next one as soon as it exists."""
+        for publisher in (self._basis, self._normalization, self._sensitivity):
+            publisher.withdraw()
+        self._served_at = self._latched_at = -math.inf
 
     def wants_predictions(self) -> bool:
         return bool(self._outputs.get_subscription_count() or self._stddev.get_subscription_count())
