@@ -2,8 +2,10 @@
 
 import os
 import pickle
+import signal
 import subprocess
 import sys
+import traceback
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import suppress
 from typing import IO
@@ -46,12 +48,13 @@ class Fitter:
 
 
 def _start() -> "subprocess.Popen[bytes]":
+    # A Ctrl-C reaches the process too, but only the node is to end it. It inherits this thread's
+    # mask, which so holds from its first instant.
+    signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGINT})
     process = subprocess.Popen(
         [sys.executable, "-m", __name__],
         stdin=subprocess.PIPE,
         stdout=subprocess.PIPE,
-        # A Ctrl-C reaches this process too, and the node tells of any real failure.
-        stderr=subprocess.DEVNULL,
         env=os.environ | {"PYTHONPATH": os.pathsep.join(sys.path)},
     )
     os.setpriority(os.PRIO_PROCESS, process.pid, 10)
@@ -67,13 +70,20 @@ def _send(value: object, pipe: IO[bytes]) -> None:
 
 
 def _serve() -> None:
-    with suppress(EOFError, BrokenPipeError, KeyboardInterrupt):
+    """Tracebacks go to the standard error that this process shares with the node."""
+    # If the node has died during a fit, sending the answer ends this process quietly.
+    signal.signal(signal.SIGPIPE, signal.SIG_DFL)
+    last_failure = ""
+    with suppress(EOFError):
         while True:
             stretch = pickle.load(sys.stdin.buffer)
             try:
                 answer: Model | str | None = fit_model(stretch)
             except (ArithmeticError, ValueError, MemoryError) as error:
                 answer = f"{type(error).__name__}: {error}"
+                if answer != last_failure:
+                    last_failure = answer
+                    traceback.print_exc()
             _send(answer, sys.stdout.buffer)
 
 
