@@ -1,32 +1,46 @@
 """Start the simulated airplane and an identifier that gets its input plan."""
 
-from launch.actions import DeclareLaunchArgument
+from launch.actions import DeclareLaunchArgument, OpaqueFunction
 from launch.substitutions import LaunchConfiguration, PathJoinSubstitution
 from launch_ros.actions import Node
 from launch_ros.substitutions import FindPackageShare
 
-from launch import LaunchDescription
+from launch import LaunchContext, LaunchDescription
+
+# Seconds until launch kills an identifier that it has asked to end; its last fit comes first.
+LAST_FIT = LaunchConfiguration("sigterm_timeout", default="600")
 
 
 def generate_launch_description() -> LaunchDescription:
     default = PathJoinSubstitution([FindPackageShare("great_ros"), "config", "airplane.yaml"])
-    nodes = [
-        Node(
-            package="great_ros",
-            executable=executable,
-            namespace=LaunchConfiguration("namespace"),
-            parameters=[LaunchConfiguration("params_file")],
-            remappings=[("identifier/input_plan", "airplane/input_plan")],
-            output="screen",
-        )
-        for executable in ("airplane_node", "identifier_node")
-    ]
     return LaunchDescription(
         [
             DeclareLaunchArgument(
                 "params_file", default_value=default, description="YAML file for both nodes"
             ),
             DeclareLaunchArgument("namespace", default_value="", description="Namespace of both"),
-            *nodes,
+            DeclareLaunchArgument(
+                "use_sim_time",
+                default_value="",
+                description="Take the time from /clock; if not given, the file decides",
+            ),
+            OpaqueFunction(function=nodes),
         ]
     )
+
+
+def nodes(context: LaunchContext) -> list[Node]:
+    simulated = LaunchConfiguration("use_sim_time")
+    given = [{"use_sim_time": simulated}] if simulated.perform(context) else []
+    return [
+        Node(
+            package="great_ros",
+            executable=executable,
+            namespace=LaunchConfiguration("namespace"),
+            parameters=[LaunchConfiguration("params_file"), *given],
+            remappings=[("identifier/input_plan", "airplane/input_plan")],
+            sigterm_timeout=LAST_FIT,
+            output="screen",
+        )
+        for executable in ("airplane_node", "identifier_node")
+    ]

@@ -7,6 +7,9 @@ from launch_ros.substitutions import FindPackageShare
 
 from launch import LaunchContext, LaunchDescription
 
+# Seconds until launch kills an identifier that it has asked to end; its last fit comes first.
+LAST_FIT = LaunchConfiguration("sigterm_timeout", default="600")
+
 
 def generate_launch_description() -> LaunchDescription:
     default = PathJoinSubstitution([FindPackageShare("great_ros"), "config", "diff_drive.yaml"])
@@ -39,6 +42,7 @@ def identifier(context: LaunchContext) -> list[Node]:
             executable="identifier_node",
             namespace=LaunchConfiguration("namespace"),
             parameters=[LaunchConfiguration("params_file"), *given],
+            sigterm_timeout=LAST_FIT,
             output="screen",
         )
     ]
