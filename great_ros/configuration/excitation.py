@@ -8,6 +8,10 @@ from great_ros.errors import UsageError
 
 MOST_COMMANDS = 1_000_000
 HUGE = 1e30
+ONE_VALUE_PER_SIGNAL = {
+    "inputs": ("amplitudes", "rest_values", "rest_from", "rate_limits"),
+    "outputs": ("output_limits", "output_bands"),
+}
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -22,6 +26,11 @@ class ExcitationSettings(Declared):
         numbers=True,
         low=-HUGE,
         high=HUGE,
+    )
+    rest_from: tuple[str, ...] = setting(
+        (),
+        "Per input, a signal whose value at the start of a run is the rest value, such as "
+        '/joint_states.position[elbow]. "" keeps that input\'s entry in rest_values.',
     )
     rate_limits: tuple[float, ...] = setting(
         (), "Per input, its largest change per second; none if left out.", numbers=True, low=1e-12
@@ -50,7 +59,16 @@ class ExcitationSettings(Declared):
         (), "Signals to watch: each must keep coming, and be finite."
     )
     output_limits: tuple[float, ...] = setting(
-        (), "Per output, the size beyond which the run is aborted; none if left out.", numbers=True
+        (),
+        "Per output, how far it may go from zero before the run is aborted; no limit if left out, "
+        "or where it is .inf.",
+        numbers=True,
+    )
+    output_bands: tuple[float, ...] = setting(
+        (),
+        "Per output, how far it may go from its value at the start of a run before the run is "
+        "aborted; no band if left out, or where it is .inf.",
+        numbers=True,
     )
     dead_man: str = setting(
         "", "A signal that must keep coming and stay above 0, such as /joy.buttons[4]."
@@ -64,6 +82,11 @@ class ExcitationSettings(Declared):
     allow_other_publishers: bool = setting(
         False, "Run even if another node publishes on an input's topic."
     )
+    zero_stamps: bool = setting(
+        False,
+        "Send headers with a zero stamp, which a controller replaces with its own time. Use it "
+        "where the robot's clock may differ from this computer's.",
+    )
     exit_when_done: bool = setting(False, "End the process after one run, however that ended.")
 
     def __post_init__(self) -> None:
@@ -72,11 +95,11 @@ class ExcitationSettings(Declared):
             raise UsageError("inputs is empty; name a field such as /cmd_vel.linear.x")
         if not self.amplitudes:
             raise UsageError("amplitudes has no default; give one for each input, in its own unit")
-        for name in ("amplitudes", "rest_values", "rate_limits", "output_limits"):
-            signals = "outputs" if name == "output_limits" else "inputs"
-            given, needed = len(getattr(self, name)), len(getattr(self, signals))
-            if given not in (0, needed):
-                raise UsageError(f"{name} has {given} values for {needed} {signals}")
+        for signals, names in ONE_VALUE_PER_SIGNAL.items():
+            for name in names:
+                given, needed = len(getattr(self, name)), len(getattr(self, signals))
+                if given not in (0, needed):
+                    raise UsageError(f"{name} has {given} values for {needed} {signals}")
         if math.ceil(self.duration * self.command_rate) > MOST_COMMANDS:
             raise UsageError(
                 f"duration x command_rate exceeds the limit of {MOST_COMMANDS} commands"
