@@ -1,14 +1,42 @@
-"""Writes numbers into the fields of a message that signals name."""
+"""The fields that the inputs name, and how numbers are written into them."""
 
 import math
 from array import array
+from collections.abc import Sequence
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
+from great_ros.configuration.excitation import ExcitationSettings
 from great_ros.errors import SignalError
 from great_ros.signals.expressions import parse
 from great_ros.signals.paths import MOST_ELEMENTS, NAME_LISTS, Signal, unwrapped
+
+
+@dataclass(frozen=True)
+class Field:
+    """One number in a command message. An input with a slice stands for several."""
+
+    signal: Signal
+    # Its input's place in `inputs`; None for an element that no input names, which is sent as 0.
+    owner: int | None = None
+    amplitude: float = 0.0
+    # None if the user has not stated it; the field then rests at 0.
+    rest: float | None = None
+
+
+def fields_of(settings: ExcitationSettings) -> list[Field]:
+    """In the order of the columns of `waveforms.commands`."""
+    rests = settings.rest_values or [None] * len(settings.inputs)
+    fields = [
+        Field(signal, owner, settings.amplitudes[owner], rests[owner])
+        for owner, text in enumerate(settings.inputs)
+        for signal in command_fields(text)
+    ]
+    if len({field.signal for field in fields}) < len(fields):
+        raise SignalError("a field is named twice in inputs")
+    return fields
 
 
 def command_fields(text: str) -> list[Signal]:
@@ -18,7 +46,7 @@ def command_fields(text: str) -> list[Signal]:
     signal = Signal.parse(text)
     if not signal.steps:
         raise SignalError(f"'{text}' names no field; add one, such as .data")
-    *head, (field, pick) = signal.steps
+    *head, (_, pick) = signal.steps
     if any(each is not None for _, each in head):
         raise SignalError(f"'{text}' leads through an array; only its last field may be one")
     if isinstance(pick, slice) and (pick.stop or 0) <= (pick.start or 0):
@@ -26,7 +54,7 @@ def command_fields(text: str) -> list[Signal]:
     picks = range(pick.start or 0, pick.stop) if isinstance(pick, slice) else [pick]
     if isinstance(picks[-1], int) and not 0 <= picks[-1] < MOST_ELEMENTS:
         raise SignalError(f"the elements of '{text}' must be from 0 to {MOST_ELEMENTS - 1}")
-    return [Signal(signal.topic, (*head, (field, each))) for each in picks]
+    return [signal.with_selector(each) for each in picks]
 
 
 def write(message: Any, signal: Signal, value: float, rest: float) -> None:
@@ -66,6 +94,19 @@ def write(message: Any, signal: Signal, value: float, rest: float) -> None:
     elif pick >= len(target):
         raise SignalError(f"{signal}: the array has {len(target)} elements")
     target[pick] = _like(target[pick], value, rest, signal)
+
+
+def skipped_elements(blank: Any, signals: Sequence[Signal]) -> list[Signal]:
+    """The elements that no signal names, in the arrays of a message that the signals fill."""
+    for signal in signals:
+        write(blank, signal, 1.0, rest=0.0)
+    whole_arrays = {
+        str(whole := signal.with_selector(slice(None))): whole
+        for signal in signals
+        if signal.steps[-1][1] is not None
+    }
+    elements = (element for whole in whole_arrays.values() for element in whole.expand(blank))
+    return [element for element in elements if element.read(blank) == 0]
 
 
 def _like(sample: Any, value: float, rest: float, signal: Signal) -> float | int:

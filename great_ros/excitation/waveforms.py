@@ -32,6 +32,12 @@ def commands(settings: ExcitationSettings, owners: list[int]) -> Array:
     return np.column_stack(columns)
 
 
+def lead_in(rows: Array, start: Array, largest_steps: Array) -> Array:
+    """The rows, but no farther from `start` than the rate limits allow by each one's time."""
+    reach = np.outer(np.arange(1, len(rows) + 1), largest_steps)
+    return rows.clip(start - reach, start + reach)
+
+
 def _shape(settings: ExcitationSettings, times: Array, index: int, count: int) -> Array:
     random, scale = np.random.default_rng([settings.seed, index]), settings.time_scale
     if settings.waveform in ("steps", "binary"):

@@ -1,0 +1,94 @@
+"""The latest values of the signals that the excitation node watches."""
+
+import math
+from collections.abc import Iterable
+from itertools import count
+from typing import Any
+
+from great_ros.errors import SignalError
+from great_ros.signals.expressions import Expression, parse
+from great_ros.signals.paths import Signal
+
+# A joint goes by its name, or by its index where the user has given only that.
+Joint = str | int
+
+
+class Readings:
+    """A value counts for `timeout` seconds. A signal may be a formula; its leaves are fields."""
+
+    def __init__(self, signals: Iterable[str], timeout: float) -> None:
+        self._timeout = timeout
+        self._formulas = {text: parse(text) for text in signals if text}
+        self._leaves = {
+            leaf: Signal.parse(leaf)
+            for formula in self._formulas.values()
+            for leaf in formula.leaves()
+        }
+        self.topics = list(dict.fromkeys(signal.topic for signal in self._leaves.values()))
+        # By leaf: its elements' values, when they came, and why its latest message lacked them.
+        self._values: dict[str, dict[Signal, float]] = {}
+        self._heard_at: dict[str, float] = {}
+        self._unreadable: dict[str, str] = {}
+        self._bound: dict[tuple[str, ...], list[Expression]] = {}
+        # By joint: its position, and when that came.
+        self._joints: dict[str, tuple[float, float]] = {}
+
+    def take(self, topic: str, message: Any, now: float) -> None:
+        for leaf, signal in self._leaves.items():
+            if signal.topic == topic:
+                try:
+                    self._values[leaf] = {
+                        element: element.read(message) for element in signal.expand(message)
+                    }
+                except SignalError as error:
+                    # Another message of the topic may have it; if none does, it has gone silent.
+                    self._unreadable[leaf] = f": {error}"
+                else:
+                    self._heard_at[leaf], self._unreadable[leaf] = now, ""
+        if type(message).__name__.endswith("JointState"):
+            for name, position in zip(message.name, message.position, strict=False):
+                self._joints[name] = position, now
+
+    def values(self, signal: str, role: str, now: float) -> dict[str, float]:
+        """A signal's elements by name. If they are stale or not finite, the error names `role`."""
+        formula = self._formulas[signal]
+        for leaf in formula.leaves():
+            if now - self._heard_at.get(leaf, -math.inf) > self._timeout:
+                fate = "has gone silent" if leaf in self._heard_at else "is missing"
+                raise SignalError(f"{role} {leaf} {fate}{self._unreadable.get(leaf, '')}")
+        values = self._evaluate(formula)
+        for name, value in values.items():
+            if not math.isfinite(value):
+                raise SignalError(f"{role} {name} is not finite")
+        return values
+
+    def watched_joints(self) -> dict[Joint, float]:
+        """The joints whose position a signal names, as /joint_states.position[elbow] does."""
+        joints: dict[Joint, float] = {}
+        for elements in self._values.values():
+            for element, value in elements.items():
+                field, joint = element.steps[-1] if element.steps else ("", None)
+                if field == "position" and isinstance(joint, Joint):
+                    joints[joint] = value
+        return joints
+
+    def joint_positions(self, now: float) -> dict[Joint, float]:
+        """Those, and all the other joints that a watched JointState topic has lately reported."""
+        return self.watched_joints() | {
+            name: position
+            for name, (position, heard_at) in self._joints.items()
+            if now - heard_at <= self._timeout and math.isfinite(position)
+        }
+
+    def _evaluate(self, formula: Expression) -> dict[str, float]:
+        leaves, indices = dict.fromkeys(formula.leaves()), count()
+        elements = {
+            leaf: [(str(element), next(indices)) for element in self._values[leaf]]
+            for leaf in leaves
+        }
+        values = [value for leaf in leaves for value in self._values[leaf].values()]
+        # Kept, since an unwrapped angle remembers its turns.
+        key = (str(formula), *(name for group in elements.values() for name, _ in group))
+        if key not in self._bound:
+            self._bound[key] = formula.bound(elements)
+        return {str(element): element.value(values) for element in self._bound[key]}
