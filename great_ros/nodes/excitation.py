@@ -2,10 +2,9 @@
 
 import threading
 import time
-from enum import Enum
 from typing import Any
 
-from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus, KeyValue
+import numpy as np
 from rclpy.clock import Clock, ClockType
 from rclpy.node import Node
 from rclpy.qos import QoSProfile, ReliabilityPolicy
@@ -15,31 +14,35 @@ from trajectory_msgs.msg import JointTrajectory
 
 from great_ros.configuration.excitation import ExcitationSettings
 from great_ros.errors import SignalError
-from great_ros.excitation.fields import command_fields
+from great_ros.excitation.fields import fields_of
 from great_ros.excitation.guard import Guard
-from great_ros.excitation.waveforms import commands
+from great_ros.excitation.readings import Readings
+from great_ros.excitation.response import ResponseLog
 from great_ros.nodes.commands import CommandTopic
-from great_ros.nodes.messages import LATCHED, Trajectory
+from great_ros.nodes.job import Job
+from great_ros.nodes.messages import Trajectory
 from great_ros.nodes.parameters import declare, given_parameters
+from great_ros.nodes.preflight import Preflight
+from great_ros.nodes.run_status import Phase, RunStatus
 from great_ros.nodes.topics import Topic
-from great_ros.signals import wire
+from great_ros.signals.plan import IN_ORDER
 from great_ros.signals.settings import SECOND
 
 # The guards and the graph are checked this often, in seconds, whatever the rate of commands.
 WATCH_EVERY = 0.05
-REST_MESSAGES = 5
+# The message that stops the robot is sent this many times, in case one is lost.
+STOP_MESSAGES = 5
+# Seconds for the last messages to leave, before the process ends or is suspended.
+FLUSH_TIME = 0.2
+# The clock counts as stopped if it gives no new step for this many seconds and three periods.
+CLOCK_PATIENCE = 1.0
 PLANNED_STEPS, PLAN_EVERY = 50, 5
 
 
-class Phase(Enum):
-    IDLE = "idle"
-    RUNNING = "running"
-    FINISHED = "finished"
-    ABORTED = "aborted"
-
-
 class ExcitationNode(Node):
-    def __init__(self) -> None:
+    """Two timers drive it: `_command` sends the run, and `_watch` does all the rest."""
+
+    def __init__(self, job: Job) -> None:
         super().__init__("excitation")
         self._settings = settings = ExcitationSettings.pick(
             given_parameters(self, ExcitationSettings.declarations())
@@ -47,75 +50,97 @@ class ExcitationNode(Node):
         declare(self, [settings])
         self.finished: Any = Future()
         self.interrupted = threading.Event()
+        self._job = job
 
-        fields = [
-            (owner, each)
-            for owner, text in enumerate(settings.inputs)
-            for each in command_fields(text)
-        ]
-        if len({each for _, each in fields}) < len(fields):
-            raise SignalError("a field is named twice in inputs")
-        self._commands = commands(settings, [owner for owner, _ in fields])
+        fields = fields_of(settings)
+        signals = [field.signal for field in fields]
         self._topics = [
-            CommandTopic(
-                self,
-                name,
-                {column: each for column, (_, each) in enumerate(fields) if each.topic == name},
-                self._commands,
-            )
-            for name in dict.fromkeys(each.topic for _, each in fields)
+            CommandTopic(self, name, signals, settings)
+            for name in dict.fromkeys(signal.topic for signal in signals)
         ]
-        self._guard = Guard(settings)
+        self._readings = readings = Readings(
+            [*settings.outputs, settings.dead_man, *settings.rest_from], settings.watch_timeout
+        )
         qos = QoSProfile(depth=100, reliability=ReliabilityPolicy.BEST_EFFORT)
-        self._watched = [Topic(self, name, qos, self._on_message) for name in self._guard.topics]
+        self._watched = [Topic(self, name, qos, self._on_message) for name in readings.topics]
+        self._guard = Guard(settings, readings)
+        self._preflight = Preflight(settings, fields, self._topics, readings)
 
-        self._phase, self._rests_left, self._said = Phase.IDLE, 0, ""
+        self._phase, self._stops_left = Phase.IDLE, 0
         self._period = round(SECOND / settings.command_rate)
-        self._began = self._step = self._planned = 0
-        self._stepped_at = 0.0
+        # Of the latest run. It began at a ROS time in nanoseconds, and has lasted some seconds.
+        self._rows = np.zeros((0, len(fields)))
+        self._responses = ResponseLog(settings.time_scale, settings.command_rate)
+        self._began, self._elapsed = 0, 0.0
+        self._step, self._stepped_at, self._next_plan_step = 0, 0.0, 0
+
         self._plan = self.create_publisher(JointTrajectory, "identifier/input_plan", 10)
-        self._plan_message = Trajectory([], range(0, PLANNED_STEPS * self._period, self._period))
-        self._status = self.create_publisher(DiagnosticArray, "~/status", LATCHED)
+        offsets = range(0, PLANNED_STEPS * self._period, self._period)
+        self._plan_message = Trajectory([str(signal) for signal in signals], offsets)
+        self._plan_message.message.header.frame_id = IN_ORDER
+        self._status = RunStatus(self)
         self.create_service(Trigger, "~/start", self._on_start)
         self.create_service(Trigger, "~/stop", self._on_stop)
         # On the steady clock, so that both go on while simulated time stands still.
         steady = Clock(clock_type=ClockType.STEADY_TIME)
         self._timer = self.create_timer(1 / settings.command_rate, self._command, clock=steady)
         self.create_timer(WATCH_EVERY, self._watch, clock=steady)
+        job.defer_ctrl_z()
 
     def close(self) -> None:
         self._end(Phase.ABORTED, "the node is shutting down")
-        while self._rests_left:
+        while self._stops_left:
             time.sleep(WATCH_EVERY)
-            self._send_rest()
+            self._send_stop()
         if self._phase is not Phase.IDLE:
-            # Time for the last messages to leave.
-            time.sleep(4 * WATCH_EVERY)
+            time.sleep(FLUSH_TIME)
 
     def _objection(self) -> str:
-        others = self._settings.allow_other_publishers
-        found = [
+        """Why a run can neither start nor go on; empty if all is well."""
+        objections = [
+            self._job.objection(),
             self._guard.objection(time.monotonic()),
-            *(each.objection(others) for each in self._topics),
+            *(topic.objection() for topic in self._topics),
         ]
         if not self.get_clock().now().nanoseconds:
-            found.append("use_sim_time is set, but nothing has come on /clock")
-        return "; ".join(filter(None, found))
+            objections.append("use_sim_time is set, but nothing has come on /clock")
+        return "; ".join(filter(None, objections))
+
+    def _check_start(self, now: float) -> list[str]:
+        """Raise an error if a run cannot start now. Return the warnings if it can."""
+        if self._phase is Phase.RUNNING or self._stops_left:
+            raise SignalError("a run is under way")
+        for topic in self._topics:
+            topic.discover()
+        if objection := self._objection():
+            raise SignalError(objection)
+        return self._preflight.check(now)
 
     def _on_start(self, _: Any, response: Any) -> Any:
-        busy = "a run is under way" if self._phase is Phase.RUNNING or self._rests_left else ""
-        if objection := busy or self._objection():
-            response.message = f"not started: {objection}"
+        now, settings = time.monotonic(), self._settings
+        try:
+            warnings = self._check_start(now)
+        except SignalError as error:
+            response.message = f"not started: {error}"
             self.get_logger().warning(response.message)
             return response
-        self._phase, self._began = Phase.RUNNING, self.get_clock().now().nanoseconds
-        self._step, self._planned, self._stepped_at = 0, 0, time.monotonic()
-        self._timer.reset()
-        response.success = True
-        response.message = f"{self._settings.waveform} for {self._settings.duration:g} s"
-        self._say(response.message)
+        self._begin(now)
+        description = f"{settings.waveform} for {settings.duration:g} s"
+        self._status.say(Phase.RUNNING, description, warnings)
+        response.success, response.message = True, "; ".join([description, *warnings])
         self._command()
         return response
+
+    def _begin(self, now: float) -> None:
+        self._rows, rest = self._preflight.commands(now)
+        for topic in self._topics:
+            topic.begin(self._rows, rest, self._readings.joint_positions(now))
+        self._guard.begin_run(now)
+        self._responses = ResponseLog(self._settings.time_scale, self._settings.command_rate)
+        self._began, self._elapsed = self.get_clock().now().nanoseconds, 0.0
+        self._step, self._stepped_at, self._next_plan_step = 0, time.monotonic(), 0
+        self._phase = Phase.RUNNING
+        self._timer.reset()
 
     def _on_stop(self, _: Any, response: Any) -> Any:
         response.success = True
@@ -125,85 +150,93 @@ class ExcitationNode(Node):
 
     def _on_message(self, topic: Topic, message: Any) -> None:
         now = time.monotonic()
-        self._guard.take(topic.name, message, now)
+        self._readings.take(topic.name, message, now)
         if objection := self._guard.objection(now):
             self._end(Phase.ABORTED, objection)
 
     def _watch(self) -> None:
+        has_run = self._phase is not Phase.IDLE
         if self._phase is Phase.RUNNING:
             if objection := self._objection():
                 self._end(Phase.ABORTED, objection)
-        elif self._rests_left:
-            self._send_rest()
-        elif self._phase is not Phase.IDLE and self._settings.exit_when_done:
+        elif self._stops_left:
+            self._send_stop()
+        elif self._job.objection() and not self._job.must_exit:
+            time.sleep(FLUSH_TIME)
+            self._job.comply()
+        elif self._job.must_exit or (has_run and self._settings.exit_when_done):
             if not self.finished.done():
                 self.finished.set_result(None)
         else:
-            for topic in self._topics:
-                topic.discover()
-            for watched in self._watched:
-                watched.discover()
-            if self._phase is Phase.IDLE:
-                self._say(
-                    self._objection() or f"ready; call {self.get_fully_qualified_name()}/start"
-                )
+            self._look_around()
+
+    def _look_around(self) -> None:
+        """Between runs. After one, the status goes on saying how that ended."""
+        for watched in self._watched:
+            watched.discover()
+        try:
+            warnings = self._check_start(time.monotonic())
+            reason = f"ready; call {self.get_fully_qualified_name()}/start"
+        except SignalError as error:
+            reason, warnings = str(error), []
+        if self._phase is Phase.IDLE:
+            self._status.say(Phase.IDLE, reason, warnings)
 
     def _command(self) -> None:
         if self._phase is not Phase.RUNNING:
             return
-        step = round((self.get_clock().now().nanoseconds - self._began) / self._period)
-        now = time.monotonic()
+        now, elapsed = time.monotonic(), self._clock_elapsed()
+        step = round(elapsed * self._settings.command_rate)
         self._stepped_at = now if step != self._step else self._stepped_at
+        patience = CLOCK_PATIENCE + 3 * self._period / SECOND
         if self.interrupted.is_set():
             self._end(Phase.ABORTED, "the process got a signal")
-        elif step < self._step or now - self._stepped_at > 1 + 3 * self._period / SECOND:
+        elif step < self._step or now - self._stepped_at > patience:
             self._end(Phase.ABORTED, "the clock has stopped or gone back")
-        elif objection := self._guard.objection(now):
+        elif objection := self._job.objection() or self._guard.objection(now):
             self._end(Phase.ABORTED, objection)
-        elif step >= len(self._commands):
+        elif any(topic.is_late(elapsed) for topic in self._topics):
+            self._end(Phase.ABORTED, "the node was held up, and the arm has stopped by itself")
+        elif step >= len(self._rows):
             self._end(Phase.FINISHED, f"{self._settings.duration:g} s are over")
         else:
-            self._step = step
+            self._step, self._elapsed = step, elapsed
             for topic in self._topics:
-                topic.publish(self._commands[step])
-            if step >= self._planned:
-                self._planned = step + PLAN_EVERY
-                rows = self._commands.take(range(step, step + PLANNED_STEPS), axis=0, mode="clip")
-                self._plan.publish(self._plan_message.fill(self._began + step * self._period, rows))
+                topic.command(elapsed)
+            self._responses.add(step, self._rows[step], self._guard.outputs(now))
+            self._publish_plan(step)
+
+    def _clock_elapsed(self) -> float:
+        return float(self.get_clock().now().nanoseconds - self._began) / SECOND
+
+    def _publish_plan(self, step: int) -> None:
+        if step >= self._next_plan_step:
+            self._next_plan_step = step + PLAN_EVERY
+            rows = self._rows.take(range(step, step + PLANNED_STEPS), axis=0, mode="clip")
+            self._plan.publish(self._plan_message.fill(self._began + step * self._period, rows))
 
     def _end(self, phase: Phase, reason: str) -> None:
-        if self._phase is Phase.RUNNING:
-            self._phase, self._rests_left = phase, REST_MESSAGES
-            self._send_rest()
-            self._plan.publish(JointTrajectory())
-            self._say(reason)
-
-    def _send_rest(self) -> None:
-        self._rests_left -= 1
-        for topic in self._topics:
-            topic.publish(self._commands[0])
-
-    def _say(self, reason: str) -> None:
-        if (text := f"{self._phase.value}: {reason}") == self._said:
+        if self._phase is not Phase.RUNNING:
             return
-        self._said, aborted = text, self._phase is Phase.ABORTED
-        values = [
-            KeyValue(key="state", value=self._phase.value),
-            KeyValue(key="reason", value=reason),
-        ]
-        status = DiagnosticStatus(
-            level=bytes([wire.WARN if aborted else wire.OK]),
-            name=f"{self.get_name()}: run",
-            message=text,
-            hardware_id="none",
-            values=values,
+        self._phase, self._stops_left = phase, STOP_MESSAGES
+        self._send_stop()
+        self._guard.end_run()
+        self._plan.publish(JointTrajectory())
+        unanswered = phase is Phase.FINISHED and self._responses.shows_no_answer()
+        self._status.say(phase, reason, [self._no_answer_warning()] if unanswered else [])
+
+    def _send_stop(self) -> None:
+        self._stops_left -= 1
+        # If the clock has gone back, the robot is still where the run had got to.
+        self._elapsed = max(self._elapsed, self._clock_elapsed())
+        for topic in self._topics:
+            topic.stop(self._elapsed)
+
+    def _no_answer_warning(self) -> str:
+        warning = (
+            "no watched output answered the commands, so the robot may not have accepted them: "
+            "check the e-stop, the controller's log and the amplitudes"
         )
-        message = DiagnosticArray(status=[status])
-        message.header.stamp = self.get_clock().now().to_msg()
-        self._status.publish(message)
-        if aborted:
-            self.get_logger().warning(text)
-        elif self._phase is Phase.IDLE and not reason.startswith("ready"):
-            self.get_logger().info(text, throttle_duration_sec=2)
-        else:
-            self.get_logger().info(text)
+        if any(topic.is_stamped for topic in self._topics):
+            warning += "; if the robot's clock differs from this computer's, set zero_stamps"
+        return warning

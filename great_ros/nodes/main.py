@@ -11,6 +11,7 @@ from importlib import import_module
 from typing import Any
 
 from great_ros.errors import GreatError
+from great_ros.nodes.job import Job, is_under_nohup
 
 # The longest that a signal waits to be noticed, in seconds.
 WAKE_EVERY = 0.2
@@ -25,7 +26,9 @@ def airplane_node() -> int:
 
 
 def excitation_node() -> int:
-    return run(lambda: import_module("great_ros.nodes.excitation").ExcitationNode())
+    # Before the slow imports, during which the parent may end.
+    job = Job()
+    return run(lambda: import_module("great_ros.nodes.excitation").ExcitationNode(job))
 
 
 def run(make_node: Callable[[], Any]) -> int:
@@ -33,7 +36,7 @@ def run(make_node: Callable[[], Any]) -> int:
     # Set before the slow imports, so that an early signal ends cleanly too.
     stop = threading.Event()
     # A closed terminal must not leave a robot with its last command, unless nohup says so.
-    hangup = [signal.SIGHUP] * (signal.getsignal(signal.SIGHUP) != signal.SIG_IGN)
+    hangup = [] if is_under_nohup() else [signal.SIGHUP]
     for number in (signal.SIGINT, signal.SIGTERM, signal.SIGQUIT, *hangup):
         signal.signal(number, lambda *_: stop.set())
     try:

@@ -1,6 +1,7 @@
 """Arrays as standard messages."""
 
 from array import array
+from collections.abc import Iterable
 
 from builtin_interfaces.msg import Duration
 from rclpy.qos import DurabilityPolicy, QoSProfile
@@ -33,7 +34,7 @@ def basis_message(basis: Array) -> Float64MultiArray:
 class Trajectory:
     """A JointTrajectory that is built once and refilled, which is many times faster."""
 
-    def __init__(self, names: list[str], offsets: range) -> None:
+    def __init__(self, names: list[str], offsets: Iterable[int]) -> None:
         self.message = JointTrajectory(joint_names=names)
         self.message.points = [
             JointTrajectoryPoint(

@@ -61,6 +61,8 @@ def test_inputs_are_independent_seeded_and_faded(waveform):
         ({"amplitudes": [1, float("nan")]}, "each of amplitudes must be a number"),
         ({"amplitudes": [1, -1]}, "from 0 to"),
         ({"output_limits": [1]}, "1 values for 0 outputs"),
+        ({"output_bands": [1]}, "output_bands has 1 values for 0 outputs"),
+        ({"rest_from": ["b.data"]}, "rest_from has 1 values for 2 inputs"),
         ({"duration": 86_400, "command_rate": 1000}, "exceeds the limit"),
     ],
 )
