@@ -3,6 +3,8 @@ VENV ?= .venv
 # Which wheels to use where no ROS 2 is sourced: kilted or jazzy.
 WHEELS ?= kilted
 TESTS ?= test
+# Tests that run side by side, each in a DDS domain of its own. The nodes' tests mostly wait.
+WORKERS ?= 4
 TOOLS = compare,ulog,test,dev
 
 ifeq ($(shell $(PYTHON) -c "import rclpy, os; print(os.environ['ROS_DISTRO'] and 'yes')" 2>/dev/null),yes)
@@ -18,7 +20,7 @@ demo: $(VENV)/installed
 	$(VENV)/bin/python examples/demo.py
 
 test: $(VENV)/installed-tools
-	$(VENV)/bin/python -m pytest $(TESTS)
+	$(VENV)/bin/python -m pytest --numprocesses $(WORKERS) --maxschedchunk 1 $(TESTS)
 
 lint: $(VENV)/installed-tools
 	$(VENV)/bin/ruff check .

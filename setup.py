@@ -46,7 +46,15 @@ setup(
         "ros": ["ros-rclpy[fastrtps]", "PyYAML", *(f"ros-{name}" for name in MESSAGES)],
         "compare": ["nfoursid"],
         "ulog": ["pyulog>=1"],
-        "test": ["pytest<9", "hypothesis", "pymanopt", "padasip", "selenium", "control"],
+        "test": [
+            "pytest<9",
+            "pytest-xdist",
+            "hypothesis",
+            "pymanopt",
+            "padasip",
+            "selenium",
+            "control",
+        ],
         "dev": [
             "ruff~=0.17.8",
             "mypy~=2.5.0",

@@ -1,5 +1,6 @@
 """Every DDS process of the tests stays on loopback, and every property test is seeded."""
 
+import os
 from importlib.util import find_spec
 
 from hypothesis import settings
@@ -16,6 +17,21 @@ settings.load_profile("quick")
 # rosdep does not install rosbags, so `colcon test` may have to do without these.
 NEED_ROSBAGS = ["offline", "signals", "nodes/test_identifier_node.py"]
 collect_ignore = [] if find_spec("rosbags") else NEED_ROSBAGS
+
+
+def is_node_test(item):
+    return item.nodeid.startswith("test/nodes/")
+
+
+def pytest_collection_modifyitems(items):
+    """The nodes' tests mostly wait, and go first so that they do not compete with the others."""
+    items.sort(key=lambda item: not is_node_test(item))
+
+
+def pytest_runtest_setup(item):
+    # A worker that has got to the other tests gives way to the nodes that are still running.
+    if "PYTEST_XDIST_WORKER" in os.environ and not is_node_test(item):
+        os.nice(19)
 
 
 def pytest_terminal_summary(terminalreporter):

@@ -5,7 +5,6 @@ import numpy as np
 from ament_index_python import get_package_share_path
 from std_srvs.srv import Trigger
 from support import launching
-from support.ros import ROOT
 
 from great_ros import Identifier, Model
 
@@ -20,7 +19,7 @@ def generate_test_description():
 class TestIdentify(launching.WithRig):
     def test_one_call_starts_the_run(self):
         rig = self.rig
-        rig.run(ROOT / "examples/diff_drive.py", "--ros-args", "-r", f"__ns:={rig.namespace}")
+        rig.example("diff_drive.py")
         rig.listen("status")
         rig.says("no message on cmd_vel yet")
         rig.until(lambda: rig.call("excitation/start", Trigger).success)

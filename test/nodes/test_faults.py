@@ -197,13 +197,13 @@ def test_sigkill_during_a_save_leaves_the_last_good_file(rig, tmp_path):
     rig.call("identifier/save", Trigger)
 
     def killed_while_writing():
-        process.popen.send_signal(signal.SIGSTOP)
+        process.send_signal(signal.SIGSTOP)
         writing = bool(list(folder.glob(".*/*")))
-        process.popen.send_signal(signal.SIGKILL if writing else signal.SIGCONT)
+        process.send_signal(signal.SIGKILL if writing else signal.SIGCONT)
         return writing
 
     rig.until(killed_while_writing)
-    process.popen.wait()
+    process.wait()
     assert Identifier.load(folder / "model").status.samples == 150
     restarted = rig.identifier(**parameters)
     # DDS may go on sending to the dead process for a while.

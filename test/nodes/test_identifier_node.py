@@ -32,11 +32,9 @@ TURTLEBOT = ROOT.parent / "shared/recordings/bags/tb3_jazzy_real"
 
 
 def test_the_airplane_scenario_as_two_processes(rig):
-    identifier = rig.start("identifier", *AIRPLANE, *PLAN)
-    flight = rig.start("airplane", *AIRPLANE, "-p", "speed_up:=5")
-    listener = rig.run(
-        ROOT / "examples/subscriber.py", "--ros-args", "-r", f"__ns:={rig.namespace}"
-    )
+    identifier = rig.execute("identifier", *AIRPLANE, *PLAN)
+    flight = rig.execute("airplane", *AIRPLANE, "-p", "speed_up:=5")
+    listener = rig.example("subscriber.py")
     check_airplane_scenario(rig)
     rig.until(lambda: "airplane/output.position[pitch_rate] in 0.25 s: " in listener.log)
     assert (
@@ -63,7 +61,11 @@ def test_node_and_replay_agree(rig, tmp_path, planned, mode):
     rig.until(
         lambda: len(rig.heard["airplane/output"]) == 300 and rig.status.get("samples") == "300"
     )
-    assert flight.popen.wait(TIMEOUT) == 0
+    assert flight.wait() == 0
+    # Each topic comes at its own pace.
+    end = header_time(rig.heard["airplane/output"][-1])
+    for name in ("prediction", "prediction_stddev", "airplane/input"):
+        rig.until(lambda name=name: end in map(header_time, rig.heard[name][-1:]))
 
     messages = [
         (f"/{topic}", header_time(each), ("sensor_msgs/msg/JointState", serialize_message(each)))
@@ -90,24 +92,55 @@ def test_node_and_replay_agree(rig, tmp_path, planned, mode):
     assert rig.status["unplanned_error_to_hold"] == rig.status[judged]
 
 
-@pytest.mark.skipif(not TURTLEBOT.exists(), reason="the shared recordings are absent")
-def test_a_real_turtlebot_over_dds(rig):
-    rig.listen("status", "prediction", "basis", "radius")
-    rig.start(
-        "identifier", "--params-file", ROOT / "config/diff_drive.yaml", "-p", "sample_period:=0.01"
-    )
-    kinds = {"cmd_vel": TwistStamped, "odom": Odometry}
+def play_turtlebot(rig, commands_ahead):
+    """Publish the recording at ten times its speed, and return its odometry."""
+    kinds, odometry = {"cmd_vel": TwistStamped, "odom": Odometry}, []
     rig.connect(**kinds)
     with AnyReader([Path(TURTLEBOT)]) as reader:
-        previous = None
-        for connection, time, data in reader.messages(
-            [each for each in reader.connections if each.topic[1:] in kinds]
-        ):
+        wanted, previous = [each for each in reader.connections if each.topic[1:] in kinds], None
+        for connection, time, data in reader.messages(wanted):
             rig.pause((time - (previous or time)) / 1e10)
             previous, topic = time, connection.topic[1:]
-            rig.publishers[topic].publish(deserialize_message(bytes(data), kinds[topic]))
-    rig.until(lambda: all(rig.heard.values()))
-    assert np.isfinite([values(each) for each in rig.heard["prediction"]]).all()
+            message = deserialize_message(bytes(data), kinds[topic])
+            if topic == "odom":
+                odometry.append(message)
+            else:
+                stamp = message.header.stamp
+                stamp.sec, stamp.nanosec = divmod(header_time(message) + commands_ahead, 10**9)
+            rig.publishers[topic].publish(message)
+    return odometry
+
+
+@pytest.mark.skipif(not TURTLEBOT.exists(), reason="the shared recordings are absent")
+@pytest.mark.parametrize(("time_source", "commands_ahead"), [("auto", 0), ("header", 775_000_000)])
+def test_a_real_turtlebot_over_dds(rig, time_source, commands_ahead):
+    """The robot's clock is 0.775 s ahead. `great replay` finds 627 samples, and 0.7 of hold."""
+    rig.listen("status", "prediction", "basis", "radius")
+    file = ["--params-file", ROOT / "config/diff_drive.yaml"]
+    rig.start("identifier", *file, time_source=time_source)
+    odometry = play_turtlebot(rig, commands_ahead)
+    assert int(rig.fresh_status()["samples"]) == pytest.approx(627, rel=0.05)
+    assert all(rig.heard.values())
+    predicted = np.array([values(each) for each in rig.heard["prediction"]])
+    assert np.isfinite(predicted).all()
+    assert len(predicted) > 480
+    speeds = np.array(
+        [[each.twist.twist.linear.x, each.twist.twist.angular.z] for each in odometry]
+    )
+    assert np.median(predicted[..., 0]) == pytest.approx(np.median(speeds[200:, 0]), abs=0.02)
+    if time_source == "auto":
+        return
+
+    # By header time, the predictions have the robot's stamps, and so can be scored.
+    times, samples = (
+        np.array([header_time(each) for each in messages]) / 1e9
+        for messages in (odometry, rig.heard["prediction"])
+    )
+    rows = times.searchsorted(samples[:, None] + 0.1 * np.arange(6) + 0.02) - 1
+    now, coming = speeds[rows[:, :1]], speeds[rows[:, 1:]]
+    # Capped, since the recording has a spike of -144 rad/s.
+    ours, holds = (np.abs(each - coming).clip(0, 1).mean(axis=(0, 1)) for each in (predicted, now))
+    assert (ours < 0.85 * holds).all()
 
 
 def test_two_topics_are_enough_whatever_their_type(rig):
@@ -174,7 +207,7 @@ def test_clocks_that_disagree_are_named(rig):
 )
 def test_a_bad_parameter_is_refused_by_name(rig, parameters, cause):
     process = rig.start("identifier", **(FLIGHT | parameters))
-    assert process.popen.wait(TIMEOUT) == 2
+    assert process.wait() == 2
     assert cause in process.log
 
 
@@ -292,6 +325,6 @@ def test_the_airplanes_seed_and_fault(rig):
 
 def test_the_demo(rig, tmp_path):
     demo = rig.run(ROOT / "examples/demo.py", "--folder", tmp_path, "--speed-up", "10")
-    assert demo.popen.wait(2 * TIMEOUT) == 0
+    assert demo.wait(2 * TIMEOUT) == 0
     assert "true distance" in demo.log
     assert "It works" in (tmp_path / "airplane.html").read_text()

@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from support.ros import FLIGHT, TIMEOUT
+from support.ros import FLIGHT
 
 from diagnostic_msgs.msg import DiagnosticArray
 from geometry_msgs.msg import TwistStamped
@@ -47,7 +47,7 @@ def test_the_plain_executor_piles_up_no_callbacks(rig, monkeypatch):
 def test_a_file_that_gives_no_inputs_says_why(rig, node, heading):
     text = "inputs: []" if heading == "/**" else "inputs: [a.data]"
     process = rig.start(node, *file_with(rig, text, heading))
-    assert process.popen.wait(TIMEOUT) == 2
+    assert process.wait() == 2
     assert "inputs is empty" in process.log
     hint = f"is headed '/great', so it is ignored; head it '{rig.namespace}/{node}' or '/**'"
     assert (hint in process.log) == (heading == "great")

@@ -1,20 +1,23 @@
 import signal
+from contextlib import closing
 from pathlib import Path
 
 import numpy as np
 import pytest
+from support.ros import TOPICS
+
+from std_srvs.srv import Trigger
 from support.flights import lag, steps, white
+from support.processes import children
+
+from great_ros.core.model.stretch import Stretch
+from great_ros.nodes.fitter import Fitter
 
 
 def drive(rig, time_constant, longest=10):
     rig.inputs = steps(0, 3000, 2, longest)
     gain = np.where(np.arange(3000) < 600, 1, 2)[:, None]
     rig.outputs = lag(gain * rig.inputs, time_constant, 2) * [1, -3, 0] + 0.003 * white(0, 3000, 3)
-
-
-def children(process):
-    tasks = Path(f"/proc/{process.popen.pid}/task").iterdir()
-    return [int(each) for task in tasks for each in (task / "children").read_text().split()]
 
 
 def first_pair(rig):
@@ -27,7 +30,7 @@ def test_the_figures_are_published_and_logged_only_for_a_listener(rig):
     process = rig.identifier()
     rig.predicts(600)
     rig.fresh_status()
-    assert children(process) == []
+    assert children(process.pid) == []
 
     rig.listen("responses", "model", "sensitivity")
     pair = rig.until(lambda: first_pair(rig))
@@ -46,9 +49,43 @@ def test_the_figures_are_published_and_logged_only_for_a_listener(rig):
     assert [each.size for each in rig.heard["sensitivity"][-1].layout.dim] == [15, 5]
     rig.until(lambda: process.log.count("position[a]: first order, gain") >= 2)
     assert process.log.count("position[c]: no effect") == 1
-    (fitter,) = children(process)
+    (fitter,) = children(process.pid)
     assert process.stop(signal.SIGINT) == 0
     rig.until(lambda: not Path(f"/proc/{fitter}/cwd").exists())
+
+
+def test_a_reset_withdraws_the_latched_model(rig):
+    latched = ("basis", "normalization", "sensitivity", "responses", "model")
+    drive(rig, 6)
+    rig.listen(*latched)
+    rig.identifier()
+    rig.predicts(150)
+    rig.until(lambda: all(rig.heard[name] for name in latched))
+    assert rig.call("identifier/reset", Trigger).success
+
+    late = {name: [] for name in latched}
+    for name in latched:
+        kind, qos = TOPICS[name]
+        rig.node.create_subscription(kind, f"identifier/{name}", late[name].append, qos)
+    rig.fresh_status()
+    assert not any(late.values())
+    # Those who stayed get the next model, and nothing empty in between.
+    counts = {name: len(rig.heard[name]) for name in latched}
+    rig.predicts(150)
+    rig.until(lambda: all(late[name] and rig.heard[name][counts[name] :] for name in latched))
+    assert all(each.data for name in ("basis", "model") for each in rig.heard[name])
+
+
+def test_the_fitter_shows_its_tracebacks_and_outlasts_a_ctrl_c(capfd):
+    with closing(Fitter()) as fitter:
+        unequal = Stretch(np.ones((300, 1)), np.ones((300, 1)), np.ones(200, bool))
+        assert fitter.submit(unequal).result().startswith("ValueError")
+        assert "in fit_model" in capfd.readouterr().err
+        fitter._process.send_signal(signal.SIGINT)
+        assert fitter.submit(unequal).result().startswith("ValueError")
+        assert capfd.readouterr().err == ""
+        assert "its process ended" in fitter.submit(None).result()
+        assert "AttributeError" in capfd.readouterr().err
 
 
 def test_the_status_names_a_better_period(rig):

@@ -3,11 +3,9 @@
 import itertools
 import json
 import os
-import subprocess
-import sys
+import signal
 import time
 from collections import defaultdict
-from pathlib import Path
 
 import numpy as np
 import pytest
@@ -16,6 +14,7 @@ rclpy = pytest.importorskip("rclpy", reason="needs ROS 2 or the 'ros' extra")
 
 from diagnostic_msgs.msg import DiagnosticArray
 from rclpy.executors import SingleThreadedExecutor
+from rclpy.node import Node
 from sensor_msgs.msg import JointState
 from std_msgs.msg import Float64, Float64MultiArray
 from trajectory_msgs.msg import JointTrajectory
@@ -24,9 +23,8 @@ from great_ros.nodes.messages import LATCHED
 from great_ros.plants.airplane import fly
 from great_ros.signals.paths import header_time
 from support.flights import PERIOD, START
+from support.processes import ROOT, TIMEOUT, ForkedNode, Process
 
-ROOT = Path(__file__).parents[2]
-TIMEOUT = 60
 FLIGHT = {
     "inputs": ["command.position[elevator]"],
     "outputs": ["state.position[:]"],
@@ -48,21 +46,6 @@ TOPICS = {
 _numbers = itertools.count()
 
 
-class Process:
-    def __init__(self, command, log):
-        self._log = log
-        with log.open("w") as file:
-            self.popen = subprocess.Popen(command, stdout=file, stderr=subprocess.STDOUT, cwd=ROOT)
-
-    @property
-    def log(self):
-        return self._log.read_text()
-
-    def stop(self, number):
-        self.popen.send_signal(number)
-        return self.popen.wait(TIMEOUT)
-
-
 class Rig:
     """Each has a namespace of its own, and ends the processes that it started."""
 
@@ -72,45 +55,56 @@ class Rig:
         rclpy.init(
             args=[], context=self._context, signal_handler_options=rclpy.SignalHandlerOptions.NO
         )
-        self.node = rclpy.create_node("probe", namespace=self.namespace, context=self._context)
-        self._executor = SingleThreadedExecutor(context=self._context)
-        self._executor.add_node(self.node)
+        self._executor, self._nodes = SingleThreadedExecutor(context=self._context), []
+        self.node = self.add_node(Node, "probe")
         self.processes, self.heard, self.publishers = [], defaultdict(list), {}
         self.inputs, self.outputs = fly(0)
-        self.step = 0
+        self.step, self._clients = 0, {}
 
     def close(self):
         for process in self.processes:
-            process.popen.kill()
-            process.popen.wait()
+            process.stop(signal.SIGKILL)
         self._executor.shutdown()
-        self.node.destroy_node()
+        for node in self._nodes:
+            node.destroy_node()
         self._context.shutdown()
         for process in self.processes:
             print(process.log)
             assert "Traceback" not in process.log
 
-    def run(self, *arguments):
-        command = [sys.executable, *map(str, arguments)]
-        self.processes.append(Process(command, self.folder / f"{len(self.processes)}.log"))
+    def run(self, *arguments, kind=Process):
+        log = self.folder / f"{next(_numbers)}.log"
+        self.processes.append(kind([str(each) for each in arguments], log))
         return self.processes[-1]
 
     def start(self, name, *arguments, **parameters):
-        given = [
-            part
-            for key, value in parameters.items()
-            for part in ("-p", f"{key}:={json.dumps(value)}")
-        ]
-        return self.run(
-            "-m",
-            "great_ros.nodes",
-            name,
-            "--ros-args",
-            "-r",
-            f"__ns:={self.namespace}",
-            *arguments,
-            *given,
-        )
+        return self.run(name, *self.ros_arguments(*arguments, **parameters), kind=ForkedNode)
+
+    def execute(self, name, *arguments, **parameters):
+        """As `start`, but from a fresh interpreter. That is slower, and just as users run it."""
+        words = self.ros_arguments(*arguments, **parameters)
+        return self.run("-m", "great_ros.nodes", name, *words)
+
+    def example(self, name):
+        return self.run(ROOT / "examples" / name, *self.ros_arguments())
+
+    def ros_arguments(self, *arguments, **parameters):
+        words = ["--ros-args", "-r", f"__ns:={self.namespace}", *arguments]
+        for key, value in parameters.items():
+            words += ["-p", f"{key}:={json.dumps(value)}"]
+        return words
+
+    def add_node(self, kind, *arguments, **options):
+        """Another node in the test's own process."""
+        node = kind(*arguments, namespace=self.namespace, context=self._context, **options)
+        self._executor.add_node(node)
+        self._nodes.append(node)
+        return node
+
+    def remove_node(self, node):
+        self._executor.remove_node(node)
+        self._nodes.remove(node)
+        node.destroy_node()
 
     def listen(self, *names):
         for name in names:
@@ -168,9 +162,13 @@ class Rig:
         return self.until(lambda: text in self.status.get("message", "") and self.status)
 
     def call(self, service, kind, **fields):
-        client = self.node.create_client(kind, service)
+        is_new = service not in self._clients
+        if is_new:
+            self._clients[service] = self.node.create_client(kind, service)
+        client = self._clients[service]
         self.until(client.service_is_ready)
-        self.pause(0.2)
+        # Time for the connection to be complete on the other side too.
+        self.pause(0.2 if is_new else 0.02)
         future = client.call_async(kind.Request(**fields))
         self.until(future.done)
         return future.result()
@@ -217,8 +215,8 @@ def check_airplane_scenario(rig):
     rig.listen(*TOPICS)
     rig.subscribe("airplane/output", JointState)
     rig.subscribe("airplane/true_basis", Float64MultiArray, LATCHED)
-    rig.until(lambda: len(rig.heard["prediction"]) > 60 and all(rig.heard.values()))
     rig.says("tracking")
+    rig.until(lambda: len(rig.heard["prediction"]) > 60 and all(rig.heard.values()))
     outputs = {header_time(each): each.position for each in rig.heard["airplane/output"]}
     errors = [
         abs(values(each)[-1] - outputs[later]).mean()
