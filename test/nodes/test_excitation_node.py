@@ -1,21 +1,24 @@
 """The excitation node as a real process. The test's own node is the robot."""
 
+import os
 import signal
+import sys
 import time
 
 import numpy as np
 import pytest
-from support.ros import ROOT, TIMEOUT
+from support.ros import ROOT, values
 
-from diagnostic_msgs.msg import DiagnosticArray
 from geometry_msgs.msg import Twist, TwistStamped
+from rclpy.node import Node
 from rosgraph_msgs.msg import Clock
 from sensor_msgs.msg import JointState, Joy
 from std_msgs.msg import Float64, Float64MultiArray, Int8, Int32MultiArray
 from std_srvs.srv import Trigger
+from support.excitation import refusal, says, start, start_when_ready
+from support.processes import children, state_of
 from trajectory_msgs.msg import JointTrajectory
 
-from great_ros import Identifier, Model
 from great_ros.nodes.messages import LATCHED
 
 REST = 0.25
@@ -24,10 +27,9 @@ REST = 0.25
 class Robot:
     """Takes commands, and keeps sending a speed and a held button until told otherwise."""
 
-    def __init__(self, rig, *arguments, **parameters):
+    def __init__(self, rig, *arguments, launch=None, **parameters):
         self.rig, self.speed, self.button = rig, 0.0, 1
         rig.subscribe("command", Float64)
-        rig.subscribe("excitation/status", DiagnosticArray, LATCHED)
         self._speeds = rig.node.create_publisher(Float64, "speed", 10)
         self._buttons = rig.node.create_publisher(Joy, "joy", 10)
         rig.node.create_timer(0.03, self._tick)
@@ -41,7 +43,7 @@ class Robot:
             "fade": 0.1,
             "watch_timeout": 1.0,
         }
-        self.process = rig.start("excitation", *arguments, **chosen | parameters)
+        self.process = (launch or rig.start)("excitation", *arguments, **chosen | parameters)
 
     def _tick(self):
         if self.speed is not None:
@@ -68,15 +70,6 @@ class Robot:
         assert (len(self.commands), self.commands[-1]) == (count, REST)
         assert max(abs(each - REST) for each in self.commands) <= 2
         assert reason in self.process.log
-
-
-def says(rig, text):
-    heard = rig.heard["excitation/status"]
-    rig.until(lambda: heard and text in heard[-1].status[0].message)
-
-
-def start(rig):
-    return rig.call("excitation/start", Trigger)
 
 
 def test_a_run_ends_in_time_and_its_plan_comes_true(rig):
@@ -123,6 +116,107 @@ def test_a_signal_ends_it_at_rest(rig, number):
     robot.run()
     assert robot.process.stop(number) == 0
     robot.rests_and_falls_silent("aborted: the ")
+
+
+def test_ctrl_z_sends_the_rest_values_and_then_suspends_it(rig):
+    robot = Robot(rig)
+    says(rig, "ready")
+    for _ in range(2):
+        rig.heard["command"].clear()
+        rig.until(lambda: start(rig).success)
+        rig.until(lambda: len(set(robot.commands)) > 2)
+        robot.process.send_signal(signal.SIGTSTP)
+        rig.until(lambda: state_of(robot.process.pid) == "T")
+        robot.rests_and_falls_silent("aborted: the process is being suspended")
+        robot.process.send_signal(signal.SIGCONT)
+        robot.rests_and_falls_silent("aborted: the process is being suspended")
+
+
+def test_a_quick_resume_does_not_leave_it_suspended(rig):
+    robot = Robot(rig)
+    robot.run()
+    robot.process.send_signal(signal.SIGTSTP)
+    says(rig, "aborted")
+    robot.process.send_signal(signal.SIGCONT)
+    robot.rests_and_falls_silent("suspended")
+    assert start(rig).success
+
+
+@pytest.mark.parametrize("nohup", [False, True])
+def test_it_rests_when_its_parent_is_terminated(rig, nohup):
+    """SIGTERM ends a shell that waits for the node, and only the shell, as with `ros2 run`."""
+
+    def under_a_shell(name, *arguments, **parameters):
+        script = f'{"nohup" * nohup} "$@" & wait'
+        node = [sys.executable, "-m", "great_ros.nodes", name]
+        words = ["sh", "-c", script, "sh", *node, *rig.ros_arguments(*arguments, **parameters)]
+        return rig.run("-c", "import os, sys; os.execvp('sh', sys.argv[1:])", *words)
+
+    robot = Robot(rig, launch=under_a_shell)
+    says(rig, "ready")
+    (node,) = children(robot.process.pid)
+    try:
+        robot.run()
+        robot.process.stop(signal.SIGTERM)
+        robot.rests_and_falls_silent("aborted: the parent process has ended")
+        if nohup:
+            assert start(rig).success
+        else:
+            rig.until(lambda: state_of(node) in (None, "Z"))
+    finally:
+        if state_of(node):
+            os.kill(node, signal.SIGKILL)
+
+
+def test_an_identifier_or_a_recorder_is_no_robot(rig):
+    robot = rig.add_node(Node, "robot")
+    robot.create_subscription(Float64, "command", lambda _: None, 10)
+    rig.start("identifier", "-r", "__node:=renamed", inputs=["command.data"], outputs=["y.data"])
+    rig.start("excitation", inputs=["command.data"], amplitudes=[1.0])
+    says(rig, "ready")
+    rig.add_node(Node, "rosbag2_recorder").create_subscription(Float64, "command", id, 10)
+    rig.until(lambda: rig.node.count_subscribers(f"{rig.namespace}/command") == 3)
+    assert start(rig).success
+    rig.remove_node(robot)
+    says(rig, "aborted: nothing takes the commands")
+    rig.until(lambda: "not started: nothing takes the commands" in start(rig).message)
+
+
+def test_a_subscriber_with_a_qos_that_cannot_match_is_no_robot(rig):
+    rig.subscribe("command", Float64, LATCHED)
+    rig.add_node(Node, "rosbag2_recorder").create_subscription(Float64, "command", id, 10)
+    rig.start("excitation", inputs=["command.data"], amplitudes=[1.0])
+    assert "nothing takes the commands" in refusal(rig, "nothing takes the commands")
+
+
+def test_an_identifier_with_its_inputs_in_another_order_follows_the_plan(rig):
+    """The outputs echo the commands. With the plan swapped, predictions would be far off."""
+    rig.listen("status", "prediction")
+    rig.subscribe("cmd_vel", Twist)
+    speeds, latest = rig.node.create_publisher(Twist, "speed", 10), rig.heard["cmd_vel"]
+    rig.node.create_subscription(Twist, "cmd_vel", speeds.publish, 10)
+    fields = ["linear.x", "angular.z"]
+    rig.start(
+        "identifier",
+        inputs=[f"{rig.namespace}/cmd_vel.{field}" for field in reversed(fields)],
+        outputs=[f"speed.{field}" for field in fields],
+        sample_period=0.025,
+    )
+    rig.start(
+        "excitation",
+        inputs=[f"cmd_vel.{field}" for field in fields],
+        amplitudes=[1.0, 1.0],
+        rest_values=[10.0, -10.0],
+        command_rate=40.0,
+        time_scale=0.2,
+    )
+    rig.says("no message on")
+    start_when_ready(rig)
+    rig.until(lambda: rig.heard["prediction"][60:])
+    predicted = np.array([values(each)[-1] for each in rig.heard["prediction"][30:]])
+    assert np.median(np.abs(predicted - [10, -10])) < 1
+    assert np.ptp([each.linear.x for each in latest]) > 1
+    assert rig.status["bad_plans"] == "0"
 
 
 def test_it_aborts_when_simulated_time_stops(rig):
@@ -173,7 +267,6 @@ def test_it_takes_each_type_from_its_subscriber(rig):
     }
     for topic, kind in kinds.items():
         rig.subscribe(topic, kind)
-    rig.subscribe("excitation/status", DiagnosticArray, LATCHED)
     inputs = [
         "a.linear.x",
         "b.angular.z",
@@ -193,7 +286,7 @@ def test_it_takes_each_type_from_its_subscriber(rig):
     says(rig, "ready")
     assert start(rig).success
     says(rig, "finished")
-    assert process.popen.wait(TIMEOUT) == 0
+    assert process.wait() == 0
     rig.pause(0.3)
     a, b, c, d, e = (rig.heard[topic][-1] for topic in kinds)
     assert (a.linear.x, b.twist.angular.z, list(c.data), list(e.data)) == (1, 2, [0, 3, 3], [6])
@@ -203,33 +296,9 @@ def test_it_takes_each_type_from_its_subscriber(rig):
 @pytest.mark.parametrize(("field", "cause"), [("data", "command"), ("date", "did you mean 'data'")])
 def test_a_field_that_cannot_take_the_commands_is_named(rig, field, cause):
     rig.subscribe("command", Int8)
-    rig.subscribe("excitation/status", DiagnosticArray, LATCHED)
     rig.start("excitation", inputs=[f"command.{field}"], amplitudes=[300])
-    rig.until(lambda: "not started" in (text := start(rig).message) and "subscribes" not in text)
+    rig.until(lambda: "not started" in (text := start(rig).message) and "nothing" not in text)
     assert cause in start(rig).message
-
-
-def test_one_file_and_one_call_identify_a_differential_drive(rig, tmp_path):
-    """The same two processes and parameters as identify.launch.py starts."""
-    file = ["--params-file", ROOT / "config/identify_diff_drive.yaml"]
-    rig.subscribe("excitation/status", DiagnosticArray, LATCHED)
-    rig.run(ROOT / "examples/diff_drive.py", "--ros-args", "-r", f"__ns:={rig.namespace}")
-    files = {"model_file": str(tmp_path / "model.json"), "state_file": str(tmp_path / "state.npz")}
-    identifier = rig.start("identifier", *file, **files)
-    excitation = rig.start("excitation", *file, exit_when_done=True)
-    says(rig, "ready")
-    rig.until(lambda: "no message on cmd_vel yet" in identifier.log)
-    assert start(rig).success
-    assert (excitation.popen.wait(TIMEOUT), identifier.stop(signal.SIGINT)) == (0, 0)
-    assert "unknown parameter" not in identifier.log + excitation.log
-    assert "first order" in identifier.log
-    model = Model.load(files["model_file"])
-    for index, truth in enumerate([(0.9, 0.4, 0.2), (0.8, 0.25, 0.2)]):
-        found = model.response(index, index).in_seconds(0.05)
-        figures = [found.gain.value, found.time_constant.value, found.dead_time.value]
-        np.testing.assert_allclose(figures, truth, rtol=0.15)
-        assert model.response(index, 1 - index).kind == "no effect"
-    assert Identifier.load(files["state_file"]).status.samples > 750
 
 
 def test_the_example_controller_tracks_and_falls_back(rig):
@@ -239,7 +308,7 @@ def test_the_example_controller_tracks_and_falls_back(rig):
     rig.subscribe("airplane/command", Float64)
     file = ["--params-file", ROOT / "config/airplane.yaml"]
     identifier = rig.start("identifier", *file, unplanned_inputs="hold")
-    rig.run(ROOT / "examples/adaptive_control.py", "--ros-args", "-r", f"__ns:={rig.namespace}")
+    rig.example("adaptive_control.py")
     flight = ["input_source:=topic", "fault_step:=250", "wait_for_subscribers:=1", "steps:=0"]
     rig.start("airplane", *(part for each in flight for part in ("-p", each)))
     outputs = rig.until(

@@ -1,0 +1,95 @@
+"""The excitation node on bases and drones."""
+
+import signal
+
+import numpy as np
+import pytest
+from support.ros import ROOT, rclpy
+
+from support.controllers import Base
+from support.excitation import refusal, says, start_when_ready
+
+from great_ros import Identifier, Model
+
+FILE = ["--params-file", ROOT / "config/identify_diff_drive.yaml"]
+SHORT = {"duration": 3.0, "fade": 0.1, "time_scale": 0.3, "watch_timeout": 2.0}
+
+
+def test_a_run_whose_commands_were_all_dropped_says_so(rig):
+    base = rig.add_node(Base, clock_ahead=0.77)
+    process = rig.start("excitation", *FILE, **SHORT, zero_stamps=False)
+    start_when_ready(rig)
+    status = says(rig, "finished: 3 s are over; no watched output answered")
+    assert (status.level, "set zero_stamps" in status.message) == (b"\1", True)
+    assert (base.accepted, base.dropped > 30) == ([], True)
+    rig.until(lambda: "no watched output answered" in process.log)
+
+
+def test_the_shipped_file_moves_a_base_whose_clock_is_ahead(rig):
+    base = rig.add_node(Base, clock_ahead=0.77)
+    rig.start("excitation", *FILE, **SHORT)
+    start_when_ready(rig)
+    status = says(rig, "finished")
+    assert (status.message, status.level) == ("finished: 3 s are over", b"\0")
+    assert (base.dropped, len(base.accepted) > 30) == (0, True)
+
+
+def test_the_shipped_file_fences_a_base_in(rig):
+    base = rig.add_node(Base, position=50.0)
+    rig.start("excitation", *FILE, watch_timeout=2.0)
+    start_when_ready(rig)
+    rig.until(lambda: base.accepted[5:])
+    says(rig, "running")
+    base.position -= 1.2
+    says(rig, "aborted: the output odom.pose.pose.position.x has gone from 50 to 48.")
+    rig.until(lambda: [speed for _, speed in base.accepted[-5:]] == [0] * 5)
+
+
+@pytest.mark.parametrize("name", ["TrajectorySetpoint", "VehicleRatesSetpoint"])
+def test_px4_setpoints_are_refused(rig, name):
+    if rclpy.get_rmw_implementation_identifier() != "rmw_fastrtps_cpp":
+        pytest.skip("the subscriber needs Fast DDS")
+    rig.run(ROOT / "test/support/px4_subscriber.py", name, *rig.ros_arguments())
+    rig.start("excitation", inputs=["setpoint.yaw"], amplitudes=[0.1])
+    assert 'NaN means "not controlled"' in refusal(rig, f"px4_msgs/msg/{name}")
+    assert rig.node.count_publishers(f"{rig.namespace}/setpoint") == 0
+
+
+def test_one_file_and_one_call_identify_a_differential_drive(rig, tmp_path):
+    """The same two processes and parameters as identify.launch.py starts."""
+    drive = rig.example("diff_drive.py")
+    files = {"model_file": str(tmp_path / "model.json"), "state_file": str(tmp_path / "state.npz")}
+    identifier = rig.start("identifier", *FILE, **files)
+    excitation = rig.execute("excitation", *FILE, exit_when_done=True)
+    rig.until(lambda: "no message on cmd_vel yet" in identifier.log)
+    start_when_ready(rig)
+    assert says(rig, "over").message == "finished: 40 s are over"
+    assert (excitation.wait(), identifier.stop(signal.SIGINT)) == (0, 0)
+    assert (drive.stop(signal.SIGTERM), drive.log) == (0, "")
+    assert "unknown parameter" not in identifier.log + excitation.log
+    assert "first order" in identifier.log
+    model = Model.load(files["model_file"])
+    for index, truth in enumerate([(0.9, 0.4, 0.2), (0.8, 0.25, 0.2)]):
+        found = model.response(index, index).in_seconds(0.05)
+        figures = [found.gain.value, found.time_constant.value, found.dead_time.value]
+        np.testing.assert_allclose(figures, truth, rtol=0.15)
+        assert model.response(index, 1 - index).kind == "no effect"
+    state = Identifier.load(files["state_file"])
+    assert (state.n_outputs, state.status.samples > 750) == (2, True)
+
+
+@pytest.mark.parametrize("name", ["diff_drive", "arm"])
+def test_an_example_ends_quietly_if_the_signal_comes_within_a_callback(rig, name):
+    """The signal is sent just before a message is published, where it can do harm."""
+    script = f"""
+import os, runpy, signal, sys, time, rclpy
+def signal_before_publishing(frame, event, _):
+    if frame.f_code.co_name == "publish" and frame.f_back.f_code.co_name == "tick":
+        os.kill(os.getpid(), signal.SIGTERM)
+        while rclpy.ok():
+            time.sleep(0.01)
+sys.setprofile(signal_before_publishing)
+runpy.run_path("examples/{name}.py", run_name="__main__")
+"""
+    process = rig.run("-c", script, *rig.ros_arguments())
+    assert (process.wait(), process.log) == (0, "")
