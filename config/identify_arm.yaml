@@ -21,7 +21,7 @@
     # The run is aborted, with a gentle stop, if a joint gets this far from where it started.
     output_bands: [0.15, 0.15]  # rad
     duration: 30.0  # s
-    # A little longer than a joint takes to answer.
+    # How long a step lasts on average. Make it about as long as a joint takes to follow one.
     time_scale: 0.4  # s
     # The steps become ramps at the rate limits. If their corners are too hard for your arm:
     # waveform: multisine

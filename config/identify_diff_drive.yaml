@@ -23,7 +23,7 @@
     output_bands: [.inf, .inf, 1.0, 1.0]
 
     duration: 40.0  # s
-    # About as long as the robot takes to answer.
+    # How long a step lasts on average. Make it about as long as the base takes to follow one.
     time_scale: 0.5  # s
     # To run only while a button is held; the joystick must repeat its messages:
     # dead_man: "joy.buttons[4]"

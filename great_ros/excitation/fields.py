@@ -22,8 +22,12 @@ class Field:
     # Its input's place in `inputs`; None for an element that no input names, which is sent as 0.
     owner: int | None = None
     amplitude: float = 0.0
-    # None if the user has not stated it; the field then rests at 0.
-    rest: float | None = None
+    # From `rest_values` or `rest_from`; None if the user has given neither.
+    stated_rest: float | None = None
+
+    @property
+    def rest_value(self) -> float:
+        return self.stated_rest or 0.0
 
 
 def fields_of(settings: ExcitationSettings) -> list[Field]:

@@ -1,6 +1,7 @@
 """The latest values of the signals that the excitation node watches."""
 
 import math
+from collections import Counter
 from collections.abc import Iterable
 from itertools import count
 from typing import Any
@@ -30,8 +31,8 @@ class Readings:
         self._heard_at: dict[str, float] = {}
         self._unreadable: dict[str, str] = {}
         self._bound: dict[tuple[str, ...], list[Expression]] = {}
-        # By joint: its position, and when that came.
-        self._joints: dict[str, tuple[float, float]] = {}
+        # By topic and joint name: the position, and when that came.
+        self._joints: dict[tuple[str, str], tuple[float, float]] = {}
 
     def take(self, topic: str, message: Any, now: float) -> None:
         for leaf, signal in self._leaves.items():
@@ -47,7 +48,7 @@ class Readings:
                     self._heard_at[leaf], self._unreadable[leaf] = now, ""
         if type(message).__name__.endswith("JointState"):
             for name, position in zip(message.name, message.position, strict=False):
-                self._joints[name] = position, now
+                self._joints[topic, name] = position, now
 
     def values(self, signal: str, role: str, now: float) -> dict[str, float]:
         """A signal's elements by name. If they are stale or not finite, the error names `role`."""
@@ -64,21 +65,24 @@ class Readings:
 
     def watched_joints(self) -> dict[Joint, float]:
         """The joints whose position a signal names, as /joint_states.position[elbow] does."""
-        joints: dict[Joint, float] = {}
+        return _without_namesakes(self._watched_positions())
+
+    def joint_positions(self, now: float) -> dict[Joint, float]:
+        """Those, and all the other joints that a watched JointState topic has lately reported."""
+        positions = self._watched_positions()
+        for key, (position, heard_at) in self._joints.items():
+            if now - heard_at <= self._timeout and math.isfinite(position):
+                positions[key] = position
+        return _without_namesakes(positions)
+
+    def _watched_positions(self) -> dict[tuple[str, Joint], float]:
+        positions: dict[tuple[str, Joint], float] = {}
         for elements in self._values.values():
             for element, value in elements.items():
                 field, joint = element.steps[-1] if element.steps else ("", None)
                 if field == "position" and isinstance(joint, Joint):
-                    joints[joint] = value
-        return joints
-
-    def joint_positions(self, now: float) -> dict[Joint, float]:
-        """Those, and all the other joints that a watched JointState topic has lately reported."""
-        return self.watched_joints() | {
-            name: position
-            for name, (position, heard_at) in self._joints.items()
-            if now - heard_at <= self._timeout and math.isfinite(position)
-        }
+                    positions[element.topic, joint] = value
+        return positions
 
     def _evaluate(self, formula: Expression) -> dict[str, float]:
         leaves, indices = dict.fromkeys(formula.leaves()), count()
@@ -92,3 +96,9 @@ class Readings:
         if key not in self._bound:
             self._bound[key] = formula.bound(elements)
         return {str(element): element.value(values) for element in self._bound[key]}
+
+
+def _without_namesakes(positions: dict[tuple[str, Joint], float]) -> dict[Joint, float]:
+    """A joint that two topics report may be that of either of two arms, so it counts as unknown."""
+    topics = Counter(joint for _, joint in positions)
+    return {joint: position for (_, joint), position in positions.items() if topics[joint] == 1}

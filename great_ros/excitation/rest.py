@@ -13,6 +13,8 @@ from great_ros.signals.paths import Signal
 
 # A joint may always be this far from its rest value, in rad or m, since joints sag and are noisy.
 SAG = 0.05
+# In a topic's name, at the start of a word.
+NOT_A_POSITION = re.compile(r"(?<![a-z])(vel|speed|effort|torque)")
 
 
 @dataclass(frozen=True)
@@ -46,7 +48,7 @@ def with_rest_from(
                 f"{len(columns)} of {settings.inputs[owner]}"
             )
         for column, value in zip(columns, values, strict=True):
-            resolved[column] = replace(fields[column], rest=value)
+            resolved[column] = replace(fields[column], stated_rest=value)
     return resolved
 
 
@@ -64,32 +66,43 @@ class JumpCheck:
         self._controllers = controllers
         self._positions = readings.joint_positions(now)
         self._quantities = {field: self._quantity(field.signal) for field in fields}
-        self._joints = self._pair_with_joints(readings.watched_joints())
+        self._commanded = {
+            field: self._joint(field.signal)
+            for field, quantity in self._quantities.items()
+            if quantity is Quantity.POSITION
+        }
+        # The position commands whose joints are reported, each with its joint.
+        self._known = {
+            field: joint
+            for field, joint in self._commanded.items()
+            if joint is not None and joint in self._positions
+        }
+        self._joints = self._known or self._guess_joints(list(readings.watched_joints()))
 
-    def offset(self, field: Field) -> float:
-        """How far a field's joint is from its rest value; 0 if that is not known."""
-        if field not in self._joints:
-            return 0.0
-        return self._positions[self._joints[field]] - (field.rest or 0.0)
+    def start(self, field: Field) -> float:
+        """Where a field's joint is, if that is known for sure; else the field's rest value."""
+        return self._positions[self._known[field]] if field in self._known else field.rest_value
 
     def objection(self) -> str:
         """A joint must be within the range that the run would move it over anyway."""
         for field, joint in self._joints.items():
-            if not abs(self.offset(field)) <= max(field.amplitude, SAG):
+            position = self._positions[joint]
+            if not abs(position - field.rest_value) <= max(field.amplitude, SAG):
                 return (
-                    f"the joint {joint} is at {self._positions[joint]:.4g}, and {field.signal} "
-                    f"would make it jump to {field.rest or 0:.4g}; set rest_from to the joint's "
-                    "position, or move the joint there first"
+                    f"the joint {joint} is at {position:.4g}, and {field.signal} would make it "
+                    f"jump to {field.rest_value:.4g}; set rest_from to the joint's position, or "
+                    "move the joint there first"
                 )
         return ""
 
     def warning(self) -> str:
         """Names what may be a position, has no stated rest value and could not be checked."""
+        # A bare number is suspect only on a robot whose joints are watched.
         suspects = {Quantity.POSITION, Quantity.UNKNOWN} if self._positions else {Quantity.POSITION}
         unchecked = [
             str(field.signal)
             for field, quantity in self._quantities.items()
-            if quantity in suspects and field.rest is None and field not in self._joints
+            if quantity in suspects and field.stated_rest is None and field not in self._joints
         ]
         if not unchecked:
             return ""
@@ -101,32 +114,27 @@ class JumpCheck:
     def _quantity(self, signal: Signal) -> Quantity:
         """By the controller's interface, or else the field's name, or else the topic's."""
         path = ".".join(name for name, _ in signal.steps)
-        name = self._controllers[signal.topic].interface or (
-            signal.topic if path == "data" else path
-        )
-        if "position" in name:
+        interface = self._controllers[signal.topic].interface
+        if interface or path != "data":
+            return Quantity.POSITION if "position" in (interface or path) else Quantity.OTHER
+        if "position" in signal.topic:
             return Quantity.POSITION
-        if name == signal.topic and not re.search("vel|speed|effort|torque", name):
-            return Quantity.UNKNOWN
-        return Quantity.OTHER
+        return Quantity.OTHER if NOT_A_POSITION.search(signal.topic) else Quantity.UNKNOWN
 
-    def _pair_with_joints(self, watched: Mapping[Joint, float]) -> dict[Field, Joint]:
-        """The position commands whose joints are reported, each with its joint."""
-        joints = {
-            field: self._joint(field.signal)
-            for field, quantity in self._quantities.items()
-            if quantity is Quantity.POSITION
-        }
-        pairs = {field: joint for field, joint in joints.items() if joint in self._positions}
-        # Where nothing names the joints and as many are watched as commanded, they are the same
-        # ones. Their order is a guess, which is harmless only for fields that all rest at 0.
-        nameless = [field for field, joint in joints.items() if not isinstance(joint, str)]
-        if not pairs and len(nameless) == len(watched):
-            guesses = zip(nameless, watched, strict=True)
-            return {field: joint for field, joint in guesses if field.rest is None}
-        return pairs
+    def _guess_joints(self, watched: list[Joint]) -> dict[Field, Joint]:
+        """If as many joints are watched as commanded, take them for the same ones, in order.
+
+        That is safe only if every field rests at 0, which is the same in any order and any unit.
+        """
+        has_names = any(isinstance(joint, str) for joint in self._commanded.values())
+        all_at_zero = all(field.rest_value == 0 for field in self._commanded)
+        if has_names or not all_at_zero or len(self._commanded) != len(watched):
+            return {}
+        guesses = zip(self._commanded, watched, strict=True)
+        return {field: joint for field, joint in guesses if joint in self._positions}
 
     def _joint(self, signal: Signal) -> Joint | None:
+        """The joint that the controller lists at the signal's index, or that the signal names."""
         field, pick = signal.steps[-1]
         listed = self._controllers[signal.topic].joints
         if isinstance(pick, int) and pick < len(listed):

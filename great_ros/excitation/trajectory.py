@@ -15,6 +15,8 @@ from great_ros.core.arrays import Array
 # at its end takes. If the node dies, the arm moves on for the last two at most.
 SEND_EVERY, LOOK_AHEAD, STOP_TIME = 0.1, 0.5, 0.25
 STOP_POINTS = 10
+# With fewer commands per second, a trajectory could run out before the next is sent.
+LOWEST_RATE = 5.0
 # Points are at least this far apart in time, since the controller wants times that increase.
 INSTANT = 1e-4
 

@@ -15,7 +15,7 @@ from great_ros.errors import SignalError
 from great_ros.excitation.fields import skipped_elements, write
 from great_ros.excitation.readings import Joint
 from great_ros.excitation.rest import Controller
-from great_ros.excitation.trajectory import Path, TrajectoryStream
+from great_ros.excitation.trajectory import LOWEST_RATE, Path, TrajectoryStream
 from great_ros.nodes.messages import Trajectory
 from great_ros.signals.paths import Signal
 from great_ros.signals.settings import SECOND
@@ -24,6 +24,8 @@ from great_ros.signals.settings import SECOND
 class FieldFormat:
     """One message per command, with each value in its field. A run ends with the rest values."""
 
+    QUEUE_DEPTH = 10
+
     def __init__(self, kind: Any, signals: list[Signal], rate: float) -> None:
         self._kind, self._signals, self._rate = kind, signals, rate
         self.skipped = skipped_elements(kind(), signals)
@@ -31,7 +33,7 @@ class FieldFormat:
         self._rows, self._rest = np.zeros((0, len(signals))), np.zeros(len(signals))
 
     def check(self, extremes: Array, controller: Controller, joints: Mapping[Joint, float]) -> None:
-        """Raise an error if the subscriber could not take commands from one row to the other."""
+        """Raise an error if the subscriber could not take these lowest and highest commands."""
         topic, sent = self._signals[0].topic, len(self._signals) + len(self.skipped)
         if controller.joints and sent != len(controller.joints):
             raise SignalError(
@@ -47,6 +49,7 @@ class FieldFormat:
                 cause = f"the amplitudes do not fit the fields of {topic}: {error}"
                 raise SignalError(cause) from None
             for signal, value in zip(self._signals, row, strict=True):
+                # An integer field rounds by less than 1, and a float32 by a millionth.
                 if not abs(signal.read(received) - value) < 1 + 1e-6 * abs(value):
                     raise SignalError(f"{signal} cannot hold the value {value:g}")
 
@@ -79,7 +82,12 @@ class TrajectoryFormat:
     "start now" whatever the controller's clock says. A run ends with a gentle stop.
     """
 
+    # After a network outage, old trajectories must not be delivered one after another.
+    QUEUE_DEPTH = 1
+
     def __init__(self, signals: list[Signal], rate: float) -> None:
+        if rate < LOWEST_RATE:
+            raise SignalError(f"a JointTrajectory needs a command_rate of {LOWEST_RATE:g} or more")
         for signal in signals:
             if [(field, type(pick)) for field, pick in signal.steps] != [("positions", str)]:
                 raise SignalError(

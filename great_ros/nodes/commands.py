@@ -75,7 +75,7 @@ class CommandTopic:
             return f"nothing takes the commands on {self._resolved}"
         if len(publishers) > 1 and not self._settings.allow_other_publishers:
             names = [found.node_name for found in publishers if found.node_name != own_name]
-            others = ", ".join(names) or "a twin"
+            others = ", ".join(names) or "another of this name"
             advice = "stop it, or set allow_other_publishers"
             return f"another node publishes on {self._resolved} ({others}); {advice}"
         return ""
@@ -125,12 +125,13 @@ class CommandTopic:
             if kind is JointTrajectory
             else FieldFormat(kind, self._signals, rate)
         )
-        self._publisher = self._node.create_publisher(kind, self.name, 10)
+        self._publisher = self._node.create_publisher(kind, self.name, self._format.QUEUE_DEPTH)
 
     def _has_receiver(self, own_publishers: list[Any]) -> bool:
-        """The publisher's count includes observers, and the graph includes a mismatched QoS.
+        """Whether a subscriber that can move a robot gets the commands.
 
-        Both profiles come from the graph, which spells "no deadline" otherwise than rclpy does.
+        The publisher's own count will not do, since it includes observers. Both QoS profiles come
+        from the graph, because rclpy's own has other values for "no deadline" and would not match.
         """
         verdicts = (
             qos_check_compatible(publisher.qos_profile, subscription.qos_profile)[0]

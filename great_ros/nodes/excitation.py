@@ -19,7 +19,7 @@ from great_ros.excitation.guard import Guard
 from great_ros.excitation.readings import Readings
 from great_ros.excitation.response import ResponseLog
 from great_ros.nodes.commands import CommandTopic
-from great_ros.nodes.job import Job
+from great_ros.nodes.job import Job, is_under_nohup
 from great_ros.nodes.messages import Trajectory
 from great_ros.nodes.parameters import declare, given_parameters
 from great_ros.nodes.preflight import Preflight
@@ -48,6 +48,7 @@ class ExcitationNode(Node):
             given_parameters(self, ExcitationSettings.declarations())
         )
         declare(self, [settings])
+        # `main.run` spins until `finished` is done, and sets `interrupted` on SIGINT and the like.
         self.finished: Any = Future()
         self.interrupted = threading.Event()
         self._job = job
@@ -87,9 +88,14 @@ class ExcitationNode(Node):
         self.create_timer(WATCH_EVERY, self._watch, clock=steady)
         job.defer_ctrl_z()
 
+    @property
+    def _is_stopping(self) -> bool:
+        """Whether a run has ended, and its stop message is still being repeated."""
+        return self._stops_left > 0
+
     def close(self) -> None:
         self._end(Phase.ABORTED, "the node is shutting down")
-        while self._stops_left:
+        while self._is_stopping:
             time.sleep(WATCH_EVERY)
             self._send_stop()
         if self._phase is not Phase.IDLE:
@@ -108,7 +114,7 @@ class ExcitationNode(Node):
 
     def _check_start(self, now: float) -> list[str]:
         """Raise an error if a run cannot start now. Return the warnings if it can."""
-        if self._phase is Phase.RUNNING or self._stops_left:
+        if self._phase is Phase.RUNNING or self._is_stopping:
             raise SignalError("a run is under way")
         for topic in self._topics:
             topic.discover()
@@ -155,16 +161,20 @@ class ExcitationNode(Node):
             self._end(Phase.ABORTED, objection)
 
     def _watch(self) -> None:
-        has_run = self._phase is not Phase.IDLE
+        """The robot comes first: the process is suspended or ended only once it has its stop."""
+        job = self._job
         if self._phase is Phase.RUNNING:
             if objection := self._objection():
                 self._end(Phase.ABORTED, objection)
-        elif self._stops_left:
+        elif self._is_stopping:
             self._send_stop()
-        elif self._job.objection() and not self._job.must_exit:
+        elif job.must_suspend:
             time.sleep(FLUSH_TIME)
-            self._job.comply()
-        elif self._job.must_exit or (has_run and self._settings.exit_when_done):
+            job.suspend()
+        elif job.is_orphan and is_under_nohup():
+            job.accept_new_parent()
+        elif job.is_orphan or (self._settings.exit_when_done and self._phase is not Phase.IDLE):
+            # An orphan exits, since nobody could end its next run with Ctrl-C.
             if not self.finished.done():
                 self.finished.set_result(None)
         else:

@@ -28,6 +28,7 @@ class Preflight:
         self._topics, self._readings = topics, readings
         owners = [field.owner for field in fields if field.owner is not None]
         rows = commands(settings, owners)
+        # A waveform's first row is at rest, so these are the distances from rest.
         self._moves = rows - rows[0]
         self._extreme_moves = np.array([self._moves.min(axis=0), self._moves.max(axis=0)])
         rate_limits = settings.rate_limits or [math.inf] * len(settings.inputs)
@@ -46,7 +47,7 @@ class Preflight:
         """The rows and the rest values of a run that starts now."""
         fields, jumps = self._survey(now)
         rest = _rest(fields)
-        start = rest + [jumps.offset(field) for field in fields]
+        start = np.array([jumps.start(field) for field in fields])
         return lead_in(rest + self._moves, start, self._largest_steps), rest
 
     def _survey(self, now: float) -> tuple[list[Field], JumpCheck]:
@@ -67,4 +68,4 @@ class Preflight:
 
 
 def _rest(fields: list[Field]) -> Array:
-    return np.array([field.rest or 0.0 for field in fields])
+    return np.array([field.rest_value for field in fields])

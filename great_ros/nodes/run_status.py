@@ -1,5 +1,7 @@
 """What the excitation node says of its run, on ~/status and in the log."""
 
+import math
+import time
 from collections.abc import Sequence
 from enum import Enum
 
@@ -8,6 +10,9 @@ from rclpy.node import Node
 
 from great_ros.nodes.messages import LATCHED
 from great_ros.signals import wire
+
+# Seconds between two objections in the log. One that quotes a measurement changes all the time.
+LOG_PAUSE = 2.0
 
 
 class Phase(Enum):
@@ -21,17 +26,29 @@ class RunStatus:
     def __init__(self, node: Node) -> None:
         self._node = node
         self._publisher = node.create_publisher(DiagnosticArray, "~/status", LATCHED)
-        self._said = ""
+        self._published = self._logged = ""
+        self._logged_at = -math.inf
 
     def say(self, phase: Phase, reason: str, warnings: Sequence[str] = ()) -> None:
-        """Does nothing if this is what it said last."""
+        """Publishes and logs only what is new, so it can be called at every tick."""
         text = "; ".join([f"{phase.value}: {reason}", *warnings])
-        if text == self._said:
-            return
-        self._said, amiss = text, phase is Phase.ABORTED or bool(warnings)
-        values = {"state": phase.value, "reason": reason, "warnings": "; ".join(warnings)}
+        amiss = phase is Phase.ABORTED or bool(warnings)
+        if text != self._published:
+            self._published = text
+            values = {"state": phase.value, "reason": reason, "warnings": "; ".join(warnings)}
+            self._publish(text, values, wire.WARN if amiss else wire.OK)
+        is_objection = phase is Phase.IDLE and not reason.startswith("ready")
+        must_wait = is_objection and time.monotonic() - self._logged_at < LOG_PAUSE
+        if text != self._logged and not must_wait:
+            self._logged, self._logged_at = text, time.monotonic()
+            if amiss:
+                self._node.get_logger().warning(text)
+            else:
+                self._node.get_logger().info(text)
+
+    def _publish(self, text: str, values: dict[str, str], level: int) -> None:
         status = DiagnosticStatus(
-            level=bytes([wire.WARN if amiss else wire.OK]),
+            level=bytes([level]),
             name=f"{self._node.get_name()}: run",
             message=text,
             hardware_id="none",
@@ -40,11 +57,3 @@ class RunStatus:
         message = DiagnosticArray(status=[status])
         message.header.stamp = self._node.get_clock().now().to_msg()
         self._publisher.publish(message)
-        logger = self._node.get_logger()
-        if phase is Phase.IDLE and not reason.startswith("ready"):
-            # An objection may quote a measured value, and so change all the time.
-            logger.info(text, throttle_duration_sec=2)
-        elif amiss:
-            logger.warning(text)
-        else:
-            logger.info(text)

@@ -13,8 +13,10 @@ CONTROLLER_PARAMETERS = {
     "trajectory_msgs/msg/JointTrajectory": ["joints"],
     "std_msgs/msg/Float64MultiArray": ["joints", "interface_name"],
 }
-# In seconds. A request that is sent just after discovery can be lost, so it is repeated.
-ASK_EVERY, ASK_FOR = 0.5, 2.0
+# A request that is sent just after discovery can be lost, so it is repeated every so many seconds.
+ASK_EVERY, MOST_REQUESTS = 0.5, 10
+# Not every node answers, so a start waits this many seconds at most. A later answer still counts.
+PATIENCE = 2.0
 UNNAMED = "_NODE_NAME_UNKNOWN_"
 
 
@@ -40,6 +42,7 @@ def _only_observes(node: Node, name: str, namespace: str) -> bool:
     except (NodeNameNonExistentError, RuntimeError):
         # It has just gone, or it is plain DDS and no ROS node.
         return False
+    # Only an identifier offers this service.
     return any(service.endswith(f"/{name}/set_learning") for service, _ in services)
 
 
@@ -54,17 +57,16 @@ class ControllerQuery:
         self._began_at, self._asked_at = time.monotonic(), 0.0
 
     def poll(self) -> Controller | None:
-        """None while an answer may still come."""
+        """The controller's description, or None while a start should wait for it."""
         for answer in self._answers:
             if answer.done():
                 return self._controller(answer.result().values)
         now = time.monotonic()
-        if now - self._began_at > ASK_FOR:
-            return Controller()
-        if now - self._asked_at > ASK_EVERY and self._client.service_is_ready():
+        is_due = now - self._asked_at > ASK_EVERY and len(self._answers) < MOST_REQUESTS
+        if is_due and self._client.service_is_ready():
             self._answers.append(self._client.call_async(self._request))
             self._asked_at = now
-        return None
+        return Controller() if now - self._began_at > PATIENCE else None
 
     def _controller(self, values: list[Any]) -> Controller:
         """A node that lacks a parameter answers with no values, or with empty ones."""

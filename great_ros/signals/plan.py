@@ -49,7 +49,7 @@ class Plans:
         self._plans.clear()
 
     def add(self, message: Any, now: int, start: int | None = None) -> None:
-        """Take in a plan, from `start` or its stamp. Zero means `now`, and no points cancel."""
+        """Take in a plan from `start`, its stamp or else `now`. An empty one cancels all plans."""
         columns = self._columns(message.joint_names, message.header.frame_id == IN_ORDER)
         start = start or header_time(message) or now
         times, values = [], []
@@ -91,7 +91,8 @@ class Plans:
                     columns, values[bisect_right(times, moment) - 1], strict=True
                 ):
                     row[column] = value
-                planned += planned == step and len(columns) == len(row)
+                if planned == step and len(columns) == len(row):
+                    planned += 1
             rows.append(row)
         return np.array(rows), planned
 

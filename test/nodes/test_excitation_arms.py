@@ -168,6 +168,7 @@ def test_an_aborted_trajectory_stops_gently_where_it_is(rig, ending):
     ("changes", "cause"),
     [
         ({"rest_from": ["", ""]}, "would make it jump to 0"),
+        ({"command_rate": 2.0}, "needs a command_rate of 5 or more"),
         ({"inputs": ["arm_controller/joint_trajectory.positions[knee]"]}, "has no joint knee"),
         ({"inputs": ["arm_controller/joint_trajectory.velocities[elbow]"]}, ".positions[elbow]"),
     ],

@@ -239,6 +239,7 @@ def test_it_aborts_when_simulated_time_stops(rig):
 def test_it_will_not_start_while_an_output_is_missing(rig):
     robot = Robot(rig, outputs=["absent.data"])
     says(rig, "the output absent.data is missing")
+    rig.until(lambda: "idle: the output absent.data is missing\n" in robot.process.log)
     assert (start(rig).success, robot.commands) == (False, [])
 
 

@@ -113,6 +113,8 @@ def watching(inputs, outputs, **changes):
         (["c.position[elbow]"], ["unwrap(js.position[shoulder])"], {}, "refused"),
         (["c.position[1]"], ["js.position[1]"], {"rest_values": [0]}, "refused"),
         (["elbow_position.data"], ["js.position[elbow]"], {}, "refused"),
+        (["elbow_position.data"], ["js.position[elbow]"], {"rest_values": [0]}, "refused"),
+        (["swivel/command.data"], ["js.position[elbow]"], {}, "warned"),
         (["c.position[elbow]"], [], {}, "warned"),
         (["c.data"], ["js.position[elbow]"], {}, "warned"),
         (["goal.pose.position.z"], [], {}, "warned"),
@@ -135,10 +137,23 @@ def test_which_starts_are_refused_or_warned_of(inputs, outputs, changes, verdict
     assert ("refused" if check.objection() else "warned" if check.warning() else "fine") == verdict
 
 
+def test_a_guessed_joint_gives_no_start_for_the_lead_in():
+    settings, readings = watching(["position/c.data[0:2]"], ["js.position[:]"], amplitudes=[2])
+    fields = fields_of(settings)
+    check = JumpCheck(fields, {"position/c": Controller()}, readings, now=0)
+    assert (check.objection(), [check.start(field) for field in fields]) == ("", [0, 0])
+
+
+def test_a_joint_name_on_two_topics_gives_no_position():
+    _, readings = watching(["c.data"], ["js.position[elbow]", "other.position[wrist]"])
+    readings.take("other", joints(1, elbow=1.0, wrist=2.0), now=0)
+    assert readings.joint_positions(now=0) == {"shoulder": 0, "wrist": 2}
+
+
 def test_rest_from_takes_a_slice_element_by_element():
     settings, readings = watching(["c.data[0:2]"], [], rest_from=["js.position[:]"])
     fields = with_rest_from(fields_of(settings), settings, readings, now=0)
-    assert [field.rest for field in fields] == [0, -1.57]
+    assert [field.rest_value for field in fields] == [0, -1.57]
 
 
 @pytest.mark.parametrize(
