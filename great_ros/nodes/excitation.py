@@ -130,11 +130,10 @@ class ExcitationNode(Node):
             response.message = f"not started: {error}"
             self.get_logger().warning(response.message)
             return response
-        self._begin(now)
         description = f"{settings.waveform} for {settings.duration:g} s"
         self._status.say(Phase.RUNNING, description, warnings)
         response.success, response.message = True, "; ".join([description, *warnings])
-        self._command()
+        self._begin(now)
         return response
 
     def _begin(self, now: float) -> None:
@@ -147,6 +146,7 @@ class ExcitationNode(Node):
         self._step, self._stepped_at, self._next_plan_step = 0, time.monotonic(), 0
         self._phase = Phase.RUNNING
         self._timer.reset()
+        self._command()
 
     def _on_stop(self, _: Any, response: Any) -> Any:
         response.success = True
