@@ -65,18 +65,21 @@ def test_a_coarse_simulated_clock(rig, stamped):
 
 
 def test_predictions_go_on_through_lost_messages(rig):
-    rig.identifier(time_source="auto")
-    for step in range(400):
-        rig.send("command", START + step * PERIOD, elevator=rig.inputs[step, 0])
-        if step % 25 not in (20, 21):
-            state(rig, step, START + step * PERIOD)
-        rig.pause(0.004)
+    # In real time, since a busy computer's jitter would grow with any speed-up.
+    rig.identifier(time_source="auto", sample_period=0.02)
+    period, start = 20_000_000, rig.node.get_clock().now().nanoseconds + 10**8
+    # The commands begin sooner and end later, so that jitter leaves no output without one.
+    for step in range(-5, 405):
+        rig.pause((start + step * period - rig.node.get_clock().now().nanoseconds) / 1e9)
+        rig.send("command", start + step * period, elevator=rig.inputs[step, 0])
+        if 0 <= step < 400 and step % 25 not in (20, 21):
+            state(rig, step, start + step * period)
     assert_learned(rig, 400)
     assert (rig.status["lost_samples"], rig.status["non_finite"]) == ("32", "0")
     stamps = [
         each.header.stamp.sec + each.header.stamp.nanosec / 1e9 for each in rig.heard["prediction"]
     ]
-    assert np.diff(stamps).max() < 0.075
+    assert np.diff(stamps).max() < 1.5 * 0.02
 
 
 def test_a_latched_command_from_before_the_start_and_advice_on_pauses(rig):
@@ -128,4 +131,6 @@ def test_a_trajectorys_rest_is_the_plan(rig):
         rig.pause(0.004)
     rig.until(lambda: int(rig.status["samples"]) > 280)
     rig.fresh_status()
-    np.testing.assert_allclose(values(rig.heard["prediction"][-1])[:, 0], angle[290:295], atol=0.01)
+    errors = values(rig.heard["prediction"][-1])[:, 0] - angle[290:295]
+    # The count of whole turns depends on which message the node happened to sample first.
+    np.testing.assert_allclose(errors, 2 * np.pi * round(errors[0] / (2 * np.pi)), atol=0.01)
