@@ -28,7 +28,7 @@ class Controller:
 class Quantity(Enum):
     POSITION = auto()
     OTHER = auto()
-    # A bare `data` on a topic whose name gives no hint.
+    # A bare `data` on a topic whose name gives no hint, or hints at both.
     UNKNOWN = auto()
 
 
@@ -117,9 +117,11 @@ class JumpCheck:
         interface = self._controllers[signal.topic].interface
         if interface or path != "data":
             return Quantity.POSITION if "position" in (interface or path) else Quantity.OTHER
-        if "position" in signal.topic:
-            return Quantity.POSITION
-        return Quantity.OTHER if NOT_A_POSITION.search(signal.topic) else Quantity.UNKNOWN
+        says_position = "position" in signal.topic
+        says_other = bool(NOT_A_POSITION.search(signal.topic))
+        if says_position == says_other:
+            return Quantity.UNKNOWN
+        return Quantity.POSITION if says_position else Quantity.OTHER
 
     def _guess_joints(self, watched: list[Joint]) -> dict[Field, Joint]:
         """If as many joints are watched as commanded, take them for the same ones, in order.

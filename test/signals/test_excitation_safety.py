@@ -114,6 +114,7 @@ def watching(inputs, outputs, **changes):
         (["c.position[1]"], ["js.position[1]"], {"rest_values": [0]}, "refused"),
         (["elbow_position.data"], ["js.position[elbow]"], {}, "refused"),
         (["elbow_position.data"], ["js.position[elbow]"], {"rest_values": [0]}, "refused"),
+        (["position_loop/cmd_vel.data"], ["js.position[elbow]"], {}, "warned"),
         (["swivel/command.data"], ["js.position[elbow]"], {}, "warned"),
         (["c.position[elbow]"], [], {}, "warned"),
         (["c.data"], ["js.position[elbow]"], {}, "warned"),
