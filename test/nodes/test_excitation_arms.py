@@ -199,5 +199,7 @@ def test_one_file_and_one_call_identify_an_arm(rig, tmp_path):
         found = model.response(index, index).in_seconds(0.02)
         assert found.gain.value == pytest.approx(1, rel=0.02)
         assert found.time_constant.value == pytest.approx(time_constant, abs=0.02)
-        assert found.dead_time.value == pytest.approx(example.DEAD_TIME, abs=0.02)
+        # The model takes a ramp for a staircase, which is half a sample late. Placing the
+        # messages on the grid can add or take up to a sample.
+        assert found.dead_time.value == pytest.approx(example.DEAD_TIME - 0.01, abs=0.02)
         assert model.response(index, 1 - index).kind == "no effect"
