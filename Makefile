@@ -19,6 +19,8 @@ endif
 demo: $(VENV)/installed
 	$(VENV)/bin/python examples/demo.py
 
+# Dozens of processes import the same modules, so let them share the bytecode.
+test: export PYTHONDONTWRITEBYTECODE =
 test: $(VENV)/installed-tools
 	$(VENV)/bin/python -m pytest --numprocesses $(WORKERS) --maxschedchunk 1 $(TESTS)
 
