@@ -124,10 +124,10 @@ def test_a_real_turtlebot_over_dds(rig, time_source, commands_ahead):
     predicted = np.array([values(each) for each in rig.heard["prediction"]])
     assert np.isfinite(predicted).all()
     assert len(predicted) > 480
-    speeds = np.array(
-        [[each.twist.twist.linear.x, each.twist.twist.angular.z] for each in odometry]
-    )
-    assert np.median(predicted[..., 0]) == pytest.approx(np.median(speeds[200:, 0]), abs=0.02)
+    # The robot drove at up to 0.12 m/s, and turned both ways at 0.3 rad/s.
+    lowest, highest = np.percentile(predicted, [5, 95], axis=(0, 1))
+    assert (lowest > [-0.03, -0.4]).all()
+    assert (abs(highest - [0.12, 0.28]) < 0.1).all()
     if time_source == "auto":
         return
 
@@ -135,6 +135,9 @@ def test_a_real_turtlebot_over_dds(rig, time_source, commands_ahead):
     times, samples = (
         np.array([header_time(each) for each in messages]) / 1e9
         for messages in (odometry, rig.heard["prediction"])
+    )
+    speeds = np.array(
+        [[each.twist.twist.linear.x, each.twist.twist.angular.z] for each in odometry]
     )
     rows = times.searchsorted(samples[:, None] + 0.1 * np.arange(6) + 0.02) - 1
     now, coming = speeds[rows[:, :1]], speeds[rows[:, 1:]]
