@@ -60,14 +60,19 @@ def test_order_follows_the_plant_without_flapping():
     assert np.count_nonzero(np.diff(orders[300:])) <= 4
 
 
+@pytest.fixture(scope="module")
+def clean():
+    """The predictions on the flight without a spike."""
+    return predictions(*(signal[:630] for signal in fly(0)))[1]
+
+
 @pytest.mark.parametrize("value", [100, 1e12, np.nan, np.inf, 1e300])
 @pytest.mark.parametrize("channel", [0, 1, 3])
-def test_a_spike_is_counted_and_harms_nothing(value, channel):
+def test_a_spike_is_counted_and_harms_nothing(value, channel, clean):
     u, y = (signal[:630] for signal in fly(0))
     spoiled = np.hstack([u, y])
     spoiled[500, channel] = value
     identifier, outputs, _ = predictions(spoiled[:, :1], spoiled[:, 1:], plan=u)
-    clean = predictions(u, y)[1]
     assert mean_error(outputs, y, 520, 620) <= 1.3 * mean_error(clean, y, 520, 620)
     assert mean_error(outputs, y, 500, 510) < 0.3
     status = identifier.status
@@ -75,13 +80,13 @@ def test_a_spike_is_counted_and_harms_nothing(value, channel):
 
 
 @pytest.mark.parametrize("start", [0, 4, 9, 10, 30, 90])
-def test_a_spike_during_warm_up_harms_nothing(start):
+def test_a_spike_during_warm_up_harms_nothing(start, clean):
     u, y = (signal[:300] for signal in fly(0))
     spoiled = y.copy()
     spoiled[start, 1] = 1e12
     identifier, outputs, _ = predictions(u, spoiled)
     assert identifier.status.outliers == 1
-    assert mean_error(outputs, y, 200) <= 1.3 * mean_error(predictions(u, y)[1], y, 200)
+    assert mean_error(outputs, y, 200) <= 1.3 * mean_error(clean[:295], y, 200)
 
 
 def test_a_long_run_of_nan_is_stale_and_then_recovers():

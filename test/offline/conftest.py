@@ -1,15 +1,27 @@
 import json
+import os
 from types import SimpleNamespace
 
 import pytest
+from joblib import Memory
 
 from great_ros.cli.main import main
+from great_ros.core.model import fit
+
+
+@pytest.fixture(scope="session")
+def fit_once(tmp_path_factory):
+    """Many tests replay the same samples, and a fit depends on nothing else. Workers share it."""
+    own = tmp_path_factory.getbasetemp()
+    folder = own.parent if "PYTEST_XDIST_WORKER" in os.environ else own
+    return Memory(str(folder / "fits"), verbose=0).cache(fit.fit_model)
 
 
 @pytest.fixture
-def great(capsys, tmp_path, monkeypatch):
+def great(capsys, tmp_path, monkeypatch, fit_once):
     """Run the command in a scratch folder. A failure must be one line on standard error."""
     monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr(fit, "fit_model", fit_once)
 
     def run(*arguments, status=0):
         try:

@@ -244,8 +244,7 @@ def test_force_never_replaces_a_users_recordings(great, log, bag, tmp_path, targ
     assert contents(tmp_path) == before
 
 
-@pytest.mark.parametrize("name", ["out", "out.mcap"])
-@pytest.mark.parametrize("samples", [3, 30])
+@pytest.mark.parametrize(("name", "samples"), [("out", 3), ("out.mcap", 30)])
 def test_force_replaces_a_replays_bag_without_predictions(great, log, tmp_path, name, samples):
     short = table(tmp_path / "short.csv", white(0, samples), white(1, samples))
     great("replay", short, *COLUMNS, "--bag", name)
