@@ -13,7 +13,7 @@ from great_ros.signals.paths import Signal
 
 # A joint may always be this far from its rest value, in rad or m, since joints sag and are noisy.
 SAG = 0.05
-# In a topic's name, at the start of a word.
+# Words that mark a topic as not commanding positions.
 NOT_A_POSITION = re.compile(r"(?<![a-z])(vel|speed|effort|torque)")
 
 
@@ -66,26 +66,30 @@ class JumpCheck:
         self._controllers = controllers
         self._positions = readings.joint_positions(now)
         self._quantities = {field: self._quantity(field.signal) for field in fields}
+        # All position commands, each with its joint if anything names that.
         self._commanded = {
             field: self._joint(field.signal)
             for field, quantity in self._quantities.items()
             if quantity is Quantity.POSITION
         }
-        # The position commands whose joints are reported, each with its joint.
-        self._known = {
+        # Those whose joints are named and reported.
+        self._certain = {
             field: joint
             for field, joint in self._commanded.items()
             if joint is not None and joint in self._positions
         }
-        self._joints = self._known or self._guess_joints(list(readings.watched_joints()))
+        # Those that can be checked, if only by a guess.
+        self._checked = self._certain or self._guess_joints(list(readings.watched_joints()))
 
-    def start(self, field: Field) -> float:
+    def start_position(self, field: Field) -> float:
         """Where a field's joint is, if that is known for sure; else the field's rest value."""
-        return self._positions[self._known[field]] if field in self._known else field.rest_value
+        if field in self._certain:
+            return self._positions[self._certain[field]]
+        return field.rest_value
 
     def objection(self) -> str:
         """A joint must be within the range that the run would move it over anyway."""
-        for field, joint in self._joints.items():
+        for field, joint in self._checked.items():
             position = self._positions[joint]
             if not abs(position - field.rest_value) <= max(field.amplitude, SAG):
                 return (
@@ -102,7 +106,7 @@ class JumpCheck:
         unchecked = [
             str(field.signal)
             for field, quantity in self._quantities.items()
-            if quantity in suspects and field.stated_rest is None and field not in self._joints
+            if quantity in suspects and field.stated_rest is None and field not in self._checked
         ]
         if not unchecked:
             return ""

@@ -19,6 +19,9 @@ class LatchedPublisher:
         self._publisher.publish(message)
 
     def withdraw(self) -> None:
-        """DDS drops a kept message only with its publisher. An empty one would break readers."""
+        """DDS drops a kept message only with its publisher.
+
+        Publishing an empty message instead would break subscribers that expect a matrix.
+        """
         self._node.destroy_publisher(self._publisher)
         self._publisher = self._node.create_publisher(self._kind, self._topic, LATCHED)

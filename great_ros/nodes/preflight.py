@@ -47,7 +47,7 @@ class Preflight:
         """The rows and the rest values of a run that starts now."""
         fields, jumps = self._survey(now)
         rest = _rest(fields)
-        start = np.array([jumps.start(field) for field in fields])
+        start = np.array([jumps.start_position(field) for field in fields])
         return lead_in(rest + self._moves, start, self._largest_steps), rest
 
     def _survey(self, now: float) -> tuple[list[Field], JumpCheck]:

@@ -142,7 +142,7 @@ def test_a_guessed_joint_gives_no_start_for_the_lead_in():
     settings, readings = watching(["position/c.data[0:2]"], ["js.position[:]"], amplitudes=[2])
     fields = fields_of(settings)
     check = JumpCheck(fields, {"position/c": Controller()}, readings, now=0)
-    assert (check.objection(), [check.start(field) for field in fields]) == ("", [0, 0])
+    assert (check.objection(), [check.start_position(field) for field in fields]) == ("", [0, 0])
 
 
 def test_a_joint_name_on_two_topics_gives_no_position():
