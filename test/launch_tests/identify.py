@@ -5,6 +5,7 @@ import numpy as np
 from ament_index_python import get_package_share_path
 from std_srvs.srv import Trigger
 from support import launching
+from support.ros import ROOT
 
 from great_ros import Identifier, Model
 
@@ -19,7 +20,7 @@ def generate_test_description():
 class TestIdentify(launching.WithRig):
     def test_one_call_starts_the_run(self):
         rig = self.rig
-        rig.example("diff_drive.py")
+        rig.run(ROOT / "examples/diff_drive.py", *rig.ros_arguments())
         rig.listen("status")
         rig.says("no message on cmd_vel yet")
         rig.until(lambda: rig.call("excitation/start", Trigger).success)

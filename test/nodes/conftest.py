@@ -9,7 +9,9 @@ signal.signal(signal.SIGINT, signal.default_int_handler)
 
 @pytest.fixture
 def rig(tmp_path):
+    from support.processes import give_way
     from support.ros import Rig
 
+    give_way()
     with closing(Rig(tmp_path)) as rig:
         yield rig

@@ -185,6 +185,7 @@ def test_a_trajectory_that_would_jump_or_be_rejected_is_never_sent(rig, changes,
 def test_one_file_and_one_call_identify_an_arm(rig, tmp_path):
     """The same two processes and parameters as identify.launch.py starts."""
     file = ["--params-file", ROOT / "config/identify_arm.yaml"]
+    rig.punctual = True
     arm = rig.example("arm.py")
     identifier = rig.start("identifier", *file, model_file=str(tmp_path / "model.json"))
     excitation = rig.start("excitation", *file, exit_when_done=True)

@@ -57,10 +57,11 @@ def test_px4_setpoints_are_refused(rig, name):
 
 def test_one_file_and_one_call_identify_a_differential_drive(rig, tmp_path):
     """The same two processes and parameters as identify.launch.py starts."""
+    rig.punctual = True
     drive = rig.example("diff_drive.py")
     files = {"model_file": str(tmp_path / "model.json"), "state_file": str(tmp_path / "state.npz")}
     identifier = rig.start("identifier", *FILE, **files)
-    excitation = rig.execute("excitation", *FILE, exit_when_done=True)
+    excitation = rig.start("excitation", *FILE, exit_when_done=True)
     rig.until(lambda: "no message on cmd_vel yet" in identifier.log)
     start_when_ready(rig)
     assert says(rig, "over").message == "finished: 40 s are over"

@@ -305,6 +305,7 @@ def test_a_field_that_cannot_take_the_commands_is_named(rig, field, cause):
 def test_the_example_controller_tracks_and_falls_back(rig):
     from examples.adaptive_control import LIMIT, SAFE, reference
 
+    rig.punctual = True
     rig.subscribe("airplane/output", JointState)
     rig.subscribe("airplane/command", Float64)
     file = ["--params-file", ROOT / "config/airplane.yaml"]

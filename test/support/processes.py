@@ -1,6 +1,6 @@
 """The processes that a test starts, each with its output in a file."""
 
-import multiprocessing
+import multiprocessing.forkserver
 import os
 import runpy
 import subprocess
@@ -10,6 +10,8 @@ from pathlib import Path
 
 ROOT = Path(__file__).parents[2]
 TIMEOUT = 60
+# The niceness of the tests and their processes, but for those that must be punctual.
+BACKGROUND = 10
 
 # Importing takes a node longer than most tests do. So a server imports once, and forks the nodes.
 _forks = multiprocessing.get_context("forkserver")
@@ -47,13 +49,18 @@ class Process:
         return self.wait()
 
 
-class ForkedNode(Process):
-    """`python -m great_ros.nodes` with these arguments, in a process that has done its imports."""
+class Fork(Process):
+    """The same for `-m MODULE` or a script, in a process that has done the nodes' imports.
 
-    def __init__(self, arguments, log):
+    A punctual one goes ahead of the tests that run beside it, so that its messages do not jitter.
+    """
+
+    def __init__(self, arguments, log, punctual=False):
         self._log = log
         log.touch()
-        self._process = _forks.Process(target=_run_node, args=(arguments, log, dict(os.environ)))
+        self._process = _forks.Process(
+            target=_run_in_fork, args=(arguments, log, dict(os.environ), punctual)
+        )
         self._process.start()
         self.pid = self._process.pid
 
@@ -68,7 +75,14 @@ class ForkedNode(Process):
         return self._process.exitcode
 
 
-def _run_node(arguments, log, environment):
+def give_way():
+    """Lower this process's priority. The fork server starts first, since none can be raised."""
+    multiprocessing.forkserver.ensure_running()
+    os.nice(max(BACKGROUND - os.nice(0), 0))
+
+
+def _run_in_fork(arguments, log, environment, punctual):
+    os.nice(0 if punctual else BACKGROUND)
     os.environ.update(environment)
     os.chdir(ROOT)
     # A process group of its own, as a shell gives to a job. Ctrl-Z needs one.
@@ -76,8 +90,9 @@ def _run_node(arguments, log, environment):
     with log.open("w") as file:
         for stream in (sys.stdout, sys.stderr):
             os.dup2(file.fileno(), stream.fileno())
-    sys.argv[1:] = arguments
-    runpy.run_module("great_ros.nodes", run_name="__main__")
+    is_module = arguments[0] == "-m"
+    sys.argv[:] = arguments[1:] if is_module else arguments
+    (runpy.run_module if is_module else runpy.run_path)(sys.argv[0], run_name="__main__")
 
 
 def state_of(pid):

@@ -23,7 +23,7 @@ from great_ros.nodes.messages import LATCHED
 from great_ros.plants.airplane import fly
 from great_ros.signals.paths import header_time
 from support.flights import PERIOD, START
-from support.processes import ROOT, TIMEOUT, ForkedNode, Process
+from support.processes import ROOT, TIMEOUT, Fork, Process
 
 FLIGHT = {
     "inputs": ["command.position[elevator]"],
@@ -60,6 +60,8 @@ class Rig:
         self.processes, self.heard, self.publishers = [], defaultdict(list), {}
         self.inputs, self.outputs = fly(0)
         self.step, self._clients = 0, {}
+        # Set it in a test whose figures depend on when messages arrive.
+        self.punctual = False
 
     def close(self):
         for process in self.processes:
@@ -72,13 +74,17 @@ class Rig:
             print(process.log)
             assert "Traceback" not in process.log
 
-    def run(self, *arguments, kind=Process):
+    def run(self, *arguments, kind=Process, **options):
         log = self.folder / f"{next(_numbers)}.log"
-        self.processes.append(kind([str(each) for each in arguments], log))
+        self.processes.append(kind([str(each) for each in arguments], log, **options))
         return self.processes[-1]
 
+    def fork(self, *arguments):
+        return self.run(*arguments, kind=Fork, punctual=self.punctual)
+
     def start(self, name, *arguments, **parameters):
-        return self.run(name, *self.ros_arguments(*arguments, **parameters), kind=ForkedNode)
+        words = self.ros_arguments(*arguments, **parameters)
+        return self.fork("-m", "great_ros.nodes", name, *words)
 
     def execute(self, name, *arguments, **parameters):
         """As `start`, but from a fresh interpreter. That is slower, and just as users run it."""
@@ -86,7 +92,7 @@ class Rig:
         return self.run("-m", "great_ros.nodes", name, *words)
 
     def example(self, name):
-        return self.run(ROOT / "examples" / name, *self.ros_arguments())
+        return self.fork(ROOT / "examples" / name, *self.ros_arguments())
 
     def ros_arguments(self, *arguments, **parameters):
         words = ["--ros-args", "-r", f"__ns:={self.namespace}", *arguments]
