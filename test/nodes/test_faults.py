@@ -45,6 +45,7 @@ def test_a_publisher_dies_and_returns(rig):
 
 
 def test_the_clock_is_absent_pauses_and_jumps_either_way(rig):
+    rig.punctual = True
     clock = rig.node.create_publisher(Clock, "clock", 100)
     rig.identifier("-r", f"/clock:={rig.namespace}/clock", use_sim_time=True, time_source="receive")
     rig.says("nothing has come on /clock")

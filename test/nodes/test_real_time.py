@@ -15,6 +15,11 @@ from trajectory_msgs.msg import JointTrajectory, JointTrajectoryPoint
 from great_ros.nodes.messages import LATCHED
 
 
+@pytest.fixture(autouse=True)
+def _punctual(rig):
+    rig.punctual = True
+
+
 def state(rig, step, stamp):
     rig.send("state", stamp, **dict(zip("abc", rig.outputs[step], strict=True)))
 
@@ -53,7 +58,8 @@ def test_a_coarse_simulated_clock(rig, stamped):
         if step % 5 == 0:
             message = Clock()
             message.clock.sec, message.clock.nanosec = divmod(stamp, 10**9)
-            rig.pause(0.03)
+            # Time for the node to take the last tick's messages, if they have no stamps.
+            rig.pause(0.03 if stamped else 0.1)
             clock.publish(message)
             rig.pause(0.03)
         rig.send("command", stamp * stamped, elevator=rig.inputs[step, 0])
