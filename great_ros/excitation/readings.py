@@ -1,10 +1,13 @@
 """The latest values of the signals that the excitation node watches."""
 
 import math
+from array import array
 from collections import Counter
 from collections.abc import Iterable
 from itertools import count
 from typing import Any
+
+import numpy as np
 
 from great_ros.errors import SignalError
 from great_ros.signals.expressions import Expression, parse
@@ -46,7 +49,7 @@ class Readings:
                     self._unreadable[leaf] = f": {error}"
                 else:
                     self._heard_at[leaf], self._unreadable[leaf] = now, ""
-        if type(message).__name__.endswith("JointState"):
+        if _is_joint_state(message):
             for name, position in zip(message.name, message.position, strict=False):
                 self._joints[topic, name] = position, now
 
@@ -96,6 +99,12 @@ class Readings:
         if key not in self._bound:
             self._bound[key] = formula.bound(elements)
         return {str(element): element.value(values) for element in self._bound[key]}
+
+
+def _is_joint_state(message: Any) -> bool:
+    """By its fields, since DynamicJointState and others have a like name and another layout."""
+    names, positions = (getattr(message, field, None) for field in ("name", "position"))
+    return isinstance(names, list) and isinstance(positions, array | np.ndarray)
 
 
 def _without_namesakes(positions: dict[tuple[str, Joint], float]) -> dict[Joint, float]:

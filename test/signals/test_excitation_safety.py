@@ -151,6 +151,17 @@ def test_a_joint_name_on_two_topics_gives_no_position():
     assert readings.joint_positions(now=0) == {"shoulder": 0, "wrist": 2}
 
 
+@pytest.mark.parametrize(
+    ("kind", "fields"),
+    [("DynamicJointState", {"joint_names": ["a"]}), ("JointState", {"name": "a", "position": 2.0})],
+)
+def test_a_type_that_is_only_named_like_a_joint_state_can_be_watched(kind, fields):
+    readings = Readings(["js.value"], timeout=1)
+    readings.take("js", type(kind, (), fields | {"value": 1.0})(), now=0)
+    assert readings.values("js.value", "the output", now=0) == {"js.value": 1.0}
+    assert readings.joint_positions(now=0) == {}
+
+
 def test_rest_from_takes_a_slice_element_by_element():
     settings, readings = watching(["c.data[0:2]"], [], rest_from=["js.position[:]"])
     fields = with_rest_from(fields_of(settings), settings, readings, now=0)
