@@ -5,7 +5,7 @@ import socket
 
 # Domains up to 101 use ports outside Linux's ephemeral range; robots mostly use the low ones.
 FIRST_DOMAIN, DOMAINS = 40, 60
-# By the RTPS standard, a domain's UDP ports begin at the first plus the second times its id.
+# By the RTPS standard, a domain's UDP ports begin at PORT_BASE + PORTS_PER_DOMAIN * its id.
 PORT_BASE, PORTS_PER_DOMAIN = 7400, 250
 
 # Open for as long as the process lives.

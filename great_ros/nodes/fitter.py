@@ -48,8 +48,8 @@ class Fitter:
 
 
 def _start() -> "subprocess.Popen[bytes]":
-    # A Ctrl-C reaches the process too, but only the node is to end it. It inherits this thread's
-    # mask, which so holds from its first instant.
+    # A Ctrl-C reaches the process too, but only the node is to end it. The process inherits this
+    # thread's signal mask, so it ignores Ctrl-C even while it starts.
     signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGINT})
     process = subprocess.Popen(
         [sys.executable, "-m", __name__],

@@ -17,6 +17,7 @@ CONTROLLER_PARAMETERS = {
 ASK_EVERY, MOST_REQUESTS = 0.5, 10
 # Not every node answers, so a start waits this many seconds at most. A later answer still counts.
 PATIENCE = 2.0
+# What the ROS graph calls a node whose name has not arrived.
 UNNAMED = "_NODE_NAME_UNKNOWN_"
 
 
