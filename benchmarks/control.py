@@ -3,7 +3,15 @@
 import numpy as np
 
 from benchmarks.common import HORIZON, parallel, print_table
-from examples.adaptive_control import DITHER, LIMIT, PITCH_RATE, SAFE, best_input, reference
+from examples.adaptive_control import (
+    DITHER,
+    LARGEST_STDDEV,
+    LIMIT,
+    PITCH_RATE,
+    SAFE,
+    best_input,
+    reference,
+)
 from great_ros import Identifier
 from great_ros.core.arrays import Array
 from great_ros.plants.airplane import SAMPLE_PERIOD, STEPS, airplane
@@ -35,10 +43,10 @@ def flight(job: tuple[str, int]) -> list[float]:
         errors.append(plant.state[PITCH_RATE] - wanted[0])
         identifier.learning = model != "frozen" or t < FREEZE
         identifier.update([command], plant.step(np.array([command])))
-        best = SAFE
+        best, prediction = SAFE, identifier.predict()
         if model == "true":
             best = best_input(*truth(plant, command), command, wanted[1:])
-        elif prediction := identifier.predict():
+        elif prediction and prediction.stddev[0, PITCH_RATE] < LARGEST_STDDEV:
             held, sensitivity = prediction.outputs[:, PITCH_RATE], identifier.sensitivity
             best = best_input(held, sensitivity[PITCH_RATE::3], command, wanted[1:])
         command = float(np.clip(best + DITHER * random.normal(), -LIMIT, LIMIT))

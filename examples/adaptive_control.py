@@ -18,6 +18,10 @@ LIMIT, SAFE = 8.0, 0.0
 # The price of moving the input, and the noise on it that keeps the model learning.
 SMOOTHNESS, DITHER = 0.1, 0.5
 TRUSTED = ("tracking", "changed")
+# The widest error bar of the next pitch rate to act on, at five times the sensor's noise. Just
+# after a fault the identifier can be unsure: its bars widen, and its sensitivity falls to zero.
+# `best_input` would then push up to the limit, since no smaller input seems to help.
+LARGEST_STDDEV = 0.5
 
 
 def reference(times: np.ndarray) -> np.ndarray:
@@ -37,6 +41,7 @@ class Controller(Node):
         super().__init__("controller")
         self.random, self.last, self.state = np.random.default_rng(0), SAFE, "waiting"
         self.sensitivity: np.ndarray | None = None
+        self.stddev = np.inf
         self.beats_hold, self.status_at, self.controlled_at = False, 0.0, 0.0
         self.command = self.create_publisher(Float64, "airplane/command", 1)
         self.create_subscription(DiagnosticArray, "identifier/status", self.on_status, 1)
@@ -44,6 +49,7 @@ class Controller(Node):
             Float64MultiArray, "identifier/sensitivity", self.on_sensitivity, 1
         )
         self.create_subscription(JointTrajectory, "identifier/prediction", self.on_prediction, 1)
+        self.create_subscription(JointTrajectory, "identifier/prediction_stddev", self.on_stddev, 1)
         self.create_timer(PERIOD, self.fall_back)
 
     def on_status(self, message: DiagnosticArray) -> None:
@@ -55,6 +61,9 @@ class Controller(Node):
         matrix = np.reshape(message.data, [each.size for each in message.layout.dim])
         self.sensitivity = matrix[PITCH_RATE::OUTPUTS]
 
+    def on_stddev(self, message: JointTrajectory) -> None:
+        self.stddev = message.points[0].positions[PITCH_RATE]
+
     def on_prediction(self, message: JointTrajectory) -> None:
         fresh = time.monotonic() - self.status_at < 2
         if self.sensitivity is None or not (fresh and self.beats_hold and self.state in TRUSTED):
@@ -62,7 +71,10 @@ class Controller(Node):
         held = np.array([point.positions[PITCH_RATE] for point in message.points])
         now = message.header.stamp.sec + message.header.stamp.nanosec / 1e9
         wanted = reference(now + PERIOD * np.arange(1, len(held) + 1))
-        self.send(best_input(held, self.sensitivity, self.last, wanted), DITHER)
+        if self.stddev < LARGEST_STDDEV:
+            self.send(best_input(held, self.sensitivity, self.last, wanted), DITHER)
+        else:
+            self.send(SAFE, DITHER)
         self.controlled_at = time.monotonic()
 
     def fall_back(self) -> None:

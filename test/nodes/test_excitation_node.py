@@ -9,6 +9,7 @@ import numpy as np
 import pytest
 from support.ros import ROOT, values
 
+from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus, KeyValue
 from geometry_msgs.msg import Twist, TwistStamped
 from rclpy.node import Node
 from rosgraph_msgs.msg import Clock
@@ -17,9 +18,10 @@ from std_msgs.msg import Float64, Float64MultiArray, Int8, Int32MultiArray
 from std_srvs.srv import Trigger
 from support.excitation import refusal, says, start, start_when_ready
 from support.processes import children, state_of
-from trajectory_msgs.msg import JointTrajectory
+from trajectory_msgs.msg import JointTrajectory, JointTrajectoryPoint
 
-from great_ros.nodes.messages import LATCHED
+from great_ros.nodes.messages import LATCHED, matrix_message
+from great_ros.signals.wire import SENSITIVITY_LABELS
 
 REST = 0.25
 
@@ -323,3 +325,34 @@ def test_the_example_controller_tracks_and_falls_back(rig):
     commands = rig.heard["airplane/command"]
     rig.until(lambda: [each.data for each in commands[-10:]] == [SAFE] * 10)
     assert max(abs(each.data) for each in commands) <= LIMIT
+
+
+def test_the_example_controller_does_not_push_on_an_unsure_model(rig):
+    from examples.adaptive_control import DITHER, LIMIT
+
+    def pitch_rates(value):
+        return JointTrajectory(points=[JointTrajectoryPoint(positions=[0.0, value, 0.0])] * 5)
+
+    def last_commands(stddev):
+        """Publish a pitch rate that is far too high, and hardly any sensitivity."""
+        figures = [
+            KeyValue(key="state", value="changed"),
+            KeyValue(key="error_to_hold", value="0.3"),
+        ]
+        messages = {
+            "identifier/status": DiagnosticArray(status=[DiagnosticStatus(values=figures)]),
+            "identifier/sensitivity": matrix_message(np.full((15, 5), -0.01), SENSITIVITY_LABELS),
+            "identifier/prediction_stddev": pitch_rates(stddev),
+            "identifier/prediction": pitch_rates(3.0),
+        }
+        for topic, message in messages.items():
+            if topic not in rig.publishers:
+                rig.publishers[topic] = rig.node.create_publisher(type(message), topic, 10)
+            rig.publishers[topic].publish(message)
+        rig.pause(0.05)
+        return [each.data for each in rig.heard["airplane/command"][-10:]]
+
+    rig.subscribe("airplane/command", Float64)
+    rig.example("adaptive_control.py")
+    rig.until(lambda: LIMIT in last_commands(stddev=0.1))
+    rig.until(lambda: max(np.abs(last_commands(stddev=2.0))) < 4 * DITHER)
