@@ -112,12 +112,14 @@ class ExcitationNode(Node):
             objections.append("use_sim_time is set, but nothing has come on /clock")
         return "; ".join(filter(None, objections))
 
-    def _check_start(self, now: float) -> list[str]:
-        """Raise an error if a run cannot start now. Return the warnings if it can."""
-        if self._phase is Phase.RUNNING or self._is_stopping:
-            raise SignalError("a run is under way")
+    def _discover(self) -> None:
+        for watched in self._watched:
+            watched.discover()
         for topic in self._topics:
             topic.discover()
+
+    def _check_start(self, now: float) -> list[str]:
+        """Raise an error if a run cannot start now. Return the warnings if it can."""
         if objection := self._objection():
             raise SignalError(objection)
         return self._preflight.check(now)
@@ -125,6 +127,9 @@ class ExcitationNode(Node):
     def _on_start(self, _: Any, response: Any) -> Any:
         now, settings = time.monotonic(), self._settings
         try:
+            if self._phase is Phase.RUNNING or self._is_stopping:
+                raise SignalError("a run is under way")
+            self._discover()
             warnings = self._check_start(now)
         except SignalError as error:
             response.message = f"not started: {error}"
@@ -181,16 +186,17 @@ class ExcitationNode(Node):
             self._look_around()
 
     def _look_around(self) -> None:
-        """Between runs. After one, the status goes on saying how that ended."""
-        for watched in self._watched:
-            watched.discover()
+        """Between runs: keep up with the graph. Before the first, also say if it could start."""
+        self._discover()
+        if self._phase is not Phase.IDLE:
+            return
         try:
             warnings = self._check_start(time.monotonic())
-            reason = f"ready; call {self.get_fully_qualified_name()}/start"
         except SignalError as error:
-            reason, warnings = str(error), []
-        if self._phase is Phase.IDLE:
-            self._status.say(Phase.IDLE, reason, warnings)
+            self._status.say(Phase.IDLE, str(error), throttle=True)
+        else:
+            ready = f"ready; call {self.get_fully_qualified_name()}/start"
+            self._status.say(Phase.IDLE, ready, warnings)
 
     def _command(self) -> None:
         if self._phase is not Phase.RUNNING:

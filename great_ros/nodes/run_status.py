@@ -11,7 +11,7 @@ from rclpy.node import Node
 from great_ros.nodes.messages import LATCHED
 from great_ros.signals import wire
 
-# Seconds between two objections in the log. One that quotes a measurement changes all the time.
+# Seconds between throttled lines in the log. One that quotes a measurement changes all the time.
 LOG_PAUSE = 2.0
 
 
@@ -29,7 +29,9 @@ class RunStatus:
         self._published = self._logged = ""
         self._logged_at = -math.inf
 
-    def say(self, phase: Phase, reason: str, warnings: Sequence[str] = ()) -> None:
+    def say(
+        self, phase: Phase, reason: str, warnings: Sequence[str] = (), *, throttle: bool = False
+    ) -> None:
         """Publishes and logs only what is new, so it can be called at every tick."""
         text = "; ".join([f"{phase.value}: {reason}", *warnings])
         amiss = phase is Phase.ABORTED or bool(warnings)
@@ -37,8 +39,7 @@ class RunStatus:
             self._published = text
             values = {"state": phase.value, "reason": reason, "warnings": "; ".join(warnings)}
             self._publish(text, values, wire.WARN if amiss else wire.OK)
-        is_objection = phase is Phase.IDLE and not reason.startswith("ready")
-        must_wait = is_objection and time.monotonic() - self._logged_at < LOG_PAUSE
+        must_wait = throttle and time.monotonic() - self._logged_at < LOG_PAUSE
         if text != self._logged and not must_wait:
             self._logged, self._logged_at = text, time.monotonic()
             if amiss:
