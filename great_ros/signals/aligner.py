@@ -175,7 +175,7 @@ class Aligner:
             return None
         start = max(channel.ahead[0].time for channel in self.outputs)
         if self.period:
-            return start
+            return self._near_first_command(start, final)
         if min(len(channel.ahead) for channel in self.outputs) < (2 if final else RATE_MESSAGES):
             return None
         if self._counted is None:
@@ -201,6 +201,26 @@ class Aligner:
             cmath.exp(2j * math.pi * ((time - start) % self.period) / self.period) for time in times
         )
         return start + round(cmath.phase(turns) / (2 * math.pi) * self.period)
+
+    def _near_first_command(self, start: int, final: bool) -> int | None:
+        """Where the commands begin after the outputs, start at the output nearest to the first.
+
+        Outputs that are faster than the grid leave its phase open. At any other phase, regular
+        commands would count as sent too early or too late, which shows as a wrong dead time.
+        """
+        if self._timeout:
+            # The time before the first command counts as zero, so the grid cannot wait for it.
+            return start
+        if not all(channel.held or channel.ahead for channel in self.inputs):
+            return None
+        first_command = max((channel.held or channel.ahead[0]).time for channel in self.inputs)
+        if first_command <= start:
+            return start
+        slowest = max(self.outputs, key=lambda channel: channel.interval)
+        times = [start, *(entry.time for entry in slowest.ahead if entry.time > start)]
+        if times[-1] < first_command and not final:
+            return None
+        return min(times, key=lambda time: abs(time - first_command))
 
     @staticmethod
     def _may_repeat(channel: Channel) -> bool:

@@ -56,6 +56,17 @@ def test_mixed_rates_are_sampled_and_held():
     ]
 
 
+@given(st.integers(1, 1000), st.sampled_from([10, 20, 25]))
+def test_commands_that_begin_late_set_the_grids_phase(first, interval):
+    """Any other phase would show as a dead time that the robot does not have."""
+    commands = [("u", time, time) for time in range(first, 2000, 100)]
+    rows = run(in_order(commands + [("y", time, time) for time in range(0, 2000, interval)]))
+    assert len(rows) >= len(commands) - 2
+    for time, sent, measured, _ in rows:
+        assert measured == time
+        assert abs(time - sent) <= interval / 2
+
+
 @given(st.integers(0, 999))
 def test_jitter_neither_repeats_nor_skips_and_the_period_is_derived(seed):
     random = np.random.default_rng(seed)
