@@ -8,7 +8,8 @@ from geometry_msgs.msg import Twist
 from nav_msgs.msg import Odometry
 from rclpy.node import Node
 
-PERIOD = 0.02
+# Of the odometry. The identifier's sample_period is best a whole multiple of it.
+PERIOD = 0.01
 # For the speed and the turn rate; times in seconds.
 GAINS, TIME_CONSTANTS, DEAD_TIME = np.array([0.9, 0.8]), np.array([0.4, 0.25]), 0.2
 DEAD_ZONES, NOISE = np.array([0.005, 0.02]), np.array([0.003, 0.01])
