@@ -48,6 +48,7 @@ setup(
         "ulog": ["pyulog>=1"],
         "test": [
             "pytest<9",
+            "pytest-rerunfailures",
             "pytest-xdist",
             "hypothesis",
             "pymanopt",

@@ -18,16 +18,22 @@ settings.load_profile("quick")
 # rosdep does not install rosbags, so `colcon test` may have to do without these.
 NEED_ROSBAGS = ["offline", "signals", "nodes/test_identifier_node.py"]
 collect_ignore = [] if find_spec("rosbags") else NEED_ROSBAGS
-crashed_once = []
 
 
 def is_node_test(nodeid):
     return nodeid.startswith("test/nodes/")
 
 
-def pytest_collection_modifyitems(items):
-    """The nodes' tests mostly wait, and go first so that they do not compete with the others."""
+def pytest_collection_modifyitems(config, items):
+    # The nodes' tests mostly wait, and go first so that they do not compete with the others.
     items.sort(key=lambda item: not is_node_test(item.nodeid))
+    # One is run again only if the computer stalled in it, or if its worker crashed, as rclpy's
+    # destroy_node very rarely does. The nodes have processes of their own, so no crash of theirs
+    # is hidden. rosdep does not install this plugin.
+    if config.pluginmanager.hasplugin("rerunfailures"):
+        for item in items:
+            if is_node_test(item.nodeid):
+                item.add_marker(pytest.mark.flaky(reruns=2, only_rerun=["^StallError"]))
 
 
 def pytest_runtest_setup(item):
@@ -36,25 +42,7 @@ def pytest_runtest_setup(item):
         os.nice(19)
 
 
-@pytest.hookimpl(optionalhook=True)
-def pytest_handlecrashitem(crashitem, report, sched):
-    """Very rarely, rclpy's destroy_node crashes a worker as it clears up. Run that test again.
-
-    The nodes under test have processes of their own, so this hides no crash of theirs.
-    """
-    if is_node_test(crashitem) and crashitem not in crashed_once:
-        crashed_once.append(crashitem)
-        sched.mark_test_pending(crashitem)
-        report.outcome = "rerun"
-
-
-def pytest_report_teststatus(report):
-    return ("rerun", "R", "RERUN") if report.outcome == "rerun" else None
-
-
 def pytest_terminal_summary(terminalreporter):
-    for nodeid in crashed_once:
-        terminalreporter.write_line(f"Run again, since its worker crashed: {nodeid}")
     if collect_ignore:
         terminalreporter.write_line(
             f"Left out, since rosbags is absent: {', '.join(collect_ignore)}"

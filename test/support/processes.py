@@ -14,8 +14,8 @@ TIMEOUT = 60
 BACKGROUND = 10
 
 # Importing takes a node longer than most tests do. So a server imports once, and forks the nodes.
-_forks = multiprocessing.get_context("forkserver")
-_forks.set_forkserver_preload(
+forks = multiprocessing.get_context("forkserver")
+forks.set_forkserver_preload(
     [f"great_ros.nodes.{name}" for name in ("identifier", "excitation", "airplane")]
 )
 
@@ -58,7 +58,7 @@ class Fork(Process):
     def __init__(self, arguments, log, punctual=False):
         self._log = log
         log.touch()
-        self._process = _forks.Process(
+        self._process = forks.Process(
             target=_run_in_fork, args=(arguments, log, dict(os.environ), punctual)
         )
         self._process.start()
