@@ -19,7 +19,7 @@ LIMIT, SAFE = 8.0, 0.0
 SMOOTHNESS, DITHER = 0.1, 0.5
 TRUSTED = ("tracking", "changed")
 # The widest error bar of the next pitch rate to act on, at five times the sensor's noise. Just
-# after a fault the identifier can be unsure: its bars widen, and its sensitivity falls to zero.
+# after a fault the identifier can be unsure: its bars widen, and its sensitivity almost vanishes.
 # `best_input` would then push up to the limit, since no smaller input seems to help.
 LARGEST_STDDEV = 0.5
 
@@ -44,17 +44,19 @@ class Controller(Node):
         self.stddev = np.inf
         self.beats_hold, self.status_at, self.controlled_at = False, 0.0, 0.0
         self.command = self.create_publisher(Float64, "airplane/command", 1)
+        # First, so that the error bars are never older than the sensitivity that they vouch for.
+        self.create_subscription(JointTrajectory, "identifier/prediction_stddev", self.on_stddev, 1)
         self.create_subscription(DiagnosticArray, "identifier/status", self.on_status, 1)
         self.create_subscription(
             Float64MultiArray, "identifier/sensitivity", self.on_sensitivity, 1
         )
         self.create_subscription(JointTrajectory, "identifier/prediction", self.on_prediction, 1)
-        self.create_subscription(JointTrajectory, "identifier/prediction_stddev", self.on_stddev, 1)
         self.create_timer(PERIOD, self.fall_back)
 
     def on_status(self, message: DiagnosticArray) -> None:
         values = {each.key: each.value for each in message.status[0].values}
         self.state, self.status_at = values["state"], time.monotonic()
+        # Whether the predictions are clearly better than repeating the last output.
         self.beats_hold = float(values.get("error_to_hold", 1)) < 0.9
 
     def on_sensitivity(self, message: Float64MultiArray) -> None:

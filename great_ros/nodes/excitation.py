@@ -40,7 +40,10 @@ PLANNED_STEPS, PLAN_EVERY = 50, 5
 
 
 class ExcitationNode(Node):
-    """Two timers drive it: `_command` sends the run, and `_watch` does all the rest."""
+    """Two timers drive it: `_command` sends the run, and `_watch` minds the graph and the process.
+
+    Either can abort a run, and so can each watched message.
+    """
 
     def __init__(self, job: Job) -> None:
         super().__init__("excitation")
@@ -128,7 +131,7 @@ class ExcitationNode(Node):
         now, settings = time.monotonic(), self._settings
         try:
             if self._phase is Phase.RUNNING or self._is_stopping:
-                raise SignalError("a run is under way")
+                raise SignalError("a run is under way, or still stopping the robot")
             self._discover()
             warnings = self._check_start(now)
         except SignalError as error:

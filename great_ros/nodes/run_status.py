@@ -11,7 +11,7 @@ from rclpy.node import Node
 from great_ros.nodes.messages import LATCHED
 from great_ros.signals import wire
 
-# Seconds between throttled lines in the log. One that quotes a measurement changes all the time.
+# Seconds between throttled lines. An objection that quotes a measured value is new at every tick.
 LOG_PAUSE = 2.0
 
 

@@ -135,7 +135,7 @@ class Aligner:
         self._next = self._missed = self._waiting_since = None
 
     def samples(self, now: int | None) -> Iterator[Sample]:
-        """Yield what is complete by this time of the receiving clock; None at the end of data."""
+        """Yield what is complete by `now` on the receiving clock. At the end of data, pass None."""
         if self._next is None:
             self._next = self._first_time(final=now is None)
         while (time := self._next) is not None and self._is_complete(time, now):
@@ -151,6 +151,7 @@ class Aligner:
                 if value is None:
                     resume = max(resume, time + 1, self._first_command(channel))
             if resume > time:
+                # Some signal has no value here, so skip to the first grid time at which all may.
                 skipped = -((time - resume) // self.period)
                 self._next = time + skipped * self.period
                 if self._missed is not None:
@@ -170,7 +171,7 @@ class Aligner:
             yield Sample(time, commands(0), outputs, missed, commands if followed else None)
 
     def _first_time(self, final: bool) -> int | None:
-        """Start the grid on the outputs' own beat, once its period is known."""
+        """Where the grid starts, on the outputs' own beat. Measures the period if none is set."""
         if not all(channel.ahead for channel in self.outputs):
             return None
         start = max(channel.ahead[0].time for channel in self.outputs)
@@ -203,7 +204,7 @@ class Aligner:
         return start + round(cmath.phase(turns) / (2 * math.pi) * self.period)
 
     def _near_first_command(self, start: int, final: bool) -> int | None:
-        """Where the commands begin after the outputs, start at the output nearest to the first.
+        """Where the commands begin after `start`, begin at an output's message close to them.
 
         Outputs that are faster than the grid leave its phase open. At any other phase, regular
         commands would count as sent too early or too late, which shows as a wrong dead time.
@@ -213,14 +214,20 @@ class Aligner:
             return start
         if not all(channel.held or channel.ahead for channel in self.inputs):
             return None
-        first_command = max((channel.held or channel.ahead[0]).time for channel in self.inputs)
-        if first_command <= start:
+        commanded_at = max((channel.held or channel.ahead[0]).time for channel in self.inputs)
+        if commanded_at <= start:
             return start
-        slowest = max(self.outputs, key=lambda channel: channel.interval)
-        times = [start, *(entry.time for entry in slowest.ahead if entry.time > start)]
-        if times[-1] < first_command and not final:
+        if not final and any(channel.ahead[-1].time < commanded_at for channel in self.outputs):
             return None
-        return min(times, key=lambda time: abs(time - first_command))
+
+        def distance(time: int) -> int:
+            return abs(time - commanded_at)
+
+        nearest = [
+            min((entry.time for entry in channel.ahead), key=distance) for channel in self.outputs
+        ]
+        # The output whose messages are the sparsest here needs the grid on its beat the most.
+        return max(start, max(nearest, key=distance))
 
     @staticmethod
     def _may_repeat(channel: Channel) -> bool:

@@ -67,6 +67,17 @@ def test_commands_that_begin_late_set_the_grids_phase(first, interval):
         assert abs(time - sent) <= interval / 2
 
 
+@given(st.integers(1, 1000))
+def test_a_slow_output_keeps_the_grid_on_its_beat(first):
+    """To within one message of the fast output."""
+    events = [("u", time, time) for time in range(first, 2000, 100)]
+    events += [("y", time, time) for time in range(0, 2000, 10)]
+    events += [("slow", time, time) for time in range(0, 2000, 100)]
+    rows = run(in_order(events), outputs=["y.position[a]", "slow.position[a]"])
+    assert len(rows) >= 9
+    assert all(abs((time + 50) % 100 - 50) <= 10 for time, *_ in rows)
+
+
 @given(st.integers(0, 999))
 def test_jitter_neither_repeats_nor_skips_and_the_period_is_derived(seed):
     random = np.random.default_rng(seed)

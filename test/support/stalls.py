@@ -4,6 +4,8 @@ import functools
 import multiprocessing
 import time
 
+import pytest
+
 from support.processes import TIMEOUT, forks
 
 # In seconds. A sleeper with priority wakes far sooner than this, however many tests are running.
@@ -16,7 +18,10 @@ class StallError(Exception):
 
 
 class StallWatch:
-    """A process that does nothing but sleep, and notes when it has overslept."""
+    """A process that does nothing but sleep, and notes when it has overslept.
+
+    It has the fork server's priority, which is above that of the tests.
+    """
 
     def __init__(self):
         self._stalled_at = forks.Value("d", -1.0, lock=False)
@@ -33,7 +38,7 @@ class StallWatch:
             began = time.monotonic()
             try:
                 test(*arguments, **fixtures)
-            except Exception as error:
+            except (Exception, pytest.fail.Exception) as error:
                 # Let the watch wake up too.
                 time.sleep(STALL)
                 if self._stalled_at.value > began:
