@@ -10,11 +10,13 @@ from scipy import signal
 from support.flights import lag, steps, stopped_robot, trained, white
 
 from great_ros import GreatError, Identifier, Model, Settings
+from great_ros.configuration.excitation import ExcitationSettings
 from great_ros.core.model.fit import fit_model
 from great_ros.core.model.forms import Form, Term
 from great_ros.core.model.pace import period_advice
 from great_ros.core.model.realization import from_terms
 from great_ros.core.model.stretch import Stretch
+from great_ros.excitation.waveforms import commands
 from great_ros.plants.airplane import airplane, fly
 
 
@@ -221,6 +223,37 @@ def test_it_starts_anew_after_a_change(age, factor):
     model = fitted(u, lag(u * np.where(np.arange(8000) < 8000 - age, 1, factor)[:, None], 6, 2))
     assert model.response(0, 0).gain.value == pytest.approx(factor, rel=0.02)
     assert 0.4 * age < model.samples <= age
+
+
+def arm_run(dead_time=3.1, late_at=None):
+    """A joint with a lag of 7.5 samples and hardly any noise, in the shipped run for an arm.
+
+    From the row `late_at` on, twelve commands come half a sample late.
+    """
+    moves = {"amplitudes": (0.1,), "rate_limits": (0.5,), "time_scale": 0.4}
+    run = ExcitationSettings(inputs=("a.data",), duration=30.0, command_rate=50.0, **moves)
+    u = np.vstack([commands(run, [0]), np.zeros((25, 1))])
+    # The joint is simulated in five steps per sample.
+    times = np.arange(5 * len(u)) / 5
+    late = 0 if late_at is None else 0.5 * ((late_at <= times) & (times < late_at + 12))
+    setpoints = np.interp(times - dead_time - late, np.arange(len(u)), u[:, 0])
+    pole = np.exp(-0.2 / 7.5)
+    y = signal.lfilter([0, 1 - pole], [1, -pole], setpoints)[::5, None]
+    return stretch(u, y + 5e-5 * white(0, *y.shape))
+
+
+@pytest.mark.parametrize("dead_time", [2.7, 2.9, 3.1, 3.3, 3.5])
+def test_very_clean_data_gives_the_simplest_form_that_responds_alike(dead_time):
+    found = fit_model(arm_run(dead_time)).response(0, 0)
+    assert found.kind == "first order"
+    assert found.time_constant.value == pytest.approx(7.5, rel=0.02)
+
+
+@pytest.mark.parametrize("late_at", [1430, 1445, 1460])
+def test_a_late_command_at_the_end_is_no_change_of_the_plant(late_at):
+    model = fit_model(arm_run(late_at=late_at))
+    assert model.samples > 1500
+    assert model.response(0, 0).gain.value == pytest.approx(1, rel=0.01)
 
 
 def test_it_follows_drift():

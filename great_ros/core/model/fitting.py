@@ -24,6 +24,10 @@ TERM_PRICE, PARAMETER_PRICE = 25.0, 9.0
 OUTLYING = 4.0
 # No fit counts as closer than this share of the output's spread.
 FINEST = 1e-5
+# Two forms are as good as each other if their responses differ by less than this share.
+INDISTINGUISHABLE = 0.003
+# A disturbance of up to so many rows, as from a late command, is no change of the plant.
+GLITCH = 31
 
 
 @dataclass(frozen=True)
@@ -169,17 +173,27 @@ def hold_throughout(fits: list[Fit], part: Stretch, whole: Stretch) -> bool:
             # The end says nothing by itself, so it only has to agree with what the whole says.
             pooled = _fit_output(_without_terms(whole, output))
             squares = np.square(pooled.disturbance[pooled.usable])
-            if not squares[-part.usable.sum() :].mean() / 2 < squares.mean() < 0.1:
+            at_the_end = squares[-part.usable.sum() :]
+            if not at_the_end[_outside_the_worst(at_the_end)].mean() / 2 < squares.mean() < 0.1:
                 return False
             continue
         if fit.disturbance[fit.usable].var() > 0.3 * fit.output[fit.usable].var():
             return False
         pooled = _without_terms(whole, output).with_terms(fit.terms).refined(list(fit.terms), 25)
         count = sum(len(term.parameters) for term in fit.terms.values())
-        loss = np.log(fit.with_terms(pooled.terms).variance / fit.variance) * part.usable.sum()
-        if loss > 2 * count + 10:
+        # A likelihood-ratio test on the end, less the rows where a glitch would be.
+        squares = np.square(fit.with_terms(pooled.terms).errors)
+        calm = replace(fit, usable=fit.usable & _outside_the_worst(squares))
+        ratio = calm.with_terms(pooled.terms).variance / calm.with_terms(fit.terms).variance
+        if np.log(ratio) * calm.usable.sum() > 2 * count + 10:
             return False
     return True
+
+
+def _outside_the_worst(squares: Array) -> Mask:
+    """All rows, less the run of GLITCH rows that has the largest sum of these squared errors."""
+    worst = np.convolve(squares, np.ones(GLITCH), "same").argmax()
+    return np.abs(np.arange(len(squares)) - worst) > GLITCH // 2
 
 
 def _without_terms(stretch: Stretch, output: Array) -> Fit:
@@ -239,7 +253,27 @@ def _reconsider(fit: Fit, index: int) -> Fit:
         best.terms[index].form is Form.LEADING or best.leaves_a_response(index)
     ):
         attempt(_actuated_start(best, index))
-    return min(best, options[-1], key=lambda option: option.cost)
+    return _simplest_like(min(best, options[-1], key=lambda option: option.cost), options, index)
+
+
+def _simplest_like(best: Fit, options: list[Fit], index: int) -> Fit:
+    """On very clean data a further parameter can be significant, and yet make no difference.
+
+    It would then only blur the figures, so take the simplest form that responds alike.
+    """
+    if index not in best.terms:
+        return best
+    allowed = INDISTINGUISHABLE * best.effects[index][best.usable].std()
+    simpler = [
+        option
+        for option in options
+        if index in option.terms
+        and len(option.terms[index].parameters) < len(best.terms[index].parameters)
+        and (option.disturbance - best.disturbance)[best.usable].std() < allowed
+    ]
+    return min(
+        simpler, key=lambda each: (len(each.terms[index].parameters), each.cost), default=best
+    )
 
 
 def _actuated_start(fit: Fit, index: int) -> Term:
