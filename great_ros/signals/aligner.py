@@ -208,6 +208,7 @@ class Aligner:
 
         Outputs that are faster than the grid leave its phase open. At any other phase, regular
         commands would count as sent too early or too late, which shows as a wrong dead time.
+        None means that more messages must come first.
         """
         if self._timeout:
             # The time before the first command counts as zero, so the grid cannot wait for it.
@@ -226,7 +227,7 @@ class Aligner:
         nearest = [
             min((entry.time for entry in channel.ahead), key=distance) for channel in self.outputs
         ]
-        # The output whose messages are the sparsest here needs the grid on its beat the most.
+        # Taking the farthest keeps the grid on a slow output's beat, to within a fast one's step.
         return max(start, max(nearest, key=distance))
 
     @staticmethod

@@ -21,7 +21,7 @@ def fit_model(history: Stretch) -> Model | None:
     whole, centres, (into, out_of) = (whole if whole.usable.sum() >= FREE_RUN else history).scaled()
     scaled = consistent_part(whole)
     fits = fit_outputs(scaled)
-    # A sweep looks like a change to that test, and leaves the responses as they are.
+    # A sweep or a glitch looks like a change to `consistent_part`, and leaves the responses alone.
     if scaled is not whole and hold_throughout(fits, scaled, whole):
         scaled, fits = whole, fit_outputs(whole)
     findings = find_responses(scaled, fits, out_of / into[:, None])

@@ -26,7 +26,7 @@ OUTLYING = 4.0
 FINEST = 1e-5
 # Two forms are as good as each other if their responses differ by less than this share.
 INDISTINGUISHABLE = 0.003
-# A disturbance of up to so many rows, as from a late command, is no change of the plant.
+# Errors within so many rows, as from a late command, are no evidence that the plant has changed.
 GLITCH = 31
 
 
@@ -264,6 +264,7 @@ def _simplest_like(best: Fit, options: list[Fit], index: int) -> Fit:
     if index not in best.terms:
         return best
     allowed = INDISTINGUISHABLE * best.effects[index][best.usable].std()
+    # Disturbances differ as the responses do, but with each fit's offset taken out.
     simpler = [
         option
         for option in options
