@@ -62,6 +62,8 @@ def test_a_reset_withdraws_the_latched_model(rig):
     rig.predicts(150)
     rig.until(lambda: all(rig.heard[name] for name in latched))
     assert rig.call("identifier/reset", Trigger).success
+    # rclpy frees the old publishers just after it has answered.
+    rig.fresh_status()
 
     late = {name: [] for name in latched}
     for name in latched:
