@@ -27,6 +27,7 @@ FINEST = 1e-5
 # Two forms are as good as each other if their responses differ by less than this share.
 INDISTINGUISHABLE = 0.003
 # Errors within so many rows, as from a late command, are no evidence that the plant has changed.
+# The noise filter draws a disturbance out by NOISE_ORDER rows, so this covers one of about 20.
 GLITCH = 31
 
 
@@ -273,7 +274,7 @@ def _simplest_like(best: Fit, options: list[Fit], index: int) -> Fit:
         and (option.disturbance - best.disturbance)[best.usable].std() < allowed
     ]
     return min(
-        simpler, key=lambda each: (len(each.terms[index].parameters), each.cost), default=best
+        simpler, key=lambda option: (len(option.terms[index].parameters), option.cost), default=best
     )
 
 
