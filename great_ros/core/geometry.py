@@ -25,7 +25,7 @@ def principal_angles(point: Array, other: Array) -> Array:
 
 
 def chordal_distance(point: Array, other: Array) -> float:
-    """Return the root of the summed squared sines. A surplus dimension is a right angle."""
+    """The paper's d₂: the root of the summed squared sines. A surplus dimension counts 1."""
     if point.shape[1] > other.shape[1]:
         point, other = other, point
     return float(np.linalg.norm(project_out(point, other)))
@@ -37,13 +37,13 @@ def gap_distance(point: Array, other: Array) -> float:
 
 
 def gradient(point: Array, scatter: Array) -> Array:
-    """Return the Riemannian gradient of the projection error of W, for scatter = W Wᵀ."""
+    """The paper's equation (7): grad F = -2 (I - UUᵀ) W Wᵀ U, for scatter = W Wᵀ."""
     # Projecting twice keeps it tangent even when it is no larger than the rounding error.
     return -2 * project_out(point, project_out(point, scatter @ point))
 
 
 def exponential_map(point: Array, tangent_vector: Array) -> Array:
-    """Follow the geodesic from the point along the tangent vector for unit time."""
+    """Exp_U(V) of the paper's equation (8): follow the geodesic along V for unit time."""
     left, angles, right = np.linalg.svd(tangent_vector, full_matrices=False)
     return (point @ right.T * np.cos(angles) + left * np.sin(angles)) @ right
 

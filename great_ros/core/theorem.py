@@ -12,7 +12,7 @@ from great_ros.errors import UsageError
 
 
 def window_noise(norms: Array, ages: Array, noise_bound: float, drift_bound: float) -> float:
-    """Lemma 2's δ for samples of these norms and ages; the ages need not be consecutive."""
+    """Lemma 2's δ, equation (5), for samples of these norms and ages, consecutive or not."""
     noise = noise_bound * math.sqrt(len(norms)) * (drift_bound * float(ages.max()) + 1)
     return drift_bound * float(np.linalg.norm(norms * ages)) + noise
 
@@ -87,7 +87,7 @@ class Theorem:
 
     @property
     def bias(self) -> float:
-        """Lemma 3's γ at the tube's radius."""
+        """Lemma 3's γ, equation (9), at the tube's radius."""
         step, radius, signal, delta = self.step_size, self.tube_radius, self.signal_max, self.delta
         return (
             8 * step * radius * signal * (1 + 4 * step * signal**2) * delta
@@ -98,7 +98,7 @@ class Theorem:
 
     @property
     def allowed_bias(self) -> float:
-        """The right-hand side of Assumption 4."""
+        """The right-hand side of Assumption 4, equation (10)."""
         return self._gain * (self.tube_radius**2 - self._drift / self._progress(1))
 
     @property
@@ -118,18 +118,19 @@ class Theorem:
         return None
 
     def tube(self, initial_distance: float, elapsed: int) -> float:
-        """The bound on the distance, that many samples after the start."""
+        """Equation (12): the bound on the distance, that many samples after the start."""
         progress = self._progress(elapsed)
         return math.sqrt((1 - progress) * initial_distance**2 + progress * self.ultimate_bound**2)
 
     @property
     def ultimate_bound(self) -> float:
+        """Equation (13): where the tube ends up."""
         progress = self._progress(1)
         return math.sqrt(self.bias / self._gain + (1 - progress) / progress * self._drift)
 
     @property
     def _gain(self) -> float:
-        """1 - ρ̃."""
+        """1 - ρ̃, from equation (11)."""
         return 4 * (1 - self.tube_radius**2) * self.decay
 
     @property

@@ -84,7 +84,7 @@ def test_lemmas_two_and_three(seed, worst, drift, noise):
     point = geometry.exponential_map(
         truth, 0.3 * random_direction(truth, np.random.default_rng(seed))
     )
-    moved = descent.constant_steps(point, data @ data.T, 1, theorem.step_size)
+    moved = descent.constant_step(point, data @ data.T, theorem.step_size)
     before, after = (geometry.chordal_distance(each, truth) ** 2 for each in (point, moved))
     slope = np.linalg.norm(geometry.gradient(point, truth @ truth.T)) ** 2
     assert after <= before - theorem.decay * slope + theorem.bias + 1e-12

@@ -4,7 +4,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from great_ros.core import geometry
-from great_ros.core.tracking import descent
+from great_ros.core.tracking import descent, kernels
 from great_ros.plants.geodesic import random_direction
 
 
@@ -68,7 +68,7 @@ def test_gradient_is_the_slope_of_the_cost(case):
 @given(points(), st.floats(0, descent.LARGEST_ANGLE))
 def test_series_equals_the_exponential_map(case, angle):
     point, direction, _ = case
-    fast = descent.short_geodesic(np.hstack([point, angle * direction]), angle)
+    fast = kernels.short_geodesic(np.hstack([point, angle * direction]), angle)
     np.testing.assert_allclose(fast, geometry.exponential_map(point, angle * direction), atol=1e-14)
 
 
@@ -80,12 +80,10 @@ def test_preconditioned_step_follows_a_geodesic(case):
     direction = -geometry.gradient(point, scatter) / 2 @ np.linalg.inv(point.T @ scatter @ point)
     left, values, right = np.linalg.svd(direction, full_matrices=False)
     expected = geometry.exponential_map(point, left * np.arctan(values) @ right)
-    assert (
-        geometry.chordal_distance(descent.preconditioned_steps(point, scatter, 1), expected) < 1e-9
-    )
+    assert geometry.chordal_distance(descent.preconditioned_step(point, scatter), expected) < 1e-9
 
 
-@pytest.mark.parametrize("steps", [descent.line_search_steps, descent.preconditioned_steps])
+@pytest.mark.parametrize("steps", [kernels.line_search_steps, kernels.preconditioned_steps])
 @given(points(), st.integers(0, 20), st.floats(-20, 20))
 def test_adaptive_steps_never_raise_the_cost(steps, case, samples, exponent):
     point, _, random = case
@@ -93,3 +91,34 @@ def test_adaptive_steps_never_raise_the_cost(steps, case, samples, exponent):
     moved = steps(point, data @ data.T, 5)
     assert cost(moved, data) <= cost(point, data) + 1e-12 * np.vdot(data, data)
     np.testing.assert_allclose(moved.T @ moved, np.eye(point.shape[1]), atol=1e-11)
+
+
+@pytest.mark.parametrize(
+    ("plain", "tuned"),
+    [
+        (descent.line_search_step, kernels.line_search_steps),
+        (descent.preconditioned_step, kernels.preconditioned_steps),
+    ],
+)
+@given(points(), st.floats(-20, 20))
+def test_tuned_steps_equal_the_plain_ones(plain, tuned, case, exponent):
+    point, _, random = case
+    data = random.normal(size=(len(point), 30)) * 10**exponent
+    scatter = data @ data.T
+    assert descent.cost(point, scatter) == pytest.approx(cost(point, data), rel=1e-9, abs=0)
+    expected = plain(plain(point, scatter), scatter)
+    assert geometry.chordal_distance(tuned(point, scatter, 2), expected) < 1e-7
+
+
+@given(points())
+def test_small_kernels_equal_plain_numpy(case):
+    point, _, random = case
+    data = random.normal(size=(len(point), 40))
+    scatter, sample = data[:, 1:] @ data[:, 1:].T, data[:, 0].copy()
+    expected = scatter + 0.5 * np.outer(sample, sample)
+    kernels.add_outer(scatter, 0.5, sample)
+    np.testing.assert_allclose(scatter, expected, atol=1e-12)
+    whitener = np.linalg.inv(np.linalg.cholesky(scatter))
+    np.testing.assert_allclose(kernels.inverse_factor(scatter.copy()), whitener, atol=1e-10)
+    assert kernels.inverse_factor(-scatter) is None
+    np.testing.assert_allclose(kernels.polish(point * (1 + 1e-9)), point, atol=1e-14)

@@ -7,6 +7,7 @@ from support.flights import futures, mean_error, predictions, trained, white
 from great_ros import Identifier, Settings
 from great_ros.core import geometry
 from great_ros.core.prediction.pseudoinverse import pseudoinverse_gain
+from great_ros.core.tracking.descent import line_search_step
 from great_ros.core.tracking.tracker import Tracker
 from great_ros.core.tracking.window import Window
 from great_ros.plants.airplane import fly
@@ -79,25 +80,14 @@ def test_exact_data_gives_the_exact_behavior(shape, paper):
     np.testing.assert_allclose(outputs[-50:], futures(y)[-50:], atol=1e-6)
 
 
-def plain_update(point, data):
-    """Two line-search steps written for reading: the reference for the fast ones."""
-    scatter = data @ data.T
-    for _ in range(2):
-        direction = -geometry.gradient(point, scatter) / 2
-        slope = np.vdot(direction, direction)
-        if np.sqrt(slope) <= 1e-14 * np.trace(point.T @ scatter @ point):
-            break
-        curvature = np.vdot(direction @ point.T @ scatter @ point - scatter @ direction, direction)
-        point = geometry.exponential_map(point, slope / curvature * direction)
-    return point
-
-
 def test_fast_update_equals_the_plain_one():
     u, y = fly(0)
     identifier = trained(u[:129], y[:129], Settings.paper())
     for t in range(129, 400):
         data = np.array([hankel(u, y, s) for s in range(t - 119, t + 1)]).T
-        point = plain_update(identifier.basis, data)
+        point = identifier.basis
+        for _ in range(2):
+            point = line_search_step(point, data @ data.T)
         identifier.update(u[t], y[t])
         assert geometry.chordal_distance(identifier.basis, point) < 1e-10
         query = np.concatenate([u[t - 4 : t + 6].ravel(), y[t - 4 : t + 1].ravel()])

@@ -8,7 +8,7 @@ from great_ros.core.arrays import Array, Indices
 from great_ros.core.history import History
 from great_ros.core.prediction.predictor import Lesson, Predictor
 from great_ros.core.prediction.regression import regress
-from great_ros.core.tracking.descent import identity
+from great_ros.core.tracking.kernels import identity
 from great_ros.core.tracking.structure import UNMOVED
 from great_ros.core.tracking.subspace import Subspace
 

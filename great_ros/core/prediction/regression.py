@@ -6,7 +6,7 @@ import numpy as np
 from scipy.linalg.blas import dgemm
 
 from great_ros.core.arrays import Array, Indices
-from great_ros.core.tracking.descent import inverse_factor
+from great_ros.core.tracking.kernels import inverse_factor
 
 # A lag is taken in if it explains this many samples' worth of the targets' residual variance.
 WORTHWHILE = 20.0

@@ -1,127 +1,63 @@
-"""Steps on the Grassmannian that lower the projection error of W, given scatter = W Wᵀ.
+"""One step on the Grassmannian, in three variants, as plain numpy.
 
-At these sizes the calls cost more than the arithmetic, so BLAS is called directly and by position:
-dgemm(alpha, A, B, beta, C, transpose A, transpose B, overwrite C) = alpha A B + beta C. It works
-in column order, and the transpose of a symmetric matrix is that order for free.
+Each lowers the paper's cost (6), F(U) = ‖(I - UUᵀ) W‖², and needs only C = WWᵀ for it. The two
+adaptive steps have tuned twins in kernels.py, which the tracker calls. To change a step, change
+it here first; test_geometry.py then fails until its twin agrees.
 """
 
-import math
-from bisect import bisect
-from functools import cache
-
 import numpy as np
-from scipy.linalg.blas import daxpy, ddot, dgemm, dscal
-from scipy.linalg.lapack import dpotrf, dtrtri
 
 from great_ros.core.arrays import Array
 from great_ros.core.geometry import exponential_map, gradient, orthonormalize
 
+# Radians. Further out, the curvature at the start says little about the cost.
 LARGEST_ANGLE = 0.5
 MOST_HALVINGS = 20
+# Below this share of the data's energy, a gradient is rounding error.
 ROUNDING = 1e-14
-
-# Taylor coefficients of cos(x) and sin(x)/x in x², and the x² up to which k terms are exact.
-_SERIES = [
-    np.array([[(-1) ** k / math.factorial(2 * k + odd) for k in range(terms)] for odd in (0, 1)])
-    for terms in range(11)
-]
-_REACH = [(ROUNDING * math.factorial(2 * k)) ** (1 / k) for k in range(2, 10)]
+# This share of the energy is added to every direction, so that those without data stay put.
+DAMPING = 10 * ROUNDING
 
 
-@cache
-def identity(size: int) -> Array:
-    """Return a shared identity matrix, not to be written to."""
-    return np.eye(size)
+def cost(U: Array, C: Array) -> float:
+    """Equation (6): F(U) = ‖(I - UUᵀ) W‖² = tr C - tr UᵀCU."""
+    return float(np.trace(C) - np.trace(U.T @ C @ U))
 
 
-def constant_steps(point: Array, scatter: Array, steps: int, step_size: float) -> Array:
-    """The inner loop of the paper's Algorithm 1."""
-    for _ in range(steps):
-        point = exponential_map(point, -step_size * gradient(point, scatter))
-    return polish(point)
+def constant_step(U: Array, C: Array, alpha: float) -> Array:
+    """Equation (8): U⁺ = Exp_U(-α grad F). Theorem 1 speaks of this step alone."""
+    moved = exponential_map(U, -alpha * gradient(U, C))
+    return orthonormalize(moved)  # Only sheds rounding errors.
 
 
-def line_search_steps(point: Array, scatter: Array, steps: int) -> Array:
-    """Steepest descent, with each step's length from the curvature along the geodesic."""
-    size, scatter = point.shape[1], scatter.T
-    both = np.empty((len(point), 2 * size), order="F")
-    both[:, :size] = point
-    point, direction = both[:, :size], both[:, size:]
-    whole, skew = ddot(scatter, identity(len(scatter)).T), ROUNDING / 10
-    for _ in range(steps):
-        dgemm(1.0, scatter, point, 0.0, direction, 0, 0, 1)
-        energy = dgemm(1.0, point, direction, 0.0, None, 1)
-        dgemm(-1.0, point, energy, 1.0, direction, 0, 0, 1)
-        slope = math.sqrt(ddot(direction, direction))
-        if skew * whole >= 1e-8 * slope:
-            # Rounding leaves so small a gradient too far from the tangent space.
-            # D ← D - U (UᵀD)
-            dgemm(-1.0, point, dgemm(1.0, point, direction, 0.0, None, 1), 1.0, direction, 0, 0, 1)
-            slope = math.sqrt(ddot(direction, direction))
-        else:
-            skew += skew * whole / slope
-        if slope <= ROUNDING * abs(whole):
-            break
-        bend = dgemm(-1.0, scatter, direction, 1.0, dgemm(1.0, direction, energy), 0, 0, 1)
-        curvature = ddot(direction, bend) / slope**2
-        angle = slope / curvature if curvature * LARGEST_ANGLE > slope else LARGEST_ANGLE
-        dscal(angle / slope, direction)
-        for _ in range(MOST_HALVINGS):
-            trial = short_geodesic(both, angle)
-            # Below this angle, the terms beyond the curvature cannot undo the descent.
-            if whole * angle**3 < slope or np.vdot(trial, scatter.dot(trial)) >= energy.trace():
-                point[:] = trial
-                break
-            direction /= 2
-            angle /= 2
-    return polish(point)
+def line_search_step(U: Array, C: Array) -> Array:
+    """Equation (8), with α from Newton's method along the geodesic, and backtracking."""
+    downhill = -gradient(U, C) / 2
+    slope = float(np.linalg.norm(downhill))
+    if slope <= ROUNDING * np.trace(C):
+        return U
+    D = downhill / slope
+
+    # F(Exp_U(angle D)) ≈ F(U) - 2 slope angle + curvature angle²
+    curvature = np.vdot(D, D @ (U.T @ C @ U) - C @ D)
+    angle = slope / curvature if curvature * LARGEST_ANGLE > slope else LARGEST_ANGLE
+    for _ in range(MOST_HALVINGS):
+        moved = exponential_map(U, angle * D)
+        if cost(moved, C) <= cost(U, C):
+            return moved
+        angle /= 2
+    return U
 
 
-def short_geodesic(both: Array, angle: float) -> Array:
-    """The exponential map without an SVD, for [point, tangent vector] with norm `angle` at most."""
-    size, terms = both.shape[1] // 2, 2 + bisect(_REACH, angle * angle)
-    tangent_vector = both[:, size:]
-    powers = np.empty((terms, size, size))
-    powers[0] = identity(size)
-    power = gram = dgemm(1.0, tangent_vector, tangent_vector, 0.0, powers[1].T, 1, 0, 1).T
-    for exponent in range(2, terms):
-        power = power.dot(gram, powers[exponent])
-    factors = _SERIES[terms].dot(powers.reshape(terms, -1)).reshape(2 * size, size)
-    return dgemm(1.0, both, factors.T, 0.0, None, 0, 1)
+def preconditioned_step(U: Array, C: Array) -> Array:
+    """The default step: along the gradient (7) times (UᵀCU)⁻¹.
 
-
-def preconditioned_steps(point: Array, scatter: Array, steps: int) -> Array:
-    """Descent along the gradient times (UᵀCU)⁻¹, so weak directions converge like strong.
-
-    The subspace spanned by U + D lies on the geodesic whose angles are the arctangents of D's
-    singular values. For this direction that step never raises the cost, so it needs no search.
+    Smooth commands give some directions a millionth of the energy of others, and (8) would never
+    move those. With this factor, all converge alike. It is one step of subspace iteration, which
+    never raises F and so needs no line search. The span of U + D lies on the geodesic whose
+    angles are the arctangents of D's singular values.
     """
-    unit = identity(point.shape[1])
-    for _ in range(steps):
-        image = dgemm(1.0, scatter.T, point)
-        energy = dgemm(1.0, point, image, 0.0, None, 1)
-        # The damping leaves directions without data where they are.
-        damping = 10 * ROUNDING * ddot(energy, unit.T)
-        descent = dgemm(-1.0, point, energy, 1.0, image, 0, 0, 1)
-        whitener = inverse_factor(daxpy(unit.T, energy, energy.size, damping))
-        if whitener is None:
-            break
-        moved = dgemm(1.0, dgemm(1.0, descent, whitener, 0.0, None, 0, 1), whitener, 1.0, point)
-        short = ddot(moved, moved) < len(unit) + 100
-        straightener = inverse_factor(dgemm(1.0, moved, moved, 0.0, None, 1)) if short else None
-        if straightener is None:
-            point = orthonormalize(moved)
-        else:
-            point = dgemm(1.0, moved, straightener, 0.0, None, 0, 1)
-    return point
-
-
-def inverse_factor(matrix: Array) -> Array | None:
-    """Return L⁻¹ for matrix = L Lᵀ, or None unless it is positive definite. May overwrite it."""
-    factor, failed = dpotrf(matrix, 1, 1, 1)
-    return None if failed else dtrtri(factor, 1, 0, 1)[0]
-
-
-def polish(point: Array) -> Array:
-    """Remove rounding drift from a nearly orthonormal basis by one Newton-Schulz step."""
-    return dgemm(-0.5, point, dgemm(1.0, point, point, 0.0, None, 1), 1.5, point)
+    energy = U.T @ C @ U
+    damped = energy + DAMPING * np.trace(energy) * np.eye(len(energy))
+    D = np.linalg.solve(damped, -gradient(U, C).T / 2).T
+    return orthonormalize(U + D)

@@ -7,7 +7,7 @@ from scipy.linalg.lapack import dpotrf, dtrtri
 
 from great_ros.core.arrays import Array
 from great_ros.core.layout import Layout
-from great_ros.core.tracking.descent import identity, inverse_factor
+from great_ros.core.tracking.kernels import identity, inverse_factor
 from great_ros.core.tracking.window import Window
 
 # The level of a channel that has never moved: any move is then out of range, in any unit.

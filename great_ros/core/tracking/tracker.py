@@ -5,7 +5,7 @@ import numpy as np
 from great_ros.core.arrays import Array
 from great_ros.core.geometry import dominant_subspace, orthonormalize
 from great_ros.core.settings import Settings
-from great_ros.core.tracking import descent
+from great_ros.core.tracking import descent, kernels
 from great_ros.core.tracking.window import Window
 
 
@@ -55,10 +55,9 @@ class Tracker:
         """Take the K steps that follow a new sample."""
         settings, scatter = self.settings, self.scatter()
         if settings.step_size:
-            self.basis = descent.constant_steps(
-                self.basis, scatter, settings.iterations, settings.step_size
-            )
+            for _ in range(settings.iterations):
+                self.basis = descent.constant_step(self.basis, scatter, settings.step_size)
         elif settings.descent == "preconditioned":
-            self.basis = descent.preconditioned_steps(self.basis, scatter, settings.iterations)
+            self.basis = kernels.preconditioned_steps(self.basis, scatter, settings.iterations)
         else:
-            self.basis = descent.line_search_steps(self.basis, scatter, settings.iterations)
+            self.basis = kernels.line_search_steps(self.basis, scatter, settings.iterations)

@@ -1,9 +1,13 @@
-"""A sliding window of samples and its scatter matrix, at a cost independent of its length."""
+"""The paper's window W_t = [u_(t-T+1) … u_t], and its scatter C = W_t W_tᵀ.
+
+As in Remark 5, one sample is added to C and one is subtracted, so the cost does not depend on T.
+As in Remark 9, older samples may also fade by a forgetting factor γ.
+"""
 
 import numpy as np
-from scipy.linalg.blas import daxpy, ddot, dger
 
 from great_ros.core.arrays import Array
+from great_ros.core.tracking.kernels import add_outer
 
 # Subtracting this many times what remains leaves too few correct digits.
 CANCELLATION = 1e6
@@ -14,6 +18,10 @@ class Window:
     """A ring of weighted samples with their mean and scatter, kept by rank-2 updates.
 
     An unbounded window never subtracts a sample, and so forgets only by the factor.
+
+    Per slot of the ring, `times` is when the sample ended, `serials` how many had been added by
+    then, and `tags` has a bit for each input that moved in it. `total` is the sum of the weights,
+    which is T for a plain window, and `energy` is the scatter's trace.
     """
 
     def __init__(
@@ -95,13 +103,13 @@ class Window:
         before = self.total
         self.total += weight
         if self.centred:
+            # Welford's update of the mean, and of the scatter around it.
             share = weight / self.total if self.total > 0 else 0.0
             sample = sample - self.mean
-            daxpy(sample, self.mean, len(sample), share)
+            self.mean += share * sample
             weight = before * share
-        # In place; the transpose is the same symmetric matrix in the order BLAS wants.
-        dger(weight, sample, sample, 1, 1, self.scatter.T, 1, 1, 1)
-        change = weight * ddot(sample, sample)
+        add_outer(self.scatter, weight, sample)
+        change = weight * float(sample.dot(sample))
         self.energy += change
         return change
 

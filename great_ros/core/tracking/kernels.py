@@ -1,0 +1,119 @@
+"""Tuned twins of plain numpy code. No mathematics is new here; read descent.py first.
+
+Each docstring names what the function equals, and test_geometry.py checks it.
+
+At these sizes the calls cost more than the arithmetic, so BLAS is called directly and by position:
+dgemm(alpha, A, B, beta, C, transpose A, transpose B, overwrite C) = alpha A B + beta C. It works
+in column order, and the transpose of a symmetric matrix is that order for free.
+"""
+
+import math
+from bisect import bisect
+from functools import cache
+
+import numpy as np
+from scipy.linalg.blas import daxpy, ddot, dgemm, dger, dscal
+from scipy.linalg.lapack import dpotrf, dtrtri
+
+from great_ros.core.arrays import Array
+from great_ros.core.geometry import orthonormalize
+from great_ros.core.tracking.descent import DAMPING, LARGEST_ANGLE, MOST_HALVINGS, ROUNDING
+
+# Taylor coefficients of cos(x) and sin(x)/x in x², and the x² up to which k terms are exact.
+_SERIES = [
+    np.array([[(-1) ** k / math.factorial(2 * k + odd) for k in range(terms)] for odd in (0, 1)])
+    for terms in range(11)
+]
+_REACH = [(ROUNDING * math.factorial(2 * k)) ** (1 / k) for k in range(2, 10)]
+
+
+@cache
+def identity(size: int) -> Array:
+    """Return a shared identity matrix, not to be written to."""
+    return np.eye(size)
+
+
+def add_outer(scatter: Array, weight: float, sample: Array) -> None:
+    """scatter += weight * np.outer(sample, sample), in place."""
+    dger(weight, sample, sample, 1, 1, scatter.T, 1, 1, 1)
+
+
+def line_search_steps(point: Array, scatter: Array, steps: int) -> Array:
+    """`descent.line_search_step`, so many times."""
+    size, scatter = point.shape[1], scatter.T
+    both = np.empty((len(point), 2 * size), order="F")
+    both[:, :size] = point
+    point, direction = both[:, :size], both[:, size:]
+    whole, skew = ddot(scatter, identity(len(scatter)).T), ROUNDING / 10
+    for _ in range(steps):
+        dgemm(1.0, scatter, point, 0.0, direction, 0, 0, 1)
+        energy = dgemm(1.0, point, direction, 0.0, None, 1)
+        dgemm(-1.0, point, energy, 1.0, direction, 0, 0, 1)
+        slope = math.sqrt(ddot(direction, direction))
+        if skew * whole >= 1e-8 * slope:
+            # Rounding leaves so small a gradient too far from the tangent space.
+            # D ← D - U (UᵀD)
+            dgemm(-1.0, point, dgemm(1.0, point, direction, 0.0, None, 1), 1.0, direction, 0, 0, 1)
+            slope = math.sqrt(ddot(direction, direction))
+        else:
+            skew += skew * whole / slope
+        if slope <= ROUNDING * abs(whole):
+            break
+        bend = dgemm(-1.0, scatter, direction, 1.0, dgemm(1.0, direction, energy), 0, 0, 1)
+        curvature = ddot(direction, bend) / slope**2
+        angle = slope / curvature if curvature * LARGEST_ANGLE > slope else LARGEST_ANGLE
+        dscal(angle / slope, direction)
+        for _ in range(MOST_HALVINGS):
+            trial = short_geodesic(both, angle)
+            # Below this angle, the terms beyond the curvature cannot undo the descent.
+            if whole * angle**3 < slope or np.vdot(trial, scatter.dot(trial)) >= energy.trace():
+                point[:] = trial
+                break
+            direction /= 2
+            angle /= 2
+    return polish(point)
+
+
+def short_geodesic(both: Array, angle: float) -> Array:
+    """`geometry.exponential_map` by its series, for [point, tangent vector] of norm ≤ angle."""
+    size, terms = both.shape[1] // 2, 2 + bisect(_REACH, angle * angle)
+    tangent_vector = both[:, size:]
+    powers = np.empty((terms, size, size))
+    powers[0] = identity(size)
+    power = gram = dgemm(1.0, tangent_vector, tangent_vector, 0.0, powers[1].T, 1, 0, 1).T
+    for exponent in range(2, terms):
+        power = power.dot(gram, powers[exponent])
+    factors = _SERIES[terms].dot(powers.reshape(terms, -1)).reshape(2 * size, size)
+    return dgemm(1.0, both, factors.T, 0.0, None, 0, 1)
+
+
+def preconditioned_steps(point: Array, scatter: Array, steps: int) -> Array:
+    """`descent.preconditioned_step`, so many times."""
+    unit = identity(point.shape[1])
+    for _ in range(steps):
+        image = dgemm(1.0, scatter.T, point)
+        energy = dgemm(1.0, point, image, 0.0, None, 1)
+        damping = DAMPING * ddot(energy, unit.T)
+        descent = dgemm(-1.0, point, energy, 1.0, image, 0, 0, 1)
+        whitener = inverse_factor(daxpy(unit.T, energy, energy.size, damping))
+        if whitener is None:
+            break
+        moved = dgemm(1.0, dgemm(1.0, descent, whitener, 0.0, None, 0, 1), whitener, 1.0, point)
+        short = ddot(moved, moved) < len(unit) + 100
+        straightener = inverse_factor(dgemm(1.0, moved, moved, 0.0, None, 1)) if short else None
+        if straightener is None:
+            point = orthonormalize(moved)
+        else:
+            point = dgemm(1.0, moved, straightener, 0.0, None, 0, 1)
+    return point
+
+
+def inverse_factor(matrix: Array) -> Array | None:
+    """inv(cholesky(matrix)), or None unless it is positive definite. May overwrite it."""
+    factor, failed = dpotrf(matrix, 1, 1, 1)
+    return None if failed else dtrtri(factor, 1, 0, 1)[0]
+
+
+def polish(point: Array) -> Array:
+    """`geometry.orthonormalize` for a nearly orthonormal basis, by one Newton-Schulz step."""
+    return dgemm(-0.5, point, dgemm(1.0, point, point, 0.0, None, 1), 1.5, point)
