@@ -118,6 +118,11 @@ def test_small_kernels_equal_plain_numpy(case):
     expected = scatter + 0.5 * np.outer(sample, sample)
     kernels.add_outer(scatter, 0.5, sample)
     np.testing.assert_allclose(scatter, expected, atol=1e-12)
+    kernels.add_to_diagonal(scatter, 2.0, abs(sample))
+    np.testing.assert_allclose(scatter, expected + 2 * np.diag(abs(sample)), atol=1e-12)
+    smallest = np.linalg.svd(data, compute_uv=False).min()
+    assert kernels.singular_values_exceed(data, 0.999 * smallest)
+    assert not kernels.singular_values_exceed(data, 1.001 * smallest)
     whitener = np.linalg.inv(np.linalg.cholesky(scatter))
     np.testing.assert_allclose(kernels.inverse_factor(scatter.copy()), whitener, atol=1e-10)
     assert kernels.inverse_factor(-scatter) is None

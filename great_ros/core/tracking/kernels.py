@@ -12,7 +12,7 @@ from bisect import bisect
 from functools import cache
 
 import numpy as np
-from scipy.linalg.blas import daxpy, ddot, dgemm, dger, dscal
+from scipy.linalg.blas import daxpy, ddot, dgemm, dger, dscal, dsyrk
 from scipy.linalg.lapack import dpotrf, dtrtri
 
 from great_ros.core.arrays import Array
@@ -36,6 +36,11 @@ def identity(size: int) -> Array:
 def add_outer(scatter: Array, weight: float, sample: Array) -> None:
     """scatter += weight * np.outer(sample, sample), in place."""
     dger(weight, sample, sample, 1, 1, scatter.T, 1, 1, 1)
+
+
+def add_to_diagonal(scatter: Array, weight: float, values: Array) -> None:
+    """scatter += weight * np.diag(values), in place."""
+    daxpy(values, scatter.ravel("K"), len(values), weight, 0, 1, 0, len(values) + 1)
 
 
 def line_search_steps(point: Array, scatter: Array, steps: int) -> Array:
@@ -112,6 +117,12 @@ def inverse_factor(matrix: Array) -> Array | None:
     """inv(cholesky(matrix)), or None unless it is positive definite. May overwrite it."""
     factor, failed = dpotrf(matrix, 1, 1, 1)
     return None if failed else dtrtri(factor, 1, 0, 1)[0]
+
+
+def singular_values_exceed(matrix: Array, floor: float) -> bool:
+    """np.linalg.svd(matrix, compute_uv=False).min() > floor, for a wide matrix."""
+    shifted_gram = dsyrk(1.0, matrix, -floor * floor, identity(len(matrix)).T, 0, 1)
+    return not dpotrf(shifted_gram, 1, 0, 1)[1]
 
 
 def polish(point: Array) -> Array:
