@@ -24,8 +24,8 @@ from great_ros.core.settings import Settings
 from great_ros.core.state.file import StateFile, snapshot
 from great_ros.core.status import describe
 from great_ros.core.tracking.certificate import Certifier
-from great_ros.core.tracking.radius import estimate_radius
-from great_ros.core.tracking.structure import UNMOVED
+from great_ros.core.tracking.directions import Directions, assess
+from great_ros.core.tracking.noise import UNMOVED
 from great_ros.core.tracking.subspace import Subspace
 from great_ros.declaration import Declaration
 from great_ros.errors import UsageError
@@ -77,6 +77,7 @@ class Identifier:
             else PseudoinversePredictor(history, subspace)
         )
         self._lesson: Lesson | None = None
+        self._assessed: Directions | None = None
 
     def update(self, u: ArrayLike, y: ArrayLike) -> None:
         """Take in the outputs measured at this sample and the inputs that apply from it on."""
@@ -84,6 +85,7 @@ class Identifier:
         gate, history = self._gate, self._history
         self.work_ahead()
         self._time += 1
+        self._assessed = None
 
         # Screen the sample against its one-step prediction, and remember it.
         expected, inflation = self._expect(inputs)
@@ -128,6 +130,7 @@ class Identifier:
         if missed is None:
             self._certifier.lose_track(self._time)
         self._time += missed or 0
+        self._assessed = None
 
     def predict(
         self, future_u: ArrayLike | None = None, *, planned_steps: int | None = None
@@ -195,8 +198,21 @@ class Identifier:
 
     @property
     def basis(self) -> Array | None:
-        """Orthonormal (n, d), spanning (w - offset) / scale; None while warming up."""
-        return self._subspace.basis.copy() if self._subspace.started else None
+        """Orthonormal (n, d), spanning (w - offset) / scale; None while warming up.
+
+        The columns run from the best known to the least.
+        """
+        return self._directions.basis.copy() if self._subspace.started else None
+
+    @property
+    def direction_radii(self) -> Array | None:
+        """Per column, a 95% bound on the sine of its angle to the true behavior; 1 if unknown."""
+        return self._directions.radii.copy() if self._subspace.started else None
+
+    @property
+    def direction_weights(self) -> Array | None:
+        """Per column, its variance over the noise's. A prediction from the basis needs these."""
+        return self._directions.weights.copy() if self._subspace.started else None
 
     @property
     def order(self) -> int | None:
@@ -220,7 +236,7 @@ class Identifier:
     @property
     def radius(self) -> float | None:
         """A 95% estimate of the chordal distance to the true behavior; None while warming up."""
-        return estimate_radius(self._subspace, self._time) if self._subspace.started else None
+        return self._directions.radius if self._subspace.started else None
 
     @property
     def certificate(self) -> Certificate:
@@ -247,6 +263,13 @@ class Identifier:
         """Return an identifier that continues exactly as the saved one would have."""
         file = StateFile(path)
         return file.restore(file.read(), Identifier)
+
+    @property
+    def _directions(self) -> Directions:
+        """Worked out when first asked for, and kept until the next sample."""
+        if self._assessed is None:
+            self._assessed = assess(self._subspace, self._time)
+        return self._assessed
 
     @property
     def _acts(self) -> bool:
@@ -327,6 +350,7 @@ class Identifier:
             window.add(layout.stack(block), history.times.item(end), 1.0, self._activity.tag(block))
         self._subspace.order = self.settings.order
         self._subspace.begin()
+        self._assessed = None
         self._predictor.relearn(ends)
 
     def _plan(self, name: str, values: ArrayLike, rows: int | None) -> Array:

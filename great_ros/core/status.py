@@ -8,7 +8,7 @@ from great_ros.core.screening.activity import Activity
 from great_ros.core.screening.change import ChangeDetector
 from great_ros.core.screening.gate import Gate
 from great_ros.core.screening.influence import Effect
-from great_ros.core.tracking.structure import input_richness
+from great_ros.core.tracking.noise import input_richness
 from great_ros.core.tracking.subspace import Subspace
 
 POOR_EXCITATION = 0.01

@@ -9,6 +9,7 @@ import pytest
 from support.flights import futures, trained
 
 from great_ros import Identifier, Settings
+from great_ros.core.geometry import chordal_distance
 from great_ros.plants.airplane import fly
 
 FIXTURES = Path(__file__).parent / "fixtures"
@@ -40,6 +41,14 @@ def go_on(identifier, name):
     return found, futures(y[:, outputs])[stop : stop + 100]
 
 
+def assert_same_model(identifier, released, name):
+    """The basis is published turned within its span. The default radius counts more errors."""
+    assert chordal_distance(identifier.basis, released[f"{name}.basis"]) < 1e-12
+    np.testing.assert_allclose(identifier.scale, released[f"{name}.scale"], atol=1e-12)
+    growth = identifier.radius / released[f"{name}.radius"]
+    assert growth == pytest.approx(1, abs=1e-12) if name == "paper" else 0.95 < growth < 2
+
+
 @pytest.mark.parametrize("name", CASES)
 def test_a_version_one_file_opens_whole(released, name):
     identifier = Identifier.load(FIXTURES / f"version_1_{name}.npz")
@@ -49,9 +58,7 @@ def test_a_version_one_file_opens_whole(released, name):
     assert counters == released[f"{name}.counters"].tolist()
     assert identifier.ready == (name != "warm_up")
     if identifier.ready:
-        for figure in ("basis", "scale", "radius"):
-            expected = released[f"{name}.{figure}"]
-            np.testing.assert_allclose(getattr(identifier, figure), expected, atol=1e-12)
+        assert_same_model(identifier, released, name)
         assert np.isfinite(identifier.forecast().stddev).all()
 
     (found, truth), before = go_on(identifier, name), released[f"{name}.predictions"]

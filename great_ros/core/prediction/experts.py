@@ -8,7 +8,7 @@ import numpy as np
 from great_ros.core.arrays import Array, Indices
 from great_ros.core.prediction.features import LAGS, Features
 from great_ros.core.prediction.regression import Moments, regress
-from great_ros.core.tracking.structure import UNMOVED
+from great_ros.core.tracking.noise import UNMOVED
 from great_ros.core.tracking.subspace import Subspace
 
 # The ridge is this many samples, times the share of the targets that the last fit left over. So
@@ -136,12 +136,10 @@ class Experts:
         blind["gains"] = source["gains"] * (stage == 0)[:, None]
 
     def _fit_subspace(self) -> None:
-        """Regress on the scatter that the subspace stands for, T (U E Uᵀ + s² I) Tᵀ."""
+        """Regress on the scatter that the subspace stands for."""
         subspace = self.subspace
-        energy, outside = subspace.covariance_factors()
         transform = self._from_sample * np.where(subspace.scale > UNMOVED, subspace.scale, 0)
-        inside = transform.dot(subspace.basis)
-        scatter = inside.dot(energy).dot(inside.T) + outside * transform.dot(transform.T)
+        scatter = transform.dot(subspace.low_rank_scatter()).dot(transform.T)
         mean = self._from_sample.dot(subspace.window.mean)
         self._store(SUBSPACE, self._sample_places, mean, scatter)
 

@@ -9,7 +9,7 @@ from great_ros.core.history import History
 from great_ros.core.prediction.predictor import Lesson, Predictor
 from great_ros.core.prediction.regression import regress
 from great_ros.core.tracking.kernels import identity
-from great_ros.core.tracking.structure import UNMOVED
+from great_ros.core.tracking.noise import UNMOVED
 from great_ros.core.tracking.subspace import Subspace
 
 # Samples are scored this many at a time, which costs little more than scoring one.

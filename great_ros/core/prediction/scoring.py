@@ -5,7 +5,7 @@ import numpy as np
 from great_ros.core.arrays import Array, Indices
 from great_ros.core.prediction.calibration import Calibration, Mode
 from great_ros.core.prediction.experts import BLIND, DELAYED, HOLD, LASTING, LONG, SUBSPACE, Experts
-from great_ros.core.tracking.structure import UNMOVED
+from great_ros.core.tracking.noise import UNMOVED
 
 BATCH = 8
 # An expert's cost is the geometric mean of its losses over these two memories.

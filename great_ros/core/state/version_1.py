@@ -106,7 +106,10 @@ def _finish_tracking(identifier: Any, stored: Stored) -> None:
     if stored["learner.untracked"] and not (keeps and activity.has_filled(length)):
         time, tag = int(stored["learner.time"]), int(stored["learner.tag"])
         keep = activity.idle_tag(length // 4) if keeps else 0
+        # That release had no prior, and the file must open with the basis that it would have given.
+        prior, subspace.prior = subspace.prior, np.zeros_like(subspace.prior)
         subspace.learn(stored["learner.sample"], time, tag, keep, float(stored["learner.weight"]))
+        subspace.prior = prior
     if subspace.started and not identifier._predictor.fitted:
         identifier._predictor.start()
 

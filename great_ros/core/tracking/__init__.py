@@ -1,1 +1,23 @@
-"""The paper: a window of samples, the subspace that follows it, and its radii."""
+"""The paper's method: a window of samples, the subspace that follows it, and its radii.
+
+Where to find the paper, in the order in which to read the code:
+
+    In the paper                                   Here
+    W_t, the window of T samples; Remarks 5 and 9  window.py
+    Algorithm 1, with the estimate Û_t             tracker.py
+    Cost (6) and update (8), K steps of size α     descent.py
+    Gradient (7), Exp, and the distance d₂         ../geometry.py
+    δ in (5), Assumption 4 and Theorem 1           ../theorem.py, applied by certificate.py
+
+A sample is the paper's u_t, a stacked trajectory with n rows (../layout.py). The basis is (n, d),
+where d is the number of input rows plus the plant's order.
+
+What we add to the paper, which takes the order, like units and rich inputs as given:
+
+    subspace.py    sets the prior, and keeps the scale and the order up to date
+    noise.py       each channel's noise level, which is its scale
+    order.py       the number of states
+    directions.py  the published basis, with its radii and weights
+    excitation.py  how rich the inputs are, and what would make them richer
+    kernels.py     tuned twins of the plain code, with no mathematics of their own
+"""

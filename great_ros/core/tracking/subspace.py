@@ -5,18 +5,36 @@ import numpy as np
 from great_ros.core.arrays import Array
 from great_ros.core.layout import Layout
 from great_ros.core.settings import Settings
-from great_ros.core.tracking.structure import FINEST_NOISE, UNMOVED, noise_levels, order_range
+from great_ros.core.tracking.descent import DAMPING
+from great_ros.core.tracking.kernels import identity, inverse_factor, singular_values_exceed
+from great_ros.core.tracking.noise import FINEST_NOISE, UNMOVED, noise_levels, strongest_misfit
+from great_ros.core.tracking.order import order_range
 from great_ros.core.tracking.tracker import Tracker
 from great_ros.core.tracking.window import Window
 from great_ros.errors import UsageError
 
-REVISE_EVERY = 24
-ORDER_VOTES = 3
+# Inputs are free in any behavior, so each input row counts as if it had also moved on its own, by
+# this variance. Rows are divided by their noise level, so that outweighs the outputs' noise.
+PRIOR = 4.0
+# The inputs are plainly free while the basis's input rows have no singular value below this.
+PLAINLY_FREE = 0.05
+# The noise levels and the order are estimated once in so many samples.
+REVISE_EVERY = 40
+# A missing state does more harm than a spare one. So the order rises at once, but falls only after
+# so many estimates in a row have asked for it.
+VOTES_TO_FALL = 2
 # The scale moves only by more than this factor, so that the basis keeps its coordinates.
 SCALE_TOLERANCE = 1.3
+# No scale that fits the window lets its rows spread over this many noise levels.
+OUT_OF_SCALE = 30 / FINEST_NOISE
 
 
 class Subspace(Tracker):
+    """A tracker that chooses its own start, scale and order, and keeps the inputs free.
+
+    `noise` is each channel's latest noise level, and becomes the scale under `normalize`.
+    """
+
     def __init__(self, layout: Layout, settings: Settings) -> None:
         length = window_length(layout, settings)
         window = Window(
@@ -28,6 +46,8 @@ class Subspace(Tracker):
         )
         super().__init__(window, settings)
         self.layout = layout
+        if settings.normalize:
+            self.prior = np.where(layout.is_input, PRIOR, 0.0)
         early = min(length, max(40, 2 * layout.rows))
         self.warm_up = early if settings.predictor == "blended" else length
         self._revises = settings.normalize or not settings.order
@@ -45,29 +65,36 @@ class Subspace(Tracker):
         if self._revises:
             self._revise()
         self.descend()
+        if self.settings.normalize and self._lost_an_input():
+            self.begin()
 
     def begin(self) -> None:
         """Start from what the window holds now."""
         layout = self.layout
-        if self._revises:
-            self.noise = noise_levels(self.window, layout, self.noise)
         if not self.order:
             supported = order_range(self.window, layout)
             room = self.window.length - layout.input_rows
             self.order = supported[0] if supported else min(layout.n_outputs, room)
+        if self._revises:
+            self.noise = noise_levels(self.window, layout, self.order, self.noise)
         self._adopt_scale()
         self.start(layout.input_rows + self.order)
 
-    def covariance_factors(self) -> tuple[Array, float]:
-        """E and s² of the scatter as the subspace sees it: U E Uᵀ + s² I.
+    def low_rank_scatter(self) -> Array:
+        """The scatter S as the subspace sees it, with like noise in all directions outside.
 
-        Each direction counts as far as the data excite it, and what lies outside is noise.
+        This is Nyström's approximation, S U (UᵀSU)⁻¹ UᵀS + s² (I - UUᵀ). Unlike U (UᵀSU) Uᵀ, it
+        leaves out most of the pull that the prior has on U.
         """
-        scatter, (rows, dimension) = self.scatter(), self.basis.shape
-        energy = self.basis.T.dot(scatter.dot(self.basis))
-        outside = max(scatter.trace() - energy.trace(), 0.0) / max(rows - dimension, 1)
-        energy.flat[:: dimension + 1] -= outside
-        return energy, outside
+        S, U = self.scatter(), self.basis
+        rows, dimension = U.shape
+        SU = S.dot(U)
+        whitener = inverse_factor(U.T.dot(SU) + DAMPING * S.trace() * identity(dimension))
+        if whitener is None:
+            return S
+        factor = SU.dot(whitener.T)
+        noise = max(S.trace() - np.vdot(factor, factor), 0.0) / (rows - dimension)
+        return factor.dot(factor.T) + noise * (identity(rows) - U.dot(U.T))
 
     def offset(self) -> Array:
         """The constant trajectory that lies closest to the estimate, per channel."""
@@ -80,33 +107,54 @@ class Subspace(Tracker):
         shift = np.linalg.solve(outside.T @ outside + 1e-2 * np.eye(layout.channels), misfit)
         return centre + shift * layout.per_channel(self.scale)
 
+    @property
+    def noise(self) -> Array:
+        return self._noise
+
+    @noise.setter
+    def noise(self, noise: Array) -> None:
+        self._noise, self._row_precision = noise, noise[self.layout.channel] ** -2.0
+
     def _outgrown(self) -> bool:
         """Whether a channel has left its scale far behind, as on its first move."""
-        weights = np.square(np.reciprocal(self.noise)).take(self.layout.channel)
-        energy = self.window.scatter.diagonal().dot(weights)
-        return bool(energy > (30 / FINEST_NOISE) ** 2 * self.layout.rows * self.window.total)
+        energy = self.window.scatter.diagonal().dot(self._row_precision)
+        return bool(energy > OUT_OF_SCALE**2 * self.layout.rows * self.window.total)
+
+    def _lost_an_input(self) -> bool:
+        """Whether a disturbance has outgrown the prior, and taken an input's place in the basis.
+
+        The first test is quick. A very high gain fails it too, which the second test tells apart.
+        """
+        if singular_values_exceed(self.basis[: self.layout.input_rows], PLAINLY_FREE):
+            return False
+        return strongest_misfit(self.window, self.layout, self.order, self.noise) > PRIOR
 
     def _revise(self) -> None:
         """Do one piece of the occasional work, so that no sample pays for all of it."""
         phase = self.window.added % REVISE_EVERY
         if phase == 0:
-            noise = noise_levels(self.window, self.layout, self.noise)
-            if np.abs(np.log(noise / self.noise)).max() > np.log(SCALE_TOLERANCE):
-                self.noise = noise
+            self._revise_noise()
         elif phase == 2:
             self._adopt_scale()
         elif phase == REVISE_EVERY // 2 and not self.settings.order:
-            fewest, most = order_range(self.window, self.layout) or (self.order, self.order)
-            wanted = min(max(self.order, fewest), most)
-            self.votes = self.votes + 1 if wanted != self.order else 0
-            if self.votes >= ORDER_VOTES:
-                self.order, self.votes = wanted, 0
-                self.start(self.layout.input_rows + wanted)
+            self._revise_order()
+
+    def _revise_noise(self) -> None:
+        noise = noise_levels(self.window, self.layout, self.order, self.noise)
+        if np.abs(np.log(noise / self.noise)).max() > np.log(SCALE_TOLERANCE):
+            self.noise = noise
 
     def _adopt_scale(self) -> None:
         scale = self.noise[self.layout.channel]
         if self.settings.normalize and (scale != self.scale).any():
             self.rescale(scale)
+
+    def _revise_order(self) -> None:
+        fewest, most = order_range(self.window, self.layout) or (self.order, self.order)
+        self.votes = self.votes + 1 if self.order > most else 0
+        if self.order < fewest or self.votes >= VOTES_TO_FALL:
+            self.order, self.votes = min(max(self.order, fewest), most), 0
+            self.begin()
 
 
 def window_length(layout: Layout, settings: Settings) -> int:
