@@ -13,9 +13,11 @@ from great_ros.core.tracking.window import Window
 UNMOVED = 1e-75
 # No channel is trusted beyond this share of its spread; it bounds the condition number.
 FINEST_NOISE = 1e-5
-# Inputs are known exactly, so their signal-to-noise ratio is set to this many times the outputs'.
-# The higher it is, the weaker is the prior. Rich inputs need none, and it would bias their gain.
-POOR_INPUT_PRECISION, RICH_INPUT_PRECISION = 2.0, 18.0
+# Inputs have no noise, so their level is a choice, and the finer it is, the weaker is the prior.
+# Their spread over it is this many times the outputs' signal-to-noise ratio, ...
+INPUT_PRECISION = 2.0
+# ... plus this times their richness. Rich inputs need no prior, and it would only bias their gain.
+RICHNESS_BONUS = 120.0
 # A regression on all rows needs this many samples per row. Until then, the noise is taken to be
 # this share of a channel's spread.
 SAMPLES_PER_ROW, ASSUMED_SHARE = 1.5, 0.1
@@ -39,10 +41,8 @@ def noise_levels(window: Window, layout: Layout, order: int, previous: Array) ->
     share = _unexplained_share(window, layout)
     moving_outputs = share[layout.n_inputs :][moved[layout.n_inputs :]]
     typical = np.exp(np.log(moving_outputs).mean()) if moving_outputs.size else ASSUMED_SHARE
-    precision = np.interp(
-        input_richness(window, layout), [0, 1], [POOR_INPUT_PRECISION, RICH_INPUT_PRECISION]
-    )
-    share[: layout.n_inputs] = typical / precision
+    input_ratio = INPUT_PRECISION / typical + RICHNESS_BONUS * input_richness(window, layout)
+    share[: layout.n_inputs] = 1 / input_ratio
     levels = np.where(moved, spread * share, previous)
 
     # Slow disturbances and nonlinearity are not white, but the basis must not take them in either.
@@ -53,13 +53,15 @@ def noise_levels(window: Window, layout: Layout, order: int, previous: Array) ->
 def strongest_misfit(window: Window, layout: Layout, order: int, levels: Array) -> float:
     """The largest variance, in noise levels, that neither the inputs nor `order` states explain.
 
-    The inputs leave S = C_yy - C_yu (C_uu + I)⁻¹ C_uy of the covariance C, and the states take
-    the `order` largest eigenvalues of S. This is the next one.
+    A ridge regression gives the gain B, so that input motions below the noise explain nothing.
+    S is the covariance of its residual y - Bᵀu. The states take the `order` largest eigenvalues
+    of S, and this is the next one.
     """
     scale, inputs = levels[layout.channel], layout.input_rows
     C = window.scatter / (window.total * scale) / scale[:, None]
     C_uu, C_uy, C_yy = C[:inputs, :inputs], C[:inputs, inputs:], C[inputs:, inputs:]
-    S = C_yy - C_uy.T @ np.linalg.solve(C_uu + identity(inputs), C_uy)
+    B = np.linalg.solve(C_uu + identity(inputs), C_uy)
+    S = C_yy - B.T @ (C_uy + B)
     return float(np.linalg.eigvalsh(S)[-1 - order])
 
 
