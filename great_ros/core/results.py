@@ -40,6 +40,7 @@ class Status:
     the inputs that really followed, with held inputs, of repeating the last output, and of
     `forecast`. `influence` is the share of the error that knowing the inputs removes, against a
     prediction from the outputs' own past; the paper's predictor does not measure it, and gives NaN.
+    `radius_advice` says per input what would shrink the basis's radii, such as "move it faster".
     """
 
     state: State
@@ -54,6 +55,7 @@ class Status:
     changes: int
     forecast_error: Array = field(default_factory=lambda: np.zeros(0))
     influence: Array = field(default_factory=lambda: np.zeros(0))
+    radius_advice: tuple[str, ...] = ()
 
 
 @dataclass(frozen=True)

@@ -8,6 +8,7 @@ from great_ros.core.screening.activity import Activity
 from great_ros.core.screening.change import ChangeDetector
 from great_ros.core.screening.gate import Gate
 from great_ros.core.screening.influence import Effect
+from great_ros.core.tracking.advice import advise
 from great_ros.core.tracking.noise import input_richness
 from great_ros.core.tracking.subspace import Subspace
 
@@ -61,4 +62,5 @@ def describe(
     if subspace.settings.predictor != "blended":
         influence[:] = np.nan
     counts = gate.samples, gate.outliers, gate.non_finite, detector.changes
-    return Status(*state, excitation, planned, held, hold, *counts, forecast, influence)
+    advice = advise(subspace, idle)
+    return Status(*state, excitation, planned, held, hold, *counts, forecast, influence, advice)

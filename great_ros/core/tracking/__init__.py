@@ -15,9 +15,9 @@ where d is the number of input rows plus the plant's order.
 What we add to the paper, which takes the order, like units and rich inputs as given:
 
     subspace.py    sets the prior, and keeps the scale and the order up to date
-    noise.py       each channel's noise level, which is its scale
+    noise.py       each channel's noise level, which is its scale, and the inputs' richness
     order.py       the number of states
     directions.py  the published basis, with its radii and weights
-    excitation.py  how rich the inputs are, and what would make them richer
+    advice.py      what the inputs should do differently, to shrink those radii
     kernels.py     tuned twins of the plain code, with no mathematics of their own
 """

@@ -1,0 +1,51 @@
+"""What each input should do differently, to shrink the radii of the basis's directions."""
+
+import numpy as np
+
+from great_ros.core.arrays import Array, Indices
+from great_ros.core.tracking.noise import noise_levels
+from great_ros.core.tracking.subspace import PRIOR, Subspace
+
+# A direction needs this variance, in noise levels, for the prior to add at most 0.25 to its radius.
+ENOUGH = PRIOR / 0.25
+
+
+def advise(subspace: Subspace, idle: Indices) -> tuple[str, ...]:
+    """One phrase per input, or "" for an input that moves well. `idle` is its samples at rest."""
+    layout, window = subspace.layout, subspace.window
+    if not subspace.started:
+        return ("",) * layout.n_inputs
+    C = _covariance_in_noise_levels(subspace)
+    C_uu = C[: layout.input_rows, : layout.input_rows]
+    precision = np.linalg.inv(C_uu + np.eye(layout.input_rows))
+    weakest_column = np.linalg.eigvalsh(subspace.basis.T @ C @ subspace.basis)[0]
+
+    def phrase(index: int) -> str:
+        rows = np.flatnonzero(layout.channel == index)
+        block = np.ix_(rows, rows)
+        # How many of this input's motions are large enough: one per step of a sample, at best.
+        motions = np.sum(np.linalg.eigvalsh(C_uu[block]) >= ENOUGH)
+        # The same without what the other inputs explain, which is the Schur complement.
+        own_motions = np.sum(np.linalg.eigvalsh(precision[block]) <= 1 / (ENOUGH + 1))
+        if idle[index] >= window.length or not C_uu[block].any():
+            return "move it"
+        if own_motions < motions / 2:
+            return "move it independently of the other inputs"
+        if own_motions < layout.span:
+            return "move it faster"
+        return ""
+
+    phrases = tuple(phrase(index) for index in range(layout.n_inputs))
+    if not any(phrases) and weakest_column < ENOUGH:
+        # The inputs are rich, so that column is a state which hardly rises above the noise.
+        return ("move it further or faster",) * layout.n_inputs
+    return phrases
+
+
+def _covariance_in_noise_levels(subspace: Subspace) -> Array:
+    window, layout, levels = subspace.window, subspace.layout, subspace.noise
+    if not subspace.settings.normalize:
+        # Such a subspace does not keep its noise levels up to date.
+        levels = noise_levels(window, layout, subspace.order, levels)
+    scale = levels[layout.channel]
+    return window.scatter / (window.total * scale) / scale[:, None]
