@@ -21,7 +21,7 @@ class NodeSettings(Declared):
     )
     basis_rate: float = setting(
         10.0,
-        "Most messages per second on the basis, normalization and radius topics.",
+        "Most messages per second on the basis, normalization, directions and radius topics.",
         low=0.001,
         high=1e6,
     )

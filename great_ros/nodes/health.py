@@ -71,7 +71,7 @@ class Health:
         self._diagnostics.log(state, reason, warnings, advice)
         if self._diagnostics.wanted():
             figures = (
-                model_figures(identifier, status, pipeline.unplanned)
+                model_figures(identifier, status, pipeline.unplanned, pipeline.sampler.input_names)
                 if identifier and status
                 else {}
             )

@@ -9,7 +9,7 @@ from trajectory_msgs.msg import JointTrajectory
 from great_ros.core.identifier import Identifier
 from great_ros.core.results import Prediction
 from great_ros.nodes.latched import LatchedPublisher
-from great_ros.nodes.messages import STREAM_DEPTH, Trajectory, basis_message, matrix_message
+from great_ros.nodes.messages import STREAM_DEPTH, Trajectory, matrix_message
 from great_ros.signals import wire
 
 LATCH_EVERY = 1.0
@@ -22,8 +22,10 @@ class Publishers:
         self._unlatched = True
         self._outputs = node.create_publisher(JointTrajectory, "~/prediction", STREAM_DEPTH)
         self._stddev = node.create_publisher(JointTrajectory, "~/prediction_stddev", STREAM_DEPTH)
-        self._basis = LatchedPublisher(node, Float64MultiArray, "~/basis")
-        self._normalization = LatchedPublisher(node, Float64MultiArray, "~/normalization")
+        self._basis_topics = {
+            name: LatchedPublisher(node, Float64MultiArray, f"~/{name}")
+            for name in ("basis", "normalization", "directions")
+        }
         self._sensitivity = LatchedPublisher(node, Float64MultiArray, "~/sensitivity")
         self._radius = node.create_publisher(Float64, "~/radius", 10)
         self._certified = node.create_publisher(Float64, "~/certified_radius", 10)
@@ -34,7 +36,7 @@ class Publishers:
 
     def reset(self) -> None:
         """Withdraw the forgotten model, and serve the next one as soon as it exists."""
-        for publisher in (self._basis, self._normalization, self._sensitivity):
+        for publisher in (*self._basis_topics.values(), self._sensitivity):
             publisher.withdraw()
         self._served_at = self._latched_at = -math.inf
 
@@ -64,7 +66,7 @@ class Publishers:
             self._radius.publish(Float64(data=identifier.radius))
         if self._certified.get_subscription_count():
             self._certified.publish(Float64(data=wire.certified_radius(identifier)))
-        if self._basis.get_subscription_count() or self._normalization.get_subscription_count():
+        if any(publisher.get_subscription_count() for publisher in self._basis_topics.values()):
             self._publish_basis(identifier, now)
 
     def latch(self, identifier: Identifier, now: float) -> None:
@@ -73,9 +75,7 @@ class Publishers:
             self._publish_basis(identifier, now)
 
     def _publish_basis(self, identifier: Identifier, now: float) -> None:
-        if (basis := identifier.basis) is not None:
-            self._normalization.publish(
-                matrix_message(wire.normalization(identifier), wire.NORMALIZATION_LABELS)
-            )
-            self._basis.publish(basis_message(basis))
+        if topics := wire.basis_topics(identifier):
+            for name, (matrix, labels) in topics.items():
+                self._basis_topics[name].publish(matrix_message(matrix, labels))
             self._latched_at, self._unlatched = now, False

@@ -70,12 +70,9 @@ class BagOutput:
         if status is None:
             return
         self._write("status", self._diagnostics(status))
-        if (basis := identifier.basis) is not None:
-            self._write("basis", self._matrix(basis, wire.BASIS_LABELS))
-            self._write(
-                "normalization",
-                self._matrix(wire.normalization(identifier), wire.NORMALIZATION_LABELS),
-            )
+        if topics := wire.basis_topics(identifier):
+            for name, (matrix, labels) in topics.items():
+                self._write(name, self._matrix(matrix, labels))
             self._write("radius", self._make("std_msgs/Float64", identifier.radius))
             self._write(
                 "certified_radius",
@@ -132,7 +129,7 @@ class BagOutput:
 
     def _diagnostics(self, status: Status) -> Any:
         figures = {"state": status.state, "reason": status.reason} | wire.model_figures(
-            self._identifier, status, self._unplanned
+            self._identifier, status, self._unplanned, self._stream.input_names
         )
         values = [
             self._make("diagnostic_msgs/KeyValue", key, wire.text(value))

@@ -1,5 +1,7 @@
 """The content of the published messages, the same from the node and from the replay."""
 
+import zlib
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -21,8 +23,22 @@ def dimensions(matrix: Array, labels: tuple[str, str]) -> list[tuple[str, int, i
     return [(labels[0], rows, rows * columns), (labels[1], columns, columns)]
 
 
-def normalization(identifier: Identifier) -> Array:
-    return np.array([identifier.offset, identifier.scale])
+def basis_topics(identifier: Identifier) -> dict[str, tuple[Array, tuple[str, str]]]:
+    """The matrix and the labels of each topic that goes out with the basis, once there is one.
+
+    These messages have no header. So that a subscriber can tell which belong together, the label
+    of the directions' columns ends in a checksum of the other two matrices.
+    """
+    if (basis := identifier.basis) is None:
+        return {}
+    normalization = np.array([identifier.offset, identifier.scale])
+    directions = np.array([identifier.direction_radii, identifier.direction_weights])
+    checksum = zlib.crc32(np.concatenate([basis, normalization], axis=None).astype("<f8").tobytes())
+    return {
+        "normalization": (normalization, NORMALIZATION_LABELS),
+        "directions": (directions, ("radius_weight", f"basis_vector crc32={checksum:08x}")),
+        "basis": (basis, BASIS_LABELS),
+    }
 
 
 def certified_radius(identifier: Identifier) -> float:
@@ -36,7 +52,14 @@ def level(state: State) -> int:
     return WARN if state in (State.WAITING, State.STALE, State.NO_EFFECT, State.CHANGED) else OK
 
 
-def model_figures(identifier: Identifier, status: Status, unplanned: str) -> dict[str, Any]:
+def radius_advice(status: Status, input_names: Sequence[str]) -> str:
+    pairs = zip(input_names, status.radius_advice, strict=True)
+    return "; ".join(f"{name}: {phrase}" for name, phrase in pairs if phrase)
+
+
+def model_figures(
+    identifier: Identifier, status: Status, unplanned: str, input_names: Sequence[str]
+) -> dict[str, Any]:
     errors = np.array([status.error, status.held_input_error, status.forecast_error])
     ratio = np.divide(
         errors, status.hold_error, out=np.ones_like(errors), where=status.hold_error > 0
@@ -53,6 +76,7 @@ def model_figures(identifier: Identifier, status: Status, unplanned: str) -> dic
         "held_input_error": status.held_input_error,
         "hold_error": status.hold_error,
         "excitation": status.excitation,
+        "radius_advice": radius_advice(status, input_names),
         "order": identifier.order or 0,
         "certificate": identifier.certificate.reason,
         "outliers": status.outliers,

@@ -55,7 +55,7 @@ def test_the_figures_are_published_and_logged_only_for_a_listener(rig):
 
 
 def test_a_reset_withdraws_the_latched_model(rig):
-    latched = ("basis", "normalization", "sensitivity", "responses", "model")
+    latched = ("basis", "normalization", "directions", "sensitivity", "responses", "model")
     drive(rig, 6)
     rig.listen(*latched)
     rig.identifier()

@@ -37,6 +37,7 @@ TOPICS = {
     "prediction_stddev": (JointTrajectory, 5000),
     "basis": (Float64MultiArray, LATCHED),
     "normalization": (Float64MultiArray, LATCHED),
+    "directions": (Float64MultiArray, LATCHED),
     "responses": (DiagnosticArray, LATCHED),
     "model": (Float64MultiArray, LATCHED),
     "sensitivity": (Float64MultiArray, LATCHED),
