@@ -18,12 +18,14 @@ from sensor_msgs.msg import JointState
 from std_msgs.msg import Float64
 from std_srvs.srv import SetBool, Trigger
 from support.bags import SIGNALS, flight_messages, write_bag
+from support.flights import PERIOD
 
 from great_ros import Identifier
 from great_ros.cli.main import main as great
 from great_ros.configuration import Configuration
 from great_ros.core.state.file import StateFile
-from great_ros.plants.airplane import fly
+from great_ros.plants.airplane import airplane, fly
+from great_ros.plants.commands import smooth
 from great_ros.signals.paths import header_time
 
 AIRPLANE = ["--params-file", ROOT / "config/airplane.yaml"]
@@ -43,6 +45,35 @@ def test_the_airplane_scenario_as_two_processes(rig):
         listener.stop(signal.SIGINT),
     ) == (0, 0, 0)
     assert identifier.log.count("settings: ") == 1
+
+
+def test_a_subscriber_predicts_from_the_basis_topics_alone(rig):
+    rig.subscribe("airplane/output", JointState)
+    rig.start("identifier", *AIRPLANE)
+    listener = rig.example("basis_subscriber.py")
+    rig.start("airplane", *AIRPLANE, speed_up=5)
+    rig.until(lambda: listener.log.count("\n") > 100)
+    assert listener.stop(signal.SIGINT) == 0
+    rig.pause(0.1)
+
+    outputs = {header_time(each): np.array(each.position) for each in rig.heard["airplane/output"]}
+    errors, of_hold = [], []
+    for line in listener.log.splitlines()[:100]:
+        _, stamp, _, *predicted = line.split()
+        now = int(stamp.replace(".", ""))
+        if now in outputs and now + PERIOD in outputs:
+            errors.append(abs(np.array(predicted, float) - outputs[now + PERIOD]))
+            of_hold.append(abs(outputs[now] - outputs[now + PERIOD]))
+    assert len(errors) > 50
+    assert np.mean(errors) < 0.2 * np.mean(of_hold)
+
+
+def test_the_status_names_the_input_to_move(rig):
+    rig.identifier()
+    rig.inputs = smooth(np.random.default_rng(0), 200, 1)
+    rig.outputs = airplane().run(rig.inputs)
+    rig.predicts(150)
+    assert rig.fresh_status()["radius_advice"] == "command.position[elevator]: move it faster"
 
 
 @pytest.mark.parametrize(("planned", "mode"), [(1, "forecast"), (0, "forecast"), (0, "hold")])

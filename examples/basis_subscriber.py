@@ -1,0 +1,72 @@
+"""Predict the airplane's next outputs from the basis, the normalization and the directions."""
+
+import zlib
+from collections import deque
+from functools import partial
+
+import numpy as np
+import rclpy
+from rclpy.qos import DurabilityPolicy, QoSProfile
+from sensor_msgs.msg import JointState
+from std_msgs.msg import Float64MultiArray
+
+INPUTS, PAST, HORIZON = 1, 5, 5
+SPAN = PAST + HORIZON
+latest = {}  # The last message of each of the three topics.
+model = {}  # The last three that belonged together, as matrices.
+samples = {"input": deque(maxlen=PAST), "output": deque(maxlen=PAST)}
+
+
+def on_model(name: str, message: Float64MultiArray) -> None:
+    latest[name] = message
+    if len(latest) < 3:
+        return
+    checksum = zlib.crc32(latest["basis"].data + latest["normalization"].data)
+    if latest["directions"].layout.dim[1].label.endswith(f"crc32={checksum:08x}"):
+        for key, matrix in latest.items():
+            model[key] = np.reshape(matrix.data, [axis.size for axis in matrix.layout.dim])
+
+
+def per_row(per_channel: np.ndarray) -> np.ndarray:
+    """The basis has the inputs of all steps first, and then the outputs."""
+    return np.r_[np.tile(per_channel[:INPUTS], SPAN), np.tile(per_channel[INPUTS:], SPAN)]
+
+
+def predict(past_u: np.ndarray, future_u: np.ndarray, past_y: np.ndarray) -> np.ndarray:
+    """g = argmin ‖U[known] g - z[known]‖² + Σ g² / weights, and z[unknown] = U[unknown] g."""
+    U, weights = model["basis"], model["directions"][1]
+    offset, scale = map(per_row, model["normalization"])
+    w = np.concatenate([past_u, future_u, past_y], axis=None)
+    known = len(w)
+    z = (w - offset[:known]) / scale[:known]
+    g = np.linalg.solve(U[:known].T @ U[:known] + np.diag(1 / weights), U[:known].T @ z)
+    return (U @ g * scale + offset)[known:].reshape(HORIZON, -1)
+
+
+def on_sample(name: str, message: JointState) -> None:
+    samples[name].append(message)
+    inputs, outputs = samples["input"], samples["output"]
+    stamps = [[sample.header.stamp for sample in topic] for topic in (inputs, outputs)]
+    if model and len(inputs) == PAST and stamps[0] == stamps[1]:
+        u, y = (np.array([sample.position for sample in topic]) for topic in (inputs, outputs))
+        held = np.tile(u[-1], (HORIZON, 1))  # Put your planned inputs here.
+        stamp, next_y = message.header.stamp, predict(u, held, y)[0]
+        print(f"after {stamp.sec}.{stamp.nanosec:09d} s:", *next_y.round(3), flush=True)
+
+
+rclpy.init()
+node = rclpy.create_node("basis_listener")
+latched = QoSProfile(depth=1, durability=DurabilityPolicy.TRANSIENT_LOCAL)
+for name in ("basis", "normalization", "directions"):
+    callback = partial(on_model, name)
+    node.create_subscription(Float64MultiArray, f"identifier/{name}", callback, latched)
+for name in samples:
+    node.create_subscription(JointState, f"airplane/{name}", partial(on_sample, name), 10)
+try:
+    rclpy.spin(node)
+except KeyboardInterrupt:
+    pass
+except Exception:
+    # A signal shuts ROS down at any moment, and the call that is under way then fails.
+    if rclpy.ok():
+        raise
