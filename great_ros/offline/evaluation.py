@@ -21,6 +21,7 @@ from great_ros.offline.sources import Stream
 from great_ros.offline.verdict import verdict
 from great_ros.signals.figures import pairs
 from great_ros.signals.settings import SECOND
+from great_ros.signals.wire import radius_advice
 
 COMPARABLE = ("grouse", "past", "n4sid")
 STATUS_EVERY = 10
@@ -61,6 +62,7 @@ def evaluate(
     methods = baselines(compare, identifier.n_inputs, identifier.n_outputs, settings)
     scores = Scores(list(methods), settings.horizon, identifier.n_outputs)
     states: Counter[str] = Counter()
+    advised: Counter[str] = Counter()
     low, high = np.full((2, identifier.n_inputs), np.nan)
     samples = excited = 0
     # The paper's predictor does not measure the inputs' influence, so the default one does.
@@ -77,6 +79,7 @@ def evaluate(
         samples += 1
         if status and identifier.ready:
             states[str(status.state)] += 1
+            advised[radius_advice(status, stream.input_names)] += 1
             excited += status.excitation >= POOR_EXCITATION
             influence.add(status if witness is identifier else witness.status)
         for recorder in recorders:
@@ -99,6 +102,7 @@ def evaluate(
         "advice": _advice(model, identifier, stream.period / SECOND),
         "order": identifier.order,
         "radius": identifier.radius,
+        "radius_advice": max(advised, key=advised.__getitem__, default=""),
         "certified_radius": certificate.radius,
         "certificate": certificate.reason,
         "states": {state: count / checks for state, count in states.most_common()},

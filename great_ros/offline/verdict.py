@@ -53,7 +53,7 @@ def verdict(result: dict[str, Any]) -> list[str]:
         lines.append(
             "The input is not exciting enough to identify the plant: it was rich enough "
             f"{result['excited_share']:.0%} of the time. Trust the predictions only for motion "
-            "like this, and not the basis."
+            "like this, and the basis only in its directions with small radii."
         )
     return lines
 

@@ -4,6 +4,7 @@ import re
 import shutil
 import subprocess
 import sys
+import zlib
 from pathlib import Path
 from types import SimpleNamespace
 
@@ -12,12 +13,22 @@ import pytest
 from joblib import parallel_backend
 from rosbags.highlevel import AnyReader
 from support.bags import SIGNALS, flight_messages, joints, write_bag
-from support.flights import forecasts, futures, lag, predictions, steps, stopped_robot, white
+from support.flights import (
+    forecasts,
+    futures,
+    lag,
+    predictions,
+    steps,
+    stopped_robot,
+    trained,
+    white,
+)
 
 from great_ros import Identifier, Model
 from great_ros.offline import progress
 from great_ros.offline.parameter_file import read_parameters
 from great_ros.plants.airplane import fly
+from great_ros.plants.commands import smooth
 from great_ros.plants.linear import random_plant
 
 CONFIG = Path(__file__).parents[2] / "config"
@@ -179,6 +190,14 @@ def test_a_fast_sweep_gets_advice_on_the_period_and_no_blame(great, tmp_path):
     assert "not exciting" not in verdict
 
 
+def test_the_result_and_the_report_say_what_would_shrink_the_radii(great, tmp_path):
+    u = smooth(np.random.default_rng(0), 400, 1)
+    log = table(tmp_path / "log.csv", u, lag(u, 4) + 0.02 * white(0, 400))
+    result = great("replay", log, *COLUMNS, "--json", "--report", "page.html").json
+    assert result["radius_advice"] == "u: move it faster"
+    assert "u: move it faster" in Path("page.html").read_text("utf-8")
+
+
 def test_names_stay_text_in_csv(great, tmp_path):
     log = table(
         tmp_path / "log.csv", *(signal[:100, 0] for signal in fly(0)), header='u,"=SUM(1,2)"'
@@ -203,6 +222,14 @@ def test_the_written_bag_has_the_nodes_topics(great, bag, name, mode):
         [point.positions for point in last["/identifier/prediction"].points], expected
     )
     assert [each.size for each in last["/identifier/basis"].layout.dim] == [40, 13]
+    basis, normalization, directions = (
+        last[f"/identifier/{name}"] for name in ("basis", "normalization", "directions")
+    )
+    identifier = trained(u[:291], y[:291])
+    expected = [identifier.direction_radii, identifier.direction_weights]
+    np.testing.assert_array_equal(directions.data.reshape(2, 13), expected)
+    checksum = zlib.crc32(basis.data.tobytes() + normalization.data.tobytes())
+    assert directions.layout.dim[1].label == f"basis_vector crc32={checksum:08x}"
     assert last["/identifier/status"].status[0].message.startswith("tracking")
     assert last["/identifier/certified_radius"].data == np.inf
 

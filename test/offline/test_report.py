@@ -51,7 +51,7 @@ def test_the_page_draws_zooms_and_keeps_names_as_text(great, tmp_path, browser):
     run = browser.execute_script
 
     assert run("return document.body.dataset.ready") == "true"
-    assert run("return document.querySelectorAll('.js-plotly-plot').length") == 15
+    assert run("return document.querySelectorAll('.js-plotly-plot').length") == 16
     assert run("return document.querySelector('#figures td:nth-child(2)').textContent") == HOSTILE
     assert run("return document.querySelector('h3').textContent") == f"Output {HOSTILE}"
     assert not run(
@@ -67,6 +67,10 @@ def test_the_page_draws_zooms_and_keeps_names_as_text(great, tmp_path, browser):
         for index in (2, 3)
     )
     assert np.nanmean(abs(measured - predicted)[400:590]) < 0.4
+
+    radii = np.array(run("return document.getElementById('directions').data[0].z"), float)
+    assert np.isnan(radii[:, 0]).all()
+    assert (radii[:13, 55] < 0.25).all()
 
     def shown(_):
         return np.ptp(run("return document.getElementById('radius').layout.xaxis.range"))

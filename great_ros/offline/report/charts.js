@@ -120,6 +120,13 @@
   const certified = model.certified.some(value => !isNaN(value)) ? [curve("certified", ORANGE)] : [];
   const highest = Math.max(1, ...model.order.filter(value => !isNaN(value)));
   overTime("radius", 160, () => [[curve("radius", BLUE), ...certified], {rangemode: "tozero"}]);
+  const directions = {
+    type: "heatmap", x: Array.from(unpack(data.directions.time)), y0: 1, z: data.directions.radii.map(row => Array.from(unpack(row))),
+    zmin: 0, zmax: 1, colorscale: [[0, "#08306b"], [0.25, "#4d9bd6"], [0.5, "#f3dcae"], [1, "#fbf1dc"]], hoverongaps: false,
+    hovertemplate: "column %{y}: %{z:.2g}<extra></extra>",
+    colorbar: {orientation: "h", thickness: 8, len: 0.3, x: 0, xanchor: "left", y: 1, ypad: 2, dtick: 0.25, outlinewidth: 0},
+  };
+  overTime("directions", 240, () => [[{...directions}], {title: {text: "column"}}]);
   overTime("excitation", 160, () => [[curve("excitation", BLUE)], {rangemode: "tozero"}]);
   overTime("order", 140, () => [[curve("order", BLUE, "hv")], {range: [0, highest + 0.5], dtick: Math.ceil(highest / 4)}]);
   overTime("events", 200, () => [[

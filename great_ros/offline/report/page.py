@@ -21,6 +21,8 @@ from great_ros.signals import figures
 # About 8 MB as text, beside plotly's 5.
 MOST_VALUES = 1_500_000
 MOST_MODEL_POINTS = 5000
+# The directions' radii have a row per column of the basis, so they get fewer.
+MOST_RADII_POINTS = 1000
 SCRIPTS = ("model.js", "charts.js")
 COLOURS = ("#0b62b8", "#d9730d", "#2c8c5a", "#b0306a", "#7451b8", "#1d2430", "#1b9aaa", "#8a6d1b")
 
@@ -65,6 +67,7 @@ def render(
     table = thinned(full, slice(1 + n_inputs, 1 + n_inputs + n_outputs))
     outputs = table[:, 1 + n_inputs :].reshape(len(table), 5, n_outputs)
     stride = len(trace.states) // MOST_MODEL_POINTS + 1
+    radii_stride = len(trace.states) // MOST_RADII_POINTS + 1
     names = ("measured", "recorded", "recordedStddev", "unplanned", "unplannedStddev")
     data = {
         "time": _packed(table[:, 0], centred=False),
@@ -76,6 +79,10 @@ def render(
         "model": {
             name: _packed(np.array(values[::stride]), centred=False)
             for name, values in trace.model.items()
+        },
+        "directions": {
+            "time": _packed(np.array(trace.model["time"][::radii_stride]), centred=False),
+            "radii": [_packed(row, centred=False) for row in trace.direction_radii(radii_stride)],
         },
         "states": trace.states[::stride],
         "events": trace.events,

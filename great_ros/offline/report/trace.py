@@ -27,6 +27,7 @@ class Trace:
             name: [] for name in ("time", "radius", "certified", "excitation", "order")
         }
         self.states: list[str] = []
+        self._direction_radii: list[Array | None] = []
         self._values = array("d")
         self._stretches: list[tuple[float, Stretch]] = []
         self._stride = 50
@@ -72,6 +73,7 @@ class Trace:
         ):
             values.append(math.nan if figure is None else figure)
         self.states.append(str(status.state))
+        self._direction_radii.append(identifier.direction_radii)
 
     @property
     def width(self) -> int:
@@ -80,6 +82,19 @@ class Trace:
     def stretches(self) -> list[tuple[float, Stretch]]:
         """The history at evenly spaced times, and at the end."""
         return [*self._stretches, (self._ticks * self.period, self.identifier.stretch())]
+
+    def direction_radii(self, stride: int) -> Array:
+        """A row per column of the basis, at every `stride`-th time of `model`.
+
+        It is NaN while the basis has no such column, since the order may change.
+        """
+        chosen = [
+            np.zeros(0) if radii is None else radii for radii in self._direction_radii[::stride]
+        ]
+        table = np.full((max(map(len, chosen), default=0), len(chosen)), np.nan)
+        for index, radii in enumerate(chosen):
+            table[: len(radii), index] = radii
+        return table
 
     def table(self) -> Array:
         """Columns: time, inputs, outputs, then prediction and stddev with a plan and without.
