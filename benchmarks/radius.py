@@ -1,20 +1,25 @@
-"""How often `radius` covers the true distance, on plants that it was not fitted on."""
+"""How often the radii cover the true errors, on plants that they were not fitted on."""
 
 from collections.abc import Callable
 from functools import partial
-from itertools import pairwise
+from itertools import pairwise, product
+from typing import NamedTuple
 
 import numpy as np
 
 from benchmarks.common import errors, parallel, print_table
 from great_ros import Identifier, Settings
-from great_ros.core.geometry import chordal_distance
+from great_ros.core.geometry import chordal_distance, project_out
 from great_ros.core.theorem import Theorem, window_noise
 from great_ros.plants.airplane import airplane, fly
+from great_ros.plants.commands import COMMANDS
 from great_ros.plants.geodesic import signal_bounds
-from great_ros.plants.linear import LinearPlant, random_plant
+from great_ros.plants.linear import LinearPlant, in_scale, random_plant
 
 SEEDS = range(100, 110)
+SAMPLES, CHECK_EVERY = 1000, 5
+# A column with a smaller radius counts as well known.
+WELL_KNOWN = 0.25
 
 
 def oscillator(seed: int) -> LinearPlant:
@@ -42,22 +47,83 @@ PLANTS = {
     "drifting gains, 1 × 1": drifting(2, 1, 1, 0.002),
     "drifting gains, 2 × 2": drifting(3, 2, 2, 0.001),
     "fast drifting gains, 2 × 3": drifting(4, 2, 3, 0.004),
-    "no drift, 1 × 1": drifting(2, 1, 1, 0),
 }
 
 
-def ratios(job: tuple[str, bool, int]) -> list[float]:
-    name, paper, seed = job
-    plant = PLANTS[name](seed)
-    identifier = Identifier(
-        plant.n_inputs, plant.n_outputs, Settings.paper(order=len(plant.state)) if paper else None
-    )
+class Run(NamedTuple):
+    plant: str
+    seed: int
+    commands: str = "white"
+    drifts: bool = True
+    paper: bool = False
+
+
+class Check(NamedTuple):
+    ratio: float  # of the radius to the true distance
+    order_is_right: bool
+    columns: int
+    well_known: int
+    well_known_and_covered: int
+
+
+def checks(run: Run) -> list[Check]:
+    plant = PLANTS[run.plant](run.seed)
+    if not run.drifts:
+        frozen = plant.matrices(0)
+        plant.matrices = lambda _: frozen
+    order, n_inputs = len(plant.state), plant.n_inputs
+    settings = Settings.paper(order=order) if run.paper else Settings()
+    identifier, span = Identifier(n_inputs, plant.n_outputs, settings), 10
+    commands = COMMANDS[run.commands](np.random.default_rng(run.seed), SAMPLES, n_inputs)
     found = []
-    for time, inputs in enumerate(np.random.default_rng(seed).normal(size=(1000, plant.n_inputs))):
+    for time, inputs in enumerate(commands):
         identifier.update(inputs, plant.step(inputs))
-        if time % 5 == 0 and (radius := identifier.radius) is not None:
-            found.append(radius / plant.distance(identifier, time))
+        if time % CHECK_EVERY or identifier.basis is None:
+            continue
+        truth = in_scale(plant.behavior(time, span), identifier.scale, n_inputs)
+        basis, radii = identifier.basis, identifier.direction_radii
+        covered = np.linalg.norm(project_out(truth, basis), axis=0) <= radii
+        found.append(
+            Check(
+                ratio=identifier.radius / chordal_distance(basis, truth),
+                order_is_right=identifier.order == order,
+                columns=len(radii),
+                well_known=np.sum(radii < WELL_KNOWN),
+                well_known_and_covered=np.sum(covered[radii < WELL_KNOWN]),
+            )
+        )
     return found
+
+
+def figures(runs: list[Run], label: str) -> dict[str, str]:
+    pooled = Check(*np.concatenate(parallel(checks, runs, label)).T)
+    return {
+        "covered": f"{np.mean(pooled.ratio >= 1):.0%}",
+        "median ratio": f"{np.median(pooled.ratio):.2f}",
+        "columns well known": f"{pooled.well_known.sum() / pooled.columns.sum():.0%}",
+        "of those, covered": f"{pooled.well_known_and_covered.sum() / pooled.well_known.sum():.0%}",
+        "order right": f"{np.mean(pooled.order_is_right):.0%}",
+    }
+
+
+def by_commands() -> None:
+    rows = []
+    for commands, drifts in product(COMMANDS, (False, True)):
+        runs = [Run(plant, seed, commands, drifts) for plant in PLANTS for seed in SEEDS]
+        rows.append({"commands": commands, "drift": "yes" if drifts else "no"})
+        rows[-1] |= figures(runs, commands)
+    print_table(list(rows[0]), [row.values() for row in rows])
+
+
+def by_plant() -> None:
+    rows = []
+    for plant in PLANTS:
+        rows.append([plant])
+        for paper in (False, True):
+            found = figures([Run(plant, seed, paper=paper) for seed in SEEDS], plant)
+            rows[-1] += [found["covered"], found["median ratio"]]
+    header = ["defaults: covered", "median ratio", "paper: covered", "median ratio"]
+    print_table(["plant, inputs × outputs", *header], rows)
 
 
 def certificate_on_the_airplane() -> None:
@@ -98,26 +164,7 @@ def certificate_on_the_airplane() -> None:
     )
 
 
-def main() -> None:
-    rows = []
-    for name in PLANTS:
-        row = [name]
-        for paper in (False, True):
-            found = np.concatenate(parallel(ratios, [(name, paper, seed) for seed in SEEDS], name))
-            row += [f"{np.mean(found >= 1):.0%}", f"{np.median(found):.2f}"]
-        rows.append(row)
-    print_table(
-        [
-            "plant, inputs × outputs",
-            "defaults: covered",
-            "median ratio",
-            "paper: covered",
-            "median ratio",
-        ],
-        rows,
-    )
-    certificate_on_the_airplane()
-
-
 if __name__ == "__main__":
-    main()
+    by_commands()
+    by_plant()
+    certificate_on_the_airplane()

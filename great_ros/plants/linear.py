@@ -58,9 +58,14 @@ class LinearPlant:
 
 def scaled_distance(basis: Array, truth: Array, scale: Array, n_inputs: int) -> float:
     """The distance from a published basis to a true one in the signals' own units."""
-    span = len(basis) // len(scale)
+    return chordal_distance(basis, in_scale(truth, scale, n_inputs))
+
+
+def in_scale(truth: Array, scale: Array, n_inputs: int) -> Array:
+    """A basis in the signals' own units, in the coordinates of a published one."""
+    span = len(truth) // len(scale)
     rows = np.concatenate([np.tile(scale[:n_inputs], span), np.tile(scale[n_inputs:], span)])
-    return chordal_distance(basis, orthonormalize(truth / rows[:, None]))
+    return orthonormalize(truth / rows[:, None])
 
 
 def random_plant(
