@@ -12,6 +12,7 @@ from great_ros.core.tracking.certificate import Certifier, bound_after_the_fact
 from great_ros.core.tracking.tracker import Tracker
 from great_ros.core.tracking.window import Window
 from great_ros.plants.airplane import airplane, fly
+from great_ros.plants.commands import COMMANDS
 from great_ros.plants.geodesic import geodesic, random_direction, signal_bounds
 from great_ros.plants.linear import random_plant
 
@@ -159,6 +160,26 @@ def test_certificate_holds_with_scaling_gaps_spikes_and_rest(seed, shifted, forg
             identifier.update(u[t], y[t])
         if t > 100 and t % 20 == 0:
             assert plant.distance(identifier, t) <= identifier.certified_radius
+
+
+@pytest.mark.parametrize("name", COMMANDS)
+@given(seeds, st.sampled_from([1e-6, 1e-4, 1e-3]))
+@settings(max_examples=5)
+def test_the_prior_is_no_evidence_for_the_certificate(name, seed, noise):
+    random, plant = np.random.default_rng(seed), random_plant(seed, 2, 2, 2)
+    u = COMMANDS[name](random, 200, 2)
+    y = plant.run(u) + random.uniform(-noise, noise, (200, 2))
+    # These are all that Theorem 1 asks for, so that only the prior stands in its way.
+    theorem = {"step_size": 1e-12, "signal_min": 1e-9, "signal_max": 1e9}
+    for more in ({}, theorem):
+        chosen = Settings(order=2, noise_bound=noise * 20**0.5, drift_bound=0.0, **more)
+        identifier = trained(u, y, chosen)
+        certificate = identifier.certificate
+        assert certificate.reason != "proven by Theorem 1"
+        if name == "collinear":
+            assert certificate.radius is None
+        elif certificate.radius is not None:
+            assert plant.distance(identifier, 199) <= certificate.radius
 
 
 @pytest.mark.parametrize(

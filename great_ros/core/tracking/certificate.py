@@ -107,6 +107,7 @@ class Certifier:
         if not settings.step_size or not math.isfinite(settings.signal_max):
             return "not configured: set step_size and signal_max"
         if settings.normalize or settings.forgetting < 1:
+            # The prior comes with normalize, and changes the cost that the theorem speaks of.
             return "it does not cover normalize or forgetting"
         if (window.weights != 1).any() or self._spans_unknown_gap():
             return "the window is not full of samples of equal weight and known age"
@@ -117,7 +118,10 @@ class Certifier:
         return bool(window.times[: window.count].min() <= self.lost_at)
 
     def _evidence(self, now: int) -> tuple[Array, float]:
-        """The window's samples as unweighted columns in the basis's coordinates, and their δ."""
+        """The window's samples as unweighted columns in the basis's coordinates, and their δ.
+
+        The prior is no part of this: it is an assumption, and proves nothing about the plant.
+        """
         window, scale = self.tracker.window, self.tracker.scale
         samples = window.samples[: window.count]
         norms = np.linalg.norm(samples, axis=1)
