@@ -1,4 +1,4 @@
-"""Files that release 0.1.0 wrote, against what that release made of them."""
+"""Files that earlier releases wrote, against what those releases made of them."""
 
 import json
 import shutil
@@ -75,6 +75,29 @@ def test_a_version_one_file_opens_whole(released, name):
         assert ours <= 1.05 * theirs
     assert np.mean((abs(found[:, 0] - truth) <= 1.96 * found[:, 1])[30:]) > 0.88
     assert identifier.status.outliers == (name == "spike")
+
+
+@pytest.mark.parametrize("name", ["defaults", "paper"])
+def test_a_version_two_file_opens_whole(tmp_path, name):
+    with np.load(FIXTURES / "version_2_results.npz") as results:
+        released = dict(results)
+    path = FIXTURES / f"version_2_{name}.npz"
+    identifier = Identifier.load(path)
+    identifier.save(tmp_path / "again.npz")
+    with np.load(path) as stored, np.load(tmp_path / "again.npz") as again:
+        assert sorted(again) == sorted(stored)
+        assert [
+            entry for entry in stored if again[entry].tobytes() != stored[entry].tobytes()
+        ] == []
+    assert_same_model(identifier, released, name)
+    stop = CASES[name][1]
+    first = identifier.predict(fly(0)[0][stop : stop + 5])
+    np.testing.assert_allclose([first.outputs, first.stddev], released[f"{name}.first"], atol=1e-9)
+
+    (found, truth), before = go_on(identifier, name), released[f"{name}.predictions"]
+    if name == "paper":
+        np.testing.assert_allclose(found, before, atol=1e-9)
+    assert abs(found[:, 0] - truth).mean() <= 1.05 * abs(before[:, 0] - truth).mean()
 
 
 @pytest.mark.parametrize("loaded", [True, False])
