@@ -25,6 +25,8 @@
     duration: 40.0  # s
     # How long a step lasts on average. Make it about as long as the base takes to follow one.
     time_scale: 0.5  # s
+    # For a basis with a small radius, make that 0.1 s, and set `window` below and this:
+    # waveform: binary
     # To run only while a button is held; the joystick must repeat its messages:
     # dead_man: "joy.buttons[4]"
     # Other nodes must not publish on cmd_vel. If they are idle and must stay:
@@ -38,3 +40,5 @@
   ros__parameters:
     # The identifier models the speeds only.
     outputs: ["odom.twist.twist.linear.x", "odom.twist.twist.angular.z"]
+    # To fit the basis on the whole run, and not on its last 6 s:
+    # window: 800  # samples

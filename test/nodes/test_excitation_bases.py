@@ -79,6 +79,19 @@ def test_one_file_and_one_call_identify_a_differential_drive(rig, tmp_path):
     assert (state.n_outputs, state.status.samples > 750) == (2, True)
 
 
+def test_a_run_takes_the_radius_from_unknown_to_small(rig):
+    rig.punctual = True
+    rig.listen("radius")
+    rig.example("diff_drive.py")
+    rig.start("identifier", *FILE, input_timeout=0.5, window=800)
+    rig.start("excitation", *FILE, waveform="binary", time_scale=0.1, duration=20.0)
+    radii = rig.heard["radius"]
+    assert rig.until(lambda: radii)[-1].data > 4
+    start_when_ready(rig)
+    says(rig, "over")
+    assert np.median([each.data for each in radii[-30:]]) < 0.3
+
+
 @pytest.mark.parametrize("name", ["diff_drive", "arm"])
 def test_an_example_ends_quietly_if_the_signal_comes_within_a_callback(rig, name):
     """The signal is sent just before a message is published, where it can do harm."""
