@@ -3,11 +3,14 @@
 import numpy as np
 
 from great_ros.core.arrays import Array, Indices
+from great_ros.core.tracking.directions import COLUMN_TO_95
 from great_ros.core.tracking.noise import noise_levels
 from great_ros.core.tracking.subspace import PRIOR, Subspace
 
-# A direction needs this variance, in noise levels, for the prior to add at most 0.25 to its radius.
-ENOUGH = PRIOR / 0.25
+# A direction with a smaller radius needs no advice.
+WELL_KNOWN = 0.25
+# The prior adds about PRIOR / variance to a direction's radius, so this variance is enough.
+ENOUGH = PRIOR / WELL_KNOWN
 
 
 def advise(subspace: Subspace, idle: Indices) -> tuple[str, ...]:
@@ -18,7 +21,6 @@ def advise(subspace: Subspace, idle: Indices) -> tuple[str, ...]:
     C = _covariance_in_noise_levels(subspace)
     C_uu = C[: layout.input_rows, : layout.input_rows]
     precision = np.linalg.inv(C_uu + np.eye(layout.input_rows))
-    weakest_column = np.linalg.eigvalsh(subspace.basis.T @ C @ subspace.basis)[0]
 
     def phrase(index: int) -> str:
         rows = np.flatnonzero(layout.channel == index)
@@ -36,10 +38,21 @@ def advise(subspace: Subspace, idle: Indices) -> tuple[str, ...]:
         return ""
 
     phrases = tuple(phrase(index) for index in range(layout.n_inputs))
-    if not any(phrases) and weakest_column < ENOUGH:
-        # The inputs are rich, so that column is a state which hardly rises above the noise.
+    if not any(phrases) and _has_weak_state(subspace, C):
         return ("move it further or faster",) * layout.n_inputs
     return phrases
+
+
+def _has_weak_state(subspace: Subspace, C: Array) -> bool:
+    """Whether noise alone keeps the weakest column from being well known.
+
+    For a variance λ above the noise's 1, `directions._variance` is about (n - d) / (T λ).
+    """
+    U = subspace.basis
+    rows, dimension = U.shape
+    weakest = np.linalg.eigvalsh(U.T @ C @ U)[0] - 1
+    needed = (COLUMN_TO_95 / WELL_KNOWN) ** 2 * (rows - dimension) / subspace.window.total
+    return bool(weakest < needed)
 
 
 def _covariance_in_noise_levels(subspace: Subspace) -> Array:
