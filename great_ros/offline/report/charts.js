@@ -124,7 +124,7 @@
     type: "heatmap", x: Array.from(unpack(data.directions.time)), y0: 1, z: data.directions.radii.map(row => Array.from(unpack(row))),
     zmin: 0, zmax: 1, colorscale: [[0, "#08306b"], [0.25, "#4d9bd6"], [0.5, "#f3dcae"], [1, "#fbf1dc"]], hoverongaps: false,
     hovertemplate: "column %{y}: %{z:.2g}<extra></extra>",
-    colorbar: {orientation: "h", thickness: 8, len: 0.3, x: 0, xanchor: "left", y: 1, ypad: 2, dtick: 0.25, outlinewidth: 0},
+    colorbar: {orientation: "h", thickness: 8, len: 0.3, x: 0, xanchor: "left", y: 1.05, ypad: 2, dtick: 0.25, outlinewidth: 0},
   };
   overTime("directions", 240, () => [[{...directions}], {title: {text: "column"}}]);
   overTime("excitation", 160, () => [[curve("excitation", BLUE)], {rangemode: "tozero"}]);
