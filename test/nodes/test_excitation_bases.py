@@ -84,7 +84,7 @@ def test_a_run_takes_the_radius_from_unknown_to_small(rig):
     rig.listen("radius")
     rig.example("diff_drive.py")
     rig.start("identifier", *FILE, input_timeout=0.5, window=800)
-    rig.start("excitation", *FILE, waveform="binary", time_scale=0.1, duration=20.0)
+    rig.start("excitation", *FILE, waveform="binary", time_scale=0.1, duration=30.0)
     radii = rig.heard["radius"]
     assert rig.until(lambda: radii)[-1].data > 4
     start_when_ready(rig)
