@@ -196,6 +196,14 @@ def test_the_status_says_what_would_shrink_the_radii(u, advice, chosen):
     assert (identifier.direction_radii[-1] > 0.25) == any(advice)
 
 
+@pytest.mark.parametrize("size", [1, 1 / 30])
+def test_the_advice_does_not_depend_on_units(size):
+    u, chosen = size * FAST, Settings.paper(order=2)
+    y = two_lags(0).run(u)
+    advice = trained(u, y, chosen).status.radius_advice
+    assert trained(1000 * u, y, chosen).status.radius_advice == advice
+
+
 def test_an_input_that_has_stopped_is_to_be_moved():
     u = FAST * (np.arange(400)[:, None] < [400, 200])
     assert trained(u, two_lags(0).run(u)).status.radius_advice == ("", "move it")

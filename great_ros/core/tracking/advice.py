@@ -3,6 +3,7 @@
 import numpy as np
 
 from great_ros.core.arrays import Array, Indices
+from great_ros.core.geometry import orthonormalize
 from great_ros.core.tracking.directions import COLUMN_TO_95
 from great_ros.core.tracking.noise import noise_levels
 from great_ros.core.tracking.subspace import PRIOR, Subspace
@@ -18,7 +19,10 @@ def advise(subspace: Subspace, idle: Indices) -> tuple[str, ...]:
     layout, window = subspace.layout, subspace.window
     if not subspace.started:
         return ("",) * layout.n_inputs
-    C = _covariance_in_noise_levels(subspace)
+    # The covariance C and the basis U, with each row in its noise levels.
+    levels = _row_noise(subspace)
+    C = window.scatter / (window.total * levels) / levels[:, None]
+    U = orthonormalize(subspace.basis * (subspace.scale / levels)[:, None])
     C_uu = C[: layout.input_rows, : layout.input_rows]
     precision = np.linalg.inv(C_uu + np.eye(layout.input_rows))
 
@@ -38,27 +42,25 @@ def advise(subspace: Subspace, idle: Indices) -> tuple[str, ...]:
         return ""
 
     phrases = tuple(phrase(index) for index in range(layout.n_inputs))
-    if not any(phrases) and _has_weak_state(subspace, C):
+    if not any(phrases) and _has_weak_state(U, C, window.total):
         return ("move it further or faster",) * layout.n_inputs
     return phrases
 
 
-def _has_weak_state(subspace: Subspace, C: Array) -> bool:
+def _has_weak_state(U: Array, C: Array, T: float) -> bool:
     """Whether noise alone keeps the weakest column from being well known.
 
     For a variance λ above the noise's 1, `directions._variance` is about (n - d) / (T λ).
     """
-    U = subspace.basis
     rows, dimension = U.shape
     weakest = np.linalg.eigvalsh(U.T @ C @ U)[0] - 1
-    needed = (COLUMN_TO_95 / WELL_KNOWN) ** 2 * (rows - dimension) / subspace.window.total
+    needed = (COLUMN_TO_95 / WELL_KNOWN) ** 2 * (rows - dimension) / T
     return bool(weakest < needed)
 
 
-def _covariance_in_noise_levels(subspace: Subspace) -> Array:
-    window, layout, levels = subspace.window, subspace.layout, subspace.noise
-    if not subspace.settings.normalize:
-        # Such a subspace does not keep its noise levels up to date.
-        levels = noise_levels(window, layout, subspace.order, levels)
-    scale = levels[layout.channel]
-    return window.scatter / (window.total * scale) / scale[:, None]
+def _row_noise(subspace: Subspace) -> Array:
+    if subspace.settings.normalize:
+        return subspace.scale
+    # The scale is then 1, and the noise levels need not have been estimated yet.
+    levels = noise_levels(subspace.window, subspace.layout, subspace.order, subspace.noise)
+    return levels[subspace.layout.channel]
