@@ -10,7 +10,7 @@ from rclpy.qos import DurabilityPolicy, QoSProfile
 from sensor_msgs.msg import JointState
 from std_msgs.msg import Float64MultiArray
 
-INPUTS, PAST, HORIZON = 1, 5, 5
+INPUTS, PAST, HORIZON = 1, 5, 5  # These must be as in the identifier.
 SPAN = PAST + HORIZON
 latest = {}  # The last message of each of the three topics.
 model = {}  # The last three that belonged together, as matrices.
@@ -44,6 +44,7 @@ def predict(past_u: np.ndarray, future_u: np.ndarray, past_y: np.ndarray) -> np.
 
 
 def on_sample(name: str, message: JointState) -> None:
+    """The airplane sends one input and one output per sample, with the same stamp."""
     samples[name].append(message)
     inputs, outputs = samples["input"], samples["output"]
     stamps = [[sample.header.stamp for sample in topic] for topic in (inputs, outputs)]

@@ -48,7 +48,7 @@ def certified_radius(identifier: Identifier) -> float:
 
 
 def level(state: State) -> int:
-    """A warning asks the user to act. STALE is left to the aggregator, as REP 107 has it."""
+    """A warning asks the user to act. The level STALE is left to the aggregator (REP 107)."""
     return WARN if state in (State.WAITING, State.STALE, State.NO_EFFECT, State.CHANGED) else OK
 
 

@@ -9,8 +9,8 @@ Where to find the paper, in the order in which to read the code:
     Gradient (7), Exp, and the distance d₂         ../geometry.py
     δ in (5), Assumption 4 and Theorem 1           ../theorem.py, applied by certificate.py
 
-A sample is the paper's u_t, a stacked trajectory with n rows (../layout.py). The basis is (n, d),
-where d is the number of input rows plus the plant's order.
+In this package a sample is the paper's u_t: several time steps stacked into n rows (../layout.py).
+The manual calls that a trajectory. The basis is (n, d), and d is the input rows plus the order.
 
 What we add to the paper, which takes the order, like units and rich inputs as given:
 

@@ -14,7 +14,8 @@ from great_ros.core.geometry import dominant_subspace, project_out
 from great_ros.core.tracking.subspace import Subspace
 
 # These turn a typical error into a 95% one. A sum over all columns varies less than one column.
-# They and the next two were fitted on simulated plants; benchmarks/radius.py checks them on others.
+# They and the next two were chosen on the plants of benchmarks/radius.py, with seeds below 10, to
+# give about 95% coverage under white inputs. The benchmark checks them on other seeds.
 SUM_TO_95, COLUMN_TO_95 = 1.65, 2.0
 # A trend in the residuals counts by as much as it exceeds this many times what chance explains.
 CHANCE_MARGIN = 1.25
@@ -62,19 +63,20 @@ class _Fit:
         self.tau = (times[:, None] - self._mean_time) / self._length
         self.newest = int(times.max())
 
-        self.prior = np.diag(T * subspace.prior)
-        self.U = _principal_axes(subspace.basis, self.W, self.prior)
+        # The prior as it enters the cost's C = WᵀW + P.
+        self.P = np.diag(T * subspace.prior)
+        self.U = _principal_axes(subspace.basis, self.W, self.P)
         self.Z = self.W @ self.U
         self.R = self.W - self.Z @ self.U.T
 
         # Per column: the data's energy, and the same with the prior's.
         self.data_energy = np.square(self.Z).sum(axis=0)
-        self.energy = self.data_energy + (self.U * (self.prior @ self.U)).sum(axis=0)
+        self.energy = self.data_energy + (self.U * (self.P @ self.U)).sum(axis=0)
         rows, dimension = self.U.shape
-        # The noise's variance, summed over the directions outside the basis.
-        self.noise = float(np.vdot(self.R, self.R)) / max(T - dimension, 1)
+        # A sample's variance, summed over the directions outside the basis.
+        self.residual_variance = float(np.vdot(self.R, self.R)) / max(T - dimension, 1)
         # Noise adds this energy to every direction, and only the rest holds a column in place.
-        self.noise_energy = T * self.noise / (rows - dimension)
+        self.noise_energy = T * self.residual_variance / (rows - dimension)
         self.signal = np.maximum(self.energy - self.noise_energy, LEAST_SIGNAL * self.energy)
 
     def tau_at(self, time: int) -> float:
@@ -84,8 +86,8 @@ class _Fit:
 def assess(subspace: Subspace, now: int) -> Directions:
     """Turn the basis to its principal axes, and give each column its radius and weight."""
     fit = _Fit(subspace)
-    noise = max(fit.noise_energy, LEAST_NOISE * fit.energy.mean(), np.finfo(float).tiny)
-    weights = np.maximum(fit.energy / noise, LEAST_WEIGHT)
+    noise_energy = max(fit.noise_energy, LEAST_NOISE * fit.energy.mean(), np.finfo(float).tiny)
+    weights = np.maximum(fit.energy / noise_energy, LEAST_WEIGHT)
 
     radii, radius = _radii(fit, fit.newest)
     best_first = np.lexsort((-weights, radii))
@@ -121,9 +123,9 @@ def _radii(fit: _Fit, time: int) -> tuple[Array, float]:
 def _variance(fit: _Fit) -> Array:
     """How far noise alone tilts a column, by first-order perturbation of an eigenvector.
 
-    tan² = noise · data's energy / signal², and sin² = tan² / (1 + tan²).
+    tan² = residual variance · data's energy / signal², and sin² = tan² / (1 + tan²).
     """
-    squared_tangent = fit.noise * fit.data_energy / np.square(fit.signal)
+    squared_tangent = fit.residual_variance * fit.data_energy / np.square(fit.signal)
     return squared_tangent / (1 + squared_tangent)
 
 
@@ -134,6 +136,7 @@ def _lag(fit: _Fit, time: int) -> Array:
     drift D, and carry the line E + τ D on to this time.
     """
     dimension = len(fit.energy)
+    # With columns of unit energy, the squared errors come out multiplied by `fit.energy`.
     Z = fit.Z / np.sqrt(fit.energy)
     X = np.hstack([Z, fit.tau * Z])
     # The prior acts as samples with no residual, spread evenly over τ, whose variance is 1/12.
@@ -142,16 +145,18 @@ def _lag(fit: _Fit, time: int) -> Array:
     covariance = np.linalg.inv(X.T @ X + np.diag(ridge))
     coefficients = covariance @ X.T @ fit.R
     unexplained = max(float(np.vdot(fit.R, fit.R - X @ coefficients)), 0.0)
-    noise = unexplained / max(fit.T - 2 * dimension, 1)
+    unexplained_variance = unexplained / max(fit.T - 2 * dimension, 1)
 
     def line_at(when: int) -> Array:
         return np.hstack([np.eye(dimension), fit.tau_at(when) * np.eye(dimension)])
 
     error = np.square(line_at(time) @ coefficients).sum(axis=1)
-    # Chance is subtracted only up to the newest sample. Beyond it, as at rest, a drift too slow to
-    # tell from noise still adds up. The 1 is the part of chance that `_variance` stands for.
+    # Noise alone gives a line an error of variance × leverage. Take that off as it is at the newest
+    # sample, and no more: in a rest after it, a drift too slow to tell from noise still adds up.
     newest = line_at(fit.newest)
-    by_chance = noise * np.maximum((newest @ covariance @ newest.T).diagonal() - 1, 0)
+    leverage = (newest @ covariance @ newest.T).diagonal()
+    # At τ = 0 the leverage is 1, but there the basis has already taken the noise in, not R.
+    by_chance = unexplained_variance * np.maximum(leverage - 1, 0)
     return (error - CHANCE_MARGIN * by_chance) / fit.energy
 
 
@@ -162,7 +167,7 @@ def _false_state(fit: _Fit) -> Array:
     state, which leaves `_lag` no residual to see. So fit a second basis with the trends taken out
     of the samples, and measure how far each column is from it.
     """
-    if not fit.prior.any():
+    if not fit.P.any():
         # This is the paper's set-up. It takes rich inputs for granted, which leave drift in R.
         return np.zeros(len(fit.energy))
     layout = fit.layout
@@ -170,7 +175,7 @@ def _false_state(fit: _Fit) -> Array:
     # A constant, a drifting offset, and a drifting gain for each input.
     trends = np.hstack([fit.root_weights, fit.tau * fit.root_weights, fit.tau * inputs])
     W = fit.W - trends @ np.linalg.lstsq(trends, fit.W, rcond=None)[0]
-    detrended = dominant_subspace(W.T @ W + fit.prior, len(fit.energy))
+    detrended = dominant_subspace(W.T @ W + fit.P, len(fit.energy))
     squared_sines = np.square(project_out(detrended, fit.U)).sum(axis=0)
     return squared_sines - DETRENDING_CHANCE * _variance(fit)
 
@@ -180,12 +185,12 @@ def _prior_bias(fit: _Fit) -> Array:
 
     This is 1 for a column that rests on the prior alone.
     """
-    return np.minimum(np.linalg.norm(fit.prior @ fit.U, axis=0) / fit.signal, 1) ** 2
+    return np.minimum(np.linalg.norm(fit.P @ fit.U, axis=0) / fit.signal, 1) ** 2
 
 
-def _principal_axes(basis: Array, W: Array, prior: Array) -> Array:
-    """The basis U of the same span for which Uᵀ (WᵀW + prior) U is diagonal."""
+def _principal_axes(basis: Array, W: Array, P: Array) -> Array:
+    """The basis U of the same span for which Uᵀ (WᵀW + P) U is diagonal."""
     Z = W @ basis
-    U = basis @ np.linalg.eigh(Z.T @ Z + basis.T @ prior @ basis)[1]
+    U = basis @ np.linalg.eigh(Z.T @ Z + basis.T @ P @ basis)[1]
     # An eigenvector's sign is arbitrary, so make each column's largest entry positive.
     return U * np.sign(U[np.abs(U).argmax(axis=0), np.arange(U.shape[1])])

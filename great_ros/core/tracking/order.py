@@ -2,6 +2,7 @@
 
 A state is what carries the past into the future outputs, so each state shows as one canonical
 correlation. Unlike the scatter's eigenvalues, these ignore units and most of the drift.
+Here, past and future are a sample's two halves, whatever the `past` setting is.
 """
 
 import math

@@ -32,7 +32,7 @@ OUT_OF_SCALE = 30 / FINEST_NOISE
 class Subspace(Tracker):
     """A tracker that chooses its own start, scale and order, and keeps the inputs free.
 
-    `noise` is each channel's latest noise level, and becomes the scale under `normalize`.
+    `noise` is each channel's noise level, a standard deviation. Under `normalize` it is the scale.
     """
 
     def __init__(self, layout: Layout, settings: Settings) -> None:
@@ -48,6 +48,7 @@ class Subspace(Tracker):
         self.layout = layout
         if settings.normalize:
             self.prior = np.where(layout.is_input, PRIOR, 0.0)
+        # The default predictor can lean on its regressions, so it need not wait for a full window.
         early = min(length, max(40, 2 * layout.rows))
         self.warm_up = early if settings.predictor == "blended" else length
         self._revises = settings.normalize or not settings.order
@@ -55,7 +56,11 @@ class Subspace(Tracker):
         self.order, self.votes = settings.order, 0
 
     def learn(self, sample: Array, time: int, tag: int, keep: int, weight: float = 1.0) -> None:
-        """Take in a sample, sparing those whose tag shares a bit with `keep`, and follow it."""
+        """Add a sample to the window, and take the descent steps that follow it.
+
+        `time` counts time steps. `tag` has a bit for each input that moved in this sample, and
+        `keep` one for each input that is now idle: the samples in which it moved stay longer.
+        """
         self.window.add(sample, time, weight, tag, keep)
         if self.window.added < self.warm_up:
             return
@@ -99,7 +104,7 @@ class Subspace(Tracker):
     def offset(self) -> Array:
         """The constant trajectory that lies closest to the estimate, per channel."""
         layout, basis, mean = self.layout, self.basis, self.window.mean
-        centre = mean[-1 - np.unique(layout.channel[::-1], return_index=True)[1]]
+        centre = mean[layout.step == layout.span - 1]
         constants = np.eye(layout.channels)[layout.channel]
         outside = constants - basis @ (basis.T @ constants)
         misfit = outside.T @ ((mean - centre[layout.channel]) / self.scale)

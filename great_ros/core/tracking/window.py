@@ -19,6 +19,7 @@ class Window:
 
     An unbounded window never subtracts a sample, and so forgets only by the factor.
 
+    The ring has `length` slots, of which `count` are filled. `added` counts all samples so far.
     Per slot of the ring, `times` is when the sample ended, `serials` how many had been added by
     then, and `tags` has a bit for each input that moved in it. `total` is the sum of the weights,
     which is T for a plain window, and `energy` is the scatter's trace.
