@@ -33,10 +33,10 @@ def noise_levels(window: Window, layout: Layout, order: int, previous: Array) ->
     """
     variance = np.maximum(window.scatter.diagonal(), 0) / window.total
     spread = np.sqrt(layout.per_channel(variance))
-    # The scatter keeps rounding errors of samples that have left, so ask the samples as well.
+    # A spread below the noise may be rounding errors of samples that have left, so ask the samples.
     newest_rows = window.samples[: window.count, layout.step == layout.span - 1]
     differ = (newest_rows != newest_rows[0]).any(axis=0)
-    moved = differ & (spread > np.maximum(FINEST_NOISE * previous, UNMOVED))
+    moved = (spread > previous) | (differ & (spread > np.maximum(FINEST_NOISE * previous, UNMOVED)))
 
     share = _unexplained_share(window, layout)
     moving_outputs = share[layout.n_inputs :][moved[layout.n_inputs :]]
