@@ -117,6 +117,14 @@ def test_an_input_that_never_moved_is_unknown_and_the_rest_is_known():
     assert identifier.radius > 3
 
 
+@pytest.mark.parametrize("chosen", [Settings(order=3), Settings.paper(order=3)])
+def test_spare_states_on_exact_data_are_unknown_and_the_rest_is_known(chosen):
+    u = white(0, 300)
+    radii = trained(u, lag(u, 4), chosen).direction_radii
+    assert radii[:11].max() < 0.01
+    assert radii[11:].tolist() == [1, 1]
+
+
 def test_the_order_is_mostly_right_under_smooth_commands():
     orders = [
         identifier.order
@@ -166,6 +174,15 @@ def test_the_directions_are_well_formed_for_any_data(seed, name, size, noise, ch
     assert 0 < radii[0] <= radii[-1] <= min(1, identifier.radius)
     assert (np.isfinite(weights) & (weights > 0)).all()
     assert len(identifier.status.radius_advice) == 2
+
+
+@pytest.mark.parametrize("chosen", [Settings(), Settings(normalize=False), Settings.paper(order=1)])
+@pytest.mark.parametrize("step", [0, 3])
+def test_an_input_that_is_constant_after_the_first_rows_is_unknown(chosen, step):
+    u = np.c_[white(0, 200), 1.3 * (np.arange(200) >= step)]
+    identifier = trained(u, two_lags(0).run(u), chosen)
+    assert identifier.direction_radii[0] < 0.25 < identifier.direction_radii[-1]
+    assert identifier.status.radius_advice[1].startswith("move it")
 
 
 def test_there_are_no_directions_while_warming_up():

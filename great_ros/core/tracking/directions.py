@@ -71,7 +71,10 @@ class _Fit:
 
         # Per column: the data's energy, and the same with the prior's.
         self.data_energy = np.square(self.Z).sum(axis=0)
-        self.energy = self.data_energy + (self.U * (self.P @ self.U)).sum(axis=0)
+        energy = self.data_energy + (self.U * (self.P @ self.U)).sum(axis=0)
+        # A column with no more than rounding errors in it is empty, and may point anywhere.
+        least = max(np.finfo(float).eps * energy.max(), np.finfo(float).tiny)
+        self.is_empty, self.energy = energy <= least, np.maximum(energy, least)
         rows, dimension = self.U.shape
         # A sample's variance, summed over the directions outside the basis.
         self.residual_variance = float(np.vdot(self.R, self.R)) / max(T - dimension, 1)
@@ -86,7 +89,7 @@ class _Fit:
 def assess(subspace: Subspace, now: int) -> Directions:
     """Turn the basis to its principal axes, and give each column its radius and weight."""
     fit = _Fit(subspace)
-    noise_energy = max(fit.noise_energy, LEAST_NOISE * fit.energy.mean(), np.finfo(float).tiny)
+    noise_energy = max(fit.noise_energy, LEAST_NOISE * fit.energy.mean())
     weights = np.maximum(fit.energy / noise_energy, LEAST_WEIGHT)
 
     radii, radius = _radii(fit, fit.newest)
@@ -104,17 +107,16 @@ def _radii(fit: _Fit, time: int) -> tuple[Array, float]:
     # No two subspaces are further apart.
     largest = math.sqrt(min(dimension, rows - dimension))
     too_few_samples = dimension + 1 >= fit.T
-    has_empty_column = fit.energy.min() <= np.finfo(float).eps * fit.energy.max()
-    if too_few_samples or has_empty_column:
+    if too_few_samples or fit.is_empty.all():
         return np.ones(dimension), largest
 
     # The lag and the false state have what chance explains subtracted, and so may be negative.
     typical = _variance(fit), _lag(fit, time), _false_state(fit)
     # The bias is a bound already, and needs no factor.
-    bias = _prior_bias(fit)
+    bias = np.where(fit.is_empty, 1, _prior_bias(fit))
 
     whole = SUM_TO_95**2 * sum(max(part.sum(), 0) for part in typical) + bias.sum()
-    radius = min(math.sqrt(whole) + ROUNDING, largest)
+    radius = largest if fit.is_empty.any() else min(math.sqrt(whole) + ROUNDING, largest)
     columns = COLUMN_TO_95**2 * np.maximum(typical, 0).sum(axis=0) + bias
     # A sine is at most 1, and no column is further from the truth than the whole span is.
     return np.minimum(np.sqrt(columns) + ROUNDING, min(1, radius)), radius
@@ -125,7 +127,7 @@ def _variance(fit: _Fit) -> Array:
 
     tan² = residual variance · data's energy / signal², and sin² = tan² / (1 + tan²).
     """
-    squared_tangent = fit.residual_variance * fit.data_energy / np.square(fit.signal)
+    squared_tangent = (fit.residual_variance / fit.signal) * (fit.data_energy / fit.signal)
     return squared_tangent / (1 + squared_tangent)
 
 
