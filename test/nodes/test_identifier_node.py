@@ -193,14 +193,15 @@ def test_two_topics_are_enough_whatever_their_type(rig):
     rig.connect(drive=Twist, speed=Float64)
     u, y = fly(0)
     command = Twist()
-    for step in range(200):
+    # At this pace the warm-up lasts longer than the half second between two statuses.
+    for step in range(100):
         command.linear.x = u[step, 0]
         rig.publishers["drive"].publish(command)
         rig.publishers["speed"].publish(Float64(data=y[step, 0]))
-        rig.pause(0.02)
+        rig.pause(0.05)
     rig.until(lambda: rig.heard["prediction"])
     assert any(" of 40 samples" in each.status[0].message for each in rig.heard["status"])
-    assert float(rig.status["sample_period"]) == pytest.approx(0.02, rel=0.5)
+    assert float(rig.status["sample_period"]) == pytest.approx(0.05, rel=0.5)
     assert process.stop(signal.SIGTERM) == 0
 
 
