@@ -25,7 +25,7 @@
     duration: 40.0  # s
     # How long a step lasts on average. Make it about as long as the base takes to follow one.
     time_scale: 0.5  # s
-    # For a basis with a small radius, make that 0.1 s, and set `window` below and this:
+    # For a basis with a small radius, set time_scale to 0.1, and take this line and `window` below:
     # waveform: binary
     # To run only while a button is held; the joystick must repeat its messages:
     # dead_man: "joy.buttons[4]"
