@@ -11,6 +11,7 @@ from benchmarks.common import errors, parallel, print_table
 from great_ros import Identifier, Settings
 from great_ros.core.geometry import chordal_distance, project_out
 from great_ros.core.theorem import Theorem, window_noise
+from great_ros.core.tracking.advice import WELL_KNOWN
 from great_ros.plants.airplane import airplane, fly
 from great_ros.plants.commands import COMMANDS
 from great_ros.plants.geodesic import signal_bounds
@@ -18,8 +19,6 @@ from great_ros.plants.linear import LinearPlant, in_scale, random_plant
 
 SEEDS = range(100, 110)
 SAMPLES, CHECK_EVERY = 1000, 5
-# A column with a smaller radius counts as well known.
-WELL_KNOWN = 0.25
 
 
 def oscillator(seed: int) -> LinearPlant:
@@ -73,7 +72,8 @@ def checks(run: Run) -> list[Check]:
         plant.matrices = lambda _: frozen
     order, n_inputs = len(plant.state), plant.n_inputs
     settings = Settings.paper(order=order) if run.paper else Settings()
-    identifier, span = Identifier(n_inputs, plant.n_outputs, settings), 10
+    identifier = Identifier(n_inputs, plant.n_outputs, settings)
+    span = settings.past + settings.horizon
     commands = COMMANDS[run.commands](np.random.default_rng(run.seed), SAMPLES, n_inputs)
     found = []
     for time, inputs in enumerate(commands):
