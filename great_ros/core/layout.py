@@ -27,6 +27,7 @@ class Layout:
         self.cell = np.concatenate([cells[:, :n_inputs].ravel(), cells[:, n_inputs:].ravel()])
         self.step, self.channel = np.divmod(self.cell, self.channels)
         self.is_input = self.channel < n_inputs
+        self.is_newest = self.step == self.span - 1
         # The cells of a query whose inputs stay at their last known value.
         self.held_cell = np.minimum(self.step, past - 1) * self.channels + self.channel
         # For each future output, the row that hold repeats.

@@ -21,7 +21,7 @@ def advise(subspace: Subspace, idle: Indices) -> tuple[str, ...]:
         return ("",) * layout.n_inputs
     # The covariance C and the basis U, with each row in its noise levels.
     levels = _row_noise(subspace)
-    C = window.scatter / (window.total * levels) / levels[:, None]
+    C = window.covariance(levels)
     U = orthonormalize(subspace.basis * (subspace.scale / levels)[:, None])
     C_uu = C[: layout.input_rows, : layout.input_rows]
     precision = np.linalg.inv(C_uu + np.eye(layout.input_rows))
@@ -35,6 +35,7 @@ def advise(subspace: Subspace, idle: Indices) -> tuple[str, ...]:
         own_motions = np.sum(np.linalg.eigvalsh(precision[block]) <= 1 / (ENOUGH + 1))
         if idle[index] >= window.length or not C_uu[block].any():
             return "move it"
+        # Most of what it does, another input does too.
         if own_motions < motions / 2:
             return "move it independently of the other inputs"
         if own_motions < layout.span:

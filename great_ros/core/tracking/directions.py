@@ -26,6 +26,8 @@ ROUNDING = 1e-13
 # Floors that keep quotients finite: of a column's signal over its energy, of the noise's energy
 # over the columns' mean energy, and of a published weight.
 LEAST_SIGNAL, LEAST_NOISE, LEAST_WEIGHT = 1e-3, 1e-10, 1e-3
+# Keeps the fit of a trend solvable for a column that has no prior and hardly any data.
+LEAST_RIDGE = 1e-9
 
 
 @dataclass(frozen=True)
@@ -143,7 +145,7 @@ def _lag(fit: _Fit, time: int) -> Array:
     X = np.hstack([Z, fit.tau * Z])
     # The prior acts as samples with no residual, spread evenly over τ, whose variance is 1/12.
     prior_share = np.maximum(1 - fit.data_energy / fit.energy, 0)
-    ridge = np.concatenate([prior_share, prior_share / 12]) + 1e-9
+    ridge = np.concatenate([prior_share, prior_share / 12]) + LEAST_RIDGE
     covariance = np.linalg.inv(X.T @ X + np.diag(ridge))
     coefficients = covariance @ X.T @ fit.R
     unexplained = max(float(np.vdot(fit.R, fit.R - X @ coefficients)), 0.0)

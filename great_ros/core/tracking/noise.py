@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from great_ros.core.arrays import Array
+from great_ros.core.arrays import Array, Mask
 from great_ros.core.layout import Layout
 from great_ros.core.tracking.kernels import identity, inverse_factor
 from great_ros.core.tracking.window import Window
@@ -33,10 +33,7 @@ def noise_levels(window: Window, layout: Layout, order: int, previous: Array) ->
     """
     variance = np.maximum(window.scatter.diagonal(), 0) / window.total
     spread = np.sqrt(layout.per_channel(variance))
-    # A spread below the noise may be rounding errors of samples that have left, so ask the samples.
-    newest_rows = window.samples[: window.count, layout.step == layout.span - 1]
-    differ = (newest_rows != newest_rows[0]).any(axis=0)
-    moved = (spread > previous) | (differ & (spread > np.maximum(FINEST_NOISE * previous, UNMOVED)))
+    moved = _has_moved(window, layout, spread, previous)
 
     share = _unexplained_share(window, layout)
     moving_outputs = share[layout.n_inputs :][moved[layout.n_inputs :]]
@@ -57,8 +54,7 @@ def strongest_misfit(window: Window, layout: Layout, order: int, levels: Array) 
     S is the covariance of its residual y - Bᵀu. The states take the `order` largest eigenvalues
     of S, and this is the next one.
     """
-    scale, inputs = levels[layout.channel], layout.input_rows
-    C = window.scatter / (window.total * scale) / scale[:, None]
+    C, inputs = window.covariance(levels[layout.channel]), layout.input_rows
     C_uu, C_uy, C_yy = C[:inputs, :inputs], C[:inputs, inputs:], C[inputs:, inputs:]
     B = np.linalg.solve(C_uu + identity(inputs), C_uy)
     S = C_yy - B.T @ (C_uy + B)
@@ -76,6 +72,18 @@ def correlation(scatter: Array) -> Array:
     """Scale to a unit diagonal, and keep the matrix positive definite."""
     inverse = 1 / np.sqrt(np.maximum(scatter.diagonal(), UNMOVED**2))
     return scatter * inverse * inverse[:, None] + FINEST_NOISE**2 * identity(len(scatter))
+
+
+def _has_moved(window: Window, layout: Layout, spread: Array, previous: Array) -> Mask:
+    """Per channel, whether its spread in the window is real.
+
+    A spread above the previous noise level is. A smaller one may be the rounding errors of samples
+    that have left, so it counts only if the stored samples differ too.
+    """
+    measurable = spread > np.maximum(FINEST_NOISE * previous, UNMOVED)
+    values = window.samples[: window.count, layout.is_newest]
+    samples_differ = (values != values[0]).any(axis=0)
+    return (spread > previous) | (measurable & samples_differ)
 
 
 def _unexplained_share(window: Window, layout: Layout) -> Array:

@@ -104,7 +104,7 @@ class Subspace(Tracker):
     def offset(self) -> Array:
         """The constant trajectory that lies closest to the estimate, per channel."""
         layout, basis, mean = self.layout, self.basis, self.window.mean
-        centre = mean[layout.step == layout.span - 1]
+        centre = mean[layout.is_newest]
         constants = np.eye(layout.channels)[layout.channel]
         outside = constants - basis @ (basis.T @ constants)
         misfit = outside.T @ ((mean - centre[layout.channel]) / self.scale)

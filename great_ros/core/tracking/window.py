@@ -95,6 +95,10 @@ class Window:
         self.total *= factor
         self.energy *= factor
 
+    def covariance(self, scale: Array) -> Array:
+        """The scatter per sample, with each row divided by its scale."""
+        return self.scatter / (self.total * scale) / scale[:, None]
+
     def current_weights(self) -> Array:
         """The stored samples' weights, with forgetting."""
         return (self.weights * self.decay ** (self.added - self.serials))[: self.count]
