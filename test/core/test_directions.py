@@ -5,6 +5,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from support.flights import lag, trained, white
+from support.sampled_base import sampled_base
 
 from great_ros import Identifier, Settings
 from great_ros.core.geometry import chordal_distance, project_out
@@ -71,6 +72,18 @@ def test_the_radius_grows_while_a_drifting_plant_rests():
         (airplane(seed), white(seed, 700) * (np.arange(700) < 200)[:, None]) for seed in range(4)
     ]
     assert min(coverage(runs)) >= 0.85
+
+
+@pytest.mark.parametrize("dead_time", [3.1, 3.3, 3.5, 3.6, 3.7, 4.0])
+def test_a_dead_time_between_two_samples_leaves_only_two_states_in_doubt(dead_time):
+    """Each axis then has a weak state. It may be missing, but the columns keep to their radii."""
+    plant, u = sampled_base(dead_time), np.sign(white(0, 600, 2)) * [0.2, 0.8]
+    identifier = trained(u, plant.run(u), Settings(window=800))
+    truth = in_scale(plant.behavior(599, 10), identifier.scale, 2)
+    sines = np.linalg.norm(project_out(truth, identifier.basis), axis=0)
+    assert np.mean(sines <= identifier.direction_radii) >= 0.95
+    assert np.linalg.norm(sines) <= identifier.radius
+    assert np.sum(identifier.direction_radii < 0.25) >= truth.shape[1] - 2
 
 
 def test_the_radius_is_tight_under_white_inputs():
