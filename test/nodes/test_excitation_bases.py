@@ -6,8 +6,11 @@ import numpy as np
 import pytest
 from support.ros import ROOT, rclpy
 
+from geometry_msgs.msg import TwistStamped
 from support.controllers import Base
 from support.excitation import refusal, says, start_when_ready
+from support.flights import PERIOD, START
+from support.sampled_base import sampled_base
 
 from great_ros import Identifier, Model
 
@@ -80,13 +83,35 @@ def test_one_file_and_one_call_identify_a_differential_drive(rig, tmp_path):
 
 
 def test_a_run_takes_the_radius_from_unknown_to_small(rig):
-    rig.punctual = True
+    """Each command moves the base on by one sample, with exact stamps.
+
+    In real time, the moments at which messages arrive would add to the dead time, and the radius
+    depends on that.
+    """
+    base = sampled_base()
+
+    def take_sample(speed, turn):
+        stamp = START + base.time * PERIOD
+        measured_speed, measured_turn = base.step([speed, turn])
+        rig.send("command", stamp, speed=speed, turn=turn)
+        rig.send("state", stamp, speed=measured_speed, turn=measured_turn)
+
+    def on_command(message):
+        take_sample(message.twist.linear.x, message.twist.angular.z)
+
     rig.listen("radius")
-    rig.example("diff_drive.py")
-    rig.start("identifier", *FILE, input_timeout=0.5, window=800)
-    rig.start("excitation", *FILE, waveform="binary", time_scale=0.1, duration=30.0)
+    rig.identifier(inputs=["command.position[:]"], window=800)
     radii = rig.heard["radius"]
+    for _ in range(100):
+        take_sample(0, 0)
+        rig.pause(0.01)
     assert rig.until(lambda: radii)[-1].data > 4
+
+    # This other base only gives the excitation node the odometry that it watches.
+    rig.add_node(Base)
+    rig.node.create_subscription(TwistStamped, "cmd_vel", on_command, 1000)
+    sharp = {"waveform": "binary", "time_scale": 0.1, "duration": 30.0}
+    rig.start("excitation", *FILE, **sharp, watch_timeout=2.0)
     start_when_ready(rig)
     says(rig, "over")
     assert np.median([each.data for each in radii[-30:]]) < 0.3
