@@ -75,11 +75,12 @@ def test_the_radius_grows_while_a_drifting_plant_rests():
 
 
 @pytest.mark.parametrize("dead_time", [3.1, 3.3, 3.5, 3.6, 3.7, 4.0])
-def test_a_dead_time_between_two_samples_leaves_only_two_states_in_doubt(dead_time):
+def test_a_dead_time_between_two_samples_leaves_only_two_directions_in_doubt(dead_time):
     """Each axis then has a weak state. It may be missing, but the columns keep to their radii."""
-    plant, u = sampled_base(dead_time), np.sign(white(0, 600, 2)) * [0.2, 0.8]
+    plant = sampled_base(dead_time)
+    u = np.sign(white(seed=0, samples=600, channels=2)) * [0.2, 0.8]
     identifier = trained(u, plant.run(u), Settings(window=800))
-    truth = in_scale(plant.behavior(599, 10), identifier.scale, 2)
+    truth = in_scale(plant.behavior(plant.time, span=10), identifier.scale, plant.n_inputs)
     sines = np.linalg.norm(project_out(truth, identifier.basis), axis=0)
     assert np.mean(sines <= identifier.direction_radii) >= 0.95
     assert np.linalg.norm(sines) <= identifier.radius

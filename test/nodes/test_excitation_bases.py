@@ -84,10 +84,10 @@ def test_one_file_and_one_call_identify_a_differential_drive(rig, tmp_path):
 
 
 def test_a_run_takes_the_radius_from_unknown_to_small(rig):
-    """Each command moves the base on by one sample, with exact stamps.
+    """The excitation node's commands drive a base, and the identifier node watches it.
 
-    In real time, the moments at which messages arrive would add to the dead time, and the radius
-    depends on that.
+    Each command moves the base on by one sample, with exact stamps. In real time, the moments at
+    which messages arrive would add to the dead time, and the radius depends on that.
     """
     base = sampled_base()
 
@@ -101,14 +101,16 @@ def test_a_run_takes_the_radius_from_unknown_to_small(rig):
         take_sample(message.twist.linear.x, message.twist.angular.z)
 
     rig.listen("radius")
-    rig.identifier(inputs=["command.position[:]"], window=800)
+    rig.identifier(inputs=["command.position[:]"], outputs=["state.position[:]"], window=800)
     radii = rig.heard["radius"]
     for _ in range(100):
         take_sample(0, 0)
         rig.pause(0.01)
+    # With two inputs and two outputs, knowing nothing gives √19 = 4.36.
     assert rig.until(lambda: radii)[-1].data > 4
 
-    # This other base only gives the excitation node the odometry that it watches.
+    # This other base only gives the excitation node odometry to watch. It runs in the test's own
+    # process, which may be kept waiting, hence the long watch_timeout.
     rig.add_node(Base)
     rig.node.create_subscription(TwistStamped, "cmd_vel", on_command, 1000)
     sharp = {"waveform": "binary", "time_scale": 0.1, "duration": 30.0}

@@ -1,4 +1,4 @@
-"""The base of examples/diff_drive.py without its dead zone, sampled exactly every 0.05 s."""
+"""The base of examples/diff_drive.py without its dead zone, as an exact discrete-time plant."""
 
 import math
 
@@ -7,15 +7,16 @@ from scipy.linalg import block_diag
 
 from great_ros.plants.linear import LinearPlant
 
-# For the speed and the turn rate. All times in this file are in samples.
+# For the speed and the turn rate. Times are in samples of 0.05 s; NOISE is a standard deviation.
 GAINS, TIME_CONSTANTS, NOISE = (0.9, 0.8), (8.0, 5.0), np.array([0.003, 0.01])
 
 
 def sampled_base(dead_time=4.0, seed=0):
-    """The dead time need not be whole, but must be more than 1."""
+    """The dead time need not be whole. The plant does not drift."""
+    assert dead_time > 1, "two commands must be under way"
     axes = [_axis(gain, lag, dead_time) for gain, lag in zip(GAINS, TIME_CONSTANTS, strict=True)]
     matrices = tuple(block_diag(*blocks) for blocks in zip(*axes, strict=True))
-    return LinearPlant(lambda _: matrices, NOISE, seed)
+    return LinearPlant(lambda time: matrices, NOISE, seed)
 
 
 def _axis(gain, time_constant, dead_time):
