@@ -3,6 +3,7 @@
 The identifier must run with `unplanned_inputs: hold`, so that it predicts for the last command.
 """
 
+import signal
 import time
 
 import numpy as np
@@ -91,11 +92,11 @@ class Controller(Node):
 
 
 if __name__ == "__main__":
+    # Leave Ctrl-C to rclpy. A KeyboardInterrupt within it can end in a traceback.
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
     rclpy.init()
     try:
         rclpy.spin(Controller())
-    except KeyboardInterrupt:
-        pass
     except Exception:
         # A signal shuts ROS down at any moment, and the call that is under way then fails.
         if rclpy.ok():

@@ -1,5 +1,6 @@
 """A simulated arm with lag, dead time and noise, behind joint_trajectory_controller's rules."""
 
+import signal
 from collections import deque
 from typing import Any
 
@@ -72,11 +73,11 @@ class Arm(Node):
 
 
 if __name__ == "__main__":
+    # Leave Ctrl-C to rclpy. A KeyboardInterrupt within it can end in a traceback.
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
     rclpy.init()
     try:
         rclpy.spin(Arm())
-    except KeyboardInterrupt:
-        pass
     except Exception:
         # A signal shuts ROS down at any moment, and the call that is under way then fails.
         if rclpy.ok():

@@ -1,5 +1,6 @@
 """Predict the airplane's next outputs from the basis, the normalization and the directions."""
 
+import signal
 import zlib
 from collections import deque
 from functools import partial
@@ -55,6 +56,8 @@ def on_sample(name: str, message: JointState) -> None:
         print(f"after {stamp.sec}.{stamp.nanosec:09d} s:", *next_y.round(3), flush=True)
 
 
+# Leave Ctrl-C to rclpy. A KeyboardInterrupt within it can end in a traceback.
+signal.signal(signal.SIGINT, signal.SIG_IGN)
 rclpy.init()
 node = rclpy.create_node("basis_listener")
 latched = QoSProfile(depth=1, durability=DurabilityPolicy.TRANSIENT_LOCAL)
@@ -65,8 +68,6 @@ for name in samples:
     node.create_subscription(JointState, f"airplane/{name}", partial(on_sample, name), 10)
 try:
     rclpy.spin(node)
-except KeyboardInterrupt:
-    pass
 except Exception:
     # A signal shuts ROS down at any moment, and the call that is under way then fails.
     if rclpy.ok():

@@ -3,8 +3,10 @@
 import argparse
 import csv
 import os
+import signal
 import subprocess
 import sys
+import threading
 import time
 from pathlib import Path
 from typing import Any
@@ -13,6 +15,7 @@ import numpy as np
 import rclpy
 from diagnostic_msgs.msg import DiagnosticArray
 from rclpy.node import Node
+from rclpy.signals import SignalHandlerOptions
 from sensor_msgs.msg import JointState
 from std_msgs.msg import Float64, Float64MultiArray
 from std_srvs.srv import Trigger
@@ -110,7 +113,10 @@ class Watcher(Node):
 def fly(speed_up: float) -> Watcher:
     use_loopback()
     os.environ["RCUTILS_CONSOLE_OUTPUT_FORMAT"] = "[{name}] {message}"
-    rclpy.init(args=[])
+    # A KeyboardInterrupt within rclpy can end in a traceback, so Ctrl-C only sets a flag there.
+    interrupted = threading.Event()
+    usual_handler = signal.signal(signal.SIGINT, lambda *_: interrupted.set())
+    rclpy.init(args=[], signal_handler_options=SignalHandlerOptions.SIGTERM)
     watcher = Watcher()
     shared = [
         "--ros-args",
@@ -149,13 +155,20 @@ def fly(speed_up: float) -> Watcher:
         )
     deadline = time.monotonic() + LONGEST_RUN
     try:
-        while all(node.poll() is None for node in nodes) and time.monotonic() < deadline:
+        while (
+            not interrupted.is_set()
+            and all(node.poll() is None for node in nodes)
+            and time.monotonic() < deadline
+        ):
             rclpy.spin_once(watcher, timeout_sec=0.1)
     finally:
         for node in nodes:
             node.terminate()
             node.wait()
         rclpy.try_shutdown()
+        signal.signal(signal.SIGINT, usual_handler)
+    if interrupted.is_set():
+        raise KeyboardInterrupt
     return watcher
 
 

@@ -1,5 +1,6 @@
 """A simulated differential drive with lag, dead time, a dead zone and noise, to try things on."""
 
+import signal
 from collections import deque
 
 import numpy as np
@@ -54,11 +55,11 @@ class Drive(Node):
         self.odometry.publish(message)
 
 
+# Leave Ctrl-C to rclpy. A KeyboardInterrupt within it can end in a traceback.
+signal.signal(signal.SIGINT, signal.SIG_IGN)
 rclpy.init()
 try:
     rclpy.spin(Drive())
-except KeyboardInterrupt:
-    pass
 except Exception:
     # A signal shuts ROS down at any moment, and the call that is under way then fails.
     if rclpy.ok():

@@ -1,5 +1,7 @@
 """Print each output's prediction for the end of the horizon."""
 
+import signal
+
 import rclpy
 from trajectory_msgs.msg import JointTrajectory
 
@@ -11,13 +13,13 @@ def show(prediction: JointTrajectory) -> None:
         print(f"{name} in {ahead:g} s: {value:.3f}", flush=True)
 
 
+# Leave Ctrl-C to rclpy. A KeyboardInterrupt within it can end in a traceback.
+signal.signal(signal.SIGINT, signal.SIG_IGN)
 rclpy.init()
 node = rclpy.create_node("listener")
 node.create_subscription(JointTrajectory, "identifier/prediction", show, 10)
 try:
     rclpy.spin(node)
-except KeyboardInterrupt:
-    pass
 except Exception:
     # A signal shuts ROS down at any moment, and the call that is under way then fails.
     if rclpy.ok():

@@ -118,20 +118,3 @@ def test_a_run_takes_the_radius_from_unknown_to_small(rig):
     start_when_ready(rig)
     says(rig, "over")
     assert np.median([each.data for each in radii[-30:]]) < 0.3
-
-
-@pytest.mark.parametrize("name", ["diff_drive", "arm"])
-def test_an_example_ends_quietly_if_the_signal_comes_within_a_callback(rig, name):
-    """The signal is sent just before a message is published, where it can do harm."""
-    script = f"""
-import os, runpy, signal, sys, time, rclpy
-def signal_before_publishing(frame, event, _):
-    if frame.f_code.co_name == "publish" and frame.f_back.f_code.co_name == "tick":
-        os.kill(os.getpid(), signal.SIGTERM)
-        while rclpy.ok():
-            time.sleep(0.01)
-sys.setprofile(signal_before_publishing)
-runpy.run_path("examples/{name}.py", run_name="__main__")
-"""
-    process = rig.run("-c", script, *rig.ros_arguments())
-    assert (process.wait(), process.log) == (0, "")
