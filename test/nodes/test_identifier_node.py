@@ -48,23 +48,24 @@ def test_the_airplane_scenario_as_two_processes(rig):
 
 
 def test_a_subscriber_predicts_from_the_basis_topics_alone(rig):
-    rig.subscribe("airplane/output", JointState)
+    for topic in ("airplane/input", "airplane/output"):
+        rig.subscribe(topic, JointState)
     rig.start("identifier", *AIRPLANE)
     listener = rig.example("basis_subscriber.py")
-    rig.start("airplane", *AIRPLANE, speed_up=5)
+    # The identifier, the listener and this test must all hear the flight from its start.
+    rig.start("airplane", *AIRPLANE, speed_up=5, wait_for_subscribers=3)
     rig.until(lambda: listener.log.count("\n") > 100)
     assert listener.stop(signal.SIGINT) == 0
-    rig.pause(0.1)
 
-    outputs = {header_time(each): np.array(each.position) for each in rig.heard["airplane/output"]}
-    errors, of_hold = [], []
-    for line in listener.log.splitlines()[:100]:
-        _, stamp, _, *predicted = line.split()
-        now = int(stamp.replace(".", ""))
-        if now in outputs and now + PERIOD in outputs:
-            errors.append(abs(np.array(predicted, float) - outputs[now + PERIOD]))
-            of_hold.append(abs(outputs[now] - outputs[now + PERIOD]))
-    assert len(errors) > 50
+    # By stamp. A line is like "after 12.050000000 s: 0.1 0.2 0.3".
+    lines = [line.split() for line in listener.log.splitlines()[:100]]
+    predicted = {int(words[1].replace(".", "")): np.array(words[3:], float) for words in lines}
+    heard = rig.heard["airplane/output"]
+    rig.until(lambda: heard and header_time(heard[-1]) > max(predicted))
+    outputs = {header_time(each): np.array(each.position) for each in heard}
+    errors = [abs(predicted[now] - outputs[now + PERIOD]) for now in predicted]
+    of_hold = [abs(outputs[now] - outputs[now + PERIOD]) for now in predicted]
+    assert len(errors) == 100
     assert np.mean(errors) < 0.2 * np.mean(of_hold)
 
 
