@@ -11,7 +11,7 @@ from rclpy.qos import DurabilityPolicy, QoSProfile
 from sensor_msgs.msg import JointState
 from std_msgs.msg import Float64MultiArray
 
-INPUTS, PAST, HORIZON = 1, 5, 5  # These must be as in the identifier.
+INPUTS, PAST, HORIZON, SAMPLE_PERIOD = 1, 5, 5, 0.05  # These must be as in the identifier.
 SPAN = PAST + HORIZON
 latest = {}  # The last message of each of the three topics.
 model = {}  # The last three that belonged together, as matrices.
@@ -44,13 +44,23 @@ def predict(past_u: np.ndarray, future_u: np.ndarray, past_y: np.ndarray) -> np.
     return (U @ g * scale + offset)[known:].reshape(HORIZON, -1)
 
 
+def past_is_complete() -> bool:
+    """Whether both topics have given the same PAST samples, with none lost in between."""
+    input_times, output_times = (
+        [sample.header.stamp.sec + sample.header.stamp.nanosec / 1e9 for sample in samples[name]]
+        for name in ("input", "output")
+    )
+    if len(input_times) < PAST or input_times != output_times:
+        return False
+    return bool(np.all(np.abs(np.diff(input_times) - SAMPLE_PERIOD) < SAMPLE_PERIOD / 2))
+
+
 def on_sample(name: str, message: JointState) -> None:
     """The airplane sends one input and one output per sample, with the same stamp."""
     samples[name].append(message)
-    inputs, outputs = samples["input"], samples["output"]
-    stamps = [[sample.header.stamp for sample in topic] for topic in (inputs, outputs)]
-    if model and len(inputs) == PAST and stamps[0] == stamps[1]:
-        u, y = (np.array([sample.position for sample in topic]) for topic in (inputs, outputs))
+    if model and past_is_complete():
+        u = np.array([sample.position for sample in samples["input"]])
+        y = np.array([sample.position for sample in samples["output"]])
         held = np.tile(u[-1], (HORIZON, 1))  # Put your planned inputs here.
         stamp, next_y = message.header.stamp, predict(u, held, y)[0]
         print(f"after {stamp.sec}.{stamp.nanosec:09d} s:", *next_y.round(3), flush=True)

@@ -18,7 +18,7 @@ from sensor_msgs.msg import JointState
 from std_msgs.msg import Float64
 from std_srvs.srv import SetBool, Trigger
 from support.bags import SIGNALS, flight_messages, write_bag
-from support.flights import PERIOD
+from support.flights import PERIOD, START
 
 from great_ros import Identifier
 from great_ros.cli.main import main as great
@@ -67,6 +67,22 @@ def test_a_subscriber_predicts_from_the_basis_topics_alone(rig):
     of_hold = [abs(outputs[now] - outputs[now + PERIOD]) for now in predicted]
     assert len(errors) == 100
     assert np.mean(errors) < 0.2 * np.mean(of_hold)
+
+
+def test_the_basis_subscriber_does_not_predict_across_a_lost_sample(rig):
+    def printed(step):
+        seconds, nanoseconds = divmod(START + step * PERIOD, 10**9)
+        return f"after {seconds}.{nanoseconds:09d} s" in listener.log
+
+    rig.identifier()
+    remaps = ["-r", "airplane/input:=command", "-r", "airplane/output:=state"]
+    listener = rig.fork(ROOT / "examples/basis_subscriber.py", *rig.ros_arguments(*remaps))
+    rig.until(lambda: rig.fly(10) or listener.log)
+    lost = rig.step
+    rig.step += 1
+    rig.fly(5, pause=0.05)
+    rig.until(lambda: printed(lost + 5))
+    assert not any(printed(lost + later) for later in range(1, 5))
 
 
 def test_the_status_names_the_input_to_move(rig):
