@@ -1,4 +1,8 @@
-"""Predict the airplane's next outputs from the basis, the normalization and the directions."""
+"""Predict the airplane's next outputs from the basis, the normalization and the directions.
+
+It prints nothing until inputs and outputs come with the same stamps, SAMPLE_PERIOD apart.
+docs/basis.md says how to take samples on a robot whose topics do not keep step.
+"""
 
 import signal
 import zlib
@@ -35,7 +39,8 @@ def per_row(per_channel: np.ndarray) -> np.ndarray:
 
 def predict(past_u: np.ndarray, future_u: np.ndarray, past_y: np.ndarray) -> np.ndarray:
     """g = argmin ‖U[known] g - z[known]‖² + Σ g² / weights, and z[unknown] = U[unknown] g."""
-    U, weights = model["basis"], model["directions"][1]
+    U = model["basis"]
+    _radii, weights = model["directions"]  # The weights are always positive.
     offset, scale = map(per_row, model["normalization"])
     w = np.concatenate([past_u, future_u, past_y], axis=None)
     known = len(w)
@@ -66,7 +71,7 @@ def on_sample(name: str, message: JointState) -> None:
         print(f"after {stamp.sec}.{stamp.nanosec:09d} s:", *next_y.round(3), flush=True)
 
 
-# Leave Ctrl-C to rclpy. A KeyboardInterrupt within it can end in a traceback.
+# rclpy.init() then handles Ctrl-C alone. A KeyboardInterrupt in rclpy can end in a traceback.
 signal.signal(signal.SIGINT, signal.SIG_IGN)
 rclpy.init()
 node = rclpy.create_node("basis_listener")

@@ -55,7 +55,7 @@ class Drive(Node):
         self.odometry.publish(message)
 
 
-# Leave Ctrl-C to rclpy. A KeyboardInterrupt within it can end in a traceback.
+# rclpy.init() then handles Ctrl-C alone. A KeyboardInterrupt in rclpy can end in a traceback.
 signal.signal(signal.SIGINT, signal.SIG_IGN)
 rclpy.init()
 try:

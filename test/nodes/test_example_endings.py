@@ -1,4 +1,4 @@
-"""The examples end without a traceback, wherever a signal finds them."""
+"""A running example ends quietly on a signal. The rig fails any test whose log has a traceback."""
 
 import pytest
 
