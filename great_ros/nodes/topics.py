@@ -21,7 +21,9 @@ from rclpy.qos_overriding_options import QoSOverridingOptions
 
 from great_ros.configuration.nodes import NodeSettings
 from great_ros.errors import SignalError
+from great_ros.signals.clocks import own_stamp
 
+# In nanoseconds. After a longer pause, the previous message says nothing of when the next came.
 LONGEST_GUESS = 100_000_000
 
 
@@ -66,6 +68,20 @@ def take_waiting(subscription: Any) -> list[Any]:
             break
         waiting.append(taken)
     return waiting
+
+
+def guess_arrival(message: Any, previous_time: int, following: Arrival) -> int:
+    """When a message came, from its two neighbours on the topic. The executor does not tell.
+
+    The guess is halfway between them, but gives the message no less delay from its stamp than the
+    following one had. `time_source: auto` sets the clocks by the message with the least delay, so
+    a single guess that is too early would shift the other topics for many samples.
+    """
+    halfway = (max(previous_time, following.time - LONGEST_GUESS) + following.time) // 2
+    between_stamps = own_stamp(following.message) - own_stamp(message)
+    if between_stamps <= 0:
+        return halfway
+    return max(halfway, following.time - between_stamps)
 
 
 class Topic:
@@ -171,16 +187,13 @@ class Topic:
             return []
         self.heard_at = time.monotonic()
         self.overflowed = len(waiting) >= max(self._subscription.qos_profile.depth - 1, 1)
-        times = [info.get("received_timestamp") or now for _, info in waiting]
-        arrivals = []
+        arrivals = [
+            Arrival(info.get("received_timestamp") or now, self.name, message)
+            for message, info in waiting
+        ]
         if first is not None:
-            # It came some time between its neighbours.
-            arrived = (
-                (max(self._arrived, times[0] - LONGEST_GUESS) + times[0]) // 2 if times else now
-            )
-            arrivals.append(Arrival(arrived, self.name, first))
-        for arrived, (message, _) in zip(times, waiting, strict=True):
-            arrivals.append(Arrival(arrived, self.name, message))
+            arrived = guess_arrival(first, self._arrived, arrivals[0]) if arrivals else now
+            arrivals.insert(0, Arrival(arrived, self.name, first))
         self._arrived = arrivals[-1].time
         return arrivals
 
