@@ -73,6 +73,20 @@ def test_a_form_is_its_continuous_plant_sampled(form, dead_time, scale, damping,
     )
 
 
+@given(
+    st.sampled_from([Form.LEADING, Form.ACTUATED]),
+    st.floats(0, 1),
+    st.floats(-1, 0.5),
+    st.floats(-2, 2),
+)
+def test_a_form_without_its_zeros_follows_a_ramp_alike(form, scale, damping, lead):
+    term = Term(form, np.array([1.7, 5.0, scale, damping, lead, -0.4, -1.1])[: form.value[1]])
+    bare, ramp = term.without_zeros(), np.arange(300.0)
+    assert bare.form is Form.SECOND
+    # Once settled, a ramp's answer shows the gain and the whole delay. Sampling blurs it a little.
+    assert bare.run(ramp)[-1] == pytest.approx(term.run(ramp)[-1], abs=0.25 * term.gain)
+
+
 def test_the_figures_of_a_lag(motor):
     response = motor[2].response(0, 0)
     assert response.kind == "first order"
@@ -254,6 +268,19 @@ def test_a_late_command_at_the_end_is_no_change_of_the_plant(late_at):
     model = fit_model(arm_run(late_at=late_at))
     assert model.samples > 1500
     assert model.response(0, 0).gain.value == pytest.approx(1, rel=0.01)
+
+
+# Few draws tempt the fit to take a zero that only stands in for dead time. These are such draws.
+@pytest.mark.parametrize(("share", "seed"), [(0.02, 6), (0.02, 33), (0.02, 43), (0.1, 20)])
+def test_a_needless_zero_does_not_blur_the_dead_time(share, seed):
+    """That share of the commands is recorded late, by two samples on average."""
+    run, random = arm_run(), np.random.default_rng(seed)
+    rows = np.arange(len(run))
+    late = random.exponential(2, len(run)) * (random.random(len(run)) < share)
+    recorded = np.interp(rows - late, rows, run.inputs[:, 0])[:, None]
+    found = fit_model(stretch(recorded, run.outputs)).response(0, 0)
+    assert found.gain.value == pytest.approx(1, rel=0.02)
+    assert found.dead_time.high - found.dead_time.value < 3
 
 
 def test_it_follows_drift():

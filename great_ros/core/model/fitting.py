@@ -226,11 +226,15 @@ def _starts(fit: Fit, index: int, form: Form) -> tuple[Term, float]:
 
 
 def _reconsider(fit: Fit, index: int) -> Fit:
+    """Try each form for one input, and none, while the other inputs keep their terms."""
     others = {each: term for each, term in fit.terms.items() if each != index}
     options = [fit.with_terms(others), fit] if index in fit.terms else [fit]
 
     def attempt(term: Term) -> None:
         options.append(fit.with_terms(others | {index: term}).refined([index], 12))
+
+    def cheapest() -> Fit:
+        return min(options, key=lambda option: option.cost)
 
     for form in (Form.FIRST, Form.INTEGRATING, Form.SECOND):
         term, explained = _starts(fit, index, form)
@@ -246,15 +250,20 @@ def _reconsider(fit: Fit, index: int) -> Fit:
     if second:
         attempt(Term(Form.LEADING, np.r_[second[-1].parameters, 0]))
         attempt(_swinging_start(fit, others, index))
-    best = min(options, key=lambda option: option.cost)
+    best = cheapest()
     if index in best.terms and (simpler := best.terms[index].simpler(len(fit.output))):
         attempt(simpler)
-    best = min(best, options[-1], key=lambda option: option.cost)
+    best = cheapest()
     if index in best.terms and (
         best.terms[index].form is Form.LEADING or best.leaves_a_response(index)
     ):
         attempt(_actuated_start(best, index))
-    return _simplest_like(min(best, options[-1], key=lambda option: option.cost), options, index)
+    # A form with zeros starts from a finished fit, so it can win just by being refined once more.
+    # A needless zero makes the dead time vague, so give the form without zeros that further round.
+    best = cheapest()
+    if index in best.terms and (bare := best.terms[index].without_zeros()):
+        attempt(bare)
+    return _simplest_like(cheapest(), options, index)
 
 
 def _simplest_like(best: Fit, options: list[Fit], index: int) -> Fit:

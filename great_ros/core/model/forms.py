@@ -106,6 +106,19 @@ class Term:
             )
         return Term(Form.FIRST, np.array([self.gain, self.dead_time + fast, math.log(slow)]))
 
+    def without_zeros(self) -> "Term | None":
+        """The two poles alone, with the rest as a dead time; None without zeros or a gain.
+
+        To first order in s, (1 + b T s / gain) / (λ T s + 1) is a dead time of λ T - b T / gain.
+        """
+        if self.form not in (Form.LEADING, Form.ACTUATED) or not self.gain:
+            return None
+        # Only ACTUATED has a third pole, which is at -1 / (λ T).
+        lag = float(np.sum(-1 / self.poles()[2:].real))
+        lead = self.parameters.item(4) * self.time_scale / self.gain
+        dead_time = self.dead_time + lag - lead
+        return Term(Form.SECOND, np.r_[self.gain, dead_time, self.parameters[2:4]])
+
     def time_constant(self) -> float:
         """From the end of the dead time to 63% of the step; for an integrator, of its rate."""
         if self.form in (Form.FIRST, Form.INTEGRATING):
