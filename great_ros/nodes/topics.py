@@ -23,7 +23,7 @@ from great_ros.configuration.nodes import NodeSettings
 from great_ros.errors import SignalError
 from great_ros.signals.clocks import own_stamp
 
-# In nanoseconds. After a longer pause, the previous message says nothing of when the next came.
+# In nanoseconds. A longer pause between a message's two neighbours counts as only this long.
 LONGEST_GUESS = 100_000_000
 
 
@@ -80,6 +80,7 @@ def guess_arrival(message: Any, previous_time: int, following: Arrival) -> int:
     halfway = (max(previous_time, following.time - LONGEST_GUESS) + following.time) // 2
     between_stamps = own_stamp(following.message) - own_stamp(message)
     if between_stamps <= 0:
+        # The stamps are missing (0) or out of order, so they say nothing of the delay.
         return halfway
     return max(halfway, following.time - between_stamps)
 
@@ -181,7 +182,10 @@ class Topic:
         return True
 
     def take(self, first: Any, now: int, drain: bool) -> list[Arrival]:
-        """Return the message that the executor took, if any, and those that wait behind it."""
+        """Return the message that the executor took, if any, and with `drain` those behind it.
+
+        A message with none behind it counts as arriving `now`.
+        """
         waiting = take_waiting(self._subscription) if drain and self._subscription else []
         if first is None and not waiting:
             return []

@@ -281,6 +281,9 @@ def test_a_needless_zero_does_not_blur_the_dead_time(share, seed):
     found = fit_model(stretch(recorded, run.outputs)).response(0, 0)
     assert found.gain.value == pytest.approx(1, rel=0.02)
     assert found.dead_time.high - found.dead_time.value < 3
+    # The model takes a ramp for a staircase, which is half a sample late.
+    delay = found.time_constant.value + found.dead_time.value + 0.5
+    assert delay == pytest.approx(7.5 + 3.1, abs=1)
 
 
 def test_it_follows_drift():

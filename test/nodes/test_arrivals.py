@@ -46,3 +46,8 @@ def test_the_guess_between_arrivals_at_1000_and_1040_ms(stamp, next_stamp, guess
     following = Arrival(1040 * MILLISECOND, "state", stamped(next_stamp * MILLISECOND))
     found = guess_arrival(stamped(stamp * MILLISECOND), 1000 * MILLISECOND, following)
     assert found == guess * MILLISECOND
+
+
+def test_after_a_long_pause_the_guess_stays_near_the_following_message():
+    following = Arrival(9000 * MILLISECOND, "state", stamped(0))
+    assert guess_arrival(stamped(0), 1000 * MILLISECOND, following) == 8950 * MILLISECOND

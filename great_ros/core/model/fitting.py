@@ -226,7 +226,7 @@ def _starts(fit: Fit, index: int, form: Form) -> tuple[Term, float]:
 
 
 def _reconsider(fit: Fit, index: int) -> Fit:
-    """Try each form for one input, and none, while the other inputs keep their terms."""
+    """Try the promising forms for one input, and no term, while the others keep theirs."""
     others = {each: term for each, term in fit.terms.items() if each != index}
     options = [fit.with_terms(others), fit] if index in fit.terms else [fit]
 

@@ -107,9 +107,10 @@ class Term:
         return Term(Form.FIRST, np.array([self.gain, self.dead_time + fast, math.log(slow)]))
 
     def without_zeros(self) -> "Term | None":
-        """The two poles alone, with the rest as a dead time; None without zeros or a gain.
+        """The two poles alone, with the rest as a dead time. None if it has no zeros, or no gain.
 
-        To first order in s, (1 + b T s / gain) / (λ T s + 1) is a dead time of λ T - b T / gain.
+        To first order in s, c drops out and (1 + b T s / gain) / (λ T s + 1) is a dead time of
+        λ T - b T / gain. A strong zero takes the dead time out of range, and the result fits badly.
         """
         if self.form not in (Form.LEADING, Form.ACTUATED) or not self.gain:
             return None
