@@ -96,12 +96,14 @@ class Health:
         if now - self._clock_moved_at > STALE_AFTER / 2:
             return "the clock is paused"
         topics, sampler = self._inbox.topics, self._pipeline.sampler
+        # A busy node takes no messages, so a topic is silent only once samples have stopped too.
+        # No sample is made without every output, so this hides no dead topic.
         silent = [
             f"no message on {topic.resolved} for {now - topic.heard_at:.0f} s"
             for topic in topics
             if topic.name in sampler.output_topics
             and topic.heard_at
-            and now - topic.heard_at > self._patience
+            and now - max(topic.heard_at, self._pipeline.sampled_at) > self._patience
         ]
         absent = [topic.obstacle for topic in topics if topic.obstacle]
         return "; ".join(absent or filter(None, [sampler.obstacle(), *silent]))

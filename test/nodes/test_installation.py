@@ -82,6 +82,16 @@ def test_diagnostics_warn_only_when_the_user_should_act(rig):
     assert rig.heard["status"][-1].status[0].name == f"{rig.namespace}/identifier"
 
 
+def test_an_output_is_called_silent_only_once_the_samples_have_stopped(rig):
+    # So many iterations make the node work on for a while after it has taken the last message.
+    rig.identifier(iterations=100)
+    rig.fly(300, pause=0)
+    silent = f"no message on {rig.namespace}/state for"
+    rig.says(silent)
+    messages = [each.status[0].message for each in rig.heard["status"]]
+    assert {each.partition(":")[0] for each in messages if silent in each} == {"stale"}
+
+
 def test_diagnostics_can_be_turned_off(rig):
     rig.identifier(publish_diagnostics=False)
     topics = rig.node.get_publisher_names_and_types_by_node("identifier", rig.namespace)
