@@ -3,6 +3,8 @@
 Our frequency and damping of the pitch rate stand beside those of JSBSim's own linearization.
 """
 
+from typing import Any
+
 import jsbsim
 import numpy as np
 
@@ -51,9 +53,10 @@ def excitation() -> Array:
     return commands(settings, [0])
 
 
-def main() -> None:
+def identify(seed: int) -> list[list[Any]]:
+    """Rows of the time, the speed, our frequency and JSBSim's, and our damping and JSBSim's."""
     flight, identifier = trimmed(FIRST_SPEED, ALTITUDE), Identifier(1, 1)
-    random, conditions, rows = np.random.default_rng(0), [], []
+    random, conditions, rows = np.random.default_rng(seed), [], []
     throttle, level = flight["fcs/throttle-cmd-norm"], 0.0
     for t, (dither,) in enumerate(excitation(), 1):
         # A slow pilot keeps the altitude and the wings level, and opens the throttle.
@@ -73,8 +76,13 @@ def main() -> None:
             frequency, damping = short_period(knots, feet)
             ours = [each.value if each else found.kind for each in (found.frequency, found.damping)]
             rows.append([round(t * PERIOD), round(knots), ours[0], frequency, ours[1], damping])
+    return rows
+
+
+def main() -> None:
     print_table(
-        ["time, s", "mean speed, kt", "frequency, Hz", "JSBSim's", "damping", "JSBSim's"], rows
+        ["time, s", "mean speed, kt", "frequency, Hz", "JSBSim's", "damping", "JSBSim's"],
+        identify(0),
     )
 
 

@@ -7,9 +7,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from great_ros.core.arrays import Array, all_usable, as_shape
-from great_ros.core.history import History
+from great_ros.core.history import LATEST, History
 from great_ros.core.layout import Layout
-from great_ros.core.model.stretch import Stretch
+from great_ros.core.model.dataset import Dataset
 from great_ros.core.prediction.blend import BlendedPredictor
 from great_ros.core.prediction.calibration import Mode
 from great_ros.core.prediction.features import REACH
@@ -96,7 +96,7 @@ class Identifier:
 
         # Track each sample that is now complete. Refitting and scoring can wait.
         for end in range(history.count - settled, history.count):
-            if not self.learning or self._protected or self._activity.rest > LONGEST_REST:
+            if not self.learning or self._protected or self._has_rested(end):
                 history.spare[end] = True
             if history.unbroken.item(end) >= self._layout.span:
                 self.work_ahead()
@@ -181,9 +181,9 @@ class Identifier:
 
         return fit_model(self.stretch()) if self._subspace.started else None
 
-    def stretch(self, latest: int | None = None) -> Stretch:
+    def stretch(self, latest: int | None = None) -> Dataset:
         """A copy of what `model` is fitted on, for a fit in another process."""
-        return Stretch.of(self._history, self.n_inputs, latest)
+        return Dataset.of(self._history, self.n_inputs, latest)
 
     def screened(self, count: int) -> tuple[Array, bool]:
         """Up to `count` latest rows of inputs and outputs since the last gap, as they are believed.
@@ -279,6 +279,12 @@ class Identifier:
     def _protected(self) -> bool:
         """Whether the inputs have lost their effect, as under an e-stop, and the model is kept."""
         return self.settings.keep_model and not self._acts
+
+    def _has_rested(self, end: int) -> bool:
+        """Whether this row ends a long rest. A slow ramp moves only over many rows, and is none."""
+        if self._activity.rest <= LONGEST_REST:
+            return False
+        return not self._activity.tag(self._history.values[[max(end - LATEST + 1, 0), end]])
 
     def _mirrored(self) -> bool:
         return isinstance(self._predictor, BlendedPredictor) and self._predictor.experts.mirrored()

@@ -10,9 +10,9 @@ from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import suppress
 from typing import IO
 
+from great_ros.core.model.dataset import Dataset
 from great_ros.core.model.fit import fit_model
 from great_ros.core.model.model import Model
-from great_ros.core.model.stretch import Stretch
 
 
 class Fitter:
@@ -23,7 +23,7 @@ class Fitter:
         self._waiter = ThreadPoolExecutor(1)
         self._closed = False
 
-    def submit(self, stretch: Stretch) -> "Future[Model | str | None]":
+    def submit(self, stretch: Dataset) -> "Future[Model | str | None]":
         """The result is a model, None for too little data, or what went wrong."""
         return self._waiter.submit(self._ask, stretch)
 
@@ -33,7 +33,7 @@ class Fitter:
             self._process.kill()
         self._waiter.shutdown(cancel_futures=True)
 
-    def _ask(self, stretch: Stretch) -> Model | str | None:
+    def _ask(self, stretch: Dataset) -> Model | str | None:
         try:
             if self._process is None or self._process.poll() is not None:
                 self._process = _start()

@@ -19,11 +19,14 @@ from great_ros.nodes.latched import LatchedPublisher
 from great_ros.nodes.messages import matrix_message
 from great_ros.nodes.pipeline import Pipeline
 from great_ros.signals import figures, wire
+from great_ros.signals.settings import SECOND
 
 # Between two fits, in seconds.
 PAUSE = 1.0
 # The period is judged after this many samples, and again whenever they have doubled.
 FIRST_ADVICE = 500
+# It is judged on so many of the latest.
+ADVICE_SAMPLES = 4096
 
 
 class Modelling:
@@ -46,8 +49,8 @@ class Modelling:
         self.model: Model | None = None
         self.failure = ""
         self._fitting: Future[Model | str | None] | None = None
-        self._rough_advice: Future[str] | None = None
-        self._fitted_advice: str | None = None
+        self._advising: Future[str] | None = None
+        self._advice = ""
         self._logged: dict[int, figures.Pair] = {}
         self._fitted_at, self._fitted_samples = -math.inf, -1
         self._started, self._advise_after = self._pipeline.samples, FIRST_ADVICE
@@ -60,17 +63,15 @@ class Modelling:
 
     @property
     def advice(self) -> str:
-        if self._fitted_advice is not None:
-            return self._fitted_advice
-        rough = self._rough_advice
-        return rough.result() if rough and rough.done() and not rough.exception() else ""
+        if self._advising and self._advising.done() and not self._advising.exception():
+            self._advice = self._advising.result()
+        return self._advice
 
     def tick(self, identifier: Identifier, now: float) -> None:
         samples = self._pipeline.samples
         if samples - self._started >= self._advise_after:
             self._advise_after *= 2
-            arguments = identifier.stretch(4096), identifier.settings.horizon, self._period
-            self._rough_advice = self._adviser.submit(period_advice, *arguments)
+            self._ask_for_advice(identifier)
         if self._fitting is None:
             due = now - self._fitted_at >= PAUSE and samples != self._fitted_samples
             if due and self._period and identifier.order is not None and self._wanted():
@@ -84,9 +85,17 @@ class Modelling:
             if isinstance(result, Model):
                 self.model = replace(result, signals=self._pipeline.signals())
                 self._announce(self.model)
-                # Once a fit, since for a large robot it takes longer than a sample.
-                advice = period_advice(result, identifier.settings.horizon, self._period)
-                self._fitted_advice = advice if result.terms() else None
+                if result.terms():
+                    self._ask_for_advice(identifier)
+
+    def _ask_for_advice(self, identifier: Identifier) -> None:
+        """In a thread, since for a large robot it takes longer than a sample."""
+        if aligner := self._pipeline.sampler.aligner:
+            data, horizon = identifier.stretch(ADVICE_SAMPLES), identifier.settings.horizon
+            periods = self._period, aligner.output_interval() / SECOND
+            self._advising = self._adviser.submit(
+                period_advice, data, self.model, horizon, *periods
+            )
 
     @property
     def _period(self) -> float:
@@ -145,6 +154,8 @@ def _status(pair: figures.Pair, model: Model, index: int) -> DiagnosticStatus:
     for name in figures.UNITS:
         for part, value in (pair[name] or {}).items():
             values[name if part == "value" else f"{name}_{part}"] = f"{value:.6g}"
+    if pair["fit"] is not None:
+        values["fit"] = f"{pair['fit']:.4g}"
     values |= {
         "operating_input": f"{inputs[row]:.9g}",
         "operating_output": f"{outputs[column]:.9g}",

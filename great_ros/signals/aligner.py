@@ -104,6 +104,10 @@ class Aligner:
     def event_counts(self) -> dict[str, int]:
         return {name: self.counts[name] for name in EVENTS}
 
+    def output_interval(self) -> float:
+        """How often the slowest output has a new value."""
+        return max(each.sensor_interval() or each.interval or self.period for each in self.outputs)
+
     def remarks(self) -> list[str]:
         """What is odd about the rates."""
         notes = []

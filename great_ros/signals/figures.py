@@ -5,6 +5,8 @@ from dataclasses import asdict
 from itertools import product
 from typing import TYPE_CHECKING, Any
 
+from great_ros.core.model.response import ROUGH
+
 if TYPE_CHECKING:
     from great_ros.core.model.model import Model
 
@@ -32,25 +34,36 @@ def written(estimate: dict[str, float] | None, unit: str = "") -> str:
     return f"{value:.{digits}f} ± {error:.{digits}f}{unit}"
 
 
+def written_fit(fit: float | None) -> str:
+    if fit is None:
+        return ""
+    percent = f"{math.floor(100 * fit)}%" if fit >= 0 else "below 0%"
+    return percent if fit >= ROUGH else f"{percent} (rough)"
+
+
 def summary(pair: Pair) -> str:
     figures = [
         f"{name.replace('_', ' ')} {written(pair[name], unit)}"
         for name, unit in UNITS.items()
         if pair[name]
     ]
-    return ", ".join([pair["kind"], *figures]) if figures else f"{pair['kind']}: {pair['reason']}"
+    if not figures:
+        return f"{pair['kind']}: {pair['reason']}"
+    return ", ".join([pair["kind"], *figures, f"fit {written_fit(pair['fit'])}"])
 
 
 def table(found: list[Pair]) -> list[list[str]]:
     """With a head, and without the columns that are empty throughout."""
     names = [name for name in UNITS if any(pair[name] for pair in found)]
-    return [["input", "output", "kind", *(name.replace("_", " ") for name in names)]] + [
+    head = ["input", "output", "kind", *(name.replace("_", " ") for name in names)]
+    return [head + ["fit"] * bool(names)] + [
         [
             pair["input"],
             pair["output"],
             pair["kind"],
             *(written(pair[name], UNITS[name]) for name in names),
         ]
+        + [written_fit(pair["fit"])] * bool(names)
         for pair in found
     ]
 

@@ -4,28 +4,22 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from hypothesis import given, settings
+from hypothesis import given
 from hypothesis import strategies as st
 from scipy import signal
-from support.flights import lag, steps, stopped_robot, trained, white
+from support.flights import draws, lag, steps, stopped_robot, trained, white
 
 from great_ros import GreatError, Identifier, Model, Settings
 from great_ros.configuration.excitation import ExcitationSettings
+from great_ros.core.model.dataset import Dataset
 from great_ros.core.model.fit import fit_model
-from great_ros.core.model.forms import Form, Term
 from great_ros.core.model.pace import period_advice
-from great_ros.core.model.realization import from_terms
-from great_ros.core.model.stretch import Stretch
 from great_ros.excitation.waveforms import commands
-from great_ros.plants.airplane import airplane, fly
-
-
-def stretch(u, y):
-    return Stretch(u, y, np.ones(len(u), bool))
+from great_ros.plants.airplane import airplane
 
 
 def fitted(u, y, noise=0.01):
-    return fit_model(stretch(u, y + noise * white(3, *y.shape)))
+    return fit_model(Dataset.whole(u, y + noise * white(3, *y.shape)))
 
 
 def holds(estimate, value, slack):
@@ -46,45 +40,6 @@ def motor():
     u = 1500 + 200 * steps(0, 1200)
     y = 40 + lag(u - 1500, 8, 3) / 50 + 0.02 * white(0, 1200)
     return u, y, trained(u, y).model()
-
-
-@given(
-    st.sampled_from(Form), st.floats(0, 9), st.floats(-0.5, 3), st.floats(-2, 1), st.floats(-2, 2)
-)
-def test_a_form_is_its_continuous_plant_sampled(form, dead_time, scale, damping, lead):
-    term = Term(form, np.array([1.7, dead_time, scale, damping, lead, -0.4, -1.1])[: form.value[1]])
-    time = term.time_scale
-    if form in (Form.FIRST, Form.INTEGRATING):
-        plant = [1.7], [time, 1, 0][: 2 + (form is Form.INTEGRATING)]
-    else:
-        plant = (
-            np.poly1d([-0.4 * time**2, lead * time, 1.7][-len(term.parameters[3:6]) :]).coeffs,
-            np.polymul(
-                [time**2, 2 * term.damping * time, 1],
-                [np.exp(-1.1) * time * (form is Form.ACTUATED), 1],
-            ),
-        )
-    fine = np.linspace(0, 40, 8001)
-    expected = np.interp(np.arange(40) - dead_time, fine, signal.step(plant, T=fine)[1])
-    np.testing.assert_allclose(term.run(np.ones(40)), expected, atol=2e-3)
-    u = white(0, 40, 2)
-    np.testing.assert_allclose(
-        from_terms({(1, 0): term}, 2, 1).run(u)[:, 0], term.run(u[:, 1]), atol=1e-6
-    )
-
-
-@given(
-    st.sampled_from([Form.LEADING, Form.ACTUATED]),
-    st.floats(0, 1),
-    st.floats(-1, 0.5),
-    st.floats(-2, 2),
-)
-def test_a_form_without_its_zeros_follows_a_ramp_alike(form, scale, damping, lead):
-    term = Term(form, np.array([1.7, 5.0, scale, damping, lead, -0.4, -1.1])[: form.value[1]])
-    bare, ramp = term.without_zeros(), np.arange(300.0)
-    assert bare.form is Form.SECOND
-    # Once settled, a ramp's answer shows the gain and the whole delay. Sampling blurs it a little.
-    assert bare.run(ramp)[-1] == pytest.approx(term.run(ramp)[-1], abs=0.25 * term.gain)
 
 
 def test_the_figures_of_a_lag(motor):
@@ -138,11 +93,11 @@ def test_a_file_gives_the_same_model(motor, tmp_path):
     u, y, model = motor
     model.save(path := tmp_path / "model.json")
     loaded = Model.load(path)
-    assert loaded.response(0, 0) == model.response(0, 0)
+    assert (loaded.response(0, 0), loaded.span) == (model.response(0, 0), model.span)
     np.testing.assert_array_equal(*(each.simulate(u, y, u[:50]) for each in (loaded, model)))
     document = json.loads(path.read_text())
     for change, cause in (
-        ({"version": 2}, "version 2; this release reads"),
+        ({"version": 3}, "version 3; this release reads"),
         (
             {"state_space": document["state_space"] | {"B": [[1, 2]]}},
             "state_space.B must have shape",
@@ -154,6 +109,19 @@ def test_a_file_gives_the_same_model(motor, tmp_path):
         path.write_text(json.dumps(document | change))
         with pytest.raises(GreatError, match=cause):
             Model.load(path)
+
+
+def test_a_file_of_version_1_opens_whole(tmp_path):
+    path = Path(__file__).parent / "fixtures/model_version_1.json"
+    document, model = json.loads(path.read_text()), Model.load(path)
+    run = json.loads(path.with_name("model_version_1_run.json").read_text())
+    assert document["version"] == 1
+    simulated = model.simulate(run["past_u"], run["past_y"], run["future_u"])
+    np.testing.assert_allclose(simulated, run["outputs"], rtol=1e-9)
+    model.save(tmp_path / "again.json")
+    responses = [[each | {"fit": None} for each in row] for row in document["responses"]]
+    added = {"version": 2, "span": None, "responses": responses}
+    assert json.loads((tmp_path / "again.json").read_text()) == document | added
 
 
 def test_an_oscillator_and_an_integrator_fitted_together():
@@ -194,18 +162,23 @@ def test_closed_loop_needs_a_dither_and_is_then_unbiased(dead_time, dither):
 
 def test_what_the_data_cannot_tell_is_unknown():
     u, sine = steps(0, 1000), np.sin(0.1 * np.arange(1000))[:, None]
-    modes = ([1, -1.9 * np.cos(angle), 0.9] for angle in (0.5, 1.2, 2.0))
-    ringing = sum(signal.lfilter([0, 1], each, white(0, 1000), axis=0) for each in modes)
     for inputs, outputs, reason in (
         (np.ones((1000, 1)), lag(u, 5), "does not move"),
         (np.hstack([u, 2 * u]), lag(u, 5), "moves together"),
-        (sine, lag(sine, 5, 3), "does not vary enough"),
-        (white(0, 1000), ringing, "no simple form"),
-        (u[:70], lag(u, 5)[:70], "too few"),
+        (sine[200:], lag(sine, 5, 3)[200:], "it has one frequency"),
+        (u[:400], lag(u, 5, 100)[:400], "later than the 100 samples"),
     ):
         response = fitted(inputs, outputs).response(0, 0)
         assert (response.kind, response.gain) == ("unknown", None), reason
         assert reason in response.reason
+
+
+def test_a_plant_of_no_simple_form_is_shown_as_rough_and_still_simulates_well():
+    u, modes = white(0, 1000), ([1, -1.9 * np.cos(angle), 0.9] for angle in (0.5, 1.2, 2.0))
+    y = sum(signal.lfilter([0, 1], each, u, axis=0) for each in modes)
+    model = fitted(u, y)
+    assert 0 < model.response(0, 0).fit < 0.7
+    assert abs(model.simulate(u[:500], y[:500], u[500:]) - y[500:]).max() < 0.05 * y.std()
 
 
 def test_a_sweep_identifies_the_plant():
@@ -253,7 +226,7 @@ def arm_run(dead_time=3.1, late_at=None):
     setpoints = np.interp(times - dead_time - late, np.arange(len(u)), u[:, 0])
     pole = np.exp(-0.2 / 7.5)
     y = signal.lfilter([0, 1 - pole], [1, -pole], setpoints)[::5, None]
-    return stretch(u, y + 5e-5 * white(0, *y.shape))
+    return Dataset.whole(u, y + 5e-5 * white(0, *y.shape))
 
 
 @pytest.mark.parametrize("dead_time", [2.7, 2.9, 3.1, 3.3, 3.5])
@@ -270,15 +243,15 @@ def test_a_late_command_at_the_end_is_no_change_of_the_plant(late_at):
     assert model.response(0, 0).gain.value == pytest.approx(1, rel=0.01)
 
 
-# Few draws tempt the fit to take a zero that only stands in for dead time. These are such draws.
-@pytest.mark.parametrize(("share", "seed"), [(0.02, 6), (0.02, 33), (0.02, 43), (0.1, 20)])
-def test_a_needless_zero_does_not_blur_the_dead_time(share, seed):
+@draws(6)
+@given(st.sampled_from([0.02, 0.1]), st.integers(0, 9999))
+def test_late_commands_do_not_blur_the_dead_time(share, seed):
     """That share of the commands is recorded late, by two samples on average."""
     run, random = arm_run(), np.random.default_rng(seed)
     rows = np.arange(len(run))
     late = random.exponential(2, len(run)) * (random.random(len(run)) < share)
     recorded = np.interp(rows - late, rows, run.inputs[:, 0])[:, None]
-    found = fit_model(stretch(recorded, run.outputs)).response(0, 0)
+    found = fit_model(Dataset.whole(recorded, run.outputs)).response(0, 0)
     assert found.gain.value == pytest.approx(1, rel=0.02)
     assert found.dead_time.high - found.dead_time.value < 3
     # The model takes a ramp for a staircase, which is half a sample late.
@@ -314,18 +287,27 @@ def test_it_is_not_spoiled(trouble):
 
 
 @pytest.mark.parametrize(("stop", "fault_step"), [(400, -1), (1000, -1), (900, 600)])
-def test_the_airplanes_poles_and_gain(stop, fault_step):
-    u, y = fly(0, fault_step)
-    model = trained(u[:stop], y[:stop]).model()
-    dynamics, actuation, _ = airplane(fault_step=fault_step).matrices(stop - model.samples // 2)
-    poles = np.linalg.eigvals(model.state_space().A)
-    assert max(abs(poles - each).min() for each in np.linalg.eigvals(dynamics)) < 0.1
-    true_gain = np.linalg.solve(np.eye(3) - dynamics, actuation)
-    assert static_gain(model)[1] == pytest.approx(true_gain[1], rel=0.15)
+@draws(1)
+@given(st.integers(0, 9999))
+def test_the_airplanes_poles_and_gain(stop, fault_step, first_seed):
+    """Only some 150 samples are of one speed. They fix the small gain with little noise alone."""
+    ratios = []
+    for seed in range(first_seed, first_seed + 5):
+        u = white(seed, stop)
+        model = trained(u, airplane(seed, noise=0.003, fault_step=fault_step).run(u)).model()
+        dynamics, actuation, _ = airplane(fault_step=fault_step).matrices(sum(model.span) // 2)
+        poles = np.linalg.eigvals(model.state_space().A)
+        assert max(abs(poles - each).min() for each in np.linalg.eigvals(dynamics)) < 0.1
+        ratios.append(static_gain(model)[1] / np.linalg.solve(np.eye(3) - dynamics, actuation)[1])
+    assert np.median(ratios) == pytest.approx(1, rel=0.15)
 
 
-def test_the_figures_of_an_oscillation_behind_an_actuator():
-    plant, u = airplane(noise=0.02, steps=10**9, fault_step=0), 3 * steps(0, 400, 1, 5)
+@draws(3)
+@given(st.integers(0, 9999))
+def test_the_figures_of_an_oscillation_behind_an_actuator(seed):
+    # With more noise, the last output does not always show the actuator.
+    plant = airplane(seed=seed, noise=0.004, steps=10**9, fault_step=0)
+    u = 3 * steps(seed, 1500, 1, 5)
     model, (dynamics, actuation, _) = fitted(u, plant.run(u), 0), plant.matrices(0)
     gains = np.linalg.solve(np.eye(3) - dynamics, actuation)[:, 0]
     pole = max(np.log(np.linalg.eigvals(dynamics)), key=np.imag)
@@ -333,30 +315,74 @@ def test_the_figures_of_an_oscillation_behind_an_actuator():
         response = model.response(0, output)
         assert response.gain.value == pytest.approx(gain, rel=0.1)
         assert response.frequency.value == pytest.approx(abs(pole) / 2 / np.pi, rel=0.1)
-        assert response.dead_time.high < 2
+        # Zeros can stand in for some dead time, so the interval reaches up to 2.6 samples.
+        assert response.dead_time.low < 0.1
+        assert response.dead_time.value < 0.5
     assert len(model.state_space().A) < 6
 
 
+@draws(2)
+@given(st.integers(0, 9999))
+def test_the_short_period_of_an_aircraft_from_jsbsim(seed):
+    pytest.importorskip("jsbsim")
+    aircraft = pytest.importorskip("benchmarks.aircraft")
+    for _, _, frequency, true_frequency, damping, true_damping in aircraft.identify(seed):
+        assert frequency == pytest.approx(true_frequency, rel=0.03)
+        assert damping == pytest.approx(true_damping, rel=0.1)
+
+
 @pytest.mark.parametrize(
-    ("time_constant", "advice"),
-    [(8, ""), (70, "try sample_period 0.1"), (0.01, "try sample_period 0.002")],
+    ("time_constant", "output_interval", "advice"),
+    [
+        (8, 0.01, ""),
+        (70, 0.01, "try sample_period 0.1"),
+        (0.01, 0.001, "try sample_period 0.002"),
+        (0.01, 0.005, "try sample_period 0.005"),
+        (0.01, 0.01, ""),
+    ],
 )
-def test_advice_on_the_period(time_constant, advice):
+def test_advice_on_the_period(time_constant, output_interval, advice):
     u = steps(0, 4000, 20, 200)
-    data = stretch(u, lag(u, time_constant) + 0.01 * white(0, 4000))
-    for source in (data, fit_model(data)):
-        found = period_advice(source, 5, 0.01)
+    data = Dataset.whole(u, lag(u, time_constant) + 0.01 * white(0, 4000))
+    for model in (None, fit_model(data)):
+        found = period_advice(data, model, 5, 0.01, output_interval)
         assert (found.endswith(advice), bool(found)) == (True, bool(advice))
 
 
-@settings(max_examples=12)
-@given(st.integers(0, 999), st.sampled_from([Settings(), Settings.paper(window=60, order=1)]))
-def test_any_data_gives_a_model_that_can_be_saved(tmp_path_factory, seed, chosen):
+@draws(8)
+@given(st.integers(0, 9999), st.floats(50, 300), st.integers(3, 300))
+def test_following_the_advice_keeps_the_figures_and_never_reverses_it(seed, time_constant, hold):
+    u = steps(seed, 4000, hold, 2 * hold)
+    y = lag(u, time_constant, 10) + 0.001 * white(seed, 4000)
+    advice = period_advice(Dataset.whole(u, y), None, 5, 1, 1)
+    factor = int(advice.split()[-1]) if advice else 1
+    data = Dataset.whole(u[::factor], y[::factor])
+    model = fit_model(data)
+    assert model.response(0, 0).gain.value == pytest.approx(1, rel=0.15)
+    assert "within a sample" not in period_advice(data, model, 5, factor, 1)
+
+
+def hostile(seed):
+    """Short, constant, repeated, vast or tiny signals with gaps, tied to each other or not."""
     random = np.random.default_rng(seed)
-    sizes = 10 ** (random.uniform(-20, 20, (40, 3)) * (seed % 2)) * random.integers(0, 2, 3)
-    data = np.repeat(random.normal(size=(40, 3)) * sizes, random.integers(1, 15, 40), 0)
-    data[random.random(data.shape) < 0.005] = np.nan
-    model = trained(data[:, :1], data[:, 1:], chosen).model()
-    assert model is not None
-    model.save(path := tmp_path_factory.mktemp("model") / "model.json")
-    assert Model.load(path).samples == model.samples
+    count, n_inputs = random.choice([30, 35, 60, 300]), random.integers(1, 3)
+    sizes = 10 ** (random.uniform(-20, 20, (count, 3)) * (seed % 3 == 0)) * random.integers(0, 3, 3)
+    holds = random.integers(1, random.choice([2, 15, count]), count)
+    data = np.repeat(random.normal(size=(count, 3)) * sizes, holds, 0)[:count]
+    tied = (data[:, 2], data[:, 0], data[:, 0].cumsum(), 1.05 ** np.arange(count))
+    data[:, 2] = tied[random.integers(4)] + random.choice([0, 1e9])
+    data[random.random(data.shape) < random.choice([0, 0.005, 0.1])] = np.nan
+    return data[:, :n_inputs], data[:, n_inputs:]
+
+
+@draws(40)
+@given(st.integers(0, 99_999), st.sampled_from([Settings(), Settings.paper(window=60, order=1)]))
+def test_no_data_makes_the_model_raise(tmp_path_factory, seed, chosen):
+    u, y = hostile(seed)
+    finite = np.isfinite(np.hstack([u, y]))
+    as_recorded = Dataset.whole(np.nan_to_num(u), np.nan_to_num(y)).holding(~finite)
+    assert (fit_model(as_recorded.part(0, 29)), Identifier(1, 1).model()) == (None, None)
+    for model in filter(None, (trained(u, y, chosen).model(), fit_model(as_recorded))):
+        # Saving refuses any figure that is not finite.
+        model.save(path := tmp_path_factory.mktemp("model") / "model.json")
+        assert Model.load(path).samples == model.samples

@@ -10,7 +10,7 @@ from std_srvs.srv import Trigger
 from support.flights import lag, steps, white
 from support.processes import children
 
-from great_ros.core.model.stretch import Stretch
+from great_ros.core.model.dataset import Dataset
 from great_ros.nodes.fitter import Fitter
 
 
@@ -36,6 +36,7 @@ def test_the_figures_are_published_and_logged_only_for_a_listener(rig):
     pair = rig.until(lambda: first_pair(rig))
     assert (pair["output"], pair["kind"]) == ("state.position[a]", "first order")
     figures = [float(pair[name]) for name in ("gain", "time_constant", "dead_time")]
+    assert 0.95 < float(pair["fit"]) < 1
     np.testing.assert_allclose(figures, [1, 0.3, 0.1], rtol=0.02)
     assert rig.heard["responses"][-1].status[2].message.startswith("no effect")
     matrix = rig.until(lambda: rig.heard["model"])[-1]
@@ -80,7 +81,7 @@ def test_a_reset_withdraws_the_latched_model(rig):
 
 def test_the_fitter_shows_its_tracebacks_and_outlasts_a_ctrl_c(capfd):
     with closing(Fitter()) as fitter:
-        unequal = Stretch(np.ones((300, 1)), np.ones((300, 1)), np.ones(200, bool))
+        unequal = Dataset.whole(np.ones((300, 1)), np.ones((200, 1)))
         assert fitter.submit(unequal).result().startswith("ValueError")
         assert "in fit_model" in capfd.readouterr().err
         fitter._process.send_signal(signal.SIGINT)

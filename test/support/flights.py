@@ -1,6 +1,7 @@
 """Run an identifier over recorded arrays."""
 
 import numpy as np
+from hypothesis import Phase, settings
 from scipy.signal import lfilter
 
 from great_ros import Identifier
@@ -8,6 +9,11 @@ from great_ros.plants.airplane import relative_error
 
 # A flight's stamps, in nanoseconds.
 START, PERIOD = 1_700_000_000 * 10**9, 50_000_000
+
+
+def draws(count):
+    """For a property whose every example fits a model. Shrinking a failure would take minutes."""
+    return settings(max_examples=count, phases=[Phase.generate])
 
 
 def trained(u, y, settings=None):

@@ -1,17 +1,27 @@
-"""A difference equation for all outputs, chosen by how it runs on data that it has not seen."""
+"""An ARX model: one difference equation for all outputs, fitted by robust ridge regression.
 
-from collections.abc import Iterator
+It has more poles than a transfer function, and it can go on from any measured past. Its number of
+lags and its ridge are chosen by cross-validation of the free run.
+"""
+
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import product
 
 import numpy as np
 
 from great_ros.core.arrays import Array, Indices
-from great_ros.core.model.stretch import Stretch, lagged
+from great_ros.core.model.dataset import Dataset
+from great_ros.core.model.regression import solve
 
-LAGS = (1, 2, 3, 5, 8, 12, 20)
-RIDGES = (1e-8, 0.1)
-FOLDS, FREE_RUN, STARTS = 5, 40, 200
+LAGS, RIDGES, FOLDS = (1, 2, 5, 12, 20), (1e-8, 0.1), 5
+# An equation needs so many rows per regressor, and has at most so many regressors.
+ROWS_PER_REGRESSOR, MOST_REGRESSORS = 3, 400
+# Errors beyond this many times the usual one count as if they were that large. Finding the usual
+# one takes a few rounds.
+OUTLYING, ROUNDS = 3.0, 3
+# Free runs of so many steps, from so many rows, judge an equation.
+FREE_RUN, STARTS = 40, 200
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,130 +66,137 @@ class Arx:
         ).transpose(1, 2, 0)
 
 
-class Trials:
-    """Free runs from rows spread over a stretch."""
+class FreeRuns:
+    """Runs on the inputs alone from some rows of a dataset, and what was measured after them."""
 
-    def __init__(self, stretch: Stretch, starts: Indices) -> None:
-        self.stretch, self.starts, self._ahead = stretch, starts, range(-1, -FREE_RUN - 1, -1)
-        self.truth = lagged(stretch.outputs, starts, self._ahead)
-        self.counted = lagged(stretch.usable, starts, self._ahead)[..., None]
+    def __init__(self, data: Dataset, starts: Indices) -> None:
+        self._data, self.starts, ahead = data, starts, -np.arange(1, FREE_RUN + 1)
+        self.input_moves = _lagged(data.inputs, starts, ahead) - data.inputs[starts, None]
+        self._measured = _lagged(data.outputs, starts, ahead)
+        # A run counts up to the first row that is no evidence.
+        usable = _lagged(np.append(data.usable, False), starts, ahead)
+        self._counted = np.minimum.accumulate(usable, axis=1)[..., None]
 
     @classmethod
-    def over(cls, stretch: Stretch) -> "Trials":
-        rows = (
-            stretch.active(100)
-            if len(stretch.active(100)) > 100
-            else np.flatnonzero(stretch.usable)
-        )
-        rows = rows[(rows < len(stretch) - FREE_RUN) & (rows >= min(max(LAGS), len(stretch) // 4))]
-        return cls(stretch, rows[:: len(rows) // STARTS + 1])
+    def over(cls, data: Dataset) -> "FreeRuns":
+        rows = _training_rows(data)
+        return cls(data, rows[:: len(rows) // STARTS + 1])
 
     def run(self, arx: Arx, held: bool = False) -> Array:
-        lags = np.arange(len(arx.from_inputs) - 2, -FREE_RUN - 1, -1)
-        inputs = lagged(self.stretch.inputs, self.starts, lags.clip(0) if held else lags)
-        return arx.run(
-            lagged(self.stretch.outputs, self.starts, range(len(arx.from_outputs))[::-1]), inputs
-        )
-
-    def input_moves(self) -> Array:
-        inputs = self.stretch.inputs
-        return lagged(inputs, self.starts, self._ahead) - inputs[self.starts, None]
+        """With the recorded inputs, or with each start's input held."""
+        ages = np.arange(len(arx.from_inputs) - 2, -FREE_RUN - 1, -1)
+        inputs = _lagged(self._data.inputs, self.starts, ages.clip(0) if held else ages)
+        outputs = _lagged(self._data.outputs, self.starts, np.arange(len(arx.from_outputs))[::-1])
+        return arx.run(outputs, inputs)
 
     def error(self, runs: Array) -> float:
-        """The summed norms."""
-        errors = np.nan_to_num(runs - self.truth, nan=1e9).clip(-1e9, 1e9) * self.counted
-        return float(np.sqrt(np.square(errors).sum(axis=(1, 2))).sum())
+        """The sum of the runs' error norms. One that runs away counts as a vast error."""
+        errors = np.nan_to_num(runs - self._measured, nan=1e9).clip(-1e9, 1e9) * self._counted
+        return float(np.linalg.norm(errors, axis=(1, 2)).sum())
 
 
-def regressors(inputs: Array, outputs: Array, rows: Indices, lags: int, first: Indices) -> Array:
-    """A constant, the outputs' lags from 1, and each input's from its `first`; newest first."""
-    ages = first + np.arange(lags + 2)[:, None]
-    delayed = inputs[np.maximum(rows[:, None, None] - ages, 0), np.arange(len(first))]
-    parts = np.ones(len(rows)), lagged(outputs, rows, range(1, lags + 1)), delayed
-    return np.hstack([part.reshape(len(rows), -1) for part in parts])
+@dataclass(frozen=True)
+class Knowledge:
+    """What is known of the plant beforehand."""
+
+    # Per input, the delays in samples from which on it acts on some output.
+    delays: list[set[int]]
+    # The steady gains to all outputs, of those inputs for which they are all known.
+    gains: dict[int, Array]
+    stable: bool
+    # Whether the inputs answer the outputs of their own sample. Then the reverse is ruled out.
+    feedback: bool = False
 
 
-def fit_arx(stretch: Stretch, delays: Indices, closed_loop: bool) -> tuple[Arx, float]:
-    """Return the best equation, and its error on the unseen folds of `Trials.over`.
-
-    The signals have unit spread. `delays` are by output and input; In closed loop no output answers
-    the input of its own sample, and few lags are not tried: both would take the controller in.
-    """
-    trials, rows = Trials.over(stretch), np.flatnonzero(stretch.usable)
-    rows = rows[rows >= min(max(LAGS), len(stretch) // 4)]
-    folds = np.array_split(rows, FOLDS)
-    tests = [Trials(stretch, trials.starts[np.isin(trials.starts, fold)]) for fold in folds]
-    earliest = np.full_like(delays, int(closed_loop))
-    firsts = [earliest, np.maximum(delays, earliest)][: 1 + (delays > earliest).any()]
-    scored = []
-    for first in firsts:
-        for whole, *without_fold in _candidates(stretch, folds, first, 8 if closed_loop else 1):
-            pairs = zip(tests, without_fold, strict=True)
-            error = sum(test.error(test.run(arx)) for test, arx in pairs if len(test.starts))
-            scored.append((error + 1e-6 * len(trials.starts), whole))
-    # An equation must earn its lags, and its instability all the more.
-    scored.sort(key=lambda each: each[0] * (1 + 0.001 * len(each[1].from_outputs)))
-    close = (each for each in scored if each[0] < 1.3 * scored[0][0])
-    error, best = next((each for each in close if each[1].radius < 1), scored[0])
-    # Which of the best comes first is luck, and their mean is steadier.
-    blend = _mean([each for _, each in scored[:3] if each.radius < 1 or best.radius >= 1] or [best])
-    return (blend if blend.radius < max(1, best.radius + 1e-3) else best), error
-
-
-def _mean(equations: list[Arx]) -> Arx:
-    def mean(arrays: list[Array]) -> Array:
-        total = np.zeros_like(max(arrays, key=len))
-        for each in arrays:
-            total[: len(each)] += each / len(arrays)
-        return total
-
-    return Arx(
-        *(
-            mean([getattr(each, name) for each in equations])
-            for name in ("from_outputs", "from_inputs", "constant")
-        )
-    )
-
-
-def _candidates(
-    stretch: Stretch, folds: list[Indices], first: Indices, fewest: int
-) -> Iterator[list[Arx]]:
-    """For each choice of lags and ridge: the fit on all folds, then those without each."""
-    (_, m), (_, p), inputs, outputs = (
-        stretch.inputs.shape,
-        stretch.outputs.shape,
-        stretch.inputs,
-        stretch.outputs,
-    )
-    count = sum(map(len, folds))
-    choices = [lags for lags in LAGS if 3 * lags * (m + p) < count and lags * (m + p) < 400] or [1]
-    most, grams = choices[-1], {}
-    for key in {tuple(row) for row in first}:
-        parts = []
-        for rows in folds:
-            # The target is the move, so that the ridge pulls towards hold.
-            data = np.hstack(
-                [
-                    regressors(inputs, outputs, rows, most, np.array(key)),
-                    outputs[rows] - outputs[rows - 1],
-                ]
-            )
-            parts.append(data.T @ data)
-        grams[key] = sum(parts) - np.array([0 * parts[0], *parts])
-    for lags in [each for each in choices if each >= min(fewest, most)]:
-        columns = np.r_[: 1 + lags * p, 1 + most * p : 1 + most * p + (lags + 2) * m]
-        ages = np.arange(lags + 2)[:, None]
+def fit_arx(data: Dataset, known: Knowledge) -> tuple[Arx, float]:
+    """The best equation for signals of unit spread, and its `FreeRuns.over` error when unseen."""
+    rows, starts = _training_rows(data), FreeRuns.over(data).starts
+    layouts = [_Layout(data, lags, known) for lags in LAGS]
+    most = min(len(rows) / ROWS_PER_REGRESSOR, MOST_REGRESSORS)
+    layouts = [layout for layout in layouts if layout.size <= most] or layouts[:1]
+    if known.feedback:
+        # Too few lags leave coloured errors, which the controller would pass on to the inputs.
+        layouts = layouts[-2:]
+    folds = np.array_split(np.arange(len(rows)), FOLDS)
+    tests = [FreeRuns(data, np.intersect1d(starts, rows[fold])) for fold in folds]
+    candidates = []
+    for layout in layouts:
+        table, steady = layout.table(rows), layout.steady_table(known.gains)
+        table *= _robust_weights(table, layout.size)[:, np.newaxis]
+        grams = [table[fold].T @ table[fold] for fold in folds]
+        # Each known steady state weighs as much as all the rows.
+        total = sum(grams) + len(rows) * steady.T @ steady
         for ridge in RIDGES:
-            from_outputs, constant = np.zeros((FOLDS + 1, lags, p, p)), np.zeros((FOLDS + 1, p))
-            from_inputs = np.zeros((FOLDS + 1, first.max() + lags + 2, m, p))
-            for output, row in enumerate(first):
-                gram = grams[tuple(row)][:, columns]
-                square = gram[:, :, columns] + ridge * np.eye(len(columns))
-                gains = np.linalg.solve(square, gram[:, :, output - p, None])[..., 0]
-                constant[:, output] = gains[:, 0]
-                from_outputs[..., output] = gains[:, 1 : 1 + lags * p].reshape(-1, lags, p)
-                from_inputs[:, row + ages, np.arange(m), output] = gains[:, 1 + lags * p :].reshape(
-                    -1, lags + 2, m
-                )
-            from_outputs[:, 0] += np.eye(p)
-            yield [Arx(*each) for each in zip(from_outputs, from_inputs, constant, strict=True)]
+            error = 0.0
+            for gram, test in zip(grams, tests, strict=True):
+                without_fold = layout.equation(_ridge(total - gram, layout.size, ridge))
+                error += test.error(test.run(without_fold))
+            candidates.append((layout.equation(_ridge(total, layout.size, ridge)), error))
+    candidates.sort(key=lambda candidate: candidate[1])
+    fitting = (each for each in candidates if not known.stable or each[0].radius < 1)
+    return next(fitting, candidates[0])
+
+
+class _Layout:
+    """The regressors of an equation: a constant, the outputs' past, and the inputs at some ages."""
+
+    def __init__(self, data: Dataset, lags: int, known: Knowledge) -> None:
+        self._data, self._lags = data, lags
+        ages_and_inputs = {
+            (delay + lag, index)
+            for index, delays in enumerate(known.delays)
+            for delay, lag in product({0, *delays}, range(lags + 2))
+            if delay + lag or not known.feedback
+        }
+        self._ages, self._inputs = np.transpose(sorted(ages_and_inputs))
+        self.size = 1 + lags * data.outputs.shape[1] + len(ages_and_inputs)
+
+    def table(self, rows: Indices) -> Array:
+        """The regressors, and then the target. That is the outputs' move, so a ridge holds them."""
+        outputs = _lagged(self._data.outputs, rows, np.arange(1, self._lags + 1))
+        inputs = self._data.inputs[np.maximum(rows[:, None] - self._ages, 0), self._inputs]
+        moves = self._data.outputs[rows] - outputs[:, 0]
+        return np.column_stack([np.ones(len(rows)), outputs.reshape(len(rows), -1), inputs, moves])
+
+    def steady_table(self, gains: dict[int, Array]) -> Array:
+        """Rows that say: with an input higher by 1 and the outputs by its gains, nothing moves."""
+        table = np.zeros((len(gains), self.size + self._data.outputs.shape[1]))
+        for row, (index, outputs) in zip(table, gains.items(), strict=True):
+            row[1 : self.size] = np.append(np.tile(outputs, self._lags), self._inputs == index)
+        return table
+
+    def equation(self, coefficients: Array) -> Arx:
+        """From a row of coefficients per regressor, which give the outputs' move."""
+        n_inputs, n_outputs = self._data.inputs.shape[1], self._data.outputs.shape[1]
+        constant, of_outputs, of_inputs = np.split(coefficients, [1, 1 + self._lags * n_outputs])
+        from_outputs = of_outputs.reshape(self._lags, n_outputs, n_outputs).copy()
+        from_outputs[0] += np.eye(n_outputs)
+        from_inputs = np.zeros((self._ages.max() + 1, n_inputs, n_outputs))
+        from_inputs[self._ages, self._inputs] = of_inputs
+        return Arx(from_outputs, from_inputs, constant[0])
+
+
+def _training_rows(data: Dataset) -> Indices:
+    rows = data.unbroken(max(LAGS))
+    return rows if len(rows) > data.usable.sum() / 2 else np.flatnonzero(data.usable)[1:]
+
+
+def _ridge(gram: Array, size: int, ridge: float) -> Array:
+    """Regress the last columns of a table on its first `size`, given its Gram matrix."""
+    return solve(gram[:size, :size] + ridge * np.eye(size), gram[:size, size:])
+
+
+def _robust_weights(table: Array, size: int) -> Array:
+    """Per row, the factor that brings an outlying error down to the limit."""
+    weights, spreads = np.ones(len(table)), table[:, size:].std(axis=0) + 1e-100
+    for _ in range(ROUNDS):
+        weighted = table * weights[:, None]
+        misses = table[:, size:] - table[:, :size] @ _ridge(weighted.T @ weighted, size, RIDGES[0])
+        errors = np.linalg.norm(misses / spreads, axis=1) + 1e-100
+        weights = np.minimum(OUTLYING * np.sqrt(np.mean(np.square(weights * errors))) / errors, 1)
+    return weights
+
+
+def _lagged(values: np.ndarray, rows: Indices, ages: Indices) -> Array:
+    """(rows, ages, …) of earlier values. Beyond either end, the row at that end stands in."""
+    return values.take(rows[:, None] - ages, axis=0, mode="clip")

@@ -14,12 +14,13 @@ from scipy.signal import StateSpace
 from great_ros.atomic import atomic_path
 from great_ros.core.arrays import Array, all_usable, as_shape
 from great_ros.core.model.arx import Arx
-from great_ros.core.model.forms import Term
+from great_ros.core.model.findings import Finding
 from great_ros.core.model.realization import System
-from great_ros.core.model.responses import Estimate, Finding, Response
+from great_ros.core.model.response import Estimate, Response
+from great_ros.core.model.transfer import TransferFunction
 from great_ros.errors import FileError, UsageError
 
-FORMAT, VERSION = "great_ros model", 1
+FORMAT, VERSION = "great_ros model", 2
 MOST_BYTES = 64 * 2**20
 
 
@@ -32,7 +33,8 @@ class OperatingPoint(NamedTuple):
 class Model:
     """A frozen linear model in the user's units, whose times are in samples.
 
-    `samples` is how many it rests on, and `signals` what its file records of them.
+    It rests on so many `samples`. `span` has the times of the first and the last of them, if they
+    are known. `signals` is what its file records of them.
     """
 
     operating_point: OperatingPoint
@@ -41,6 +43,7 @@ class Model:
     _arx: Arx = field(repr=False)
     _findings: list[list[Finding]] = field(repr=False)
     signals: dict[str, Any] = field(default_factory=dict)
+    span: tuple[int, int] | None = None
 
     def __post_init__(self) -> None:
         for array in self.operating_point:
@@ -50,9 +53,10 @@ class Model:
         """How an output answers an input, each counted from 0."""
         return self.finding(input, output).response
 
-    def terms(self) -> list[Term]:
-        """The simple forms behind the figures. A file does not keep them."""
-        return [each.term for row in self._findings for each in row if each.term]
+    def terms(self) -> list[TransferFunction]:
+        """The transfer functions behind the figures. A file does not keep them."""
+        findings = (finding for row in self._findings for finding in row)
+        return [each.transfer_function for each in findings if each.transfer_function]
 
     def finding(self, input: int, output: int) -> Finding:
         for name, index, values in zip(
@@ -88,6 +92,7 @@ class Model:
             "version": VERSION,
             "signals": self.signals,
             "samples": self.samples,
+            "span": self.span,
             "operating_point": {
                 name: each.tolist() for name, each in self.operating_point._asdict().items()
             },
@@ -110,10 +115,10 @@ class Model:
             if len(text) > MOST_BYTES:
                 raise FileError(f"{path} is larger than the limit of {MOST_BYTES >> 20} MiB")
             document = json.loads(text)
-            if (document["format"], document["version"]) != (FORMAT, VERSION):
+            if document["format"] != FORMAT or document["version"] not in range(1, VERSION + 1):
                 found = f"{document['format']!r} version {document['version']!r}"
                 raise FileError(
-                    f"{path} is {found}; this release reads {FORMAT!r} version {VERSION}"
+                    f"{path} is {found}; this release reads {FORMAT!r} up to version {VERSION}"
                 )
             return _from_document(document)
         except OSError as error:
@@ -152,7 +157,13 @@ def _from_document(document: dict[str, Any]) -> Model:
     findings = [[Finding(_response(each)) for each in row] for row in document["responses"]]
     if [len(row) for row in findings] != [p] * m or len(arx.from_inputs) < 2:
         raise ValueError(f"it does not fit {m} inputs and {p} outputs")
-    return Model(point, int(document["samples"]), system, arx, findings, dict(document["signals"]))
+    # Version 1 lacks only the span and each response's fit.
+    span = None
+    if document.get("span") is not None:
+        first, last = map(int, document["span"])
+        span = first, last
+    samples, signals = int(document["samples"]), dict(document["signals"])
+    return Model(point, samples, system, arx, findings, signals, span)
 
 
 def _response(fields: dict[str, Any]) -> Response:

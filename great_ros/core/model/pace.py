@@ -1,43 +1,75 @@
-"""Whether the sample period suits the plant."""
+"""Whether the sample period suits the predictions."""
 
 import math
-from itertools import product
 
-from great_ros.core.model.forms import Form, Term
+import numpy as np
+
+from great_ros.core.arrays import Array
+from great_ros.core.model.cleaning import without_glitches
+from great_ros.core.model.dataset import Dataset
 from great_ros.core.model.model import Model
-from great_ros.core.model.scan import survey
-from great_ros.core.model.stretch import Stretch
+from great_ros.core.model.problem import Problem
+from great_ros.core.model.search import best_match
+from great_ros.core.model.selection import CONVINCING, FIRST_ORDER, INTEGRATING, without_inputs
+from great_ros.core.model.transfer import TransferFunction
 
-# A response that takes this many horizons is slow, and one that takes this many samples is fast.
-SLOW, FAST = 8.0, 0.4
+# A response that takes this many horizons is slow, and a lag of this many samples is quick.
+SLOW, QUICK = 8.0, 0.4
+# A longer period is the present one times one of these.
+FACTORS = (2, 5, 10, 20, 50, 100, 200)
+# It must leave so many samples in all, and so many per cycle of the inputs' quickest motion. That
+# is the frequency below which they have this share of their power.
+FEWEST_SAMPLES, SAMPLES_PER_CYCLE, POWER_SHARE = 150, 4, 0.9
+# A shorter period is about this many times shorter.
+SHORTER = 5
 
 
-def period_advice(source: Model | Stretch, horizon: int, period: float) -> str:
-    """Name a better sample period, or return "". A stretch gives a rough answer quickly."""
-    terms = source.terms() if isinstance(source, Model) else _strongest_terms(source)
-    lengths = [max(term.dead_time, 0) + term.time_constant() for term in terms]
+def period_advice(
+    data: Dataset, model: Model | None, horizon: int, period: float, output_interval: float
+) -> str:
+    """Name a better sample period that keeps the figures right, or return "".
+
+    Without a model's figures, a quick scan of the data stands in for them.
+    """
+    functions = (model and model.terms()) or _scanned(data)
+    lengths = [max(each.shape.dead_time, 0) + each.time_constant() for each in functions]
     if lengths and min(lengths) > SLOW * horizon:
-        return (
-            f"the horizon covers only {horizon / min(lengths):.0%} of the time that the outputs "
-            f"take to answer; try sample_period {_rounded(period * min(lengths) / horizon)}"
+        quickest = max(_bandwidth(values) for values in data.inputs.T)
+        most = min(
+            min(lengths) / horizon, len(data) / FEWEST_SAMPLES, 1 / (SAMPLES_PER_CYCLE * quickest)
         )
-    if lengths and max(lengths) < FAST and all(term.form is not Form.INTEGRATING for term in terms):
-        return (
-            "the response is over within a sample; if the outputs come often enough, "
-            f"try sample_period {_rounded(period / 5)}"
-        )
+        if factors := [factor for factor in FACTORS if factor <= most]:
+            return (
+                f"the horizon covers only {horizon / min(lengths):.0%} of the time that the "
+                f"outputs take to answer; try sample_period {period * factors[-1]:g}"
+            )
+    if lengths and all(map(_is_quick, functions)) and round(period / output_interval) > 1:
+        shorter = output_interval * math.ceil(round(period / output_interval) / SHORTER)
+        return f"the response is over within a sample; try sample_period {shorter:.3g}"
     return ""
 
 
-def _strongest_terms(stretch: Stretch) -> list[Term]:
-    if stretch.usable.sum() < 100:
+def _is_quick(function: TransferFunction) -> bool:
+    shape = function.shape
+    return shape.structure.settles and shape.dead_time < 1 and function.time_constant() < QUICK
+
+
+def _scanned(data: Dataset) -> list[TransferFunction]:
+    """Per output, the shape of its strongest answer to an input, if that is beyond doubt."""
+    if data.usable.sum() < FEWEST_SAMPLES:
         return []
-    found = (survey(stretch, output).values() for output in range(stretch.outputs.shape[1]))
-    return [max(each, key=lambda match: match[1])[0] for each in found if each]
+    data, functions = without_glitches(data), []
+    for output in range(data.outputs.shape[1]):
+        problem = Problem.of(data, output, closed_loop=True)
+        noise, grid = without_inputs(problem).noise, FIRST_ORDER + INTEGRATING
+        matches = [best_match(problem, index, grid, noise) for index in range(len(problem.inputs))]
+        shape, saving = max(matches, key=lambda match: match.saving)
+        if saving > CONVINCING:
+            functions.append(TransferFunction(shape, np.ones(1)))
+    return functions
 
 
-def _rounded(period: float) -> str:
-    """The nearest below of 1, 2 and 5 times a power of ten."""
-    power = math.floor(math.log10(period))
-    choices = (digit * 10.0**each for each, digit in product((power - 1, power), (1, 2, 5)))
-    return f"{max(each for each in choices if each <= 1.01 * period):g}"
+def _bandwidth(values: Array) -> float:
+    """In cycles per sample."""
+    power = np.square(np.abs(np.fft.rfft(values - values.mean()))).cumsum()
+    return max(int(power.searchsorted(POWER_SHARE * power[-1])), 1) / len(values)

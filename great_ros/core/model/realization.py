@@ -1,4 +1,4 @@
-"""The smallest state space that runs about as well as the difference equation."""
+"""State spaces: that of the transfer functions, and those of an ARX model."""
 
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
@@ -6,13 +6,15 @@ from typing import NamedTuple
 import numpy as np
 from scipy.linalg import block_diag
 
-from great_ros.core.arrays import Array, Indices
-from great_ros.core.model.arx import FREE_RUN, Arx, Trials
-from great_ros.core.model.forms import Term
+from great_ros.core.arrays import Array
+from great_ros.core.model.arx import Arx
+from great_ros.core.model.transfer import TransferFunction
 
+# The Hankel matrix has this many block rows, as far as its size allows.
+BLOCK_ROWS, LARGEST_HANKEL = 80, 400
 MOST_STATES = 40
-# The simple forms are more exact, which is worth this many states.
-FEW_STATES = 5
+# A coefficient this much smaller than the largest is rounding, and needs no state.
+ROUNDING = 1e-9
 
 
 class System(NamedTuple):
@@ -34,80 +36,64 @@ class System(NamedTuple):
         return outputs
 
 
-def realize(arx: Arx, trials: Trials, unseen_error: float, simple: System | None) -> System:
-    """Take the simple forms if they will do, and else the lowest order that does.
-
-    The forms repeat the poles that outputs share, so far fewer states go before them.
-    """
-    held, moves = trials.run(arx, held=True), trials.input_moves()
-    # The equation has seen these trials, so its error on them is too good to ask of others.
-    seen_error = trials.error(trials.run(arx))
-    limit = 1.02 * np.sqrt(seen_error * max(unseen_error, seen_error)) + 1e-3 * trials.error(held)
-    delays = arx.from_inputs.any(axis=2).argmax(axis=0).clip(1) - 1
-    ranked = [(float(len(each.a)), each) for each in _by_order(arx, delays)]
-    if simple:
-        states = len(simple.a)
-        ranked.append((min(states * (1 - 1 / len(simple.c)), states - FEW_STATES), simple))
-    for _, system in sorted(ranked, key=lambda each: each[0]):
-        if trials.error(held + system.run(moves)) <= limit:
-            return system
-    return _observer_form(arx)
-
-
-def from_terms(terms: dict[tuple[int, int], Term], n_inputs: int, n_outputs: int) -> System:
-    """One block of states for each pair of an input and an output."""
+def from_transfer_functions(
+    functions: dict[tuple[int, int], TransferFunction], n_inputs: int, n_outputs: int
+) -> System:
+    """One block of states in observer form per (input, output), fed through its dead time."""
     blocks, taps = [], []
-    for (index, output), term in terms.items():
-        delay, numerator, denominator = term.transfer()
-        matter = np.flatnonzero(np.abs(numerator) > 1e-9 * np.abs(numerator).max())
-        size = max(len(denominator) - 1, matter[-1] + 1)
-        dynamics = np.eye(size, k=1)
-        dynamics[: len(denominator) - 1, 0] = -denominator[1:]
-        blocks.append(
-            (dynamics, numerator[:size, None], np.outer(np.eye(n_outputs)[output], np.eye(size)[0]))
-        )
-        taps.append((index, delay - 1))
-    a, b, c = zip(*blocks, strict=True)
-    core = System(block_diag(*a), block_diag(*b), np.hstack(c), np.zeros((n_outputs, len(taps))))
+    for (index, output), function in functions.items():
+        delay, numerators, denominator = function.shape.sampled
+        numerator = function.numerator @ numerators
+        if delay and abs(numerator[-1]) <= ROUNDING * np.abs(numerator).max():
+            # At a whole dead time, the block's own first step is one sample of the delay.
+            delay, numerator = delay - 1, np.append(0, numerator[:-1])
+        block = _observer_form(-denominator[1:, None, None], numerator[:, None, None])
+        into_output = np.eye(n_outputs)[:, [output]]
+        blocks.append((block.a, block.b, into_output @ block.c, into_output @ block.d))
+        taps.append((index, delay))
+    a, b, c, d = zip(*blocks, strict=True)
+    core = System(block_diag(*a), block_diag(*b), np.hstack(c), np.hstack(d))
     return _with_delays(core, taps, n_inputs)
 
 
-def _by_order(arx: Arx, delays: Indices) -> Iterator[System]:
-    """Ho and Kalman's realizations of the pulse response."""
+def realizations(arx: Arx, delays: list[int]) -> Iterator[System]:
+    """Ho and Kalman's realizations of the pulse response by rising order, then the equation itself.
+
+    Each input's delay is taken out first, since a short Hankel matrix could not hold it.
+    """
     _, m, p = arx.from_inputs.shape
-    rows = max(min(2 * FREE_RUN, 400 // max(m, p)), 2)
-    pulses = arx.pulse_response(2 * rows + 1 + delays.max())
+    rows = max(min(BLOCK_ROWS, LARGEST_HANKEL // max(m, p)), 2)
+    pulses = arx.pulse_response(2 * rows + 1 + max(delays))
     pulses = np.stack(
         [pulses[delay:, :, index][: 2 * rows + 1] for index, delay in enumerate(delays)], axis=2
     )
-    if not np.abs(pulses).max() < 1e9:
-        return
-    places = 1 + np.add.outer(range(rows), range(rows))
-    hankel, shifted = (
-        pulses[each].transpose(0, 2, 1, 3).reshape(rows * p, -1) for each in (places, places + 1)
-    )
-    left, values, right = np.linalg.svd(hankel, full_matrices=False)
-    for order in range(1, min(MOST_STATES, int((values > 1e-10 * values[0]).sum())) + 1):
-        root = np.sqrt(values[:order])
-        dynamics = (left[:, :order] / root).T @ shifted @ (right[:order].T / root)
-        if np.abs(np.linalg.eigvals(dynamics)).max() < (1 if arx.radius < 1 else arx.radius + 1e-3):
-            core = System(
-                dynamics, root[:, None] * right[:order, :m], left[:p, :order] * root, pulses[0]
-            )
-            yield _with_delays(core, list(enumerate(delays)), m)
+    if np.abs(pulses).max() < 1 / ROUNDING:
+        steps = 1 + np.add.outer(range(rows), range(rows))
+        hankel, shifted = (
+            pulses[each].transpose(0, 2, 1, 3).reshape(rows * p, -1) for each in (steps, steps + 1)
+        )
+        left, values, right = np.linalg.svd(hankel, full_matrices=False)
+        for order in range(1, min(MOST_STATES, int((values > ROUNDING * values[0]).sum())) + 1):
+            root = np.sqrt(values[:order])
+            a = (left[:, :order] / root).T @ shifted @ (right[:order].T / root)
+            b, c = root[:, None] * right[:order, :m], left[:p, :order] * root
+            # A truncation must not turn a stable equation into an unstable system.
+            if arx.radius >= 1 or np.abs(np.linalg.eigvals(a)).max() < 1:
+                yield _with_delays(System(a, b, c, pulses[0]), list(enumerate(delays)), m)
+    yield _observer_form(arx.from_outputs, arx.from_inputs)
 
 
-def _observer_form(arx: Arx) -> System:
-    """The equation itself."""
-    reach, m, p = arx.from_inputs.shape
-    size = max(len(arx.from_outputs), reach - 1)
+def _observer_form(from_outputs: Array, from_inputs: Array) -> System:
+    """The state space of a difference equation, whose arrays are laid out as in `Arx`."""
+    reach, m, p = from_inputs.shape
+    size = max(len(from_outputs), reach - 1)
     feedback, feed = np.zeros((size, p, p)), np.zeros((size, m, p))
-    feedback[: len(arx.from_outputs)], feed[: reach - 1] = arx.from_outputs, arx.from_inputs[1:]
-    feed += arx.from_inputs[0] @ feedback
+    feedback[: len(from_outputs)], feed[: reach - 1] = from_outputs, from_inputs[1:]
+    feed += from_inputs[0] @ feedback
     dynamics = np.eye(size * p, k=p)
     dynamics[:, :p] = feedback.swapaxes(1, 2).reshape(-1, p)
     return System(
-        dynamics, feed.swapaxes(1, 2).reshape(-1, m), np.eye(p, size * p), arx.from_inputs[0].T
+        dynamics, feed.swapaxes(1, 2).reshape(-1, m), np.eye(p, size * p), from_inputs[0].T
     )
 
 

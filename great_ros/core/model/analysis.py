@@ -1,0 +1,81 @@
+"""Fits every output of a dataset, and finds the part that stands for the plant as it is now."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from great_ros.core.arrays import Array
+from great_ros.core.model import changes
+from great_ros.core.model.cleaning import without_jumps
+from great_ros.core.model.dataset import Dataset, spread
+from great_ros.core.model.experiment import FEWEST_SAMPLES, is_closed_loop, obstacle
+from great_ros.core.model.findings import Finding, find, unknown
+from great_ros.core.model.pem import Fit
+from great_ros.core.model.problem import Problem
+from great_ros.core.model.response import ROUGH
+from great_ros.core.model.selection import select, with_some_input
+
+# A part's own model is better if it leaves less than this share of the error.
+BETTER = 0.6
+
+
+@dataclass(frozen=True)
+class Analysis:
+    """A dataset's fits by output, and its findings by input and then by output."""
+
+    data: Dataset
+    closed_loop: bool
+    fits: list[Fit]
+    findings: list[list[Finding]]
+
+    def free_run_fits(self) -> Array:
+        """The free runs' fits, with 0 for an output that has no figures."""
+        fits = [[each.response.fit or 0.0 for each in row] for row in self.findings]
+        return np.max(fits, axis=0)
+
+    def errors_since(self, time: int) -> Array:
+        """Per output, the spread of the disturbance from this time on, in the user's units."""
+        later = self.data.times[self.data.usable] >= time
+        spreads = [fit.disturbance[later].std() for fit in self.fits]
+        return spreads * spread(self.data.outputs[self.data.usable])
+
+
+def latest_plant(data: Dataset) -> Analysis:
+    """The analysis of all the data or, if the plant has changed, of its latest good part."""
+    whole = analyse(data)
+    mended = without_jumps(data, whole.fits)
+    if FEWEST_SAMPLES <= mended.usable.sum() < data.usable.sum():
+        data, whole = mended, analyse(mended)
+    fewest_rows = changes.FEWEST_ROWS * data.inputs.shape[1]
+    # An input that acts in only a small part does not show in the whole, so it is tested anyway.
+    for start, stop in changes.parts(data, [with_some_input(fit) for fit in whole.fits]):
+        if (part := data.part(start, stop)).usable.sum() >= fewest_rows:
+            candidate = latest_plant(part)
+            if _is_better(candidate, whole, is_latest=stop == len(data)):
+                return candidate
+    return whole
+
+
+def _is_better(part: Analysis, whole: Analysis, is_latest: bool) -> bool:
+    """Whether on some output the part has good figures, and much smaller errors than the whole.
+
+    The latest part is compared on its own rows, where a change shows. An earlier one is compared
+    with all rows, so that it wins where what came after it was junk.
+    """
+    since = part.data.times[part.data.usable][0] if is_latest else 0
+    has_smaller_errors = part.errors_since(since) < BETTER * whole.errors_since(since)
+    return bool((has_smaller_errors & (part.free_run_fits() >= ROUGH)).any())
+
+
+def analyse(data: Dataset) -> Analysis:
+    closed_loop, outputs = is_closed_loop(data), range(data.outputs.shape[1])
+    fits = [select(Problem.of(data, output, closed_loop)) for output in outputs]
+    # The fits are between signals of unit spread.
+    units = spread(data.outputs[data.usable]) / spread(data.inputs)[:, np.newaxis]
+    findings = []
+    for index in range(data.inputs.shape[1]):
+        if reason := obstacle(data, index):
+            findings.append([unknown(reason) for _ in outputs])
+        else:
+            findings.append([find(fits[each], index, units[index, each]) for each in outputs])
+    return Analysis(data, closed_loop, fits, findings)

@@ -1,0 +1,78 @@
+"""The noise model: an autoregressive process whose innovations follow Student's t distribution.
+
+    D(q) v = e
+
+The filter D predicts the disturbance v from its own past, and leaves the prediction errors e.
+Student's t has heavy tails, so that a row with a large error counts for little.
+"""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from great_ros.core.arrays import Array
+from great_ros.core.model.regression import past, solve
+
+# D looks back this many rows at most, and no more than one per so many rows of data.
+HIGHEST_ORDER, ROWS_PER_LAG = 8, 20
+# The ν of Student's t. Up to one row in ν + 1 can be an outlier.
+DEGREES_OF_FREEDOM = 5
+# The scale and the weights depend on each other, and are updated in turn so many times.
+SCALE_ROUNDS = 3
+
+
+@dataclass(frozen=True, eq=False)
+class Noise:
+    # D's coefficients, from the 1 at lag 0 on.
+    filter: Array
+    # The squared scale s² of the errors, and each row's weight.
+    variance: float
+    weights: Array
+    # -2 log likelihood of the errors, plus BIC's penalty for D's coefficients.
+    deviance: float
+
+    @classmethod
+    def white(cls, values: Array) -> "Noise":
+        """No filter and equal weights. Under this, a fit is plain least squares on the free run."""
+        variance = float(np.mean(np.square(values))) + 1e-100
+        return cls(np.ones(1), variance, np.ones(len(values)), len(values) * math.log(variance))
+
+    def whiten(self, signals: Array) -> Array:
+        """Apply D to a signal, or to each row of signals."""
+        if signals.ndim == 1:
+            return np.convolve(signals, self.filter)[: len(signals)]
+        return np.array([self.whiten(signal) for signal in signals])
+
+    def updated(self, disturbance: Array, floor: float, correction: float) -> "Noise":
+        """The noise model of a disturbance, after one round of expectation maximization.
+
+        White noise of the variance `floor` is thought added to the disturbance, so that no fit
+        gains by explaining finer details. `correction` is the white-noise correction of linear
+        prediction: D leaves alone whatever is below that share of the disturbance's variance.
+        """
+        rows, nu = len(disturbance), DEGREES_OF_FREEDOM
+        lags = past(disturbance, range(1 + min(HIGHEST_ORDER, rows // ROWS_PER_LAG)))
+        gram = (lags * self.weights) @ lags.T
+        gram += (rows * floor + (correction + 1e-12) * gram[0, 0]) * np.eye(len(gram))
+        order = _best_order(gram, rows)
+        used = slice(1, order + 1)
+        whitening = np.concatenate([[1], -solve(gram[used, used], gram[used, 0])])
+
+        squares = np.square(whitening @ lags[: order + 1]) + floor * (whitening @ whitening)
+        weights = self.weights
+        for _ in range(SCALE_ROUNDS):
+            variance = weights @ squares / weights.sum()
+            weights = (nu + 1) / (nu + squares / variance)
+        # The density of an error is proportional to weight^((ν + 1) / 2) / s.
+        deviance = rows * math.log(variance) - (nu + 1) * np.log(weights).sum()
+        return Noise(whitening, variance, weights, float(deviance + order * math.log(rows)))
+
+
+def _best_order(gram: Array, rows: int) -> int:
+    """The order of D by BIC, from the Gram matrix of the disturbance at lags 0, 1, 2 and so on."""
+    # With lag 0 put last, the last row of Cholesky's factor has what each lag in turn explains.
+    reordered = np.roll(np.arange(len(gram)), -1)
+    explained = np.square(np.linalg.cholesky(gram[np.ix_(reordered, reordered)])[-1])
+    left_by_order = explained[::-1].cumsum()[::-1]
+    return int(np.argmin(rows * np.log(left_by_order) + math.log(rows) * np.arange(len(gram))))

@@ -1,0 +1,112 @@
+"""What one output's fit is given: its signals, and the limits of the search."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy.signal import lfilter
+
+from great_ros.core.arrays import Array, Indices
+from great_ros.core.model.dataset import Dataset, spread
+from great_ros.core.model.transfer import Structure
+from great_ros.core.screening.activity import MOVING_SHARE
+
+# Dead times are searched up to so many samples, and up to this share of the data.
+LONGEST_DEAD_TIME, DEAD_TIME_SHARE = 400, 1 / 4
+# Errors do not count below this share of the output's usual change over so many samples.
+RESOLUTION, RESOLUTION_SPAN = 0.005, 50
+# An output's smallest step is taken for its sensor's, up to this share of its spread.
+COARSEST_STEP = 0.2
+# The white-noise correction in open loop. Without it, a low-order model of a real plant is fitted
+# to the quickest ripples, and its gain is off. In closed loop it would bias the fit instead.
+CORRECTION = 0.01
+# If the inputs move only within this share of the data, the plant is taken to start from rest.
+# Its answer to so early a step could not be told from that to an initial state.
+EARLY = 0.1
+# Drift is what takes longer than this share of the data, and than so many samples.
+DRIFT_SHARE, QUICKEST_DRIFT = 1 / 4, 100
+
+
+@dataclass(frozen=True, eq=False)
+class Problem:
+    # A row per input, measured from its first value. All signals have unit spread.
+    inputs: Array
+    output: Array
+    # The rows that are evidence, and those at which a run begins after a gap.
+    rows: Indices
+    restarts: Indices
+    # Whether the first run begins at rest. Otherwise its initial state is fitted.
+    from_rest: bool
+    # The shortest and the longest dead time.
+    dead_times: tuple[int, int]
+    # See `Noise.updated`.
+    floor: float
+    correction: float
+    # Whether to fit the free run by plain least squares, with no noise model.
+    plain: bool = False
+
+    @classmethod
+    def of(cls, data: Dataset, output: int, closed_loop: bool) -> "Problem":
+        rows, values = np.flatnonzero(data.usable), data.outputs[:, output]
+        values = (values - values[rows[0]]) / spread(values[rows])
+        inputs = ((data.inputs - data.inputs[0]) / spread(data.inputs)).T.copy()
+        # In closed loop, an answer within the input's own sample would be the controller's.
+        shortest = 0 if closed_loop else -1
+        return cls(
+            inputs=inputs,
+            output=values,
+            rows=rows,
+            restarts=data.restarts(),
+            from_rest=_is_steady(inputs[:, int(EARLY * len(data)) :], inputs),
+            dead_times=(shortest, min(LONGEST_DEAD_TIME, int(DEAD_TIME_SHARE * len(data)))),
+            floor=_floor(values[rows]),
+            correction=0.0 if closed_loop else CORRECTION,
+        )
+
+    @cached_property
+    def starts(self) -> list[int]:
+        """The rows at which an initial state is fitted."""
+        first = [] if self.from_rest or self.rows[0] in self.restarts else [0]
+        return [*first, *self.restarts.tolist()]
+
+    @cached_property
+    def starts_in_motion(self) -> list[int]:
+        """The starts before which the inputs may have had other values.
+
+        Where the data begins with a long rest, that is taken to have begun earlier. An unknown step
+        before the first row could otherwise take the place of a single known one.
+        """
+        early = self.inputs[:, : int(EARLY * len(self.output)) + 1]
+        return [start for start in self.starts if start or not _is_steady(early, self.inputs)]
+
+    def bounds(self, structure: Structure) -> Array:
+        """The lowest and the highest parameters of a shape, as two rows."""
+        return np.column_stack([self.dead_times, structure.bounds(slowest=len(self.output))])
+
+    def high_passed(self, signals: Array) -> Array:
+        """The signals without drift. Filtering both sides of a linear equation leaves it true."""
+        pole = 1 - 1 / max(DRIFT_SHARE * len(self.output), QUICKEST_DRIFT)
+        return lfilter([1, -1], [1, -pole], signals)
+
+    def observed(self, signals: Array) -> Array:
+        """The signals as a fit sees them: their usable rows, high-passed."""
+        has_gaps = len(self.rows) < len(self.output)
+        return self.high_passed(signals.take(self.rows, axis=-1) if has_gaps else signals)
+
+    def trends(self, length: int) -> Array:
+        """What the high-pass filter leaves of an offset, and of a drift if one is fitted."""
+        return np.array([self.high_passed(np.ones(length)), np.full(length, not self.from_rest)])
+
+
+def _is_steady(part: Array, inputs: Array) -> bool:
+    """Whether no input moves in this part, by the measure that the identifier's `Activity` uses."""
+    return bool((np.ptp(part, axis=1) <= MOVING_SHARE * np.ptp(inputs, axis=1)).all())
+
+
+def _floor(values: Array) -> float:
+    """The variance below which errors say nothing of the plant."""
+    span = min(RESOLUTION_SPAN, len(values) // 2)
+    usual_change = np.std(values[span:] - values[:-span]) or 1
+    # Rounding to a step adds noise of the variance step² / 12.
+    step = np.diff(np.unique(values)).min(initial=COARSEST_STEP)
+    return float((RESOLUTION * usual_change) ** 2 + step**2 / 12 + 1e-20)

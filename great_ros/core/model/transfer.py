@@ -1,0 +1,240 @@
+"""The transfer functions that a response can take, sampled exactly under a zero-order hold.
+
+    G(s) = (b₀ + b₁ T s + b₂ T² s²) exp(-L s) / (sᵏ A(s))
+
+L is the dead time and k the number of integrators. A has one to three roots, with the
+time scale T. All times are in samples. The numerator enters the output linearly,
+so a fit solves for it directly. It has to search only for the shape: L and the parameters of A.
+"""
+
+import math
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+from scipy.optimize import brentq
+from scipy.signal import lfilter
+
+from great_ros.core.arrays import Array
+
+# Where a shape's parameters are. Only a pair has a damping, and any further lag comes last.
+DEAD_TIME, LOG_TIME_SCALE, DAMPING, LOG_LAG = 0, 1, 2, -1
+# The search for a lag goes down to this, at which it is as good as none.
+QUICKEST = 1e-3
+# The T of a pair that swings at half the sample rate.
+QUICKEST_PAIR = 1 / math.pi
+# At this damping, a pair is two lags of which one is 10,000 times the other.
+MOST_DAMPING = 50.0
+# The range of a further lag, over T. Far slower, it and a zero would stand in for a disturbance.
+FURTHER_LAGS = (1e-3, 3)
+# The time constant that stands in for a second integrator. See `Shape.stabilizer`.
+SLOW_LAG = 500
+# Added to a filter's input, so that it never decays into subnormal numbers, which are slow.
+TINY = 1e-30
+
+
+@dataclass(frozen=True)
+class Structure:
+    """Which poles and zeros a transfer function has."""
+
+    # A begins with T² s² + 2 ζ T s + 1 if there is a pair, and else with T s + 1.
+    pair: bool = False
+    # A further factor λ T s + 1, such as an actuator's lag.
+    lag: bool = False
+    integrators: int = 0
+    zeros: int = 0
+    # The first factor has -s in place of s.
+    unstable: bool = False
+
+    @property
+    def settles(self) -> bool:
+        return not (self.integrators or self.unstable)
+
+    def bounds(self, slowest: float) -> Array:
+        """The lowest and the highest values of log T, ζ and log λ, in so far as it has them."""
+        quickest = QUICKEST_PAIR if self.pair else QUICKEST
+        if self.unstable:
+            # No controller could hold a plant that grows by more than a factor e per sample.
+            quickest = 1
+        ranges = [np.log([quickest, slowest])]
+        if self.pair:
+            ranges.append(np.array([0, 1 if self.unstable else MOST_DAMPING]))
+        if self.lag:
+            ranges.append(np.log(FURTHER_LAGS))
+        return np.transpose(ranges)
+
+
+class Sampled(NamedTuple):
+    """G in powers of z⁻¹: a delay in whole samples, a numerator per bⱼ, and the denominator."""
+
+    delay: int
+    numerators: Array
+    denominator: Array
+
+
+@dataclass(frozen=True, eq=False)
+class Shape:
+    """A transfer function without its numerator. `parameters` are L, log T, and any ζ and log λ."""
+
+    structure: Structure
+    parameters: Array
+
+    @property
+    def dead_time(self) -> float:
+        """Between -1 and 0, the output already answers in the input's own sample."""
+        return self.parameters.item(DEAD_TIME)
+
+    @property
+    def time_scale(self) -> float:
+        return math.exp(self.parameters.item(LOG_TIME_SCALE))
+
+    @property
+    def damping(self) -> float:
+        """Only a pair has one."""
+        return self.parameters.item(DAMPING)
+
+    @property
+    def order(self) -> int:
+        """The number of states, without those of the dead time."""
+        return len(self.poles) + self.structure.integrators
+
+    def with_dead_time(self, dead_time: float) -> "Shape":
+        return Shape(self.structure, np.concatenate([[dead_time], self.parameters[1:]]))
+
+    @cached_property
+    def poles(self) -> np.ndarray:
+        """The roots of A. Partial fractions need them distinct, hence the tiny shifts."""
+        structure, roots = self.structure, [-1 + 0j]
+        if structure.pair:
+            swing = complex(self.damping**2 - 1 + 1e-10) ** 0.5
+            roots = [-self.damping + swing, -self.damping - swing]
+        if structure.unstable:
+            roots = [-root for root in roots]
+        if structure.lag:
+            roots.append(-math.exp(1e-7 - self.parameters[LOG_LAG]))
+        return np.array(roots) / self.time_scale
+
+    def outlasts(self, samples: int) -> bool:
+        """Whether within so many samples some pole neither decays, grows, nor swings once."""
+        # The margin takes in a lag that the search has left at this very bound. A pair needs more,
+        # or its slow pole would stand in for an integrator.
+        changes = np.abs(self.poles.real) * samples > (2 if self.structure.pair else 1.01)
+        swings = np.abs(self.poles.imag) * samples > 2 * math.pi
+        return not (changes | (swings & (not self.structure.unstable))).all()
+
+    def steps(self, times: Array) -> Array:
+        """The step response at these times after the dead time, as one column per bⱼ.
+
+        By partial fractions, the impulse response of N / A is Σ r exp(p t) with r = N(p) / A'(p).
+        Integrating it k + 1 times gives Σ r (exp(p t) - its first k + 1 Taylor terms) / pᵏ⁺¹.
+        """
+        poles, integrals = self.poles, self.structure.integrators + 1
+        slopes = -(1 - poles[:, None] / poles + np.eye(len(poles))).prod(axis=1) / poles
+        numerators = (poles[:, None] * self.time_scale) ** np.arange(self.structure.zeros + 1)
+        exponents = np.maximum(times, 0)[:, None] * poles
+        remainders = np.expm1(exponents)
+        for degree in range(1, integrals):
+            remainders -= exponents**degree / math.factorial(degree)
+        return (remainders @ (numerators / (slopes * poles**integrals)[:, None])).real
+
+    @cached_property
+    def sampled(self) -> Sampled:
+        denominator = _polynomial([*np.exp(self.poles), *[1] * self.structure.integrators])
+        delay = math.floor(self.dead_time) + 1
+        steps = self.steps(np.arange(len(denominator), dtype=float) + delay - self.dead_time)
+        # The numerator is the denominator times the pulse response, which is the step's difference.
+        weights = np.convolve(denominator, [1, -1])
+        numerators = [np.convolve(weights, column)[: len(steps)] for column in steps.T]
+        return Sampled(delay, np.array(numerators), denominator)
+
+    @cached_property
+    def stabilizer(self) -> tuple[Array, Array] | None:
+        """If G runs away, the filter F that swaps the poles at fault for stable ones.
+
+        An unstable pole gives way to its mirror image, which leaves the spectrum of the noise as it
+        is (Forssell and Ljung, 2000). A second integrator gives way to a slow lag. A single one
+        drifts so slowly that it can stay.
+        """
+        if self.structure.integrators == 2:
+            return _polynomial([1]), _polynomial([1 - 1 / SLOW_LAG])
+        unstable = self.poles[self.poles.real > 0]
+        if len(unstable):
+            return _polynomial([*np.exp(unstable)]), _polynomial([*np.exp(-unstable)])
+        return None
+
+    @cached_property
+    def _stabilized_denominator(self) -> Array:
+        stable = np.exp(-np.abs(self.poles.real) + 1j * self.poles.imag)
+        return _polynomial([*stable, *[1, 1 - 1 / SLOW_LAG][: self.structure.integrators]])
+
+    def through_poles(self, values: Array) -> Array:
+        """The values filtered by the poles of F G alone."""
+        return lfilter([1.0], self._stabilized_denominator, values + TINY)
+
+    def responses(self, inputs: Array) -> Array:
+        """F G u from rest, as one row per bⱼ."""
+        delay, numerators, _ = self.sampled
+        filtered = delayed(self.through_poles(inputs), delay)
+        return np.array([np.convolve(filtered, each)[: len(inputs)] for each in numerators])
+
+
+@dataclass(frozen=True, eq=False)
+class TransferFunction:
+    """One input's effect on one output."""
+
+    shape: Shape
+    numerator: Array
+
+    @property
+    def parameters(self) -> Array:
+        return np.concatenate([self.shape.parameters, self.numerator])
+
+    def with_parameters(self, parameters: Array) -> "TransferFunction":
+        shape, numerator = np.split(parameters, [len(self.shape.parameters)])
+        return TransferFunction(Shape(self.shape.structure, shape), numerator)
+
+    def step(self, times: Array) -> Array:
+        """The output at these times after a step of 1."""
+        with np.errstate(over="ignore", invalid="ignore"):  # An unstable one runs away.
+            return self.shape.steps(times - self.shape.dead_time) @ self.numerator
+
+    def gain(self) -> float:
+        return self.numerator.item(0)
+
+    def time_constant(self) -> float:
+        """From the end of the dead time to 63% of the step, with the integrators left out.
+
+        If it is unstable, the time in which the output grows by a factor e.
+        """
+        structure, poles = self.shape.structure, self.shape.poles
+        if structure.unstable:
+            return 1 / (poles.real.max() + TINY)
+        if len(poles) == 1:
+            return self.shape.time_scale
+        settling = replace(self.shape, structure=replace(structure, integrators=0))
+
+        def excess(times: Array) -> Array:
+            reached = settling.steps(np.atleast_1d(times)) @ self.numerator / (self.gain() or 1)
+            return reached - (1 - 1 / math.e)
+
+        # The step has all but settled by the last of these, so it crosses 63% unless its gain is 0.
+        times = np.sum(1 / np.abs(poles)) * np.r_[0, np.geomspace(1e-3, 10, 200)]
+        index = int(np.argmax(excess(times) > 0))
+        return brentq(lambda t: excess(t)[0], *times[index - 1 : index + 1]) if index else 0.0
+
+
+def delayed(values: Array, samples: int) -> Array:
+    """The same values so many samples later, with zeros before them."""
+    result = np.zeros(len(values))
+    result[samples:] = values[: max(len(values) - samples, 0)]
+    return result
+
+
+def _polynomial(roots: list[complex]) -> Array:
+    """As numpy.poly, which takes ten times as long."""
+    coefficients = [1 + 0j]
+    for root in map(complex, roots):
+        pairs = zip([*coefficients, 0], [0, *coefficients], strict=True)
+        coefficients = [own - root * previous for own, previous in pairs]
+    return np.real(coefficients)
