@@ -8,6 +8,7 @@ from great_ros.core.screening.activity import Activity
 from great_ros.core.screening.change import ChangeDetector
 from great_ros.core.screening.gate import Gate
 from great_ros.core.screening.influence import Effect
+from great_ros.core.screening.late_effect import late_effect
 from great_ros.core.tracking.advice import advise
 from great_ros.core.tracking.noise import input_richness
 from great_ros.core.tracking.subspace import Subspace
@@ -38,6 +39,9 @@ def describe(
         state = State.WARMING_UP, f"{window.added} of {subspace.warm_up} samples"
     elif gate.history.length < layout.past:
         state = State.WARMING_UP, f"{gate.history.length} of {layout.past} samples after a gap"
+    elif effect == Effect.ABSENT and (delay := late_effect(gate.history, layout.n_inputs)):
+        reason = f"the outputs answer after {delay} samples, which the predictions do not use"
+        state = State.TRACKING, reason
     elif effect >= Effect.ABSENT and not resting:
         kept = "; model kept" * (effect == Effect.LOST and subspace.settings.keep_model)
         state = State.NO_EFFECT, f"the inputs move, but the outputs do not answer{kept}"
