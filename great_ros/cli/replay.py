@@ -1,6 +1,7 @@
 """Run the identifier over a recording and score it beside hold and RLS-ARX."""
 
 import argparse
+import math
 import sys
 import textwrap
 from contextlib import ExitStack, closing
@@ -23,6 +24,7 @@ from great_ros.offline.replay import MODES
 from great_ros.offline.scores import HOLD
 from great_ros.offline.sources import open_source
 from great_ros.offline.sources.derived import stream_of
+from great_ros.offline.sources.excerpt import excerpt
 from great_ros.signals import figures
 
 EVENTS = {
@@ -43,6 +45,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--compare", nargs="*", choices=COMPARABLE, help="add these methods, or all three"
     )
+    for name, default, text in (
+        ("start", 0.0, "leave out what is before"),
+        ("end", math.inf, "leave out what is after"),
+    ):
+        text += " so many seconds from the first message"
+        parser.add_argument(f"--{name}", type=float, default=default, metavar="S", help=text)
     group = parser.add_argument_group("writing")
     group.add_argument(
         "--report", type=Path, metavar="FILE.html", help="a page with the verdict and charts"
@@ -87,6 +95,8 @@ def run(options: argparse.Namespace) -> None:
         reading = common.reading(options, note)
         source = stack.enter_context(closing(open_source(options.source, reading)))
         stream = stream_of(source, configuration.signals, reading)
+        if (options.start, options.end) != (0, math.inf):
+            stream = excerpt(stream, options.start, options.end)
         identifier = Identifier(
             len(stream.input_names), len(stream.output_names), configuration.model
         )
@@ -104,10 +114,10 @@ def run(options: argparse.Namespace) -> None:
             # Plotly is slow to import.
             from great_ros.offline.report import Trace, render
 
-            recorders.append(trace := Trace(identifier, stream.period, unplanned))
+            recorders.append(trace := Trace(identifier, stream.period, unplanned, stream.start))
 
-        result, model = evaluate(
-            stream, identifier, _compared(options.compare), recorders, unplanned
+        result, model, data = evaluate(
+            stream, identifier, note, _compared(options.compare), recorders, unplanned
         )
         result["clocks"] = getattr(source, "clocks", {})
 
@@ -118,14 +128,14 @@ def run(options: argparse.Namespace) -> None:
                 | {"unplanned_inputs": unplanned}
                 | asdict(configuration.model)
             )
-            page = render(options.source.resolve().name, result, model, trace, settings, warnings)
+            title = options.source.resolve().name
+            page = render(title, result, model, data, trace, settings, warnings)
             scratch["report"].write_text(page, encoding="utf-8", errors="replace")
         signals = describe_signals(stream.input_names, stream.output_names, stream.period)
         if options.save_model:
             if model is None:
-                raise UsageError(
-                    f"--save-model: {result['samples']} samples are too few for a model"
-                )
+                cause = f"{result['samples']} samples are too few for a model"
+                raise UsageError(f"--save-model: {result['model_failure'] or cause}")
             replace(model, signals=signals).save(scratch["save_model"])
         if options.save_state:
             StateFile.write(scratch["save_state"], snapshot(identifier, signals))
@@ -185,9 +195,8 @@ def _print(result: dict[str, Any]) -> None:
         )
     print("\n" + textwrap.fill(printable(f"Verdict: {result['verdict']}"), 100))
     if result["model"]:
-        print(
-            f"\nThe robot, from the last {result['model']['samples']} samples, with 95% intervals:"
-        )
+        extent = "{start:g} s to {end:g} s ({samples} samples)".format_map(result["model"])
+        print(f"\nThe robot from {extent}, with 95% intervals:")
         print(*map(printable, figures.lines(result["model"]["responses"])), sep="\n")
 
 

@@ -1,7 +1,7 @@
 """Replay a stream through GREAT and the baselines, and sum it up."""
 
 from collections import Counter
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import asdict
 from typing import Any, Protocol
 
@@ -10,11 +10,14 @@ import numpy as np
 from great_ros.baselines import Grouse, N4sid, Past, RlsArx
 from great_ros.baselines.base import Baseline
 from great_ros.core.identifier import Identifier
+from great_ros.core.model import fit
+from great_ros.core.model.dataset import Dataset
 from great_ros.core.model.model import Model
 from great_ros.core.model.pace import period_advice
 from great_ros.core.results import Status
 from great_ros.core.settings import Settings
 from great_ros.core.status import POOR_EXCITATION
+from great_ros.offline.recording import Recording
 from great_ros.offline.replay import Step, replay
 from great_ros.offline.scores import Influence, Scores
 from great_ros.offline.sources import Stream
@@ -53,11 +56,12 @@ def baselines(
 def evaluate(
     stream: Stream,
     identifier: Identifier,
+    warn: Callable[[str], None],
     compare: Sequence[str] = (),
     recorders: Sequence[Recorder] = (),
     unplanned_inputs: str = "forecast",
-) -> tuple[dict[str, Any], Model | None]:
-    """Return what `great replay --json` prints, and the model at the end."""
+) -> tuple[dict[str, Any], Model | None, Dataset]:
+    """Return what `great replay --json` prints, the model, and the samples that it was given."""
     settings = identifier.settings
     methods = baselines(compare, identifier.n_inputs, identifier.n_outputs, settings)
     scores = Scores(list(methods), settings.horizon, identifier.n_outputs)
@@ -68,12 +72,14 @@ def evaluate(
     # The paper's predictor does not measure the inputs' influence, so the default one does.
     witness = identifier if settings.predictor == "blended" else _default_like(identifier)
     influence = Influence(identifier.n_outputs)
+    recording = Recording(identifier.n_inputs, identifier.n_outputs)
     for step in replay(stream.samples, identifier, methods):
         if witness is not identifier:
             if step.sample.missed != 0:
                 witness.restart_history(step.sample.missed)
             witness.update(step.sample.inputs, step.sample.outputs)
         scores.add(step)
+        recording.add(step.sample)
         low, high = np.fmin(low, step.sample.inputs), np.fmax(high, step.sample.inputs)
         status = identifier.status if samples % STATUS_EVERY == 0 else None
         samples += 1
@@ -87,7 +93,13 @@ def evaluate(
 
     status, checks = identifier.status, max(states.total(), 1)
     certificate = identifier.certificate
-    model = identifier.model()
+    data, model, advice, failure = recording.dataset(), None, "", ""
+    try:
+        model = fit.fit_model(data)
+        periods = stream.period / SECOND, stream.output_interval() / SECOND
+        advice = period_advice(data, model, settings.horizon, *periods)
+    except Exception as error:  # The predictions' result must outlast any fault in the fit.
+        warn(failure := f"fitting the model failed: {type(error).__name__}: {error}")
     result = {
         "samples": samples,
         "scored": scores.count,
@@ -99,7 +111,8 @@ def evaluate(
         "influence": influence.by_output(),
         "no_effect_share": influence.without_effect / checks,
         "model": model and _described(model, stream),
-        "advice": _advice(model, identifier, stream.period / SECOND),
+        "model_failure": failure,
+        "advice": advice,
         "order": identifier.order,
         "radius": identifier.radius,
         "radius_advice": max(advised, key=advised.__getitem__, default=""),
@@ -120,20 +133,18 @@ def evaluate(
             name: None if value == np.inf else value for name, value in asdict(settings).items()
         },
     }
-    return result | {"verdict": " ".join(verdict(result))}, model
+    return result | {"verdict": " ".join(verdict(result))}, model, data
 
 
 def _described(model: Model, stream: Stream) -> dict[str, Any]:
+    start, end = ((stream.start + count * stream.period) / SECOND for count in model.span or (0, 0))
     return {
+        "start": start,
+        "end": end,
         "samples": model.samples,
         "states": len(model.state_space().A),
         "responses": pairs(model, stream.input_names, stream.output_names, stream.period / SECOND),
     }
-
-
-def _advice(model: Model | None, identifier: Identifier, period: float) -> str:
-    source = model if model and model.terms() else identifier.stretch()
-    return period_advice(source, identifier.settings.horizon, period)
 
 
 def _default_like(identifier: Identifier) -> Identifier:

@@ -2,7 +2,9 @@
 
 from typing import Any
 
+from great_ros.core.model.response import ROUGH
 from great_ros.offline.replay import MODES, OURS, UNPLANNED
+from great_ros.signals.figures import Pair, written_fit
 
 FEWEST_SCORED = 30
 # Differences smaller than this share are a tie.
@@ -15,13 +17,40 @@ NOTABLE = 0.2
 
 
 def verdict(result: dict[str, Any]) -> list[str]:
-    """The answer first, and then what qualifies it."""
-    still = result["constant_inputs"]
-    if len(still) == len(result["inputs"]):
+    """Whether the predictions can be used and what qualifies that, then whether the figures can."""
+    if len(result["constant_inputs"]) == len(result["inputs"]):
         return [
             "The input never changes, so it is not exciting enough to identify anything.",
-            "Record again while you vary the commands.",
+            "Record again while you vary the commands. If the robot had none before the first one "
+            "that was recorded, set input_timeout to count that time as 0.",
         ]
+    return [*_of_predictions(result), *_of_figures(result)]
+
+
+def _of_figures(result: dict[str, Any]) -> list[str]:
+    pairs = result["model"]["responses"] if result["model"] else []
+    if not (fits := [pair["fit"] for pair in _with_figures(result)]):
+        reasons = dict.fromkeys(pair["reason"] for pair in pairs)
+        cause = "; ".join(reasons) or result["model_failure"] or "there are too few samples"
+        return [f"There are no figures: {cause}."]
+    rough = dict.fromkeys(pair["output"] for pair in _with_figures(result) if pair["fit"] < ROUGH)
+    if rough:
+        line = (
+            f"The figures for {', '.join(rough)} are rough: a linear model leaves much of the "
+            "motion unexplained, so take them as a first guess."
+        )
+    else:
+        least = "at least " if len(set(fits)) > 1 else ""
+        line = f"The figures can be used: their fit is {least}{written_fit(min(fits))}."
+    unknown = sum(pair["kind"] == "unknown" for pair in pairs)
+    return [line] + [f"They are unknown for {unknown} of {len(pairs)} pairs."] * bool(unknown)
+
+
+def _with_figures(result: dict[str, Any]) -> list[Pair]:
+    return [pair for pair in (result["model"] or {}).get("responses", []) if pair["gain"]]
+
+
+def _of_predictions(result: dict[str, Any]) -> list[str]:
     if result["scored"] < FEWEST_SCORED:
         return [
             f"Too short to judge: {result['scored']} of {result['samples']} samples were scored.",
@@ -43,13 +72,12 @@ def verdict(result: dict[str, Any]) -> list[str]:
         f"The error bars {bars}: the 95% band covers {coverage:.0%}.",
         *_influence(result),
     ]
-    if still:
+    if still := result["constant_inputs"]:
         lines.append(f"Nothing is known of the effect of {', '.join(still)}, which never changes.")
     if advice := result["advice"]:
         lines.append(f"{advice[0].upper()}{advice[1:]}.")
     # A sweep is poor for the basis at any one time, and fixes the figures all the same.
-    identified = result["model"] and any(each["gain"] for each in result["model"]["responses"])
-    if result["excited_share"] < LEAST_EXCITED and not identified:
+    if result["excited_share"] < LEAST_EXCITED and not _with_figures(result):
         lines.append(
             "The input is not exciting enough to identify the plant: it was rich enough "
             f"{result['excited_share']:.0%} of the time. Trust the predictions only for motion "
@@ -60,7 +88,7 @@ def verdict(result: dict[str, Any]) -> list[str]:
 
 def _answer(result: dict[str, Any], recorded: float, unplanned: float) -> str:
     if max(result["influence"]) < TIE:
-        if result["no_effect_share"] >= NOTABLE:
+        if result["no_effect_share"] >= NOTABLE and not _with_figures(result):
             return "It does not help here, since the inputs have no effect"
         if unplanned < 1 - TIE:
             return "It only extrapolates the outputs"
@@ -74,6 +102,8 @@ def _answer(result: dict[str, Any], recorded: float, unplanned: float) -> str:
 def _influence(result: dict[str, Any]) -> list[str]:
     pairs = zip(result["outputs"], result["influence"], strict=True)
     unmoved, share = [name for name, each in pairs if each < TIE], result["no_effect_share"]
+    if len(unmoved) == len(result["outputs"]) and _with_figures(result):
+        return ["The inputs act, but that is of little help over so short a horizon."]
     if len(unmoved) == len(result["outputs"]):
         check = (
             "the topics, and that no e-stop is on" if share >= NOTABLE else "that they vary freely"

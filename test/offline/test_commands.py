@@ -169,7 +169,7 @@ def test_replay_gives_the_figures_and_saves_the_model(great, tmp_path):
     )
     text = great("replay", log, *COLUMNS, "--save-model", "m.json").out
     assert re.search(
-        r"Verdict.*dead time\n +u +y +first order +0\.\d+ ± .* 0\.0\d+ ± \S+ s\n", text, re.S
+        r"Verdict.*time +fit\n +u +y +first order +0\.\d+ ± .* 0\.0\d+ ± \S+ s +9\d%\n", text, re.S
     )
     (pair,) = great("replay", log, *COLUMNS, "--json").json["model"]["responses"]
     figures = [pair[name]["value"] for name in ("gain", "time_constant", "dead_time")]
@@ -186,7 +186,8 @@ def test_a_fast_sweep_gets_advice_on_the_period_and_no_blame(great, tmp_path):
     u = np.sin(2 * np.pi * np.cumsum(0.002 * 30 ** np.linspace(0, 1, 2500)))[:, None]
     log = table(tmp_path / "log.csv", u, lag(u, 60, 4) + 0.002 * white(0, 2500))
     verdict = great("replay", log, *COLUMNS, "--sample-period", 0.002, "--json").json["verdict"]
-    assert "try sample_period 0.02." in verdict
+    # A period of 0.02 would leave the end of the sweep less than two samples per cycle.
+    assert "try sample_period 0.01." in verdict
     assert "not exciting" not in verdict
 
 

@@ -61,7 +61,7 @@
         arrayminus: pair[name].map(each => each && each[0] - each[1]), thickness: 1, width: 2,
       },
     }));
-    plot(`${name}-over-time-${input}`, traces, {...seconds, range: [0, 1.04 * time[time.length - 1]]},
+    plot(`${name}-over-time-${input}`, traces, seconds,
       {rangemode: "tozero", title: {text: name.replace("_", " ") + (name === "gain" ? "" : ", s")}});
   }));
 })();

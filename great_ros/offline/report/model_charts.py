@@ -1,7 +1,6 @@
 """What the report shows of the model, as plain lists."""
 
 from collections.abc import Iterable
-from dataclasses import replace
 from itertools import product
 from typing import Any
 
@@ -9,9 +8,10 @@ import numpy as np
 from scipy.signal import welch
 
 from great_ros.core.arrays import Array
-from great_ros.core.model.fit import fit_model
+from great_ros.core.model import fit
+from great_ros.core.model.dataset import Dataset
 from great_ros.core.model.model import Model
-from great_ros.core.model.stretch import Stretch
+from great_ros.core.model.transfer import TransferFunction
 from great_ros.offline.progress import progress
 
 UNSEEN_SHARE = 0.3
@@ -21,21 +21,30 @@ MOST_POINTS = 1500
 
 
 def model_charts(
-    model: Model, stretch: Stretch, earlier: list[tuple[float, Stretch]], period: float
+    model: Model, data: Dataset, earlier: list[tuple[float, Dataset]], end: float, period: float
 ) -> dict[str, Any]:
-    """`earlier` has the history at some times, of which the last is the model's."""
-    models = [fit_model(each) for _, each in progress(earlier[:-1], "fitting", len(earlier) - 1)]
+    """The model rests on a part of `data` up to `end`. `earlier` has the history at some times."""
+    first, last = data.times.searchsorted(model.span or (0, len(data)))
+    part = data.part(first, last + 1)
+    times = [*(time for time, _ in earlier), end]
+    models = [*(_fitted(each) for _, each in progress(earlier, "fitting", len(earlier))), model]
+    order = np.argsort(times).tolist()
     return {
         "steps": _steps(model, period),
-        "bode": _bode(model, stretch, period),
-        "freeRun": _free_run(
-            stretch.part(max(len(stretch) - 2 * model.samples, 0)), model.samples, period
-        ),
+        "bode": _bode(model, part.inputs[part.usable], period),
+        "freeRun": _free_run(part, model.samples, period),
         "overTime": {
-            "time": [time for time, _ in earlier],
-            "figures": _over_time([*models, model], model, period),
+            "time": sorted(times),
+            "figures": _over_time([models[index] for index in order], model, period),
         },
     }
+
+
+def _fitted(data: Dataset) -> Model | None:
+    try:
+        return fit.fit_model(data)
+    except Exception:  # A chart can do without one of its points.
+        return None
 
 
 def _listed(values: Iterable[float]) -> list[float | None]:
@@ -49,9 +58,13 @@ def _pairs(model: Model) -> Iterable[tuple[int, int]]:
 
 
 def _steps(model: Model, period: float) -> list[dict[str, Any]]:
-    """The state space's answer to a unit step, and the band of the simple form's."""
+    """The state space's answer to a unit step, and the band of the transfer function's."""
+    # An unstable answer would leave any scale after a few time constants.
     lengths = [
-        term.dead_time + 5 * max(term.time_constant(), term.time_scale) for term in model.terms()
+        term.shape.dead_time
+        + max(term.time_constant(), term.shape.time_scale)
+        * (2 if term.shape.structure.unstable else 5)
+        for term in model.terms()
     ]
     count = round(min(max([30, *lengths]), MOST_POINTS))
     times, point = np.arange(count + 1.0), model.operating_point
@@ -68,20 +81,26 @@ def _steps(model: Model, period: float) -> list[dict[str, Any]]:
             "model": _listed((runs[index + 1] - runs[0])[:, output]),
         }
         finding = model.finding(index, output)
-        if (term := finding.term) and finding.covariance is not None:
-            draws = random.multivariate_normal(
-                term.parameters, finding.covariance, 200, check_valid="ignore"
-            )
-            curves = [replace(term, parameters=each).run(np.ones(count + 1)) for each in draws]
+        if (term := finding.transfer_function) and finding.covariance is not None:
+            curves = [each.step(times) for each in _draws(term, finding.covariance, random)]
             low, middle, high = np.percentile(curves, [2.5, 50, 97.5], axis=0)
             chart |= {"low": _listed(low), "form": _listed(middle), "high": _listed(high)}
         charts.append(chart)
     return charts
 
 
-def _bode(model: Model, stretch: Stretch, period: float) -> list[dict[str, Any]]:
+def _draws(
+    term: TransferFunction, covariance: Array, random: np.random.Generator
+) -> list[TransferFunction]:
+    """Transfer functions that the data allows as well, within the bounds of their structure."""
+    draws = random.multivariate_normal(term.parameters, covariance, 200, check_valid="ignore")
+    of_poles = slice(1, len(term.shape.parameters))
+    draws[:, of_poles] = draws[:, of_poles].clip(*term.shape.structure.bounds(slowest=1e9))
+    return [term.with_parameters(each) for each in draws]
+
+
+def _bode(model: Model, inputs: Array, period: float) -> list[dict[str, Any]]:
     system, charts = model.state_space(), []
-    inputs = stretch.inputs[-model.samples :]
     cycles = np.geomspace(1 / len(inputs), 0.5, 120)
     unit = np.eye(len(system.A))
     gains = np.array(
@@ -109,14 +128,14 @@ def _bode(model: Model, stretch: Stretch, period: float) -> list[dict[str, Any]]
     return charts
 
 
-def _free_run(stretch: Stretch, samples: int, period: float) -> dict[str, Any] | None:
-    """An earlier model, run through the end of the last one's stretch on the inputs alone."""
-    split = len(stretch) - round(UNSEEN_SHARE * samples)
-    model, counted = fit_model(stretch.part(0, split)), stretch.usable[split:]
+def _free_run(data: Dataset, samples: int, period: float) -> dict[str, Any] | None:
+    """An earlier model, run through the end of the last one's samples on the inputs alone."""
+    split = len(data) - round(UNSEEN_SHARE * samples)
+    model, counted = _fitted(data.part(0, split)), data.usable[split:]
     if model is None or counted.sum() < 2:
         return None
-    truth = stretch.outputs[split:]
-    run = model.simulate(stretch.inputs[:split], stretch.outputs[:split], stretch.inputs[split:])
+    truth = data.outputs[split:]
+    run = model.simulate(data.inputs[:split], data.outputs[:split], data.inputs[split:])
     errors, sizes = (
         np.linalg.norm(np.nan_to_num(each[counted], nan=1e99).clip(-1e99, 1e99), axis=0)
         for each in (run - truth, truth - truth[counted].mean(axis=0))

@@ -10,6 +10,7 @@ from markupsafe import Markup
 from plotly.offline import get_plotlyjs
 
 from great_ros.core.arrays import Array
+from great_ros.core.model.dataset import Dataset
 from great_ros.core.model.model import Model
 from great_ros.core.prediction.calibration import NORMAL_95
 from great_ros.offline.replay import MODES, UNPLANNED
@@ -58,6 +59,7 @@ def render(
     title: str,
     result: dict[str, Any],
     model: Model | None,
+    samples: Dataset,
     trace: Trace,
     settings: dict[str, Any],
     warnings: list[str],
@@ -95,7 +97,6 @@ def render(
     folder = files(__package__)
     loader = PackageLoader(__package__, ".")
     template = Environment(autoescape=True, loader=loader).get_template("page.html")
-    stretches = trace.stretches()
     return template.render(
         title=title,
         result=result,
@@ -104,7 +105,8 @@ def render(
         warnings=warnings,
         settings=settings,
         data=data,
-        charts=model and model_charts(model, stretches[-1][1], stretches, trace.period),
+        charts=model
+        and model_charts(model, samples, trace.earlier(), result["model"]["end"], trace.period),
         colours=COLOURS,
         figures=model and figures.table(result["model"]["responses"]),
         shown=len(table) / len(full),

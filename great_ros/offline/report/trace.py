@@ -7,7 +7,7 @@ import numpy as np
 
 from great_ros.core.arrays import Array
 from great_ros.core.identifier import Identifier
-from great_ros.core.model.stretch import Stretch
+from great_ros.core.model.dataset import Dataset
 from great_ros.core.results import Status
 from great_ros.offline.replay import OURS, UNPLANNED, Step
 from great_ros.signals.settings import SECOND
@@ -17,9 +17,9 @@ MOST_MODELS = 12
 
 
 class Trace:
-    """Times are seconds from the start, and run on where the recording's clock jumps back."""
+    """Times are seconds from the first message, and run on where the clock jumps back."""
 
-    def __init__(self, identifier: Identifier, period: int, unplanned: str) -> None:
+    def __init__(self, identifier: Identifier, period: int, unplanned: str, start: int) -> None:
         self._modes = 0, UNPLANNED[unplanned]
         self.identifier, self.period = identifier, period / SECOND
         self.events: dict[str, list[float]] = {}
@@ -29,14 +29,15 @@ class Trace:
         self.states: list[str] = []
         self._direction_radii: list[Array | None] = []
         self._values = array("d")
-        self._stretches: list[tuple[float, Stretch]] = []
+        self._stretches: list[tuple[float, Dataset]] = []
         self._stride = 50
-        self._ticks = -1
+        self._first_tick = round(start / period)
+        self._ticks = self._first_tick - 1
         self._counts = {"outlier": 0, "not finite": 0, "change": 0}
 
     def record(self, step: Step, status: Status | None) -> None:
         sample, identifier = step.sample, self.identifier
-        if sample.missed != 0 and self._ticks >= 0:
+        if sample.missed != 0 and self._ticks >= self._first_tick:
             self._event("gap" if sample.missed else "time jump", self._ticks)
             # A blank row breaks the lines.
             self._values.extend([(self._ticks + 0.5) * self.period] + [math.nan] * (self.width - 1))
@@ -79,9 +80,9 @@ class Trace:
     def width(self) -> int:
         return 1 + self.identifier.n_inputs + 5 * self.identifier.n_outputs
 
-    def stretches(self) -> list[tuple[float, Stretch]]:
-        """The history at evenly spaced times, and at the end."""
-        return [*self._stretches, (self._ticks * self.period, self.identifier.stretch())]
+    def earlier(self) -> list[tuple[float, Dataset]]:
+        """The identifier's history at evenly spaced times."""
+        return self._stretches
 
     def direction_radii(self, stride: int) -> Array:
         """A row per column of the basis, at every `stride`-th time of `model`.

@@ -34,6 +34,8 @@ class Bag:
         self._undecodable: set[TopicType] = set()
         # What placed each topic in time, once a stream has ended.
         self.clocks: dict[str, str] = {}
+        # When the last message that a stream has taken was received.
+        self._received = 0
         self._files: list[BagFile] = []
         failures = []
         with ExitStack() as stack:
@@ -74,14 +76,25 @@ class Bag:
         return None
 
     def stream(self, settings: SignalSettings) -> Stream:
-        sampler = Sampler(settings, self.options.warn)
+        sampler, began = Sampler(settings, self.options.warn), self._first_message_time()
         samples = self._samples(sampler)
         first = next(samples, None)
         if first is None or sampler.aligner is None:
             cause = sampler.obstacle() or "the inputs and the outputs do not overlap in time"
             raise SignalError(f"no sample can be made from {self.path}: {cause}")
         names = sampler.input_names, sampler.output_names
-        return Stream(*names, sampler.aligner.period, chain([first], samples), sampler.event_counts)
+        aligner = sampler.aligner
+        # The samples may be on another clock, so go back from the newest message by their age.
+        age = max(each.newest or first.time for each in aligner.outputs) - first.time
+        start = max(self._received - age - began, 0)
+        samples = chain([first], samples)
+        return Stream(
+            *names, aligner.period, samples, sampler.event_counts, start, aligner.output_interval
+        )
+
+    def _first_message_time(self) -> int:
+        topics = {kind.topic for kind in self.counts}
+        return next((time for _, time, _ in self._files[0].messages(topics)), 0)
 
     def _find(self, topic: str) -> str:
         """The bag's name for a topic, which may be given relative to a namespace."""
@@ -103,6 +116,7 @@ class Bag:
         for kind, time, data in self.records(set(aliases)):
             if (message := self.decode(kind, data)) is None:
                 continue
+            self._received = time
             for topic in aliases[kind.topic]:
                 samples = sampler.push(topic, message, time)
                 sampler.raise_lasting_problem()

@@ -22,10 +22,14 @@ class ReadOptions:
 
 @dataclass(frozen=True)
 class Stream:
-    """Samples to be read once. The period is in nanoseconds, and the counts grow as they are."""
+    """Samples to be read once. Times are in nanoseconds, and the counts grow as they are read."""
 
     input_names: list[str]
     output_names: list[str]
     period: int
     samples: Iterator[Sample]
     counts: Callable[[], dict[str, int]]
+    # From the recording's first message to the first sample.
+    start: int
+    # How often the slowest output has a new value, as far as that is known by now.
+    output_interval: Callable[[], float]

@@ -57,6 +57,9 @@ def stream_tables(path: Path, find: Callable[[str], Place], settings: SignalSett
     untimed = [each for each in tables if not each.timed or (each, each.time_column) in places]
     if not untimed:
         times = {table: _times(table, unit) for table, unit in time_units(tables).items()}
+        for table, by_channel in columns.items():
+            inputs = [column for channel, column in by_channel.items() if channel < n_inputs]
+            times[table] = _with_first_step(times[table], inputs)
     elif untimed == tables and len(set(map(len, tables))) == 1:
         settings = replace(settings, sample_period=settings.sample_period or 1.0)
         times = dict.fromkeys(tables, _row_times(len(tables[0]), settings.sample_period))
@@ -92,6 +95,8 @@ def stream_tables(path: Path, find: Callable[[str], Place], settings: SignalSett
         aligner.period,
         chain([first], rest),
         aligner.event_counts,
+        max(first.time - min(int(each.values[each.blank.argmin()]) for each in times.values()), 0),
+        aligner.output_interval,
     )
 
 
@@ -113,6 +118,21 @@ def _times(table: Table, unit: Unit) -> Column:
     if untimed := int(times.blank.sum()):
         table.options.warn(f"{table}: ignoring {untimed} rows without a time")
     return times
+
+
+def _with_first_step(times: Column, inputs: list[Column]) -> Column:
+    """Move the first row one interval back if it has the second's time and other inputs.
+
+    Step tests are logged so. Of two rows with one time the later counts, and no step would be left.
+    """
+    first = times.values[:3].tolist()
+    if len(first) < 3 or times.blank[:3].any() or not first[0] == first[1] < first[2]:
+        return times
+    if all(column.values[0] == column.values[1] for column in inputs):
+        return times
+    values = times.values.copy()
+    values[0] -= first[2] - first[1]
+    return times._replace(values=values)
 
 
 def _row_times(count: int, period: float) -> Column:

@@ -1,0 +1,109 @@
+"""What a replay gives the fit, and what it says of the result."""
+
+import numpy as np
+import pytest
+from support.bags import SIGNALS, flight_messages, write_bag
+from support.flights import lag, steps, white
+
+from great_ros.core.model import fit
+from great_ros.offline import recording
+
+COLUMNS = ["--input", "u", "--output", "y"]
+
+
+def table(u, y, times=None):
+    times = 100 + 0.02 * np.arange(len(u)) if times is None else times
+    columns = np.column_stack([times, u, y + 0.005 * white(0, len(y))])
+    np.savetxt("log.csv", columns, delimiter=",", header="time,u,y", comments="")
+    return "log.csv"
+
+
+def replay(great, source, *more):
+    result = great("replay", source, *COLUMNS, *more, "--json").json
+    return result, result["model"] and result["model"]["responses"][0]
+
+
+def doubling():
+    """The gain doubles after 10 s of 20."""
+    u = steps(0, 1000)
+    return table(u, lag(u * np.where(np.arange(1000) < 500, 1, 2)[:, None], 6, 2))
+
+
+def test_a_step_between_two_rows_of_one_time(great):
+    u = (np.arange(301) > 0)[:, None] * 50.0
+    result, pair = replay(great, table(u, 0.02 * lag(u, 40, 5), np.r_[0, np.arange(300)]))
+    assert pair["gain"]["value"] == pytest.approx(0.02, rel=0.02)
+    assert pair["dead_time"]["value"] == pytest.approx(5, abs=1)
+    assert "The figures can be used" in result["verdict"]
+
+
+def test_a_change_gives_the_latest_part_and_its_times(great):
+    result, pair = replay(great, doubling())
+    assert pair["gain"]["value"] == pytest.approx(2, rel=0.01)
+    assert 10 <= result["model"]["start"] < 11
+    assert result["model"]["end"] == pytest.approx(19.98)
+    assert " s to 19.98 s (" in great("replay", "log.csv", *COLUMNS).out
+
+
+def test_start_and_end_count_from_the_first_row(great):
+    result, pair = replay(great, doubling(), "--start", 2, "--end", 9)
+    assert pair["gain"]["value"] == pytest.approx(1, rel=0.01)
+    assert (result["samples"], result["model"]["start"], result["model"]["end"]) == (351, 2, 9)
+
+
+def test_start_and_end_count_from_a_bags_first_message(great, tmp_path):
+    bag = write_bag(tmp_path / "bag", flight_messages(300))
+    result = great("replay", bag, *SIGNALS, "--start", 4.98, "--end", 10.02, "--json").json
+    assert result["samples"] == 101
+    assert result["model"]["end"] == pytest.approx(10, abs=0.02)
+
+
+@pytest.mark.parametrize(
+    ("flags", "cause"),
+    [
+        (["--start", 5, "--end", 5], "below --end"),
+        (["--start=-1"], "0 or more"),
+        (["--end", "nan"], "below --end"),
+        (["--start", 30], "the last is at 19.98 s"),
+        (["--start", 1.001, "--end", 1.002], "the next is at 1.02 s"),
+    ],
+)
+def test_times_that_leave_nothing_are_refused(great, flags, cause):
+    assert cause in great("replay", doubling(), *COLUMNS, *flags, status=2).err
+
+
+def test_a_long_recording_is_fitted_whole_up_to_a_bound(great, monkeypatch):
+    u = steps(0, 19_000)
+    source = table(u, lag(u, 6, 2))
+    assert replay(great, source)[0]["model"]["samples"] == 19_000
+    monkeypatch.setattr(recording, "MOST_VALUES", 4 * 400)
+    model = replay(great, source, "--end", 20)[0]["model"]
+    assert (200 <= model["samples"] <= 401, model["end"]) == (True, 20)
+
+
+def test_a_long_dead_time_is_not_called_no_effect(great):
+    u = steps(0, 2000, 20, 100)
+    result, pair = replay(great, table(u, lag(u, 10, 70)))
+    assert pair["dead_time"]["value"] == pytest.approx(1.4, abs=0.01)
+    assert "no effect" not in result["verdict"]
+    assert "The figures can be used" in result["verdict"]
+    assert result["no_effect_share"] < 0.2
+
+
+def test_a_rough_model_is_shown_as_rough(great):
+    u = steps(0, 1000)
+    out = great("replay", table(u, lag(u, 3) + 0.3 * white(1, 1000)), *COLUMNS).out
+    assert "% (rough)" in out
+    assert "The figures for y are rough" in " ".join(out.split())
+
+
+def test_the_predictions_outlast_a_fit_that_fails(great, monkeypatch, tmp_path):
+    def failing(data):
+        raise np.linalg.LinAlgError("Singular matrix")
+
+    monkeypatch.setattr(fit, "fit_model", failing)
+    result, pair = replay(great, doubling(), "--report", "report.html")
+    assert (pair, result["verdict"][:8]) == (None, "It works")
+    assert "There are no figures: fitting the model failed" in result["verdict"]
+    assert result["warnings"] == ["fitting the model failed: LinAlgError: Singular matrix"]
+    assert (tmp_path / "report.html").exists()
