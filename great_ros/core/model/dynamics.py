@@ -16,7 +16,7 @@ from great_ros.core.model.arx import FREE_RUN, Arx, FreeRuns, Knowledge, fit_arx
 from great_ros.core.model.dataset import Dataset, spread
 from great_ros.core.model.model import OperatingPoint
 from great_ros.core.model.realization import System, from_transfer_functions, realizations
-from great_ros.core.model.response import ROUGH
+from great_ros.core.model.response import ROUGH, Response
 from great_ros.core.model.transfer import TransferFunction
 
 # By (input, output).
@@ -25,6 +25,8 @@ TransferFunctions = dict[tuple[int, int], TransferFunction]
 # A state space runs as well as the equation if its error is at most this factor larger, or larger
 # by this share of the error with held inputs.
 AS_WELL, NEGLIGIBLE = 1.02, 1e-3
+# The equation is held to a gain whose interval reaches less than this share each way.
+FIRM = 0.15
 # An immediate answer is a controller's if its correlation with the later one is below minus this.
 OPPOSING = 0.3
 # But if the equation runs this many times worse without it, and no figures are good either, then
@@ -88,7 +90,7 @@ def _knowledge(analysis: Analysis, functions: TransferFunctions) -> Knowledge:
         response = analysis.findings[index][output].response
         if function := functions.get((index, output)):
             delays[index].add(max(math.floor(function.shape.dead_time) - 1, 0))
-            if function.shape.structure.settles and (response.fit or 0) >= ROUGH:
+            if function.shape.structure.settles and _is_firm(response):
                 gains[index, output] = function.gain()
         elif response.kind == "no effect":
             gains[index, output] = 0
@@ -99,6 +101,11 @@ def _knowledge(analysis: Analysis, functions: TransferFunctions) -> Knowledge:
             shape.structure.settles for fit in analysis.fits for shape in fit.shapes.values()
         ),
     )
+
+
+def _is_firm(response: Response) -> bool:
+    gain, is_good = response.gain, (response.fit or 0) >= ROUGH
+    return bool(is_good and gain and gain.high - gain.value < FIRM * abs(gain.value))
 
 
 def _has_learned_the_controller(arx: Arx) -> bool:
