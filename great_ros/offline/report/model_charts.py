@@ -59,14 +59,7 @@ def _pairs(model: Model) -> Iterable[tuple[int, int]]:
 
 def _steps(model: Model, period: float) -> list[dict[str, Any]]:
     """The state space's answer to a unit step, and the band of the transfer function's."""
-    # An unstable answer would leave any scale after a few time constants.
-    lengths = [
-        term.shape.dead_time
-        + max(term.time_constant(), term.shape.time_scale)
-        * (2 if term.shape.structure.unstable else 5)
-        for term in model.terms()
-    ]
-    count = round(min(max([30, *lengths]), MOST_POINTS))
+    count = round(min(max([30, *map(_duration, model.terms())]), MOST_POINTS))
     times, point = np.arange(count + 1.0), model.operating_point
     runs = [
         model.simulate(
@@ -87,6 +80,15 @@ def _steps(model: Model, period: float) -> list[dict[str, Any]]:
             chart |= {"low": _listed(low), "form": _listed(middle), "high": _listed(high)}
         charts.append(chart)
     return charts
+
+
+def _duration(term: TransferFunction) -> float:
+    """The samples in which a step settles, or swings ten times, or has plainly run away."""
+    shape = term.shape
+    if shape.structure.unstable:
+        return shape.dead_time + 2 * term.time_constant()
+    rates = np.maximum(np.abs(shape.poles.real) / 5, np.abs(shape.poles.imag) / (20 * np.pi))
+    return shape.dead_time + 1 / rates.min()
 
 
 def _draws(
