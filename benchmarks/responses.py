@@ -9,9 +9,19 @@ from scipy import signal
 from benchmarks.common import parallel, print_table
 from great_ros import Identifier
 from great_ros.core.arrays import Array
+from great_ros.core.model.dataset import Dataset
+from great_ros.core.model.fit import fit_model
 
 SAMPLES, SUBSTEPS = 1500, 10
 KINDS = ("first order", "second order", "integrating")
+# Numerator and denominator, with time in units of a lag.
+FOREIGN = {
+    "four equal lags": ([1], np.poly([-1] * 4)),
+    "five lags, each half the last": ([1024], np.poly([-1, -2, -4, -8, -16])),
+    "two resonances": ([9], np.polymul([1, 0.6, 1], [1, 1.2, 9])),
+    "an inverse response and three lags": ([-4, 8], np.poly([-1, -2, -4])),
+    "a slow creep behind two lags": ([0.8 * 4, 0.8], np.poly([-0.2, -1, -4])),
+}
 FIGURES = ("gain", "time_constant", "dead_time")
 
 
@@ -83,10 +93,33 @@ def shares(pairs: list[Any]) -> list[str]:
     return [f"{share:.0%}" for share in np.mean(rows, axis=0)]
 
 
+def foreign_trial(seed: int) -> tuple[str, list[bool]]:
+    """A plant of none of the fitter's structures, with a gain of 1 and a dead time of 5."""
+    random, name = np.random.default_rng([seed, 11]), list(FOREIGN)[seed % len(FOREIGN)]
+    lag = np.exp(random.uniform(np.log(5), np.log(20)))
+    times = np.arange(SAMPLES * SUBSTEPS) / SUBSTEPS
+    step = signal.step(FOREIGN[name], T=times / lag)[1]
+    rise = 5 + times[np.argmax(step > 1 - 1 / np.e)]
+    pulse = np.diff(np.interp(np.arange(SAMPLES) - 5, times, step), prepend=0)
+    u = steps(random, round(3 * rise))
+    y = np.convolve(u, pulse)[:SAMPLES] + random.uniform(0.01, 0.04) * random.normal(size=SAMPLES)
+    found = fit_model(Dataset.whole(u[:, None], y[:, None])).response(0, 0)
+    if not found.gain:
+        return name, [False] * 4
+    near = abs(found.dead_time.value + found.time_constant.value - rise) <= 0.1 * rise
+    return name, [
+        True,
+        abs(found.gain.value - 1) <= 0.05,
+        near,
+        found.gain.low <= 1 <= found.gain.high,
+    ]
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--plants", type=int, default=200)
-    trials = parallel(trial, range(parser.parse_args().plants), "plants")
+    count = parser.parse_args().plants
+    trials = parallel(trial, range(count), "plants")
     pairs = [pair for each in trials for pair in each["pairs"]]
     groups = {"all": pairs} | {kind: [pair for pair in pairs if pair[0] == kind] for kind in KINDS}
     groups["closed loop"] = [pair for each in trials if each["closed"] for pair in each["pairs"]]
@@ -106,6 +139,15 @@ def main() -> None:
     print(
         f'\nUnrelated inputs: {quiet[0]} "no effect", {quiet[1]} "unknown", '
         f"{len(kinds) - sum(quiet)} given an effect."
+    )
+    foreign = parallel(foreign_trial, range(count // 2), "other plants")
+    groups = {name: [row for kind, row in foreign if kind == name] for name in FOREIGN}
+    print_table(
+        ["plant", "figures", "gain within 5%", "time to 63% within 10%", "gain covered"],
+        [
+            [name, *(f"{share:.0%}" for share in np.mean(rows, axis=0))]
+            for name, rows in groups.items()
+        ],
     )
 
 
