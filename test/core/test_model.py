@@ -181,6 +181,12 @@ def test_a_plant_of_no_simple_form_is_shown_as_rough_and_still_simulates_well():
     assert abs(model.simulate(u[:500], y[:500], u[500:]) - y[500:]).max() < 0.05 * y.std()
 
 
+def test_an_output_of_pure_noise_does_not_blur_the_state_space():
+    u = steps(0, 600)
+    model = fitted(u, lag(u, 6, 2) * [1, -3, 0], noise=0.003)
+    np.testing.assert_allclose(static_gain(model).ravel(), [1, -3, 0], atol=0.01)
+
+
 def test_a_sweep_identifies_the_plant():
     u = np.sin(2 * np.pi * np.cumsum(0.002 * 60 ** np.linspace(0, 1, 4000)))[:, None]
     response = fitted(u, 3 * lag(u, 80, 8)).response(0, 0)

@@ -89,10 +89,10 @@ class FreeRuns:
         outputs = _lagged(self._data.outputs, self.starts, np.arange(len(arx.from_outputs))[::-1])
         return arx.run(outputs, inputs)
 
-    def error(self, runs: Array) -> float:
+    def error(self, runs: Array, output: int | slice = slice(None)) -> float:
         """The sum of the runs' error norms. One that runs away counts as a vast error."""
         errors = np.nan_to_num(runs - self._measured, nan=1e9).clip(-1e9, 1e9) * self._counted
-        return float(np.linalg.norm(errors, axis=(1, 2)).sum())
+        return float(np.linalg.norm(np.atleast_3d(errors[..., output]), axis=(1, 2)).sum())
 
 
 @dataclass(frozen=True)

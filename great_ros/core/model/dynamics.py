@@ -129,20 +129,29 @@ def _state_space(
         own = runs.error(held + system.run(runs.input_moves))
         return own <= AS_WELL * error + NEGLIGIBLE * runs.error(held)
 
+    def matches(system: System, simple: System) -> bool:
+        """Output by output, since one that is mostly noise would hide the errors of the others."""
+        own, rival = (held + each.run(runs.input_moves) for each in (system, simple))
+        return all(
+            runs.error(own, output)
+            <= AS_WELL * runs.error(rival, output) + NEGLIGIBLE * runs.error(held, output)
+            for output in range(data.outputs.shape[1])
+        )
+
     simple = None
     if functions:
         simple = from_transfer_functions(functions, data.inputs.shape[1], data.outputs.shape[1])
         # The equation has seen these runs, so its error on them is too good to ask of a rival.
         fair_error = math.sqrt(seen_error * max(unseen_error, seen_error))
         simple = simple if runs_as_well(simple, fair_error) else None
-    # The last realization is the equation itself, so the loop always finds one.
     for system in realizations(arx, [min(delays, default=0) for delays in known.delays]):
         # The transfer functions repeat the poles that outputs share. Only saving that is worth it.
         if simple and (data.outputs.shape[1] == 1 or 2 * len(system.a) > len(simple.a)):
-            return simple
-        if runs_as_well(system, seen_error):
             break
-    return system
+        if runs_as_well(system, seen_error) and (not simple or matches(system, simple)):
+            return system
+    # The last realization is the equation itself.
+    return simple or system
 
 
 def _steady_state(arx: Arx) -> tuple[Array, Array, Array]:
