@@ -52,7 +52,7 @@ def test_a_transfer_function_is_its_continuous_plant_sampled(function):
 def test_the_fitted_response_is_the_state_spaces_after_the_stabilizer(function):
     u = white(0, 60)
     output = from_transfer_functions({(0, 0): function}, 1, 1).run(u)[:, 0]
-    expected = signal.lfilter(*function.shape.stabilizer or (1, 1), output)
+    expected = signal.lfilter(*function.shape.stabilizer or ([1.0], [1.0]), output)
     found = function.numerator @ function.shape.responses(u[:, 0])
     np.testing.assert_allclose(found, expected, atol=1e-5)
 
