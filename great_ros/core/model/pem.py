@@ -99,7 +99,7 @@ class Fit:
         """The Bayesian information criterion (BIC): -2 log likelihood, plus log N per parameter."""
         rows, cost = len(self.problem.rows), self.noise.deviance
         for shape in self.shapes.values():
-            parameters = len(shape.parameters) + shape.structure.zeros + 1
+            parameters = shape.size + shape.structure.zeros + 1
             states = len(self.problem.restarts) * shape.order
             further = parameters - FIRST_ORDER_PARAMETERS
             further += UNSTABLE_PARAMETERS * shape.structure.unstable
@@ -132,7 +132,7 @@ class Fit:
             # An unstable shape moves its stabilizer, and with it every part of the equation.
             affected = list(self.shapes) if shape.structure.unstable else [index]
             before = self._left_by(affected, self.shapes)
-            for nudge in NUDGE * np.eye(len(shape.parameters)):
+            for nudge in NUDGE * np.eye(shape.size):
                 moved = self.shapes | {index: replace(shape, parameters=shape.parameters + nudge)}
                 slopes.append(
                     self.problem.observed(before - self._left_by(affected, moved)) / NUDGE
@@ -147,7 +147,7 @@ class Fit:
 
     def positions(self, index: int) -> Indices:
         """The rows of the derivatives that belong to `transfer_function(index).parameters`."""
-        counts = [len(shape.parameters) for shape in self.shapes.values()]
+        counts = [shape.size for shape in self.shapes.values()]
         rank = list(self.shapes).index(index)
         of_shape = sum(counts[:rank]) + np.arange(counts[rank])
         first_linear = sum(counts) + self._places[index].start
@@ -163,7 +163,13 @@ class Fit:
         """The problem of one input, with the other inputs' effects taken from the output."""
         others = self.without(index)
         inputs = stabilized(self.problem.inputs, others.values())
-        return replace(self.problem, inputs=inputs, output=self._left_by(others, others))
+        output, shape = self._left_by(others, others), self.shapes.get(index)
+        if others and shape and not shape.stabilizer:
+            # Transients of several inputs can be vast and cancel each other, so all of them go.
+            place = self._places[index]
+            transients = slice(place.start + shape.structure.zeros + 1, place.stop)
+            output = output - self._coefficients[transients] @ self._signals[transients]
+        return replace(self.problem, inputs=inputs, output=output)
 
     def _left_by(self, indices: Iterable[int], shapes: Shapes) -> Array:
         """The output less its offset and these inputs' effects, if the shapes were those."""
@@ -197,7 +203,7 @@ def _transients(shape: Shape, problem: Problem) -> list[Array]:
     transients += [delayed(of_earlier_input, start) for start in problem.starts_in_motion]
     # An integrator drifts, unless the first input happens to be the one at which it rests.
     drifts = shape.structure.integrators and not problem.from_rest
-    return [*transients, step[:length]] if drifts else transients
+    return [*transients, step[delay:]] if drifts else transients
 
 
 def stabilized(signals: Array, shapes: Iterable[Shape]) -> Array:

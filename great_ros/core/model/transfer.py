@@ -28,6 +28,9 @@ QUICKEST_PAIR = 1 / math.pi
 MOST_DAMPING = 50.0
 # The range of a further lag, over T. Far slower, it and a zero would stand in for a disturbance.
 FURTHER_LAGS = (1e-3, 3)
+# A pole shows in data that lasts so many of its time constants. A slower one could stand in for an
+# integrator.
+FEWEST_TIME_CONSTANTS = 1.5
 # The time constant that stands in for a second integrator. See `Shape.stabilizer`.
 SLOW_LAG = 500
 # Added to a filter's input, so that it never decays into subnormal numbers, which are slow.
@@ -95,6 +98,11 @@ class Shape:
         return self.parameters.item(DAMPING)
 
     @property
+    def size(self) -> int:
+        """The number of parameters. In a transfer function's, the gain comes right after them."""
+        return len(self.parameters)
+
+    @property
     def order(self) -> int:
         """The number of states, without those of the dead time."""
         return len(self.poles) + self.structure.integrators
@@ -117,9 +125,7 @@ class Shape:
 
     def outlasts(self, samples: int) -> bool:
         """Whether within so many samples some pole neither decays, grows, nor swings once."""
-        # The margin takes in a lag that the search has left at this very bound. A pair needs more,
-        # or its slow pole would stand in for an integrator.
-        changes = np.abs(self.poles.real) * samples > (2 if self.structure.pair else 1.01)
+        changes = np.abs(self.poles.real) * samples > FEWEST_TIME_CONSTANTS
         swings = np.abs(self.poles.imag) * samples > 2 * math.pi
         return not (changes | (swings & (not self.structure.unstable))).all()
 
@@ -191,7 +197,7 @@ class TransferFunction:
         return np.concatenate([self.shape.parameters, self.numerator])
 
     def with_parameters(self, parameters: Array) -> "TransferFunction":
-        shape, numerator = np.split(parameters, [len(self.shape.parameters)])
+        shape, numerator = np.split(parameters, [self.shape.size])
         return TransferFunction(Shape(self.shape.structure, shape), numerator)
 
     def step(self, times: Array) -> Array:
