@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.signal import detrend
 
 from great_ros.core.arrays import Array
 from great_ros.core.model import changes
@@ -33,11 +34,12 @@ class Analysis:
         fits = [[each.response.fit or 0.0 for each in row] for row in self.findings]
         return np.max(fits, axis=0)
 
-    def errors_since(self, time: int) -> Array:
-        """Per output, the spread of the disturbance from this time on, in the user's units."""
-        later = self.data.times[self.data.usable] >= time
-        spreads = [fit.disturbance[later].std() for fit in self.fits]
-        return spreads * spread(self.data.outputs[self.data.usable])
+    def errors_during(self, part: Dataset) -> Array:
+        """Per output, the spread of the free run's error in that time, in the user's units."""
+        times = part.times[part.usable]
+        during = np.isin(self.data.times[self.data.usable], times)
+        errors = [np.subtract(*fit.free_run())[during] for fit in self.fits]
+        return detrend(errors).std(axis=1) * spread(self.data.outputs[self.data.usable])
 
 
 def latest_plant(data: Dataset) -> Analysis:
@@ -51,20 +53,14 @@ def latest_plant(data: Dataset) -> Analysis:
     for start, stop in changes.parts(data, [with_some_input(fit) for fit in whole.fits]):
         if (part := data.part(start, stop)).usable.sum() >= fewest_rows:
             candidate = latest_plant(part)
-            if _is_better(candidate, whole, is_latest=stop == len(data)):
+            is_most = candidate.data.usable.sum() > data.usable.sum() / 2
+            fits = candidate.free_run_fits()
+            rival_errors = whole.errors_during(data if is_most else candidate.data)
+            if ((candidate.errors_during(part) < BETTER * rival_errors) & (fits >= ROUGH)).any():
                 return candidate
+            if fits.max() >= ROUGH or (is_most and fits.any()):
+                break
     return whole
-
-
-def _is_better(part: Analysis, whole: Analysis, is_latest: bool) -> bool:
-    """Whether on some output the part has good figures, and much smaller errors than the whole.
-
-    The latest part is compared on its own rows, where a change shows. An earlier one is compared
-    with all rows, so that it wins where what came after it was junk.
-    """
-    since = part.data.times[part.data.usable][0] if is_latest else 0
-    has_smaller_errors = part.errors_since(since) < BETTER * whole.errors_since(since)
-    return bool((has_smaller_errors & (part.free_run_fits() >= ROUGH)).any())
 
 
 def analyse(data: Dataset) -> Analysis:
