@@ -54,6 +54,16 @@ def under_control(seed, stiffness, push):
     return fit_model(Dataset.whole(u, y))
 
 
+def under_weak_dither(seed, sign):
+    """A lag with a gain of ±2, whose input is mostly a controller's answer to the sensor's noise."""
+    u, y, state, pole = 0.1 * steps(seed, 3000, 5, 50), 0.05 * white(seed, 3000), 0, np.exp(-1 / 6)
+    for t in range(3000):
+        y[t] += state
+        u[t] -= sign * 0.5 * y[t]
+        state = pole * state + (1 - pole) * sign * 2 * u[t]
+    return fit_model(Dataset.whole(u, y))
+
+
 @pytest.mark.parametrize("row", [1, 20, 300])
 @few
 @given(SEEDS, st.floats(10, 90), st.sampled_from([0, 0.02]))
@@ -142,6 +152,42 @@ def test_from_a_force_to_a_position(seed):
     assert (abs(np.linalg.eigvals(model.state_space().A) - 1) < 0.01).sum() == 2
 
 
+@pytest.mark.parametrize("sign", [1, -1])
+@few
+@given(SEEDS)
+def test_a_controller_is_not_taken_for_a_plant_that_answers_at_once(sign, seed):
+    response = under_weak_dither(seed, sign).response(0, 0)
+    assert response.gain.value == pytest.approx(sign * 2, rel=0.25)
+    assert response.time_constant.value == pytest.approx(6, rel=0.3)
+
+
+@few
+@given(SEEDS)
+def test_a_plant_that_answers_at_once_in_closed_loop(seed):
+    u, y = white(seed, 1500), 0.05 * white(seed + 1, 1500)
+    for t in range(1500):
+        u[t] -= 0.3 * y[t - 1] * (t > 0)
+        y[t] += 2 * u[t]
+    check(fit_model(Dataset.whole(u, y)), 2, 0)
+
+
+@few
+@given(SEEDS, st.integers(60, 120))
+def test_one_step_of_an_integrator(seed, row):
+    u = step_at(row, 500)
+    check(fitted(u, 0.1 * lag(u, 10, 3).cumsum(axis=0), 0.02, seed), 0.1, kind="integrating")
+
+
+@few
+@given(SEEDS)
+def test_several_quick_inputs_with_an_initial_state(seed):
+    u = np.hstack([steps(seed + index, 1200, 2, 12) for index in range(3)])
+    y = np.vstack([[[2.0]], u[:-1] @ [[1], [-0.5], [0.3]]])
+    model = fitted(u, y, 0.05, seed)
+    gains = [model.response(index, 0).gain.value for index in range(3)]
+    assert gains == pytest.approx([1, -0.5, 0.3], rel=0.1)
+
+
 @few
 @given(SEEDS, st.floats(0.08, 0.5))
 def test_a_resonance_on_an_integrator(seed, rate):
@@ -204,6 +250,16 @@ def test_junk_at_the_end_does_not_replace_a_good_run(roughness, seed):
 
 
 @few
+@given(SEEDS, st.integers(600, 1300))
+def test_an_early_change_never_brings_back_the_old_plant(seed, row):
+    u = steps(seed, 4000, 2, 30)
+    y = np.where(step_at(row, 4000), lag(u, 12, 2), lag(u, 6, 2))
+    model = fitted(u, y, 0.01, seed)
+    check(model, 1, 14)
+    assert model.span[0] > row - 50
+
+
+@few
 @given(SEEDS)
 def test_a_robot_that_is_enabled_late(seed):
     u = steps(seed, 3000, 2, 30)
@@ -217,6 +273,34 @@ def test_a_long_dead_time_is_an_effect_in_the_status_as_in_the_table(seed, dead_
     identifier = trained(u, lag(u, 10, dead_time) + 0.005 * white(seed, 2000))
     assert check(identifier.model(), 1).dead_time.value == pytest.approx(dead_time, abs=0.5)
     assert identifier.status.state != "no effect"
+
+
+@pytest.mark.parametrize(
+    ("numerator", "poles"),
+    [([1], [1, 1, 1, 1]), ([-4, 8], [1, 2, 4]), ([3.2, 0.8], [0.2, 1, 4])],
+    ids=["four lags", "inverse response", "creep"],
+)
+@draws(1)
+@given(SEEDS)
+def test_the_gains_interval_mostly_holds_on_plants_of_other_forms(numerator, poles, first_seed):
+    """Time is in units of 10 samples, and each gain is 1."""
+    powers = 10.0 ** np.arange(len(poles) + 1)[::-1]
+    held = 0
+    for seed in range(first_seed, first_seed + 6):
+        u = steps(seed, 1500, 2, 100)
+        y = through(u, numerator * powers[-len(numerator) :], np.poly(-np.array(poles)) * powers)
+        gain = fitted(u, y, 0.02, seed).response(0, 0).gain
+        held += bool(gain and gain.low <= 1 <= gain.high and gain.high - gain.low < 0.4)
+    assert held >= 4
+
+
+@few
+@given(SEEDS)
+def test_an_effect_that_a_drift_could_mimic_is_never_called_none(seed):
+    u = np.hstack([steps(seed, 2400, 20, 100), steps(seed + 1, 2400, 300, 300)])
+    effect = lag(lag(u[:, 1:], 200), 60)
+    y = lag(u[:, :1], 10) + 0.25 * effect / effect.std() + 0.003 * white(seed, 2400).cumsum(axis=0)
+    assert fitted(u, y, 0.05, seed).response(1, 0).kind != "no effect"
 
 
 @draws(10)

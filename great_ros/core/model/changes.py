@@ -73,7 +73,7 @@ class _ChowTest:
         # The output is linear in the numerators, so J times this δ is the response itself.
         self._response = np.concatenate(
             [
-                np.append(np.zeros(len(shape.parameters)), fit.transfer_function(index).numerator)
+                np.append(np.zeros(shape.size), fit.transfer_function(index).numerator)
                 for index, shape in fit.shapes.items()
             ]
         )

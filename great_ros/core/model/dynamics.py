@@ -31,7 +31,7 @@ FIRM = 0.15
 OPPOSING = 0.3
 # But if the equation runs this many times worse without it, and no figures are good either, then
 # the inputs are more likely measurements than commands.
-FAR_WORSE = 3
+FAR_WORSE = 2
 # A steady state more than so many spreads from the data is an artefact of an output that drifts.
 FARTHEST = 10
 

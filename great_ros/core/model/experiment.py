@@ -9,8 +9,8 @@ from great_ros.core.model.regression import past, residual_variance
 FEWEST_SAMPLES = 30
 # An input is told apart from other signals if they leave this share of its variance.
 OWN_SHARE = 2e-3
-# Below this share of a variance, what is left is rounding.
-EXACT = 1e-9
+# Below these shares of a variance, what is left is less than any sensor's noise, and rounding.
+NOISELESS, ROUNDING = 1e-6, 1e-9
 # The signals' past is taken this far back.
 LAGS = 4
 # One frequency is all there is if its peak has this share of an input's power.
@@ -35,15 +35,10 @@ def obstacle(data: Dataset, index: int) -> str:
 
 
 def is_closed_loop(data: Dataset) -> bool:
-    """Granger's test: whether the outputs' past helps to predict an input, by twice BIC."""
+    """Granger's test: whether the outputs help to predict an input, by twice BIC."""
     rows, coefficients = data.usable.sum(), LAGS * data.outputs.shape[1]
-    for index in np.flatnonzero(np.ptp(data.inputs, axis=0)).tolist():
-        without, with_outputs = _input_innovations(data, index, range(1, LAGS + 1))
-        if rows * np.log((without + EXACT) / (with_outputs + EXACT)) > 2 * coefficients * np.log(
-            rows
-        ):
-            return True
-    return False
+    shares = [_own_share(data, index) for index in range(data.inputs.shape[1])]
+    return bool(-rows * np.log(min(shares)) > 2 * coefficients * np.log(rows))
 
 
 def has_one_frequency(values: Array) -> bool:
@@ -57,24 +52,28 @@ def has_one_frequency(values: Array) -> bool:
 def _follows_the_outputs(data: Dataset, index: int) -> bool:
     """Whether a controller alone sets the input. A fit would then find the controller's inverse.
 
-    A plant without dynamics ties its input to its output as well. But a controller's output changes
-    with every sample, and it opposes the plant's output or follows it exactly.
+    A plant without dynamics ties its input to its output as well. But a controller opposes the
+    output, or else follows it without any noise.
     """
-    inputs, outputs = _standardized(data.inputs)[index], _standardized(data.outputs)
-    without, with_outputs = _input_innovations(data, index, range(LAGS))
-    is_held = np.median(np.abs(np.diff(inputs[data.usable]))) == 0
-    opposes = (np.diff(outputs) @ np.diff(inputs)).min() < 0
-    share = OWN_SHARE if opposes else EXACT
-    return not is_held and without > EXACT and with_outputs < share * without
+    opposes = (np.diff(data.inputs[:, index]) @ np.diff(data.outputs, axis=0)).min() < 0
+    limit = OWN_SHARE if opposes else NOISELESS
+    return not _is_held(data, index) and _own_share(data, index) < limit
 
 
-def _input_innovations(data: Dataset, index: int, output_lags: range) -> tuple[float, float]:
-    """The variance that an input's own past leaves of it, and what the outputs then leave."""
-    rows = data.unbroken(LAGS)
-    values = _standardized(data.inputs[:, [index]])[0]
-    own = past(values, range(1, LAGS + 1))[:, rows]
-    both = np.vstack([own, past(_standardized(data.outputs), output_lags)[:, rows]])
-    return residual_variance(own, values[rows]), residual_variance(both, values[rows])
+def _own_share(data: Dataset, index: int) -> float:
+    """Of what an input's own past leaves unexplained, the share that the outputs leave too."""
+    rows, values = data.unbroken(LAGS), _standardized(data.inputs)[index]
+    # A controller would answer the outputs of its own sample, but an input that is held does not.
+    output_lags = range(1, LAGS + 1) if _is_held(data, index) else range(LAGS)
+    own = past(values, range(1, LAGS + 1))
+    both = np.vstack([own, past(_standardized(data.outputs), output_lags)])
+    without, with_outputs = (residual_variance(each[:, rows], values[rows]) for each in (own, both))
+    return (with_outputs + ROUNDING) / (without + ROUNDING)
+
+
+def _is_held(data: Dataset, index: int) -> bool:
+    """Whether the input mostly keeps its value. A controller's changes with every sample."""
+    return bool(np.median(np.abs(np.diff(data.inputs[data.usable, index]))) == 0)
 
 
 def _standardized(columns: Array) -> Array:

@@ -9,13 +9,14 @@ from scipy.signal import detrend
 
 from great_ros.core.arrays import Array
 from great_ros.core.model.experiment import has_one_frequency
+from great_ros.core.model.noise import Noise
 from great_ros.core.model.pem import NUDGE, Fit
-from great_ros.core.model.regression import residual_variance, solve
+from great_ros.core.model.regression import residual_variance
 from great_ros.core.model.response import INTEGRATORS, Estimate, Response
-from great_ros.core.model.search import scan
+from great_ros.core.model.search import best_match
 from great_ros.core.model.selection import FIRST_ORDER
 from great_ros.core.model.transfer import QUICKEST_PAIR, Structure, TransferFunction
-from great_ros.core.model.uncertainty import QUANTILE, covariance, is_vague
+from great_ros.core.model.uncertainty import QUANTILE, covariance, gain_bias, is_vague
 
 # Where a free run drifts, it is judged over runs of so many samples.
 SHORT_RUN = 100
@@ -24,8 +25,10 @@ UNRESOLVED, JUST_RESOLVED = 0.25, 0.5
 # No time is known better than this many samples. An integrator's dead time is known to half a
 # sample, since sampled positions do not tell the moment of a rate.
 BLUR, INTEGRATOR_BLUR = 0.05, 0.55
-# "no effect" rules out an effect of this share of the output's spread, through any of these lags.
-NEGLIGIBLE, HIDING_PLACES = 1 / 3, FIRST_ORDER[:8:2]
+# No gain is known better than this times the share of the output that the free run misses.
+GAIN_BLUR = 0.1
+# "no effect" rules out an effect of this share of the output's spread.
+NEGLIGIBLE = 0.15
 
 
 @dataclass(frozen=True)
@@ -52,18 +55,20 @@ def find(fit: Fit, index: int, unit: float) -> Finding:
         return unknown(reason)
 
     scaled, shape = fit.transfer_function(index), fit.shapes[index]
-    units = np.append(np.ones(len(shape.parameters)), np.full(len(scaled.numerator), unit))
+    units = np.append(np.ones(shape.size), np.full(len(scaled.numerator), unit))
     function = scaled.with_parameters(units * scaled.parameters)
-    uncertainty = covariance(fit, index) * np.outer(units, units)
-    response = _figures(function, uncertainty)
+    uncertainty = covariance(fit, index)
+    uncertainty[shape.size, shape.size] += gain_bias(fit, index) ** 2
+    uncertainty *= np.outer(units, units)
+    response = _figures(function, uncertainty, _free_run_fit(fit))
     if not shape.structure.pair and shape.time_scale < UNRESOLVED:
         response = _with_unresolved_lag(response, fit, index)
-    return Finding(replace(response, fit=_free_run_fit(fit)), function, uncertainty)
+    return Finding(response, function, uncertainty)
 
 
 def _doubt(fit: Fit, index: int) -> str:
     """Why the data does not fix this input's figures, or ""."""
-    problem, longest = fit.problem, fit.problem.dead_times[1]
+    problem, longest = fit.problem, fit.problem.longest_dead_time
     if fit.shapes[index].dead_time > longest - 1:
         return f"the output answers later than the {longest} samples that were searched"
     # Any lag fits a steady sine, given a gain and a dead time to match. Only a transient tells
@@ -86,10 +91,10 @@ def _kind(structure: Structure) -> str:
     return "second order" if structure.pair else "first order"
 
 
-def _figures(function: TransferFunction, uncertainty: Array) -> Response:
+def _figures(function: TransferFunction, uncertainty: Array, fit: float) -> Response:
     shape, structure = function.shape, function.shape.structure
     nudges = np.full(len(uncertainty), NUDGE)
-    nudges[len(shape.parameters) :] *= np.abs(function.numerator).max()
+    nudges[shape.size :] *= np.abs(function.numerator).max()
     nudged = [function.with_parameters(function.parameters + row) for row in np.diag(nudges)]
 
     def estimate(
@@ -104,11 +109,12 @@ def _figures(function: TransferFunction, uncertainty: Array) -> Response:
 
     response = Response(
         _kind(structure),
-        gain=estimate(TransferFunction.gain, lowest=-math.inf),
+        gain=estimate(TransferFunction.gain, GAIN_BLUR * (1 - fit) * function.gain(), -math.inf),
         time_constant=estimate(TransferFunction.time_constant, BLUR),
         dead_time=estimate(
             lambda each: each.shape.dead_time, INTEGRATOR_BLUR if structure.integrators else BLUR
         ),
+        fit=fit,
     )
     # The quickest pair is a bound of the search, and no measurement.
     if not (structure.pair and shape.damping < 1 and shape.time_scale > QUICKEST_PAIR + BLUR / 10):
@@ -154,22 +160,7 @@ def _free_run_fit(fit: Fit) -> float:
 
 
 def _largest_hidden_effect(fit: Fit, index: int) -> float:
-    """The spread of the best match of an input that is not in the fit, plus two standard errors."""
-    problem, noise = fit.alone(index), fit.noise
-    shapes = [match.shape for match in scan(problem, index, HIDING_PLACES, noise)]
-    responses = problem.observed(
-        np.vstack([each.responses(problem.inputs[index]) for each in shapes])
-    )
-    responses /= responses.std(axis=1, keepdims=True) + 1e-100
-
-    # Only what the fit's own parameters could not mimic tells of a further input.
-    weights = np.sqrt(noise.weights)
-    known, novel = fit.jacobian * weights, noise.whiten(responses) * weights
-    novel -= solve(known @ known.T, known @ novel.T).T @ known
-    energies = np.square(novel).sum(axis=1) + 1e-100
-    spreads = np.abs(novel @ (fit.errors * weights)) / energies
-    standard_errors = np.sqrt(noise.variance / energies)
-
-    # The noise model may also have taken up an effect that shows plainly in the free run.
-    plain_spreads = np.abs(responses @ (fit.disturbance - fit.disturbance.mean())) / len(weights)
-    return float(max((spreads + 2 * standard_errors).max(), plain_spreads.max()))
+    """The spread of the most that an input which is not in the fit explains of the free run."""
+    problem, noise = replace(fit.alone(index), feedthrough=True), Noise.white(fit.disturbance)
+    saving = best_match(problem, index, FIRST_ORDER[::2], noise).saving
+    return math.sqrt(fit.disturbance.var() * (1 - math.exp(-max(saving, 0) / len(problem.rows))))

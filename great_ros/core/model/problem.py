@@ -8,7 +8,7 @@ from scipy.signal import lfilter
 
 from great_ros.core.arrays import Array, Indices
 from great_ros.core.model.dataset import Dataset, spread
-from great_ros.core.model.transfer import Structure
+from great_ros.core.model.transfer import Shape
 from great_ros.core.screening.activity import MOVING_SHARE
 
 # Dead times are searched up to so many samples, and up to this share of the data.
@@ -37,8 +37,8 @@ class Problem:
     restarts: Indices
     # Whether the first run begins at rest. Otherwise its initial state is fitted.
     from_rest: bool
-    # The shortest and the longest dead time.
-    dead_times: tuple[int, int]
+    # Whether a search may find that the output answers within the input's own sample.
+    feedthrough: bool
     # See `Noise.updated`.
     floor: float
     correction: float
@@ -50,18 +50,20 @@ class Problem:
         rows, values = np.flatnonzero(data.usable), data.outputs[:, output]
         values = (values - values[rows[0]]) / spread(values[rows])
         inputs = ((data.inputs - data.inputs[0]) / spread(data.inputs)).T.copy()
-        # In closed loop, an answer within the input's own sample would be the controller's.
-        shortest = 0 if closed_loop else -1
         return cls(
             inputs=inputs,
             output=values,
             rows=rows,
             restarts=data.restarts(),
             from_rest=_is_steady(inputs[:, int(EARLY * len(data)) :], inputs),
-            dead_times=(shortest, min(LONGEST_DEAD_TIME, int(DEAD_TIME_SHARE * len(data)))),
+            feedthrough=not closed_loop,
             floor=_floor(values[rows]),
             correction=0.0 if closed_loop else CORRECTION,
         )
+
+    @property
+    def longest_dead_time(self) -> int:
+        return min(LONGEST_DEAD_TIME, int(DEAD_TIME_SHARE * len(self.output)))
 
     @cached_property
     def starts(self) -> list[int]:
@@ -79,9 +81,12 @@ class Problem:
         early = self.inputs[:, : int(EARLY * len(self.output)) + 1]
         return [start for start in self.starts if start or not _is_steady(early, self.inputs)]
 
-    def bounds(self, structure: Structure) -> Array:
-        """The lowest and the highest parameters of a shape, as two rows."""
-        return np.column_stack([self.dead_times, structure.bounds(slowest=len(self.output))])
+    def bounds(self, shape: Shape) -> Array:
+        """The lowest and the highest parameters that a shape may move to, as two rows."""
+        # A shape that was found without feedthrough stays so when it is fitted with others.
+        shortest = -1 if self.feedthrough or shape.dead_time < 0 else 0
+        others = shape.structure.bounds(slowest=len(self.output))
+        return np.column_stack([(shortest, self.longest_dead_time), others])
 
     def high_passed(self, signals: Array) -> Array:
         """The signals without drift. Filtering both sides of a linear equation leaves it true."""

@@ -46,8 +46,8 @@ def scan(problem: Problem, index: int, grid: list[Shape], noise: Noise) -> list[
     A least-squares fit needs only sums of products, and cross-correlation gives those at every dead
     time at once.
     """
-    (shortest, longest), length = problem.dead_times, len(problem.output)
-    dead_times = np.arange(shortest, longest)
+    longest, length = problem.longest_dead_time, len(problem.output)
+    dead_times = np.arange(-1 if problem.feedthrough else 0, longest)
     size = next_fast_len(length + longest + 1, real=True)
     weights = np.zeros(length)
     weights[problem.rows] = noise.weights
@@ -140,7 +140,7 @@ def _step(fit: Fit) -> Fit | None:
 
 def _limits(problem: Problem, shape: Shape, within_sample: bool) -> Array:
     """The lowest and the highest parameters that one step may reach, as two rows."""
-    bounds = problem.bounds(shape.structure)
+    bounds = problem.bounds(shape)
     limits = bounds.copy()
     limits[:, LOG_TIME_SCALE] = shape.parameters[LOG_TIME_SCALE] + np.array(
         [-LONGEST_STEP, LONGEST_STEP]
@@ -165,6 +165,6 @@ def _with_values(shapes: Shapes, values: Array) -> Shapes:
     """The shapes with these parameters, which follow each other in one vector."""
     moved = {}
     for index, shape in shapes.items():
-        own, values = np.split(values, [len(shape.parameters)])
+        own, values = np.split(values, [shape.size])
         moved[index] = Shape(shape.structure, own)
     return moved

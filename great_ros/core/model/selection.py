@@ -9,7 +9,7 @@ import numpy as np
 
 from great_ros.core.model.noise import Noise
 from great_ros.core.model.pem import Fit, Shapes
-from great_ros.core.model.problem import Problem
+from great_ros.core.model.problem import CORRECTION, Problem
 from great_ros.core.model.search import BESIDE_THE_KINK, best_match, refine
 from great_ros.core.model.transfer import Shape, Structure
 from great_ros.core.model.uncertainty import is_vague
@@ -33,7 +33,7 @@ FURTHER_GRIDS = [
     INTEGRATING,
     _grid(Structure(pair=True), RINGING + DAMPED),
     # From a force to a position.
-    _grid(Structure(integrators=2), LAGS[:4]),
+    _grid(Structure(integrators=2), LAGS[:2]),
     # A load on a spring.
     _grid(Structure(pair=True, integrators=1), RINGING),
     # An airplane's pitch rate, and the same behind an actuator.
@@ -66,8 +66,9 @@ def select(problem: Problem) -> Fit:
 
     # A first order for each input takes most of their effects out of each other's way.
     for index in ranked if len(ranked) > 1 else []:
-        alone = fit.alone(index)
-        if (match := best_match(alone, index, FIRST_ORDER, fit.noise)).saving > CONVINCING:
+        if promise[index] > PROMISING:
+            alone = fit.alone(index)
+            match = best_match(alone, index, FIRST_ORDER + INTEGRATING, fit.noise)
             rough = refine(Fit(alone, {index: match.shape}, fit.noise))
             fit = Fit(problem, fit.shapes | rough.shapes, rough.noise)
 
@@ -78,10 +79,11 @@ def select(problem: Problem) -> Fit:
             variance_at_last_look[index] = fit.noise.variance
 
     for index in reversed(ranked):
-        if shape := fit.shapes.get(index):
-            evidence = _evidence(Fit(fit.alone(index), {index: shape}, fit.noise))
-            if evidence < CONVINCING + PER_DEAD_SAMPLE * shape.dead_time:
-                fit = refine(Fit(problem, fit.without(index), fit.noise))
+        shape = fit.shapes.get(index)
+        if shape and not _is_convincing(Fit(fit.alone(index), {index: shape}, fit.noise), index):
+            fit = refine(Fit(problem, fit.without(index), fit.noise))
+    if not problem.correction and all(shape.structure.settles for shape in fit.shapes.values()):
+        return select(replace(problem, correction=CORRECTION))
     return refine(fit, finely=True)
 
 
@@ -103,42 +105,61 @@ def with_some_input(fit: Fit) -> Fit:
 
 def _reconsider(fit: Fit, index: int) -> Fit:
     """The fit with this input's best structure, or without the input if it does not seem to act."""
-    if first_order := _first_order(fit, index):
-        best = _best_structure(first_order, index, known=fit.shapes.get(index))
-        if _evidence(best) > SUGGESTIVE:
-            return Fit(fit.problem, fit.shapes | best.shapes, best.noise)
+    problem = fit.alone(index)
+    first_order = _first_order(problem, index, fit.noise)
+    best = first_order and _best_structure(first_order, index)
+    if not problem.feedthrough:
+        best = _with_feedthrough(problem, index, fit.noise, later=best) or best
+    if best and _evidence(best) > SUGGESTIVE:
+        return Fit(fit.problem, fit.shapes | best.shapes, best.noise)
     return Fit(fit.problem, fit.without(index), fit.noise) if index in fit.shapes else fit
 
 
-def _first_order(fit: Fit, index: int) -> Fit | None:
+def _with_feedthrough(problem: Problem, index: int, noise: Noise, later: Fit | None) -> Fit | None:
+    """In closed loop, a fit that answers within the input's own sample and beats the `later` one.
+
+    It could as well be the controller's answer to the output, but that opposes the plant's. So it
+    must go the way of the later answer or, if that is not known, the way of the input.
+    """
+    first_order = _first_order(replace(problem, feedthrough=True), index, noise)
+    if not first_order or first_order.shapes[index].dead_time >= 0:
+        return None
+    fit, way = _best_structure(first_order, index), 1.0
+    if later and _is_convincing(later, index):
+        shape = later.shapes[index]
+        way = (
+            later.transfer_function(index)
+            .step(np.array([shape.dead_time + shape.time_scale]))
+            .item()
+        )
+    at_once = fit.transfer_function(index).step(np.zeros(1)).item()
+    return fit if at_once * way > 0 and (not later or fit.beats(later)) else None
+
+
+def _is_convincing(fit: Fit, index: int) -> bool:
+    return _evidence(fit) > CONVINCING + PER_DEAD_SAMPLE * fit.shapes[index].dead_time
+
+
+def _first_order(problem: Problem, index: int, noise: Noise) -> Fit | None:
     """The best lag and dead time for one input alone, or None if the input holds no promise."""
-    problem = fit.alone(index)
-    whitened = best_match(problem, index, FIRST_ORDER, fit.noise)
+    whitened = best_match(problem, index, FIRST_ORDER, noise)
     plain = best_match(problem, index, FIRST_ORDER, _no_noise_model(problem))
     if whitened.saving < PROMISING and plain.saving < PROMISING_PER_ROW * len(problem.rows):
         return None
-    best = refine(Fit(problem, {index: whitened.shape}, fit.noise))
-    return _or_from_free_run(best, {index: plain.shape})
+    # A noise model can stand in for the response, or take a single step for outliers. Either makes
+    # a local minimum, which the plain free run does not have. So that gives a second start.
+    best = refine(Fit(problem, {index: whitened.shape}, noise))
+    rival = refine(_from_free_run(problem, index, [plain.shape]), best.cost)
+    return min(best, rival, key=lambda fit: fit.cost + fit.one_step_cost)
 
 
-def _best_structure(first_order: Fit, index: int, known: Shape | None) -> Fit:
+def _best_structure(first_order: Fit, index: int) -> Fit:
     """Go through the structures of one input alone. Each must beat the best so far."""
     problem, best = first_order.problem, first_order
     # The fit that predicts best, even if it is not taken, lends its noise model and a start.
     guide = first_order
     for grid in FURTHER_GRIDS:
-        if known and known.structure == grid[0].structure:
-            start = Fit(problem, {index: known}, guide.one_step_noise)
-        elif grid[0].structure.zeros:
-            start = _start_with_zeros(guide, index, grid)
-        else:
-            scanned = best_match(problem, index, grid, first_order.one_step_noise).shape
-            shapes = scanned, scanned.with_dead_time(guide.shapes[index].dead_time)
-            starts = (Fit(problem, {index: shape}, guide.one_step_noise) for shape in shapes)
-            start = min(starts, key=lambda fit: fit.squared_errors)
-        rival = refine(start, best.cost)
-        if rival.one_step_cost < best.one_step_cost:
-            rival = _or_from_free_run(rival, rival.shapes)
+        rival = refine(_start(guide, index, grid, first_order.one_step_noise), best.cost)
         guide = min(guide, rival, key=lambda fit: fit.one_step_cost)
         # A vague fit has no figures to defend, and none to offer.
         predicts_better = rival.one_step_cost < best.one_step_cost
@@ -148,27 +169,29 @@ def _best_structure(first_order: Fit, index: int, known: Shape | None) -> Fit:
     return best
 
 
-def _start_with_zeros(guide: Fit, index: int, grid: list[Shape]) -> Fit:
-    """The grid's best free run, near the guide's dead time. A scan cannot fit a whole numerator."""
-    plain, known = replace(guide.problem, plain=True), guide.shapes[index]
-    # Without zeros and a further lag, a few samples of dead time have stood in for them.
-    dead_times = {max(known.dead_time - less, BESIDE_THE_KINK) for less in (1, 3)}
-    shapes = [shape.with_dead_time(each) for shape, each in product(grid, sorted(dead_times))]
-    fits = (Fit(plain, {index: shape}, _no_noise_model(plain)) for shape in shapes)
-    start = refine(min(fits, key=lambda fit: fit.squared_errors))
-    return Fit(guide.problem, start.shapes, start.noise)
+def _start(guide: Fit, index: int, grid: list[Shape], noise: Noise) -> Fit:
+    """The shape of the grid from which to refine."""
+    problem, dead_time = guide.problem, guide.shapes[index].dead_time
+    if grid[0].structure.zeros:
+        # A scan cannot fit a whole numerator. In the guide, some dead time has stood in for it.
+        dead_times = sorted({max(dead_time - less, BESIDE_THE_KINK) for less in (1, 3)})
+        shapes = [shape.with_dead_time(each) for shape, each in product(grid, dead_times)]
+        return _from_free_run(problem, index, shapes)
+    scanned = best_match(problem, index, grid, noise).shape
+    shapes = [scanned, scanned.with_dead_time(dead_time)]
+    return _best_of(problem, index, shapes, guide.one_step_noise)
 
 
-def _or_from_free_run(fit: Fit, shapes: Shapes) -> Fit:
-    """The fit, or a better one that starts from these shapes without a noise model.
+def _from_free_run(problem: Problem, index: int, shapes: list[Shape]) -> Fit:
+    """A start that least squares on the free run has found from the best of these shapes."""
+    plain = replace(problem, plain=True)
+    start = refine(_best_of(plain, index, shapes, _no_noise_model(plain)))
+    return Fit(problem, start.shapes, start.noise)
 
-    A noise model can stand in for the response, or take a single step for outliers. Either makes a
-    local minimum, which the plain free run does not have.
-    """
-    plain = replace(fit.problem, plain=True)
-    start = refine(Fit(plain, shapes, _no_noise_model(plain)))
-    rival = refine(Fit(fit.problem, start.shapes, start.noise), fit.cost)
-    return min(fit, rival, key=lambda each: each.cost + each.one_step_cost)
+
+def _best_of(problem: Problem, index: int, shapes: list[Shape], noise: Noise) -> Fit:
+    fits = (Fit(problem, {index: shape}, noise) for shape in shapes)
+    return min(fits, key=lambda fit: fit.squared_errors)
 
 
 def _evidence(fit: Fit) -> float:

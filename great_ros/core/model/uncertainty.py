@@ -1,12 +1,13 @@
 """How well a fit knows its parameters."""
 
 import numpy as np
+from scipy.signal import lfilter
 
 from great_ros.core.arrays import Array
 from great_ros.core.model.noise import DEGREES_OF_FREEDOM
 from great_ros.core.model.pem import Fit
 from great_ros.core.model.regression import solve
-from great_ros.core.model.transfer import DAMPING, DEAD_TIME, LOG_TIME_SCALE
+from great_ros.core.model.transfer import DAMPING, DEAD_TIME, LOG_TIME_SCALE, TINY
 
 # The errors are taken to be independent between so many blocks of rows.
 BLOCKS = 20
@@ -14,6 +15,8 @@ BLOCKS = 20
 QUANTILE = 2.1
 # A gain is vague if its interval reaches this share of the response's size each way.
 VAGUE = 0.5
+# The model-error model's lags, in time constants, and the prior's standard deviation for each cₖ.
+ERROR_LAGS, USUAL_ERROR = np.array([0.25, 0.25, 0.5, 1, 3]), 0.1
 
 
 def covariance(fit: Fit, index: int) -> Array:
@@ -41,6 +44,26 @@ def covariance(fit: Fit, index: int) -> Array:
     return fisher * np.outer(widening, widening)
 
 
+def gain_bias(fit: Fit, index: int) -> float:
+    """How far the gain would move if the structure were richer: a model-error model.
+
+    The richer response is G (1 + c₁ L₁ + c₂ L₁ L₂ + …), where each L is a lag with a gain of 1.
+    One Gauss-Newton step from the fit gives the cₖ, and with them its gain.
+    """
+    function = fit.transfer_function(index)
+    of_gain, of_lags = fit.positions(index)[function.shape.size], np.arange(-len(ERROR_LAGS), 0)
+    response, lagged = fit.sensitivities[of_gain], []
+    for pole in np.exp(-1 / (ERROR_LAGS * (1 + function.time_constant()))):
+        response = lfilter([1 - pole], [1, -pole], response)
+        lagged.append(response)
+    regressors = fit.noise.whiten(np.vstack([fit.sensitivities, *lagged]))
+    weighted = regressors * fit.noise.weights
+    gram = weighted @ regressors.T
+    gram[of_lags, of_lags] += fit.noise.variance / (USUAL_ERROR * function.gain() + TINY) ** 2
+    moves = solve(gram, weighted @ fit.errors)
+    return float(moves[of_gain] + moves[of_lags].sum())
+
+
 def is_vague(fit: Fit, index: int) -> bool:
     """Whether the data leaves the gain open, or is too short for the slowest pole."""
     function = fit.transfer_function(index)
@@ -56,6 +79,4 @@ def is_vague(fit: Fit, index: int) -> bool:
         and errors[DAMPING] > VAGUE * shape.damping
     ):
         return True
-    return not errors[len(shape.parameters)] < VAGUE * size or shape.outlasts(
-        len(fit.problem.output)
-    )
+    return not errors[shape.size] < VAGUE * size or shape.outlasts(len(fit.problem.output))
