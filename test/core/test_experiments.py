@@ -55,7 +55,7 @@ def under_control(seed, stiffness, push):
 
 
 def under_weak_dither(seed, sign):
-    """A lag with a gain of ±2, whose input is mostly a controller's answer to the sensor's noise."""
+    """A lag with a gain of ±2, whose input is mostly a controller's answer to noise."""
     u, y, state, pole = 0.1 * steps(seed, 3000, 5, 50), 0.05 * white(seed, 3000), 0, np.exp(-1 / 6)
     for t in range(3000):
         y[t] += state

@@ -12,7 +12,7 @@ from great_ros.core.model.noise import Noise
 from great_ros.core.model.pem import Fit
 from great_ros.core.model.problem import Problem
 from great_ros.core.model.realization import from_transfer_functions
-from great_ros.core.model.selection import FIRST_ORDER, FURTHER_GRIDS
+from great_ros.core.model.structures import FIRST_ORDER, FURTHER_GRIDS
 from great_ros.core.model.transfer import Shape, TransferFunction
 
 STRUCTURES = [grid[0].structure for grid in (FIRST_ORDER, *FURTHER_GRIDS)]

@@ -14,7 +14,7 @@ from great_ros.core.model.pem import NUDGE, Fit
 from great_ros.core.model.regression import residual_variance
 from great_ros.core.model.response import INTEGRATORS, Estimate, Response
 from great_ros.core.model.search import best_match
-from great_ros.core.model.selection import FIRST_ORDER
+from great_ros.core.model.structures import FIRST_ORDER
 from great_ros.core.model.transfer import QUICKEST_PAIR, Structure, TransferFunction
 from great_ros.core.model.uncertainty import QUANTILE, covariance, gain_bias, is_vague
 
@@ -58,6 +58,7 @@ def find(fit: Fit, index: int, unit: float) -> Finding:
     units = np.append(np.ones(shape.size), np.full(len(scaled.numerator), unit))
     function = scaled.with_parameters(units * scaled.parameters)
     uncertainty = covariance(fit, index)
+    # The mean squared error is the variance plus the squared bias.
     uncertainty[shape.size, shape.size] += gain_bias(fit, index) ** 2
     uncertainty *= np.outer(units, units)
     response = _figures(function, uncertainty, _free_run_fit(fit))
@@ -163,4 +164,5 @@ def _largest_hidden_effect(fit: Fit, index: int) -> float:
     """The spread of the most that an input which is not in the fit explains of the free run."""
     problem, noise = replace(fit.alone(index), feedthrough=True), Noise.white(fit.disturbance)
     saving = best_match(problem, index, FIRST_ORDER[::2], noise).saving
+    # The saving is -N log (the share of the variance that is left).
     return math.sqrt(fit.disturbance.var() * (1 - math.exp(-max(saving, 0) / len(problem.rows))))

@@ -10,7 +10,8 @@ from great_ros.core.model.dataset import Dataset
 from great_ros.core.model.model import Model
 from great_ros.core.model.problem import Problem
 from great_ros.core.model.search import best_match
-from great_ros.core.model.selection import CONVINCING, FIRST_ORDER, INTEGRATING, without_inputs
+from great_ros.core.model.selection import CONVINCING, without_inputs
+from great_ros.core.model.structures import FIRST_ORDER, INTEGRATING
 from great_ros.core.model.transfer import TransferFunction
 
 # A response that takes this many horizons is slow, and a lag of this many samples is quick.
