@@ -8,7 +8,7 @@ from scipy.signal import detrend
 from great_ros.core.arrays import Array
 from great_ros.core.model import changes
 from great_ros.core.model.cleaning import without_jumps
-from great_ros.core.model.dataset import Dataset, spread
+from great_ros.core.model.dataset import Dataset
 from great_ros.core.model.experiment import FEWEST_SAMPLES, is_closed_loop, obstacle
 from great_ros.core.model.findings import Finding, find, unknown
 from great_ros.core.model.pem import Fit
@@ -35,11 +35,11 @@ class Analysis:
         return np.max(fits, axis=0)
 
     def errors_during(self, part: Dataset) -> Array:
-        """Per output, the spread of the free run's error in that time, in the user's units."""
+        """Per output, the spread of the free run's error during that part, in the user's units."""
         times = part.times[part.usable]
         during = np.isin(self.data.times[self.data.usable], times)
         errors = [np.subtract(*fit.free_run())[during] for fit in self.fits]
-        return detrend(errors).std(axis=1) * spread(self.data.outputs[self.data.usable])
+        return detrend(errors).std(axis=1) * self.data.spreads()[1]
 
 
 def latest_plant(data: Dataset) -> Analysis:
@@ -48,26 +48,45 @@ def latest_plant(data: Dataset) -> Analysis:
     mended = without_jumps(data, whole.fits)
     if FEWEST_SAMPLES <= mended.usable.sum() < data.usable.sum():
         data, whole = mended, analyse(mended)
-    fewest_rows = changes.FEWEST_ROWS * data.inputs.shape[1]
     # An input that acts in only a small part does not show in the whole, so it is tested anyway.
     for start, stop in changes.parts(data, [with_some_input(fit) for fit in whole.fits]):
-        if (part := data.part(start, stop)).usable.sum() >= fewest_rows:
-            candidate = latest_plant(part)
-            is_most = candidate.data.usable.sum() > data.usable.sum() / 2
-            fits = candidate.free_run_fits()
-            rival_errors = whole.errors_during(data if is_most else candidate.data)
-            if ((candidate.errors_during(part) < BETTER * rival_errors) & (fits >= ROUGH)).any():
-                return candidate
-            if fits.max() >= ROUGH or (is_most and fits.any()):
-                break
+        rows = data.part(start, stop)
+        if rows.usable.sum() < changes.FEWEST_ROWS * data.inputs.shape[1]:
+            continue
+        part = latest_plant(rows)
+        if _is_better(part, whole):
+            return part
+        if _stands_for_the_plant(part, whole):
+            break
     return whole
+
+
+def _is_better(part: Analysis, whole: Analysis) -> bool:
+    """Whether on some output the part is not rough, and has much smaller errors than the whole.
+
+    A short part may just be calm, so it must beat the whole on its own rows. But a robust fit of
+    the whole follows most of the rows anyway, so such a part need only beat it on all of them.
+    """
+    compared = whole.data if _is_most(part, whole) else part.data
+    has_smaller_errors = part.errors_during(part.data) < BETTER * whole.errors_during(compared)
+    return bool((has_smaller_errors & (part.free_run_fits() >= ROUGH)).any())
+
+
+def _stands_for_the_plant(part: Analysis, whole: Analysis) -> bool:
+    """Whether the part is no junk. What came before it then shows a plant that is gone."""
+    fits = part.free_run_fits()
+    return bool(fits.max() >= ROUGH or (fits.any() and _is_most(part, whole)))
+
+
+def _is_most(part: Analysis, whole: Analysis) -> bool:
+    return bool(part.data.usable.sum() > whole.data.usable.sum() / 2)
 
 
 def analyse(data: Dataset) -> Analysis:
     closed_loop, outputs = is_closed_loop(data), range(data.outputs.shape[1])
     fits = [select(Problem.of(data, output, closed_loop)) for output in outputs]
-    # The fits are between signals of unit spread.
-    units = spread(data.outputs[data.usable]) / spread(data.inputs)[:, np.newaxis]
+    input_spreads, output_spreads = data.spreads()
+    units = output_spreads / input_spreads[:, np.newaxis]
     findings = []
     for index in range(data.inputs.shape[1]):
         if reason := obstacle(data, index):

@@ -89,10 +89,10 @@ class FreeRuns:
         outputs = _lagged(self._data.outputs, self.starts, np.arange(len(arx.from_outputs))[::-1])
         return arx.run(outputs, inputs)
 
-    def error(self, runs: Array, output: int | slice = slice(None)) -> float:
-        """The sum of the runs' error norms. One that runs away counts as a vast error."""
-        errors = np.nan_to_num(runs - self._measured, nan=1e9).clip(-1e9, 1e9) * self._counted
-        return float(np.linalg.norm(np.atleast_3d(errors[..., output]), axis=(1, 2)).sum())
+    def errors(self, runs: Array) -> Array:
+        """Per output, the sum of the runs' error norms. One that runs away has a vast error."""
+        misses = np.nan_to_num(runs - self._measured, nan=1e9).clip(-1e9, 1e9) * self._counted
+        return np.linalg.norm(misses, axis=1).sum(axis=0)
 
 
 @dataclass(frozen=True)
@@ -130,7 +130,7 @@ def fit_arx(data: Dataset, known: Knowledge) -> tuple[Arx, float]:
             error = 0.0
             for gram, test in zip(grams, tests, strict=True):
                 without_fold = layout.equation(_ridge(total - gram, layout.size, ridge))
-                error += test.error(test.run(without_fold))
+                error += test.errors(test.run(without_fold)).sum()
             candidates.append((layout.equation(_ridge(total, layout.size, ridge)), error))
     candidates.sort(key=lambda candidate: candidate[1])
     fitting = (each for each in candidates if not known.stable or each[0].radius < 1)

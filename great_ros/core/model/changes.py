@@ -40,7 +40,7 @@ def parts(data: Dataset, fits: list[Fit]) -> list[tuple[int, int]]:
     Only the latest is split to the end. The cells beside a split may hold the change, and are left
     out.
     """
-    moves = data.moves()
+    moves = data.input_changes()
     if len(moves) < 2 * FEWEST_CELLS:
         return []
     inner = moves[len(moves) * np.arange(1, MOST_CELLS) // MOST_CELLS]

@@ -7,7 +7,7 @@ import numpy as np
 from scipy.ndimage import maximum_filter, median_filter
 
 from great_ros.core.arrays import Array, Mask
-from great_ros.core.model.dataset import LONGEST_GAP, MOST_RUNS, SHORT_GAP, Dataset
+from great_ros.core.model.dataset import MOST_RUNS, SHORT_GAP, Dataset
 from great_ros.core.model.pem import Fit
 
 # A glitch lasts this many rows at most, and all glitches together this percentage of the rows.
@@ -15,12 +15,16 @@ LONGEST_GLITCH, GLITCH_PERCENT = 20, 2
 # It lies outside a signal's usual range by this many times that range. Smaller ones are left to
 # the fit, which weighs them down.
 GROSS = 2
+# For so many rows after an experiment's pulse or first step, nothing counts as a glitch.
+ANSWER_ROWS = 100
 # A jump is this many times larger than the errors' moves, apart from their MOST_RUNS largest, and
 # than any move that the fit makes within so many rows.
 JUMP, NEARBY = 3, 5
 # A rest is kept for this many rows, or for so many times as long as the outputs take to come
 # within a tenth of their final values.
 SHORTEST_REST, SETTLING_TIMES = 1000, 4
+# So many last rows of a rest show those final values.
+END_OF_REST = 100
 
 
 def without_jumps(data: Dataset, fits: list[Fit]) -> Dataset:
@@ -72,21 +76,21 @@ def _usual_range(values: Array) -> tuple[Array, Array]:
 
 
 def _soon_after(events: Mask) -> Mask:
-    return np.convolve(events, np.ones(LONGEST_GAP))[: len(events)] > 0
+    return np.convolve(events, np.ones(ANSWER_ROWS))[: len(events)] > 0
 
 
 def without_long_rests(data: Dataset) -> Dataset:
-    """Rest shows the noise alone, and much of it would set the scale of the errors."""
+    """Shorten the times in which no input changes at all. They would set the errors' scale."""
     kept = np.ones(len(data), dtype=bool)
-    edges = np.array([0, *data.moves(), len(data)])
+    edges = np.array([0, *data.input_changes(), len(data)])
     for start, stop in pairwise(edges.tolist()):
         if stop - start > SHORTEST_REST:
             outputs = data.outputs[start:stop]
-            distances = np.abs(outputs - np.median(outputs[-LONGEST_GAP:], axis=0))
+            distances = np.abs(outputs - np.median(outputs[-END_OF_REST:], axis=0))
             # The rows outside that band are counted, since a swing passes through it early.
-            band = np.maximum(distances.max(axis=0) / 10, distances[-LONGEST_GAP:].max(axis=0))
+            band = np.maximum(distances.max(axis=0) / 10, distances[-END_OF_REST:].max(axis=0))
             settling = (distances > band).sum(axis=0).max()
             # The rows just before the next move stay, since they show where it starts from.
-            tail = LONGEST_GAP if stop < len(data) else 0
+            tail = END_OF_REST if stop < len(data) else 0
             kept[start + max(SHORTEST_REST, SETTLING_TIMES * settling) : stop - tail] = False
     return data.take(kept)

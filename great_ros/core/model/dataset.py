@@ -11,8 +11,8 @@ from great_ros.core.history import History
 LONGEST_GAP, SHORT_GAP = 100, 10
 # Each run's initial state is fitted, which takes time, so only so many runs get one.
 MOST_RUNS = 16
-# The rows before a part that are kept, since their inputs still act in it.
-LEAD_IN = 400
+# In samples. The rows before a part are kept for as long, since their inputs may still act in it.
+LONGEST_DEAD_TIME = 400
 
 
 @dataclass(frozen=True)
@@ -70,7 +70,11 @@ class Dataset:
         """The evidence between these rows, with a lead-in."""
         usable = self.usable & (np.arange(len(self)) >= start)
         masked = Dataset(self.inputs, self.outputs, usable, self.times)
-        return masked.take(slice(max(start - LEAD_IN, 0), stop))
+        return masked.take(slice(max(start - LONGEST_DEAD_TIME, 0), stop))
+
+    def spreads(self) -> tuple[Array, Array]:
+        """Of the inputs and of the outputs. Fits work on signals that are divided by these."""
+        return spread(self.inputs), spread(self.outputs[self.usable])
 
     def restarts(self) -> Indices:
         """The rows at which a run begins after one of the longest gaps."""
@@ -86,7 +90,7 @@ class Dataset:
             usable[start : start + lags] = False
         return np.flatnonzero(usable)
 
-    def moves(self) -> Indices:
+    def input_changes(self) -> Indices:
         """The usable rows at which an input has another value than in the row before."""
         changed = np.diff(self.inputs, axis=0, prepend=self.inputs[:1]).any(axis=1)
         return np.flatnonzero(changed & self.usable)

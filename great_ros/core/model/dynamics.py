@@ -13,16 +13,21 @@ import numpy as np
 from great_ros.core.arrays import Array
 from great_ros.core.model.analysis import Analysis
 from great_ros.core.model.arx import FREE_RUN, Arx, FreeRuns, Knowledge, fit_arx
-from great_ros.core.model.dataset import Dataset, spread
+from great_ros.core.model.dataset import Dataset
 from great_ros.core.model.model import OperatingPoint
-from great_ros.core.model.realization import System, from_transfer_functions, realizations
+from great_ros.core.model.realization import (
+    System,
+    from_transfer_functions,
+    observer_form,
+    realizations,
+)
 from great_ros.core.model.response import ROUGH, Response
 from great_ros.core.model.transfer import TransferFunction
 
 # By (input, output).
 TransferFunctions = dict[tuple[int, int], TransferFunction]
 
-# A state space runs as well as the equation if its error is at most this factor larger, or larger
+# A state space runs as well as another model if its error is at most this factor larger, or larger
 # by this share of the error with held inputs.
 AS_WELL, NEGLIGIBLE = 1.02, 1e-3
 # The equation is held to a gain whose interval reaches less than this share each way.
@@ -47,7 +52,7 @@ def fit_dynamics(analysis: Analysis) -> Dynamics:
     input_mean, output_mean = (
         each[0] + (each - each[0])[data.usable].mean(axis=0) for each in (data.inputs, data.outputs)
     )
-    input_spread, output_spread = spread(data.inputs), spread(data.outputs[data.usable])
+    input_spread, output_spread = data.spreads()
     scaled = replace(
         data,
         inputs=(data.inputs - input_mean) / input_spread,
@@ -122,36 +127,30 @@ def _state_space(
     data: Dataset, functions: TransferFunctions, arx: Arx, unseen_error: float, known: Knowledge
 ) -> System:
     """The transfer functions', if they run as well as the equation. Otherwise the equation's."""
-    runs = FreeRuns.over(data)
-    held, seen_error = runs.run(arx, held=True), runs.error(runs.run(arx))
+    runs, delays = FreeRuns.over(data), [min(each, default=0) for each in known.delays]
+    held = runs.run(arx, held=True)
+    negligible, seen_error = NEGLIGIBLE * runs.errors(held), runs.errors(runs.run(arx)).sum()
 
-    def runs_as_well(system: System, error: float) -> bool:
-        own = runs.error(held + system.run(runs.input_moves))
-        return own <= AS_WELL * error + NEGLIGIBLE * runs.error(held)
+    def errors(system: System) -> Array:
+        return runs.errors(held + system.run(runs.input_moves))
 
-    def matches(system: System, simple: System) -> bool:
-        """Output by output, since one that is mostly noise would hide the errors of the others."""
-        own, rival = (held + each.run(runs.input_moves) for each in (system, simple))
-        return all(
-            runs.error(own, output)
-            <= AS_WELL * runs.error(rival, output) + NEGLIGIBLE * runs.error(held, output)
-            for output in range(data.outputs.shape[1])
-        )
-
-    simple = None
     if functions:
-        simple = from_transfer_functions(functions, data.inputs.shape[1], data.outputs.shape[1])
+        whole = from_transfer_functions(functions, data.inputs.shape[1], data.outputs.shape[1])
+        whole_errors = errors(whole)
         # The equation has seen these runs, so its error on them is too good to ask of a rival.
         fair_error = math.sqrt(seen_error * max(unseen_error, seen_error))
-        simple = simple if runs_as_well(simple, fair_error) else None
-    for system in realizations(arx, [min(delays, default=0) for delays in known.delays]):
-        # The transfer functions repeat the poles that outputs share. Only saving that is worth it.
-        if simple and (data.outputs.shape[1] == 1 or 2 * len(system.a) > len(simple.a)):
-            break
-        if runs_as_well(system, seen_error) and (not simple or matches(system, simple)):
+        if whole_errors.sum() <= AS_WELL * fair_error + negligible.sum():
+            # It repeats the poles that several outputs share. Then half of its states may do.
+            for smaller in realizations(whole, delays) if data.outputs.shape[1] > 1 else []:
+                if 2 * len(smaller.a) > len(whole.a):
+                    break
+                if (errors(smaller) <= AS_WELL * whole_errors + negligible).all():
+                    return smaller
+            return whole
+    for system in realizations(arx, delays):
+        if errors(system).sum() <= AS_WELL * seen_error + negligible.sum():
             return system
-    # The last realization is the equation itself.
-    return simple or system
+    return observer_form(arx.from_outputs, arx.from_inputs)
 
 
 def _steady_state(arx: Arx) -> tuple[Array, Array, Array]:

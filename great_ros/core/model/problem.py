@@ -7,18 +7,19 @@ import numpy as np
 from scipy.signal import lfilter
 
 from great_ros.core.arrays import Array, Indices
-from great_ros.core.model.dataset import Dataset, spread
+from great_ros.core.model.dataset import LONGEST_DEAD_TIME, Dataset
 from great_ros.core.model.transfer import Shape
 from great_ros.core.screening.activity import MOVING_SHARE
 
-# Dead times are searched up to so many samples, and up to this share of the data.
-LONGEST_DEAD_TIME, DEAD_TIME_SHARE = 400, 1 / 4
+# Dead times are searched up to this share of the data.
+DEAD_TIME_SHARE = 1 / 4
 # Errors do not count below this share of the output's usual change over so many samples.
 RESOLUTION, RESOLUTION_SPAN = 0.005, 50
 # An output's smallest step is taken for its sensor's, up to this share of its spread.
 COARSEST_STEP = 0.2
-# The white-noise correction in open loop. Without it, a low-order model of a real plant is fitted
-# to the quickest ripples, and its gain is off. In closed loop it would bias the fit instead.
+# The white-noise correction of `Noise.updated`. Without it, a low-order model of a real plant is
+# fitted to the quickest ripples, and its gain is off. With it, a plant that runs away unless a
+# controller holds it gets the wrong kind. So a closed loop is first fitted without it.
 CORRECTION = 0.01
 # If the inputs move only within this share of the data, the plant is taken to start from rest.
 # Its answer to so early a step could not be told from that to an initial state.
@@ -37,7 +38,8 @@ class Problem:
     restarts: Indices
     # Whether the first run begins at rest. Otherwise its initial state is fitted.
     from_rest: bool
-    # Whether a search may find that the output answers within the input's own sample.
+    # Whether a search may find that the output answers within the input's own sample, which is a
+    # dead time from -1 to 0. In closed loop that needs a check, since the controller does so too.
     feedthrough: bool
     # See `Noise.updated`.
     floor: float
@@ -48,8 +50,9 @@ class Problem:
     @classmethod
     def of(cls, data: Dataset, output: int, closed_loop: bool) -> "Problem":
         rows, values = np.flatnonzero(data.usable), data.outputs[:, output]
-        values = (values - values[rows[0]]) / spread(values[rows])
-        inputs = ((data.inputs - data.inputs[0]) / spread(data.inputs)).T.copy()
+        input_spreads, output_spreads = data.spreads()
+        values = (values - values[rows[0]]) / output_spreads[output]
+        inputs = ((data.inputs - data.inputs[0]) / input_spreads).T.copy()
         return cls(
             inputs=inputs,
             output=values,

@@ -1,4 +1,4 @@
-"""State spaces: that of the transfer functions, and those of an ARX model."""
+"""State spaces: of the transfer functions, of an ARX model, and smaller ones of either."""
 
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
@@ -35,6 +35,16 @@ class System(NamedTuple):
                 state = state @ self.a.T + inputs[..., step, :] @ self.b.T
         return outputs
 
+    def pulse_response(self, steps: int) -> Array:
+        """(steps, outputs, inputs), from the sample of the pulse on."""
+        pulses = np.eye(self.b.shape[1])[:, np.newaxis] * np.eye(steps, 1)
+        return self.run(pulses).transpose(1, 2, 0)
+
+    @property
+    def radius(self) -> float:
+        """The size of the largest pole."""
+        return float(np.abs(np.linalg.eigvals(self.a)).max())
+
 
 def from_transfer_functions(
     functions: dict[tuple[int, int], TransferFunction], n_inputs: int, n_outputs: int
@@ -47,7 +57,7 @@ def from_transfer_functions(
         if delay and abs(numerator[-1]) <= ROUNDING * np.abs(numerator).max():
             # At a whole dead time, the block's own first step is one sample of the delay.
             delay, numerator = delay - 1, np.append(0, numerator[:-1])
-        block = _observer_form(-denominator[1:, None, None], numerator[:, None, None])
+        block = observer_form(-denominator[1:, None, None], numerator[:, None, None])
         into_output = np.eye(n_outputs)[:, [output]]
         blocks.append((block.a, block.b, into_output @ block.c, into_output @ block.d))
         taps.append((index, delay))
@@ -56,34 +66,35 @@ def from_transfer_functions(
     return _with_delays(core, taps, n_inputs)
 
 
-def realizations(arx: Arx, delays: list[int]) -> Iterator[System]:
-    """Ho and Kalman's realizations of the pulse response by rising order, then the equation itself.
+def realizations(model: Arx | System, delays: list[int]) -> Iterator[System]:
+    """Ho and Kalman's realizations of the model's pulse response, by rising order.
 
     Each input's delay is taken out first, since a short Hankel matrix could not hold it.
     """
-    _, m, p = arx.from_inputs.shape
+    _, p, m = model.pulse_response(1).shape
     rows = max(min(BLOCK_ROWS, LARGEST_HANKEL // max(m, p)), 2)
-    pulses = arx.pulse_response(2 * rows + 1 + max(delays))
+    pulses = model.pulse_response(2 * rows + 1 + max(delays))
     pulses = np.stack(
         [pulses[delay:, :, index][: 2 * rows + 1] for index, delay in enumerate(delays)], axis=2
     )
-    if np.abs(pulses).max() < 1 / ROUNDING:
-        steps = 1 + np.add.outer(range(rows), range(rows))
-        hankel, shifted = (
-            pulses[each].transpose(0, 2, 1, 3).reshape(rows * p, -1) for each in (steps, steps + 1)
-        )
-        left, values, right = np.linalg.svd(hankel, full_matrices=False)
-        for order in range(1, min(MOST_STATES, int((values > ROUNDING * values[0]).sum())) + 1):
-            root = np.sqrt(values[:order])
-            a = (left[:, :order] / root).T @ shifted @ (right[:order].T / root)
-            b, c = root[:, None] * right[:order, :m], left[:p, :order] * root
-            # A truncation must not turn a stable equation into an unstable system.
-            if arx.radius >= 1 or np.abs(np.linalg.eigvals(a)).max() < 1:
-                yield _with_delays(System(a, b, c, pulses[0]), list(enumerate(delays)), m)
-    yield _observer_form(arx.from_outputs, arx.from_inputs)
+    if not np.abs(pulses).max() < 1 / ROUNDING:
+        return
+    steps = 1 + np.add.outer(range(rows), range(rows))
+    hankel, shifted = (
+        pulses[each].transpose(0, 2, 1, 3).reshape(rows * p, -1) for each in (steps, steps + 1)
+    )
+    left, values, right = np.linalg.svd(hankel, full_matrices=False)
+    is_stable = model.radius < 1
+    for order in range(1, min(MOST_STATES, int((values > ROUNDING * values[0]).sum())) + 1):
+        root = np.sqrt(values[:order])
+        a = (left[:, :order] / root).T @ shifted @ (right[:order].T / root)
+        core = System(a, root[:, None] * right[:order, :m], left[:p, :order] * root, pulses[0])
+        # A truncation must not turn a stable model into an unstable one.
+        if core.radius < 1 or not is_stable:
+            yield _with_delays(core, list(enumerate(delays)), m)
 
 
-def _observer_form(from_outputs: Array, from_inputs: Array) -> System:
+def observer_form(from_outputs: Array, from_inputs: Array) -> System:
     """The state space of a difference equation, whose arrays are laid out as in `Arx`."""
     reach, m, p = from_inputs.shape
     size = max(len(from_outputs), reach - 1)

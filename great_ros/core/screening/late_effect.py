@@ -1,4 +1,4 @@
-"""Whether the outputs answer the inputs later than the predictions look back."""
+"""Finds an answer that the predictions miss, as when it comes later than they look back."""
 
 import numpy as np
 
