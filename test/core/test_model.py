@@ -292,39 +292,58 @@ def test_it_is_not_spoiled(trouble):
     assert static_gain(model) == pytest.approx(1, rel=0.02)
 
 
-@pytest.mark.parametrize(("stop", "fault_step"), [(400, -1), (1000, -1), (900, 600)])
+FLIGHTS = [(400, -1), (1000, -1), (900, 600)]
+
+
+def airplane_errors(seed, stop, fault_step, **noise):
+    """The largest distance from a true pole to the model's, and the ratio of the gains."""
+    u = white(seed, stop)
+    model = trained(u, airplane(seed, fault_step=fault_step, **noise).run(u)).model()
+    dynamics, actuation, _ = airplane(fault_step=fault_step).matrices(sum(model.span) // 2)
+    poles = np.linalg.eigvals(model.state_space().A)
+    true_gain = np.linalg.solve(np.eye(3) - dynamics, actuation)[1]
+    distance = max(abs(poles - each).min() for each in np.linalg.eigvals(dynamics))
+    return distance, (static_gain(model)[1] / true_gain).item()
+
+
 @draws(1)
 @given(st.integers(0, 9999))
-def test_the_airplanes_poles_and_gain(stop, fault_step, first_seed):
-    """Only some 150 samples are of one speed. They fix the small gain with little noise alone."""
-    ratios = []
-    for seed in range(first_seed, first_seed + 5):
-        u = white(seed, stop)
-        model = trained(u, airplane(seed, noise=0.003, fault_step=fault_step).run(u)).model()
-        dynamics, actuation, _ = airplane(fault_step=fault_step).matrices(sum(model.span) // 2)
-        poles = np.linalg.eigvals(model.state_space().A)
-        assert max(abs(poles - each).min() for each in np.linalg.eigvals(dynamics)) < 0.1
-        ratios.append(static_gain(model)[1] / np.linalg.solve(np.eye(3) - dynamics, actuation)[1])
+def test_the_airplanes_poles_and_gain(first_seed):
+    """Only some 150 samples are of one speed, so a single flight fixes the small gain to 17%."""
+    flights = enumerate(7 * FLIGHTS, first_seed)
+    distances, ratios = np.transpose([airplane_errors(seed, *flight) for seed, flight in flights])
+    assert np.quantile(distances, 2 / 3) < 0.1
     assert np.median(ratios) == pytest.approx(1, rel=0.15)
 
 
-@draws(3)
+@pytest.mark.parametrize("flight", FLIGHTS)
+@draws(2)
 @given(st.integers(0, 9999))
-def test_the_figures_of_an_oscillation_behind_an_actuator(seed):
-    # With more noise, the last output does not always show the actuator.
-    plant = airplane(seed=seed, noise=0.004, steps=10**9, fault_step=0)
-    u = 3 * steps(seed, 1500, 1, 5)
-    model, (dynamics, actuation, _) = fitted(u, plant.run(u), 0), plant.matrices(0)
+def test_every_flight_with_little_noise_gives_the_airplanes_poles(flight, seed):
+    assert airplane_errors(seed, *flight, noise=0.003)[0] < 0.1
+
+
+@draws(1)
+@given(st.integers(0, 9999))
+def test_the_figures_of_an_oscillation_behind_an_actuator(first_seed):
+    """One flight in eight does not tell the actuator from a dead time, so the median counts."""
+    dynamics, actuation, _ = airplane(steps=10**9, fault_step=0).matrices(0)
     gains = np.linalg.solve(np.eye(3) - dynamics, actuation)[:, 0]
-    pole = max(np.log(np.linalg.eigvals(dynamics)), key=np.imag)
+    frequency = abs(max(np.log(np.linalg.eigvals(dynamics)), key=np.imag)) / 2 / np.pi
+    models = []
+    for seed in range(first_seed, first_seed + 9):
+        plant, u = airplane(seed, noise=0.02, steps=10**9, fault_step=0), 3 * steps(seed, 400, 1, 5)
+        models.append(fitted(u, plant.run(u), 0))
+
+    def median(output, figure, part="value"):
+        estimates = [getattr(model.response(0, output), figure) for model in models]
+        return np.median([getattr(each, part, np.inf) for each in estimates])
+
     for output, gain in enumerate(gains):
-        response = model.response(0, output)
-        assert response.gain.value == pytest.approx(gain, rel=0.1)
-        assert response.frequency.value == pytest.approx(abs(pole) / 2 / np.pi, rel=0.1)
-        # Zeros can stand in for some dead time, so the interval reaches up to 2.6 samples.
-        assert response.dead_time.low < 0.1
-        assert response.dead_time.value < 0.5
-    assert len(model.state_space().A) < 6
+        assert median(output, "gain") == pytest.approx(gain, rel=0.1)
+        assert median(output, "frequency") == pytest.approx(frequency, rel=0.1)
+        assert median(output, "dead_time", "high") < 2
+    assert np.median([len(model.state_space().A) for model in models]) < 6
 
 
 @draws(2)
