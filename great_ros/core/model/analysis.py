@@ -74,8 +74,8 @@ def _is_better(part: Analysis, whole: Analysis) -> bool:
 
 def _stands_for_the_plant(part: Analysis, whole: Analysis) -> bool:
     """Whether the part is no junk. What came before it then shows a plant that is gone."""
-    fits = part.free_run_fits()
-    return bool(fits.max() >= ROUGH or (fits.any() and _is_most(part, whole)))
+    fit = part.free_run_fits().max()
+    return bool(fit >= ROUGH or (fit > 0 and _is_most(part, whole)))
 
 
 def _is_most(part: Analysis, whole: Analysis) -> bool:
@@ -89,6 +89,7 @@ def analyse(data: Dataset) -> Analysis:
     units = output_spreads / input_spreads[:, np.newaxis]
     findings = []
     for index in range(data.inputs.shape[1]):
+        # Such an input was fitted all the same, so that its effect is out of the others' way.
         if reason := obstacle(data, index):
             findings.append([unknown(reason) for _ in outputs])
         else:

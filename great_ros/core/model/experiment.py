@@ -1,4 +1,4 @@
-"""What the inputs themselves say of an experiment, before anything is fitted."""
+"""What the inputs themselves say of an experiment, whatever is fitted to it."""
 
 import numpy as np
 

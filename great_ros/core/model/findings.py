@@ -62,7 +62,7 @@ def find(fit: Fit, index: int, unit: float) -> Finding:
     uncertainty[shape.size, shape.size] += gain_bias(fit, index) ** 2
     uncertainty *= np.outer(units, units)
     response = _figures(function, uncertainty, _free_run_fit(fit))
-    if not shape.structure.pair and shape.time_scale < UNRESOLVED:
+    if len(shape.poles) == 1 and shape.time_scale < UNRESOLVED:
         response = _with_unresolved_lag(response, fit, index)
     return Finding(response, function, uncertainty)
 

@@ -28,10 +28,11 @@ def select(problem: Problem) -> Fit:
     promise = {index: best_match(problem, index, FIRST_ORDER, fit.noise).saving for index in moving}
     ranked = sorted(moving, key=promise.__getitem__, reverse=True)
     if len(ranked) > 1:
-        fit = _with_rough_lags(fit, [index for index in ranked if promise[index] > PROMISING])
+        fit = _with_lags(fit, [index for index in ranked if promise[index] > PROMISING])
     fit = _with_best_structures(fit, ranked)
     fit = _without_doubtful_inputs(fit, ranked)
-    # A closed loop began without the correction, which only a plant that runs away must do without.
+    # A closed loop is first fitted without the noise model's correction. Only a plant that runs
+    # away needs that, so any other is fitted once more, with it.
     if not problem.correction and all(shape.structure.settles for shape in fit.shapes.values()):
         return select(replace(problem, correction=CORRECTION))
     return refine(fit, finely=True)
@@ -53,7 +54,7 @@ def with_some_input(fit: Fit) -> Fit:
     return Fit(problem, {index: matches[index].shape}, fit.noise)
 
 
-def _with_rough_lags(fit: Fit, inputs: list[int]) -> Fit:
+def _with_lags(fit: Fit, inputs: list[int]) -> Fit:
     """A lag for each input takes most of their effects out of each other's way."""
     for index in inputs:
         alone = fit.alone(index)
@@ -112,7 +113,7 @@ def _is_the_controller(at_once: Fit, later: Fit | None, index: int) -> bool:
         function = later.transfer_function(index)
         soon = function.shape.dead_time + function.shape.time_scale
         direction = function.step(np.array([soon])).item()
-    return at_once.transfer_function(index).step(np.zeros(1)).item() * direction <= 0
+    return at_once.transfer_function(index).step(np.zeros(1)).item() * direction < 0
 
 
 def _is_convincing(fit: Fit, index: int) -> bool:
