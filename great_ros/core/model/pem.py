@@ -194,9 +194,9 @@ def _transients(shape: Shape, problem: Problem) -> list[Array]:
     if not problem.starts:
         return []
     length, delay = len(problem.output), shape.sampled.delay
-    pulse = shape.through_poles(np.eye(1, length)[0])
-    step = shape.responses(np.ones(length + delay))[0]
-    of_states = [delayed(pulse, age) for age in range(shape.order)]
+    pulse = shape.through_poles(np.eye(1, length + delay)[0])
+    step = delayed(np.convolve(pulse, shape.sampled.numerators[0])[: len(pulse)].cumsum(), delay)
+    of_states = [delayed(pulse[:length], age) for age in range(shape.order)]
     transients = [delayed(signal, start) for start in problem.starts for signal in of_states]
     # What was commanded before a run still arrives during its first dead time.
     of_earlier_input = step[delay:] - step[:length]
