@@ -1,6 +1,5 @@
 """Which inputs act on an output: stepwise selection, with a likelihood-ratio test for each."""
 
-import math
 from dataclasses import replace
 
 import numpy as np
@@ -17,8 +16,6 @@ SUGGESTIVE, CONVINCING = 20, 30
 # It needs this much more per sample of dead time, since motion that repeats matches some late copy
 # of itself.
 PER_DEAD_SAMPLE = 2
-# An input gets another look when the others have since cut the errors' variance by this factor.
-CLEARER, MOST_LOOKS = 2, 3
 
 
 def select(problem: Problem) -> Fit:
@@ -66,16 +63,12 @@ def _with_lags(fit: Fit, inputs: list[int]) -> Fit:
 
 def _with_best_structures(fit: Fit, inputs: list[int]) -> Fit:
     """Give each input in turn its best structure, or take it out if it does not seem to act."""
-    variance_at_last_look = dict.fromkeys(inputs, math.inf)
-    for index in inputs * MOST_LOOKS:
-        if fit.noise.variance >= variance_at_last_look[index] / CLEARER:
-            continue
+    for index in inputs:
         best = _best_response(fit.alone(index), index, fit.noise)
         if best and _evidence(best) > SUGGESTIVE:
             fit = Fit(fit.problem, fit.shapes | best.shapes, best.noise)
         elif index in fit.shapes:
             fit = Fit(fit.problem, fit.without(index), fit.noise)
-        variance_at_last_look[index] = fit.noise.variance
     return fit
 
 
