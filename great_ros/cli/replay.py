@@ -22,8 +22,7 @@ from great_ros.offline.evaluation import COMPARABLE, Recorder, evaluate
 from great_ros.offline.progress import printable, warn
 from great_ros.offline.replay import MODES
 from great_ros.offline.scores import HOLD
-from great_ros.offline.sources import Stream, open_source
-from great_ros.offline.sources.derived import stream_of
+from great_ros.offline.sources import Stream, open_source, stream_of
 from great_ros.offline.sources.excerpt import excerpt
 from great_ros.signals import figures
 
@@ -94,14 +93,14 @@ def run(options: argparse.Namespace) -> None:
         scratch = {name: stack.enter_context(atomic_path(path)) for name, path in targets.items()}
         reading = common.reading(options, note)
         source = stack.enter_context(closing(open_source(options.source, reading)))
-        stream = _chosen_part(stream_of(source, configuration.signals, reading), options)
+        stream = _chosen_part(stream_of(source, configuration.signals), options)
 
         def reread(inputs: list[str]) -> Stream:
             # The first reading has given the warnings.
             quiet = replace(reading, warn=lambda _: None)
             again = stack.enter_context(closing(open_source(options.source, quiet)))
             signals = replace(configuration.signals, inputs=tuple(inputs))
-            return _chosen_part(stream_of(again, signals, quiet), options)
+            return _chosen_part(stream_of(again, signals), options)
 
         identifier = Identifier(
             len(stream.input_names), len(stream.output_names), configuration.model

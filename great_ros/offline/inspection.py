@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from great_ros.errors import FileError
 from great_ros.offline.sources import Bag, Table, TableSet
 from great_ros.offline.sources.clock import Unit
-from great_ros.offline.sources.table_stream import time_units
+from great_ros.offline.sources.table import time_units
 from great_ros.signals.aligner import GAP_INTERVALS
 from great_ros.signals.channel import MEMORY, Channel
 from great_ros.signals.expressions import with_angles

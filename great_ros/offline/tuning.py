@@ -17,8 +17,7 @@ from great_ros.offline.evaluation import baselines
 from great_ros.offline.progress import progress
 from great_ros.offline.replay import MODES, OURS, UNPLANNED, replay
 from great_ros.offline.scores import Scores
-from great_ros.offline.sources import ReadOptions, open_source
-from great_ros.offline.sources.derived import stream_of
+from great_ros.offline.sources import ReadOptions, open_source, stream_of
 from great_ros.offline.verdict import FEWEST_SCORED
 from great_ros.signals.aligner import Sample
 from great_ros.signals.settings import SECOND, SignalSettings
@@ -49,7 +48,7 @@ class Recording:
 
 def load(path: Path, signals: SignalSettings, options: ReadOptions) -> Recording:
     with closing(open_source(path, options)) as source:
-        stream = stream_of(source, signals, options)
+        stream = stream_of(source, signals)
         samples = list(stream.samples)
         inputs, outputs = (
             np.array([each.inputs for each in samples]),

@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 from scipy.io import savemat
 
 from great_ros import GreatError
-from great_ros.offline.sources import ReadOptions, open_source
+from great_ros.offline.sources import ReadOptions, open_source, stream_of
 from great_ros.offline.sources.formats import refuse_json
 from great_ros.signals.settings import SignalSettings
 
@@ -23,7 +23,7 @@ ROWS = np.column_stack([U, Y]).tolist()
 def read(path, *signals):
     warnings = []
     source = open_source(path, ReadOptions(warn=warnings.append))
-    stream = source.stream(SignalSettings(inputs=signals[:1], outputs=signals[1:]))
+    stream = stream_of(source, SignalSettings(inputs=signals[:1], outputs=signals[1:]))
     return [each.inputs + each.outputs for each in stream.samples], stream.period, warnings
 
 

@@ -8,7 +8,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from great_ros.errors import FileError
-from great_ros.offline.sources import ReadOptions, blocks, cells, open_source
+from great_ros.offline.sources import ReadOptions, blocks, cells, open_source, stream_of
 from great_ros.offline.sources.text_columns import TextColumns
 from great_ros.signals.settings import SignalSettings
 
@@ -71,7 +71,7 @@ def test_a_replay_converts_only_its_columns(large):
     large.write_text(large.read_text().replace("\n", ",5\n").replace("y,5", "y,spare"))
     with patch.object(np, "loadtxt", wraps=np.loadtxt) as loadtxt:
         source = open_source(large, ReadOptions())
-        stream = source.stream(SignalSettings(inputs=["u"], outputs=["y"]))
+        stream = stream_of(source, SignalSettings(inputs=["u"], outputs=["y"]))
     assert {tuple(call.kwargs["usecols"]) for call in loadtxt.call_args_list} == {(0, 1, 2)}
     assert [each.outputs for each in stream.samples] == [[k % 9] for k in range(800)]
 

@@ -4,7 +4,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from great_ros import GreatError
-from great_ros.offline.sources import ReadOptions, cells, open_source
+from great_ros.offline.sources import ReadOptions, cells, open_source, stream_of
 from great_ros.signals.settings import SignalSettings
 
 ROWS = [
@@ -26,7 +26,7 @@ def read(folder, content, signals=NAMES[1:], **options):
     path, warnings = folder / "log.csv", []
     path.write_bytes(content.encode() if isinstance(content, str) else content)
     table = open_source(path, ReadOptions(warn=warnings.append, **options))
-    stream = table.stream(SignalSettings(inputs=signals[:1], outputs=signals[1:]))
+    stream = stream_of(table, SignalSettings(inputs=signals[:1], outputs=signals[1:]))
     return [each.inputs + each.outputs for each in stream.samples], stream, warnings
 
 

@@ -4,7 +4,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from great_ros.offline.inspection import Summary
-from great_ros.offline.sources import ReadOptions, open_source
+from great_ros.offline.sources import ReadOptions, open_source, stream_of
 from great_ros.signals.settings import SignalSettings
 
 MILLISECOND = 10**6
@@ -16,7 +16,7 @@ def period(folder, name, start, step, **options):
     rows = "".join(f"{start + step * row},{row % 3},{row % 7}\n" for row in range(60))
     path.write_text(f"{name},u,y\n" * bool(name) + rows)
     source = open_source(path, ReadOptions(warn=warnings.append, **options))
-    stream = source.stream(SignalSettings(inputs=["2"], outputs=["3"]))
+    stream = stream_of(source, SignalSettings(inputs=["2"], outputs=["3"]))
     assert [each.outputs for each in stream.samples] == [[row % 7] for row in range(60)]
     return stream.period, any("--time-unit" in warning for warning in warnings)
 

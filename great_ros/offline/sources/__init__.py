@@ -5,6 +5,7 @@ from pathlib import Path
 from great_ros.errors import FileError
 from great_ros.offline.sources.bag import Bag
 from great_ros.offline.sources.bag_files import is_bag
+from great_ros.offline.sources.derived import stream_of
 from great_ros.offline.sources.formats import table_format
 from great_ros.offline.sources.matlab import open_matlab
 from great_ros.offline.sources.stream import ReadOptions, Stream
@@ -13,7 +14,7 @@ from great_ros.offline.sources.table_set import TableSet, open_folder
 from great_ros.offline.sources.text_columns import TextColumns
 from great_ros.offline.sources.ulog import open_ulog
 
-__all__ = ["Bag", "ReadOptions", "Stream", "Table", "TableSet", "open_source"]
+__all__ = ["Bag", "ReadOptions", "Stream", "Table", "TableSet", "open_source", "stream_of"]
 
 
 def open_source(path: Path, options: ReadOptions) -> Bag | Table | TableSet:

@@ -3,13 +3,17 @@
 import re
 from collections.abc import Sequence
 from pathlib import Path
+from typing import NamedTuple
 
 from great_ros.errors import FileError, SignalError, suggest
 from great_ros.offline.sources import clock
 from great_ros.offline.sources.columns import Column, Columns, labels
-from great_ros.offline.sources.stream import ReadOptions, Stream
-from great_ros.offline.sources.table_stream import Place, stream_tables
-from great_ros.signals.settings import SignalSettings
+from great_ros.offline.sources.stream import ReadOptions
+
+
+class TableColumn(NamedTuple):
+    table: "Table"
+    column: int
 
 
 class Table:
@@ -24,7 +28,7 @@ class Table:
         if not options.time_column:
             self.time_column = clock.find_time_column(columns)
         elif options.time_column != "none":
-            self.time_column = self.find(options.time_column)
+            self.time_column = self._index_of(options.time_column)
         self.timed = self.time_column is not None
 
     def __len__(self) -> int:
@@ -40,7 +44,10 @@ class Table:
     def signal(self, index: int) -> str:
         return f"{self.topic}.{self.names[index]}" if self.topic else self.names[index]
 
-    def find(self, signal: str) -> int:
+    def find(self, signal: str) -> TableColumn:
+        return TableColumn(self, self._index_of(signal))
+
+    def _index_of(self, signal: str) -> int:
         """The index of a column, from its name or its number."""
         for fold in (str, clock.plain, lambda name: clock.plain(name).casefold()):
             found = [
@@ -91,5 +98,9 @@ class Table:
             )
         return clock.to_nanoseconds(self.column(self.time_column), unit.name)
 
-    def stream(self, settings: SignalSettings) -> Stream:
-        return stream_tables(self.path, lambda signal: Place(self, self.find(signal)), settings)
+
+def time_units(tables: Sequence[Table]) -> dict[Table, clock.Unit]:
+    """Tables of one recording share a guess, which the longest makes best."""
+    units = {table: table.time_unit() for table in tables if table.timed}
+    doubtful = [table for table, unit in units.items() if unit.doubtful]
+    return units | {table: units[max(doubtful, key=len)] for table in doubtful}

@@ -6,11 +6,9 @@ from pathlib import Path
 
 from great_ros.errors import FileError, GreatError, SignalError, suggest
 from great_ros.offline.sources.formats import table_format
-from great_ros.offline.sources.stream import ReadOptions, Stream
-from great_ros.offline.sources.table import Table
-from great_ros.offline.sources.table_stream import Place, stream_tables
+from great_ros.offline.sources.stream import ReadOptions
+from great_ros.offline.sources.table import Table, TableColumn
 from great_ros.offline.sources.text_columns import TextColumns
-from great_ros.signals.settings import SignalSettings
 
 TABLE_SUFFIXES = (".csv", ".tsv", ".tab", ".txt", ".dat")
 Topic = tuple[str, Callable[[], Table]]
@@ -45,7 +43,7 @@ class TableSet:
         for failure in failures:
             self.options.warn(f"leaving out a table: {failure}")
 
-    def find(self, signal: str) -> Place:
+    def find(self, signal: str) -> TableColumn:
         failures = []
         # A topic's name may have points in it too, so the longest goes first.
         for topic, opener in sorted(self._topics, key=lambda each: -len(each[0])):
@@ -54,12 +52,12 @@ class TableSet:
                 continue
             table = opener()
             try:
-                place = Place(table, table.find(name[len(topic) + 1 :] if topic else name))
+                column = table.find(name[len(topic) + 1 :] if topic else name)
             except SignalError as error:
                 failures += [error] * bool(topic)
                 continue
             self._used.add(table)
-            return place
+            return column
         if failures:
             raise failures[0]
         choices = [
@@ -68,9 +66,6 @@ class TableSet:
             for choice in ([f"{topic}.COLUMN"] if topic else opener().names)
         ]
         raise SignalError(f"no signal '{signal}' in {self.path}; {suggest(signal, choices)}")
-
-    def stream(self, settings: SignalSettings) -> Stream:
-        return stream_tables(self.path, self.find, settings)
 
 
 def table_files(folder: Path) -> list[Path]:

@@ -1,14 +1,10 @@
 """Columns of one or more tables as a stream of aligned samples."""
 
-from __future__ import annotations
-
 import heapq
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator
 from dataclasses import replace
 from itertools import chain
 from operator import itemgetter
-from pathlib import Path
-from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
@@ -17,11 +13,10 @@ from great_ros.offline.progress import progress
 from great_ros.offline.sources.clock import Unit
 from great_ros.offline.sources.columns import Column
 from great_ros.offline.sources.stream import Stream
+from great_ros.offline.sources.table import Table, TableColumn, time_units
+from great_ros.offline.sources.table_set import TableSet
 from great_ros.signals.aligner import Aligner, Sample
 from great_ros.signals.settings import SECOND, SignalSettings
-
-if TYPE_CHECKING:
-    from great_ros.offline.sources.table import Table
 
 # An output with fewer blanks than this has lost values; one with more has a rate of its own.
 SPARSE = 0.1
@@ -29,21 +24,9 @@ ROWS_AT_ONCE = 4096
 Message = tuple[int, list[tuple[int, float]]]
 
 
-class Place(NamedTuple):
-    table: Table
-    column: int
-
-
-def time_units(tables: Sequence[Table]) -> dict[Table, Unit]:
-    """Tables of one recording share a guess, which the longest makes best."""
-    units = {table: table.time_unit() for table in tables if table.timed}
-    doubtful = [table for table, unit in units.items() if unit.doubtful]
-    return units | {table: units[max(doubtful, key=len)] for table in doubtful}
-
-
-def stream_tables(path: Path, find: Callable[[str], Place], settings: SignalSettings) -> Stream:
+def stream_tables(source: Table | TableSet, settings: SignalSettings) -> Stream:
     settings.require_signals()
-    places = [find(signal) for signal in settings.inputs + settings.outputs]
+    places = [source.find(signal) for signal in settings.inputs + settings.outputs]
     if len(set(places)) < len(places):
         raise SignalError("a column is named twice in inputs and outputs")
     n_inputs, names = len(settings.inputs), [table.signal(index) for table, index in places]
@@ -88,7 +71,7 @@ def stream_tables(path: Path, find: Callable[[str], Place], settings: SignalSett
             if len(tables) == 1
             else "the times of its tables do not advance or do not overlap"
         )
-        raise SignalError(f"no sample can be made from {path}; {advice}")
+        raise SignalError(f"no sample can be made from {source.path}; {advice}")
     return Stream(
         names[:n_inputs],
         names[n_inputs:],
@@ -100,7 +83,7 @@ def stream_tables(path: Path, find: Callable[[str], Place], settings: SignalSett
     )
 
 
-def _signal(place: Place, is_output: bool) -> Column:
+def _signal(place: TableColumn, is_output: bool) -> Column:
     table, name = place.table, place.table.names[place.column]
     column = table.column(place.column)
     blanks = int(column.blank.sum())
