@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from great_ros.offline.sources.cells import is_moment
 from great_ros.offline.sources.columns import Column, Columns
 
 NANOSECONDS = {"ns": 1.0, "us": 1e3, "ms": 1e6, "s": 1e9, "min": 60e9, "h": 3600e9, "d": 86_400e9}
@@ -60,7 +61,7 @@ def find_time_column(columns: Columns) -> int | None:
         if is_time_name(name):
             return index
     for index, name in named:
-        if columns.starts_with_moment(index) or (
+        if any(is_moment(text) and ":" in text for text in columns.texts(index, 1)) or (
             _TIME_WORD.search(name) and _rises(columns.first_values(index), strictly=True)
         ):
             return index

@@ -32,11 +32,8 @@ class Columns(Protocol):
     def first_values(self, index: int) -> list[float]:
         """The start of a column; nothing if it is not all numbers."""
 
-    def starts_with_moment(self, index: int) -> bool:
-        """Whether the first cell is a time of day, with or without a date."""
-
-    def moments(self, index: int) -> Column | None:
-        """Nanoseconds from a column of date-times; None for one of numbers."""
+    def texts(self, index: int, count: int | None = None) -> list[str]:
+        """The first cells of a column as they are written, or all. A missing one is empty."""
 
 
 def labels(header: list[str]) -> list[str]:
@@ -65,8 +62,5 @@ class ArrayColumns:
     def first_values(self, index: int) -> list[float]:
         return self._arrays[index][:FIRST_ROWS].tolist()
 
-    def starts_with_moment(self, index: int) -> bool:
-        return False
-
-    def moments(self, index: int) -> Column | None:
-        return None
+    def texts(self, index: int, count: int | None = None) -> list[str]:
+        return [str(value) for value in self._arrays[index][:count]]

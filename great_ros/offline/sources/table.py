@@ -5,9 +5,13 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import NamedTuple
 
+import numpy as np
+
 from great_ros.errors import FileError, SignalError, suggest
 from great_ros.offline.sources import clock
-from great_ros.offline.sources.columns import Column, Columns, labels
+from great_ros.offline.sources.cells import is_number
+from great_ros.offline.sources.columns import FIRST_ROWS, Column, Columns, labels
+from great_ros.offline.sources.dates import parse_moments
 from great_ros.offline.sources.stream import ReadOptions
 
 
@@ -89,14 +93,25 @@ class Table:
     def times(self, unit: clock.Unit) -> Column:
         """Nanoseconds from the time column."""
         assert self.time_column is not None
-        if (moments := self._columns.moments(self.time_column)) is not None:
-            return moments
+        if not any(map(is_number, self._columns.texts(self.time_column, FIRST_ROWS))):
+            return self._dates(self.time_column)
         if unit.doubtful:
             self.options.warn(
                 f"{self}: column {self.names[self.time_column]} does not say its unit; reading it "
                 f"as {unit.name}. If that is wrong, give --time-unit (s, ms, us or ns)"
             )
         return clock.to_nanoseconds(self.column(self.time_column), unit.name)
+
+    def _dates(self, index: int) -> Column:
+        texts = self._columns.texts(index)
+        blank = np.array([not text for text in texts], bool)
+        times = np.zeros(len(texts), np.int64)
+        try:
+            times[~blank] = parse_moments([text for text in texts if text])
+        except (ValueError, OverflowError) as error:
+            cause = error if isinstance(error, ValueError) else "a date is centuries from 1970"
+            raise FileError(f"{self.path}, column {self.names[index]}: {cause}") from None
+        return Column(times, blank)
 
 
 def time_units(tables: Sequence[Table]) -> dict[Table, clock.Unit]:

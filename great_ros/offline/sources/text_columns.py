@@ -64,23 +64,9 @@ class TextColumns:
         except ValueError:
             return []
 
-    def starts_with_moment(self, index: int) -> bool:
-        first = next(self._column_texts(index), "")
-        return cells.is_moment(first) and ":" in first
-
-    def moments(self, index: int) -> Column | None:
-        filled = (text for text in self._column_texts(index) if not cells.is_missing(text))
-        if any(map(cells.is_number, islice(filled, 5))):
-            return None
-        texts = list(self._column_texts(index))
-        blank = np.array([cells.is_missing(text) for text in texts], bool)
-        times = np.zeros(len(texts), np.int64)
-        try:
-            times[~blank] = cells.parse_moments([t for t in texts if not cells.is_missing(t)])
-        except (ValueError, OverflowError) as error:
-            cause = error if isinstance(error, ValueError) else "a date is centuries from 1970"
-            raise FileError(f"{self._path}, column {labels(self.header)[index]}: {cause}") from None
-        return Column(times, blank)
+    def texts(self, index: int, count: int | None = None) -> list[str]:
+        texts = islice(self._column_texts(index), count)
+        return ["" if cells.is_missing(text) else text for text in texts]
 
     def _matrix(self, part: Part, indices: list[int]) -> np.ndarray | None:
         """The columns of a regular block in one go, if all their cells are plain numbers."""
