@@ -12,7 +12,7 @@ from great_ros.core.model.fit import fit_model
 from great_ros.offline.replay import replay
 from great_ros.plants.commands import stepwise, white
 from great_ros.plants.linear import random_plant
-from great_ros.signals.aligner import Sample
+from great_ros.signals.sample import Sample
 
 SAMPLES = 3000
 

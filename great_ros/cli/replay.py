@@ -119,7 +119,7 @@ def run(options: argparse.Namespace) -> None:
             # Plotly is slow to import.
             from great_ros.offline.report import Trace, render
 
-            recorders.append(trace := Trace(identifier, stream.period, unplanned, stream.start))
+            recorders.append(trace := Trace(identifier, stream, unplanned))
 
         result, model, data = evaluate(
             stream, identifier, note, _compared(options.compare), recorders, unplanned, reread

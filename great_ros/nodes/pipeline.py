@@ -3,7 +3,7 @@
 import math
 import time
 from collections import deque
-from dataclasses import asdict, replace
+from dataclasses import asdict
 from typing import Any
 
 import numpy as np
@@ -15,9 +15,10 @@ from great_ros.core.results import Prediction
 from great_ros.core.state.file import describe_signals
 from great_ros.nodes.publishers import Publishers
 from great_ros.nodes.saver import Saver
-from great_ros.signals.aligner import Sample
+from great_ros.signals.aligner import Aligner
 from great_ros.signals.paths import header_time
-from great_ros.signals.plan import Plans, course_plan
+from great_ros.signals.plan import Plans, spline_plan
+from great_ros.signals.sample import Sample
 from great_ros.signals.sampler import Sampler
 from great_ros.signals.settings import SECOND
 
@@ -28,11 +29,8 @@ class Pipeline:
     def __init__(self, node: Node, configuration: Configuration, saver: Saver | None) -> None:
         self._logger, self._settings, self._saver = node.get_logger(), configuration.model, saver
         signals, self.unplanned = configuration.signals, configuration.preset.unplanned_inputs
-        self._stated_period = round(signals.sample_period * SECOND)
-        if saver and (stored := saver.check(asdict(configuration.model))):
-            # A rate measured anew could differ a little from the one that the model has.
-            period = signals.sample_period or stored.identity.get("sample_period", 0.0)
-            signals = replace(signals, sample_period=period)
+        if saver:
+            saver.check(asdict(configuration.model))
         self.sampler = Sampler(signals, lambda text: self._logger.warning(text))
         self.publishers = Publishers(node, configuration.node.basis_rate)
         self.identifier: Identifier | None = None
@@ -82,21 +80,28 @@ class Pipeline:
         if sampler.aligner is None:
             return None
         fresh = Identifier(len(sampler.input_names), len(sampler.output_names), self._settings)
-        loaded = self._saver.load(fresh, self.signals()) if self._saver else None
-        if loaded and self._saver:
-            self._logger.info(f"loaded {self._saver.file.path}")
-        else:
-            sampler.aligner.period = self._stated_period
+        loaded = self._load(fresh, sampler.aligner)
         self.identifier, self.plans = loaded or fresh, Plans(sampler.input_names)
         self.identifier.learning = self._learning
         return self.identifier
 
+    def _load(self, fresh: Identifier, aligner: Aligner) -> Identifier | None:
+        if not (self._saver and (stored := self._saver.stored)):
+            return None
+        if loaded := self._saver.load(fresh, self.signals()):
+            self._logger.info(f"loaded {self._saver.file.path}")
+            # The grid starts at the model's own period, and then follows the outputs' beat.
+            stored_period = round(stored.identity.get("sample_period", 0.0) * SECOND)
+            aligner.period = aligner.period or stored_period
+        return loaded
+
     def _step(self, identifier: Identifier, sample: Sample) -> None:
         began, horizon = time.monotonic(), identifier.settings.horizon
-        if not self.period and self.sampler.aligner:
-            self.period = self.sampler.aligner.period
+        if (aligner := self.sampler.aligner) and aligner.period != self.period:
+            if not self.period:
+                self._logger.info(f"sampling every {aligner.period / SECOND:g} s")
+            self.period = aligner.period
             self.publishers.prepare(self.sampler.output_names, self.period, horizon)
-            self._logger.info(f"sampling every {self.period / SECOND:g} s")
         identifier.update(sample.inputs, sample.outputs)
         if identifier.ready and self.publishers.wants_predictions():
             prediction = self._predict(identifier, sample)
@@ -111,8 +116,8 @@ class Pipeline:
     def _predict(self, identifier: Identifier, sample: Sample) -> Prediction | None:
         horizon, held = identifier.settings.horizon, identifier.last_input
         plan, planned = self.plans.future(sample.time, self.period, horizon, held)
-        if plan is None and (course := course_plan(sample, horizon)) is not None:
-            return identifier.predict(course)
+        if plan is None and (commanded := spline_plan(sample, horizon)) is not None:
+            return identifier.predict(commanded)
         if self.unplanned == "forecast":
             if plan is None:
                 return identifier.forecast()

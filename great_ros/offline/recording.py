@@ -9,7 +9,7 @@ import numpy as np
 
 from great_ros.core.arrays import LARGEST_VALUE
 from great_ros.core.model.dataset import Dataset
-from great_ros.signals.aligner import Sample
+from great_ros.signals.sample import Sample
 
 # Beyond so many values, the older half is dropped, so that memory and the fit's time are bounded.
 MOST_VALUES = 2_000_000

@@ -12,12 +12,12 @@ from great_ros.core.arrays import Array, all_usable
 from great_ros.core.identifier import Identifier
 from great_ros.core.results import Prediction
 from great_ros.core.screening.gate import WILD_PATIENCE
-from great_ros.signals.aligner import Sample
-from great_ros.signals.plan import course_plan
+from great_ros.signals.plan import spline_plan
+from great_ros.signals.sample import Sample
 
 OURS = "great"
 MODES = ("recorded_inputs", "held_inputs", "forecast_inputs")
-# The place in MODES of what a node without a plan does, by its `unplanned_inputs`.
+# The index in MODES of what a node without a plan does, by its `unplanned_inputs`.
 UNPLANNED = {"hold": 1, "forecast": 2}
 
 Predictions = tuple[Prediction | None, Prediction | None, Prediction | None]
@@ -39,25 +39,25 @@ def replay(
     horizon, rivals = identifier.settings.horizon, _Rivals(identifier, baselines)
     for sample, following in _with_following(samples, horizon):
         plan = future = None
-        if len(following) == horizon and all(each.missed == 0 for each in following):
-            plan = np.array([each.inputs for each in following])
-            future = np.array([each.outputs for each in following])
+        if len(following) == horizon and all(later.missed == 0 for later in following):
+            plan = np.array([later.inputs for later in following])
+            future = np.array([later.outputs for later in following])
             plan = plan if all_usable(plan.ravel()) else None
             future = future if plan is not None and all_usable(future.ravel()) else None
         if sample.missed != 0:
             identifier.restart_history(sample.missed)
         identifier.update(sample.inputs, sample.outputs)
         planned = None if plan is None else identifier.predict(plan)
-        course = course_plan(sample, horizon)
+        commanded = spline_plan(sample, horizon)
         predictions: dict[str, Predictions]
-        if course is None:
+        if commanded is None:
             predictions = {OURS: (planned, identifier.predict(), identifier.forecast())}
         else:
-            followed = identifier.predict(course)
+            followed = identifier.predict(commanded)
             predictions = {OURS: (planned, followed, followed)}
         if baselines:
             with np.errstate(all="ignore"):  # A baseline may diverge.
-                predictions |= rivals.step(plan, course)
+                predictions |= rivals.step(plan, commanded)
         yield Step(sample, future, predictions)
 
 
@@ -71,7 +71,7 @@ class _Rivals:
             0, channels, settings.horizon, output_lags=settings.past, input_lags=0
         )
 
-    def step(self, plan: Array | None, course: Array | None) -> dict[str, Predictions]:
+    def step(self, plan: Array | None, commanded: Array | None) -> dict[str, Predictions]:
         rows, measured = self._identifier.screened(WILD_PATIENCE + 1)
         for method in (self._all_channels, *self._baselines.values()):
             if len(rows) <= 1:
@@ -82,8 +82,8 @@ class _Rivals:
         return {
             name: (
                 None if plan is None else method.predict(plan),
-                method.predict(course),
-                method.predict(inputs if course is None else course),
+                method.predict(commanded),
+                method.predict(inputs if commanded is None else commanded),
             )
             for name, method in self._baselines.items()
         }

@@ -19,7 +19,7 @@ from great_ros.offline.replay import MODES, OURS, UNPLANNED, replay
 from great_ros.offline.scores import Scores
 from great_ros.offline.sources import ReadOptions, open_source, stream_of
 from great_ros.offline.verdict import FEWEST_SCORED
-from great_ros.signals.aligner import Sample
+from great_ros.signals.sample import Sample
 from great_ros.signals.settings import SECOND, SignalSettings
 
 # As shares of each recording. What comes before only warms the model up.

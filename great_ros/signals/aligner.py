@@ -1,25 +1,29 @@
-"""Sample-and-hold onto a uniform grid. All times are integer nanoseconds."""
+"""Sample-and-hold onto a grid of evenly spaced times. All times are integer nanoseconds."""
 
-import cmath
 import math
 from collections import Counter
-from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass
+from collections.abc import Iterator, Sequence
 from functools import partial
-from typing import Any
 
-from great_ros.signals.channel import MEMORY, MOST_QUEUED, SLOW, Channel
+from great_ros.signals.channel import SLOW, Channel, Value
+from great_ros.signals.grid_start import RATE_MESSAGES, grid_of_outputs, start_near_first_command
+from great_ros.signals.rate import BeatTracker, measure_interval
+from great_ros.signals.sample import Sample
 from great_ros.signals.settings import SECOND, SignalSettings
+from great_ros.signals.splines import Spline
 
-RATE_MESSAGES = 32
-# Outputs that repeat their values are watched this long for a slower sensor behind them.
-WATCHING = 4 * SECOND
 # A pause of up to this many intervals is a lost message or two.
 LOST = 3.5
 # How long, by the receiving clock, a sample waits for an input that is due.
 PATIENCE = SECOND // 4
 # A message further back than this, or this many in a row that are back at all, restart time.
 JUMP, JUMP_MESSAGES = SECOND, 5
+# The time of a command from before a restart.
+LONG_AGO = -(2**62)
+# A pause of this many of an output's intervals is a gap, by what its times are.
+GAP_INTERVALS = {"receive": 4.0, "header": 1.5}
+# An output whose interval is off the period by a share in this range was meant to match it.
+NEAR_MISS = (0.01, 0.2)
 EVENTS = (
     "gaps",
     "missed_samples",
@@ -29,43 +33,20 @@ EVENTS = (
     "duplicates",
     "incomplete",
 )
-GAP_INTERVALS = {"receive": 4.0, "header": 1.5}
 
 
-@dataclass(slots=True)
-class Sample:
-    """`missed` counts the samples lost just before this one; None after a restart of time.
-
-    An output whose message was lost is NaN. Where the commands are trajectories, `ahead` gives
-    the inputs so many samples on.
-    """
-
-    time: int
-    inputs: list[float]
-    outputs: list[float]
-    missed: int | None
-    ahead: Callable[[int], list[float]] | None = None
-
-
-def round_period(interval: float) -> int:
-    """The round rate or period that a measured interval most likely stands for."""
-    for digits, tolerance in ((1, 0.03), (2, 0.015)):
-        rate = float(f"{SECOND / interval:.{digits}g}")
-        nearest = min(
-            SECOND / rate, float(f"{interval:.{digits}g}"), key=lambda each: abs(each - interval)
-        )
-        if abs(nearest - interval) <= tolerance * interval:
-            return max(round(nearest), 1)
-    return max(round(interval), 1)
-
-
-def _commands(inputs: list[Any], time: int, period: int, steps: int) -> list[float]:
-    """The inputs so many samples on: a course is followed, and a number held."""
-    return [each.at(time + steps * period) if hasattr(each, "at") else each for each in inputs]
+def _commands(inputs: Sequence[Value], time: int, period: int, steps: int) -> list[float]:
+    """The inputs so many samples on: a spline is followed, and a number held."""
+    later = time + steps * period
+    return [value.at(later) if isinstance(value, Spline) else value for value in inputs]
 
 
 class Aligner:
-    """Takes values channel by channel, and yields a sample once nothing can change it."""
+    """Takes values channel by channel, and yields a sample once nothing can change it.
+
+    A given `sample_period` is kept exactly. Otherwise `period` is measured, unless the caller
+    sets one to start from, and the grid then keeps to the beat of the slowest output.
+    """
 
     def __init__(self, settings: SignalSettings, n_inputs: int, n_outputs: int) -> None:
         self.settings = settings
@@ -77,13 +58,13 @@ class Aligner:
         self.channels = self.inputs + self.outputs
         self.counts: Counter[str] = Counter()
         self._timeout = round(settings.input_timeout * SECOND)
-        # The messages that the rate is measured on.
-        self._counted: int | None = None
         self._next: int | None = None
         self._missed: int | None = None
         self._waiting_since: int | None = None
+        self._pacemaker: Channel | None = None
+        self._tracker = BeatTracker()
 
-    def push(self, time: int, values: Sequence[tuple[int, Any]]) -> None:
+    def push(self, time: int, values: Sequence[tuple[int, Value]]) -> None:
         """Take in one message as (channel, value) pairs; inputs are numbered first."""
         event = None
         for index, value in values:
@@ -106,21 +87,30 @@ class Aligner:
 
     def output_interval(self) -> float:
         """How often the slowest output has a new value."""
-        return max(each.sensor_interval() or each.interval or self.period for each in self.outputs)
+        return max(
+            channel.sensor_interval() or channel.interval or self.period for channel in self.outputs
+        )
 
     def remarks(self) -> list[str]:
         """What is odd about the rates."""
         notes = []
         slowest = max(self.outputs, key=lambda channel: channel.interval)
+        sensor = max(channel.sensor_interval() or 0 for channel in self.outputs)
         if slowest.pauses > RATE_MESSAGES and slowest.interval > 2 * self.period:
             notes.append(
                 f"an output comes only every {slowest.interval / SECOND:.2g} s, so samples "
                 "repeat; raise sample_period"
             )
-        elif (
-            sensor := max(each.sensor_interval() or 0 for each in self.outputs)
-        ) > 1.8 * self.period:
+        elif sensor > 1.8 * self.period:
             notes.append(f"an output repeats its values; try sample_period {sensor / SECOND:.2g}")
+        elif interval := self._near_miss(slowest):
+            fate = "repeated" if interval > self.period else "dropped"
+            cure = "leave sample_period at 0" if self.settings.sample_period else "start afresh"
+            notes.append(
+                f"an output comes every {interval / SECOND:.3g} s and a sample every "
+                f"{self.period / SECOND:.3g} s, so values are {fate} now and then; {cure} to "
+                "follow it"
+            )
         if self.counts["duplicates"] > max(slowest.pauses, RATE_MESSAGES):
             notes.append(
                 f"{self.counts['duplicates']} messages were dropped for having the time of the one "
@@ -128,13 +118,22 @@ class Aligner:
             )
         return notes
 
+    def _near_miss(self, output: Channel) -> float | None:
+        """The output's interval, if it is close to the period and yet plainly another."""
+        if len(output.recent_times) < RATE_MESSAGES:
+            return None
+        interval, uncertainty = measure_interval(output.recent_times)
+        miss = (abs(interval - self.period) - uncertainty) / interval
+        return interval if NEAR_MISS[0] < miss < NEAR_MISS[1] else None
+
     def restart(self) -> None:
         """Begin a new grid. Commands stay in force, since they may not be sent again."""
         for channel in self.channels:
             last = channel.ahead[-1] if channel.ahead else channel.held
             keep = last is not None and channel in self.inputs
-            channel.held = last._replace(time=-(2**62)) if last and keep else None
+            channel.held = last._replace(time=LONG_AGO) if last and keep else None
             channel.ahead.clear()
+            channel.recent_times.clear()
             channel.newest, channel.silent = None, False
         self._next = self._missed = self._waiting_since = None
 
@@ -144,102 +143,89 @@ class Aligner:
             self._next = self._first_time(final=now is None)
         while (time := self._next) is not None and self._is_complete(time, now):
             self._waiting_since = None
-            resumes = [self._resumes(channel, time) for channel in self.outputs]
-            lost = [
-                each > time and self._is_lost(channel, time)
-                for channel, each in zip(self.outputs, resumes, strict=True)
-            ]
-            resume = max(time if gone else each for each, gone in zip(resumes, lost, strict=True))
-            inputs = [self._command(channel, time) for channel in self.inputs]
-            for channel, value in zip(self.inputs, inputs, strict=True):
-                if value is None:
-                    resume = max(resume, time + 1, self._first_command(channel))
-            if resume > time:
-                # Some signal has no value here, so skip to the first grid time at which all may.
-                skipped = -((time - resume) // self.period)
-                self._next = time + skipped * self.period
-                if self._missed is not None:
-                    self.counts["gaps"] += not self._missed
-                    self.counts["missed_samples"] += skipped
-                    self._missed += skipped
-                continue
-            pairs = zip(self.outputs, lost, strict=True)
-            outputs = [
-                math.nan if gone or not each.held else each.held.value for each, gone in pairs
-            ]
-            self.counts["lost_samples"] += any(lost)
-            missed, self._missed, self._next = self._missed, 0, time + self.period
-            self.counts["samples"] += 1
-            commands = partial(_commands, inputs, time, self.period)
-            followed = any(hasattr(each, "at") for each in inputs)
-            yield Sample(time, commands(0), outputs, missed, commands if followed else None)
+            # For each signal, the first time from this one on at which it may have a value.
+            resumes, outputs = [time], []
+            bridged = False
+            for channel in self.outputs:
+                resume = self._resumes(channel, time)
+                if resume > time and self._is_lost(channel, time):
+                    outputs.append(math.nan)
+                    bridged = True
+                else:
+                    outputs.append(channel.held_number())
+                    resumes.append(resume)
+            inputs = []
+            for channel in self.inputs:
+                if (command := self._command(channel, time)) is None:
+                    resumes.append(max(time + 1, self._first_command(channel)))
+                else:
+                    inputs.append(command)
+
+            if max(resumes) > time:
+                self._skip(time, until=max(resumes))
+            else:
+                self.counts["lost_samples"] += bridged
+                yield self._sample(time, inputs, outputs)
+
+    def _sample(self, time: int, inputs: list[Value], outputs: list[float]) -> Sample:
+        """Make the sample of this time, and move on to the next."""
+        commands = partial(_commands, inputs, time, self.period)
+        has_splines = any(isinstance(value, Spline) for value in inputs)
+        sample = Sample(
+            time,
+            commands(0),
+            outputs,
+            missed=self._missed,
+            ahead=commands if has_splines else None,
+            input_ages=[time - channel.held.time if channel.held else 0 for channel in self.inputs],
+        )
+        if self._missed != 0:
+            # After a gap, the messages may be on another phase.
+            self._tracker = BeatTracker()
+        self._missed, self._next = 0, time + self.period
+        self.counts["samples"] += 1
+        if (message_time := self._beat_time()) is not None:
+            self._next, self.period = self._tracker.following(time, message_time, self.period)
+        return sample
+
+    def _skip(self, time: int, until: int) -> None:
+        """Go to the first time of the grid from `until` on, and count the gap."""
+        skipped = -((time - until) // self.period)
+        self._next = time + skipped * self.period
+        if self._missed is not None:
+            self.counts["gaps"] += not self._missed
+            self.counts["missed_samples"] += skipped
+            self._missed += skipped
 
     def _first_time(self, final: bool) -> int | None:
-        """Where the grid starts, on the outputs' own beat. Measures the period if none is set."""
+        """Where the grid starts. Measures the period if there is none."""
         if not all(channel.ahead for channel in self.outputs):
             return None
-        start = max(channel.ahead[0].time for channel in self.outputs)
+        if self.period and self._timeout:
+            # The time before the first command counts as zero, so the grid cannot wait for it.
+            return max(channel.ahead[0].time for channel in self.outputs)
         if self.period:
-            return self._near_first_command(start, final)
-        if min(len(channel.ahead) for channel in self.outputs) < (2 if final else RATE_MESSAGES):
+            return start_near_first_command(self.inputs, self.outputs, final)
+        if (grid := grid_of_outputs(self.outputs, final)) is None:
             return None
-        if self._counted is None:
-            self._counted = max(len(channel.ahead) for channel in self.outputs)
-        sensors = [(each.sensor_interval() or 0, index) for index, each in enumerate(self.outputs)]
-        if not final and any(self._may_repeat(each) for each in self.outputs):
-            return None
-        slowest = max(self.outputs, key=lambda each: each.typical_interval(self._counted or 0))
-        interval = slowest.typical_interval(self._counted)
-        times = [entry.time for entry in slowest.ahead][: self._counted]
-        if max(sensors)[0] > 1.5 * interval:
-            interval, slowest = max(sensors)[0], self.outputs[max(sensors)[1]]
-            times = [time for time, _ in slowest.changes]
+        self.period, self._pacemaker = grid.period, grid.pacemaker
+        if grid.pacemaker is None:
             self.notes.append(
                 "an output repeats its values, so the period is its sensor's: "
-                f"{interval / SECOND:.3g} s"
+                f"{grid.period / SECOND:.3g} s"
             )
-        exact = interval == round(interval) and all(
-            (time - times[0]) % round(interval) == 0 for time in times
-        )
-        self.period = round(interval) if exact else round_period(interval)
-        turns = sum(
-            cmath.exp(2j * math.pi * ((time - start) % self.period) / self.period) for time in times
-        )
-        return start + round(cmath.phase(turns) / (2 * math.pi) * self.period)
+        return grid.start
 
-    def _near_first_command(self, start: int, final: bool) -> int | None:
-        """Where the commands begin after `start`, begin at an output's message close to them.
-
-        Outputs that are faster than the grid leave its phase open. At any other phase, regular
-        commands would count as sent too early or too late, which shows as a wrong dead time.
-        None means that more messages must come first.
-        """
-        if self._timeout:
-            # The time before the first command counts as zero, so the grid cannot wait for it.
-            return start
-        if not all(channel.held or channel.ahead for channel in self.inputs):
+    def _beat_time(self) -> int | None:
+        """The time of the message that this sample should lie on, if the grid is to follow any."""
+        if self.settings.sample_period:
             return None
-        commanded_at = max((channel.held or channel.ahead[0]).time for channel in self.inputs)
-        if commanded_at <= start:
-            return start
-        if not final and any(channel.ahead[-1].time < commanded_at for channel in self.outputs):
-            return None
-
-        def distance(time: int) -> int:
-            return abs(time - commanded_at)
-
-        nearest = [
-            min((entry.time for entry in channel.ahead), key=distance) for channel in self.outputs
-        ]
-        # Taking the farthest keeps the grid on a slow output's beat, to within a fast one's step.
-        return max(start, max(nearest, key=distance))
-
-    @staticmethod
-    def _may_repeat(channel: Channel) -> bool:
-        """Whether more messages could show a slower sensor."""
-        count, changes = len(channel.ahead), len(channel.changes)
-        waited = channel.ahead[-1].time - channel.ahead[0].time
-        return changes < min(MEMORY, count / 1.9) and waited < WATCHING and count < MOST_QUEUED / 2
+        if self._pacemaker is None and all(channel.pauses for channel in self.outputs):
+            self._pacemaker = max(self.outputs, key=lambda channel: channel.interval)
+        pacemaker = self._pacemaker
+        if pacemaker and pacemaker.held and self.period < 1.5 * pacemaker.interval:
+            return pacemaker.held.time
+        return None
 
     def _is_lost(self, channel: Channel, time: int) -> bool:
         """Whether this output lacks a value only for a message or two."""
@@ -286,13 +272,13 @@ class Aligner:
     def _input_tolerance(self, channel: Channel) -> int:
         return channel.tolerance(self.period) if self._is_regular(channel) else 0
 
-    def _command(self, channel: Channel, time: int) -> Any:
+    def _command(self, channel: Channel, time: int) -> Value | None:
         tolerance = self._input_tolerance(channel)
         held = channel.advance(time, tolerance)
         if held is None or held.time > time + tolerance:
             return 0.0 if self._timeout and held is None else None
         expired = self._timeout and time - held.time > self._timeout
-        return 0.0 if expired and not hasattr(held.value, "at") else held.value
+        return 0.0 if expired and not isinstance(held.value, Spline) else held.value
 
     def _first_command(self, channel: Channel) -> int:
         # No further than the outputs have come, in case the command's clock is far ahead.
@@ -317,9 +303,7 @@ class Aligner:
         # A stray first stamp can make any interval look usual.
         interval = min(interval, max(10 * self.period, SLOW))
         # Where no message comes late, one that stays out is lost.
-        punctual = (
-            self.settings.time_source == "auto" and channel.pauses > MEMORY and channel.haste < 0.01
-        )
+        punctual = self.settings.time_source == "auto" and channel.is_punctual
         usual = GAP_INTERVALS["header" if channel.stamped or punctual else "receive"] * interval
         limit = self.settings.max_gap * SECOND or max(usual, 1.5 * self.period)
         return following.time - tolerance if following.pause > limit else time

@@ -4,20 +4,30 @@ import math
 from collections import deque
 from itertools import pairwise
 from statistics import median
-from typing import Any, NamedTuple
+from typing import NamedTuple
+
+from great_ros.signals.splines import Spline
 
 MOST_QUEUED = 2000
 # A message this close to a grid time, in intervals, belongs to it: jitter must not move it.
 SNAP = 0.4
+# The usual interval is a mean over this many pauses, and as many changes of value are kept.
 MEMORY = 16
+# So many times are kept, to measure the rate on.
+RECENT = 64
+# A pause below this share of the usual one follows a late message.
+HURRIED = 0.6
+# A topic is punctual if at most this share of so many recent pauses were hurried.
+PUNCTUAL, PUNCTUAL_PAUSES = 0.01, 200
 # An interval of this many nanoseconds is more likely a pause.
 SLOW = 2_000_000_000
+
+Value = float | Spline
 
 
 class Entry(NamedTuple):
     time: int
-    # A number, or a trajectory's course.
-    value: Any
+    value: Value
     # The time since the previous message, and what was usual then.
     pause: int
     interval: float
@@ -28,41 +38,58 @@ class Channel:
 
     def __init__(self, stamped: bool = False) -> None:
         self.stamped = stamped
-        # The recent share of pauses that were far shorter than usual, as after a late message.
-        self.haste = 1.0
+        self._hurried_share = 1.0
         # When the value last changed, and by how much.
         self.changes: deque[tuple[int, float]] = deque(maxlen=MEMORY)
         self._value = math.nan
         self.held: Entry | None = None
         self.ahead: deque[Entry] = deque()
         self.newest: int | None = None
+        self.recent_times: deque[int] = deque(maxlen=RECENT)
+        # The usual pause, how many pauses that rests on, and whether the last one was near it.
         self.interval = 0.0
         self.pauses = 0
         self.steady = True
+        # Whether a sample has waited for this channel in vain.
         self.silent = False
+        # How many messages in a row were older than the newest.
         self.backwards = 0
 
-    def push(self, time: int, value: Any) -> None:
+    @property
+    def is_punctual(self) -> bool:
+        return self.pauses > MEMORY and self._hurried_share < PUNCTUAL
+
+    def held_number(self) -> float:
+        return math.nan if not self.held or isinstance(self.held.value, Spline) else self.held.value
+
+    def push(self, time: int, value: Value) -> None:
         """Append a value that is newer than all before."""
         pause = 0 if self.newest is None else time - self.newest
         self.ahead.append(Entry(time, value, pause, self.interval))
+        self.recent_times.append(time)
         self.newest, self.silent, self.backwards = time, False, 0
         if isinstance(value, float) and value != self._value:
             if abs(value - self._value) < math.inf:
                 self.changes.append((time, abs(value - self._value)))
             self._value = value
         if pause:
-            if self.interval > max(SLOW, 100 * pause):
-                self.pauses = 0
-            self.steady = not self.pauses or self.interval / 1.5 <= pause <= 1.5 * self.interval
-            self.pauses += 1
-            self.haste += ((pause < 0.6 * self.interval) - self.haste) / min(self.pauses, 200)
-            usual = min(pause, 3 * self.interval) if self.pauses > MEMORY // 2 else pause
-            self.interval += (usual - self.interval) / min(self.pauses, MEMORY)
+            self._add_pause(pause)
         if len(self.ahead) > MOST_QUEUED:
             self.held = self.ahead.popleft()
 
-    def insert(self, time: int, value: Any) -> bool:
+    def _add_pause(self, pause: int) -> None:
+        if self.interval > max(SLOW, 100 * pause):
+            # What passed for the interval was a gap, so start again.
+            self.pauses = 0
+        self.steady = not self.pauses or self.interval / 1.5 <= pause <= 1.5 * self.interval
+        self.pauses += 1
+        hurried = pause < HURRIED * self.interval
+        self._hurried_share += (hurried - self._hurried_share) / min(self.pauses, PUNCTUAL_PAUSES)
+        # Once the interval is roughly known, a gap must not pull it far.
+        clipped = min(pause, 3 * self.interval) if self.pauses > MEMORY // 2 else pause
+        self.interval += (clipped - self.interval) / min(self.pauses, MEMORY)
+
+    def insert(self, time: int, value: Value) -> bool:
         """Put a late or repeated value in its place. Return whether its time was a new one."""
         index = len(self.ahead)
         while index and self.ahead[index - 1].time > time:
@@ -101,24 +128,6 @@ class Channel:
             self.held = ahead.popleft()
         return self.held
 
-    def typical_interval(self, count: int) -> float:
-        """The interval of the first queued values, robust to bursts, gaps and losses."""
-        times = [entry.time for entry in self.ahead][:count]
-        if len({later - earlier for earlier, later in pairwise(times)}) == 1:
-            return times[1] - times[0]
-        pauses = [later - earlier for earlier, later in pairwise(times)]
-        beats = [pause / median(pauses) for pause in pauses]
-        # Lost messages leave pauses of a few whole beats among the single ones.
-        if 1.5 < max(beats) < 6 and all(
-            each > 0.5 and abs(each - round(each)) < 0.35 for each in beats
-        ):
-            return (times[-1] - times[0]) / sum(map(round, beats))
-        stride = max(len(times) // 4, 1)
-        return (
-            median(later - earlier for earlier, later in zip(times, times[stride:], strict=False))
-            / stride
-        )
-
     def sensor_interval(self) -> float | None:
         """The interval of a slower sensor whose values the messages repeat, if they plainly do."""
         if len(self.changes) < MEMORY // 2:
@@ -126,9 +135,9 @@ class Channel:
         times, sizes = zip(*self.changes, strict=True)
         pauses = [later - earlier for earlier, later in pairwise(times)]
         usual = median(pauses)
-        regular = [
-            each for each in pauses if abs(each - usual) < min(1.3 * self.interval, usual / 2.5)
-        ]
+        # A new value shows with the next message, so its time jitters by one interval.
+        jitter = min(1.3 * self.interval, usual / 2.5)
+        regular = [pause for pause in pauses if abs(pause - usual) < jitter]
         # A quantised ramp changes regularly too, but always by its one step.
         varied = median(sizes) > 1.5 * min(sizes)
         if varied and len(regular) >= 0.8 * len(pauses) and min(pauses) > 1.5 * self.interval:

@@ -4,8 +4,8 @@ import math
 from collections.abc import Callable, Sequence
 from itertools import count
 
-from great_ros.signals.aligner import Sample
 from great_ros.signals.expressions import Expression, parse
+from great_ros.signals.sample import Sample
 from great_ros.signals.settings import SECOND, SignalSettings
 
 # A signal is judged after this many samples, and is an angle after this many wraps.

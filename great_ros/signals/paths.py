@@ -22,7 +22,7 @@ _SLICE = re.compile(r"([0-9]{0,9}):([0-9]{0,9})")
 # Where messages keep the names of an array's elements, and an element its own name.
 NAME_LISTS = ("name", "joint_names", "names", "interface_names")
 _OWN_NAMES = ("name", "child_frame_id")
-COURSE_FIELDS = ("positions", "velocities", "accelerations", "effort")
+TRAJECTORY_FIELDS = ("positions", "velocities", "accelerations", "effort")
 # An identifier takes 500 channels at most, so no slice may stand for more.
 MOST_ELEMENTS = 500
 _ARRAYS = (list, tuple, array, np.ndarray)
@@ -69,9 +69,9 @@ class Signal:
         hint = "; add [:] for all of it, or pick one; " if isinstance(value, _ARRAYS) else "; "
         raise SignalError(f"{self} is not a number{hint}{suggest('', near or inside)}")
 
-    def course(self, message: Any) -> tuple[str, int | str] | None:
-        """The field and the joint, if this names one joint's course in a JointTrajectory."""
-        if len(self.steps) == 1 and _is_course(self.steps[0][0], message):
+    def joint_of(self, message: Any) -> tuple[str, int | str] | None:
+        """The field and the joint, if this names one joint's command in a JointTrajectory."""
+        if len(self.steps) == 1 and _is_trajectory_field(self.steps[0][0], message):
             field, pick = self.steps[0]
             return (field, pick) if isinstance(pick, int | str) else None
         return None
@@ -81,7 +81,9 @@ class Signal:
         for depth, (field, pick) in enumerate(self.steps):
             if isinstance(pick, slice):
                 head = self.steps[:depth]
-                listed = "joint_names" if _is_course(field, message) and not head else field
+                listed = (
+                    "joint_names" if _is_trajectory_field(field, message) and not head else field
+                )
                 elements, passed = self._follow(message, (*head, (listed, None)))
                 count = len(range(len(self._as_array(elements, field)))[pick])
                 if count > MOST_ELEMENTS:
@@ -173,8 +175,12 @@ def unwrapped(message: Any, field: str) -> Any:
     return inside[0] if len(inside) == 1 and hasattr(inside[0], field) else message
 
 
-def _is_course(field: str, message: Any) -> bool:
-    return field in COURSE_FIELDS and hasattr(message, "points") and hasattr(message, "joint_names")
+def _is_trajectory_field(field: str, message: Any) -> bool:
+    return (
+        field in TRAJECTORY_FIELDS
+        and hasattr(message, "points")
+        and hasattr(message, "joint_names")
+    )
 
 
 def header_time(message: Any) -> int | None:

@@ -9,9 +9,9 @@ import numpy as np
 
 from great_ros.core.arrays import LARGEST_VALUE, Array, all_usable
 from great_ros.errors import SignalError, suggest
-from great_ros.signals.aligner import Sample
 from great_ros.signals.channel import SNAP
 from great_ros.signals.paths import header_time
+from great_ros.signals.sample import Sample
 from great_ros.signals.settings import SECOND
 
 MOST_PLANS = 2000
@@ -19,7 +19,7 @@ MOST_PLANS = 2000
 IN_ORDER = "in_order"
 
 
-def course_plan(sample: Sample, horizon: int) -> Array | None:
+def spline_plan(sample: Sample, horizon: int) -> Array | None:
     """The rest of the trajectories that are being followed, with any other inputs held."""
     if sample.ahead is None:
         return None

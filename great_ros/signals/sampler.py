@@ -6,12 +6,14 @@ from contextlib import suppress
 from typing import Any
 
 from great_ros.errors import SignalError
-from great_ros.signals.aligner import EVENTS, RATE_MESSAGES, Aligner, Sample
+from great_ros.signals.aligner import EVENTS, Aligner
 from great_ros.signals.clocks import Arrivals, Automatic, Headers
-from great_ros.signals.courses import Course, follow
 from great_ros.signals.derived import Derived
+from great_ros.signals.grid_start import RATE_MESSAGES
 from great_ros.signals.paths import AbsentError, Signal, header_time
+from great_ros.signals.sample import Sample
 from great_ros.signals.settings import SECOND, SignalSettings
+from great_ros.signals.splines import Spline, follow
 
 MOST_EARLY_MESSAGES = 20_000
 # Commands this far apart were probably sent only on change.
@@ -39,7 +41,7 @@ class Sampler:
         self._pauses: Counter[str] = Counter()
         self._expanded = [None if _has_slice(signal) else [signal] for signal in self._wanted]
         self._readers: dict[str, list[tuple[int, Signal]]] = {}
-        self._courses: dict[str, dict[int, Course]] = {}
+        self._splines: dict[str, dict[int, Spline]] = {}
         self._early: deque[tuple[str, Any, int]] = deque(maxlen=MOST_EARLY_MESSAGES)
         self._start_when_sized()
 
@@ -100,7 +102,7 @@ class Sampler:
         commands = [
             each
             for each in self._heard
-            if each not in self.output_topics and each not in self._courses
+            if each not in self.output_topics and each not in self._splines
         ]
         for topic in [] if self.settings.input_timeout else commands:
             if (delay := self._heard[topic][0] - start) > 5 * LONG_PAUSE:
@@ -157,7 +159,7 @@ class Sampler:
             if signal.topic == topic:
                 try:
                     self._expanded[index] = self._expanded[index] or signal.expand(message)
-                    if not (_has_slice(signal) or signal.course(message)):
+                    if not (_has_slice(signal) or signal.joint_of(message)):
                         signal.read(message)
                     self.problems.pop(str(signal), None)
                 except SignalError as error:
@@ -188,12 +190,12 @@ class Sampler:
         readers = self._readers[topic]
         # A trajectory's stamp is when it is to start, not when it was made.
         followed = topic not in self.output_topics and all(
-            each.course(message) for _, each in readers
+            each.joint_of(message) for _, each in readers
         )
         time = (
             self.clocks.now(received) if followed else self.clocks.place(topic, message, received)
         )
-        values: list[tuple[int, float | Course]] = []
+        values: list[tuple[int, float | Spline]] = []
         for index, signal in readers:
             try:
                 value = (
@@ -212,8 +214,8 @@ class Sampler:
         aligner.counts["incomplete"] += len(values) < len(readers)
         aligner.push(time, values)
 
-    def _follow(self, index: int, signal: Signal, message: Any, received: int) -> Course:
-        courses, wanted = self._courses.setdefault(signal.topic, {}), signal.course(message)
+    def _follow(self, index: int, signal: Signal, message: Any, received: int) -> Spline:
+        courses, wanted = self._splines.setdefault(signal.topic, {}), signal.joint_of(message)
         start = self.clocks.locate(header_time(message) or 0, received)
         now = self.clocks.now(received)
         course = wanted and follow(message, *wanted, start, now, courses.get(index))

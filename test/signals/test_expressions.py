@@ -10,9 +10,9 @@ from support.bags import header, make
 from support.nonlinear import dead_zone, limited
 
 from great_ros.errors import SignalError
-from great_ros.signals.aligner import Sample
 from great_ros.signals.derived import Derived
 from great_ros.signals.expressions import parse
+from great_ros.signals.sample import Sample
 from great_ros.signals.sampler import Sampler
 from great_ros.signals.settings import SignalSettings
 

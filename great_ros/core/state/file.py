@@ -1,6 +1,7 @@
 """An identifier's whole state as a versioned npz file, without pickle."""
 
 import json
+import math
 import os
 import zipfile
 import zlib
@@ -20,6 +21,8 @@ from great_ros.errors import FileError
 FORMAT, VERSION = "great_ros state", 2
 # Our own files are not compressed at all.
 MOST_GROWTH = 64 * 2**20
+# Sample periods within this share of each other are two measurements of one rate.
+SAME_PERIOD = 0.04
 _DAMAGE = (
     zipfile.BadZipFile, zlib.error, TokenError, SyntaxError, ValueError, KeyError, TypeError,
     EOFError, RuntimeError, MemoryError, AttributeError, IndexError,
@@ -52,6 +55,12 @@ def identity_of(identifier: Any, signals: dict[str, Any] | None = None) -> dict[
 
 def snapshot(identifier: Any, signals: dict[str, Any] | None = None) -> Snapshot:
     return Snapshot(identity_of(identifier, signals), schema.capture(identifier))
+
+
+def _agrees(name: str, stored: Any, wanted: Any) -> bool:
+    if name == "sample_period" and isinstance(stored, float):
+        return math.isclose(stored, wanted, rel_tol=SAME_PERIOD)
+    return bool(stored == wanted)
 
 
 class StateFile:
@@ -104,7 +113,7 @@ class StateFile:
         differences = [
             f"{name} is {stored.identity[name]!r} there and {value!r} here"
             for name, value in wanted.items()
-            if stored.identity.get(name, value) != value
+            if not _agrees(name, stored.identity.get(name, value), value)
         ]
         if differences:
             raise FileError(

@@ -10,6 +10,7 @@ from great_ros.core.identifier import Identifier
 from great_ros.core.model.dataset import Dataset
 from great_ros.core.results import Status
 from great_ros.offline.replay import OURS, UNPLANNED, Step
+from great_ros.offline.sources import Stream
 from great_ros.signals.settings import SECOND
 
 MOST_EVENTS = 1000
@@ -19,9 +20,9 @@ MOST_MODELS = 12
 class Trace:
     """Times are seconds from the first message, and run on where the clock jumps back."""
 
-    def __init__(self, identifier: Identifier, period: int, unplanned: str, start: int) -> None:
+    def __init__(self, identifier: Identifier, stream: Stream, unplanned: str) -> None:
         self._modes = 0, UNPLANNED[unplanned]
-        self.identifier, self.period = identifier, period / SECOND
+        self.identifier, self._stream = identifier, stream
         self.events: dict[str, list[float]] = {}
         self.model: dict[str, list[float]] = {
             name: [] for name in ("time", "radius", "certified", "excitation", "order")
@@ -31,18 +32,18 @@ class Trace:
         self._values = array("d")
         self._stretches: list[tuple[float, Dataset]] = []
         self._stride = 50
-        self._first_tick = round(start / period)
-        self._ticks = self._first_tick - 1
+        # The last sample's time in nanoseconds.
+        self._time = (round(stream.start / stream.period) - 1) * stream.period
         self._counts = {"outlier": 0, "not finite": 0, "change": 0}
 
     def record(self, step: Step, status: Status | None) -> None:
         sample, identifier = step.sample, self.identifier
-        if sample.missed != 0 and self._ticks >= self._first_tick:
-            self._event("gap" if sample.missed else "time jump", self._ticks)
+        if sample.missed != 0 and self._values:
+            self._event("gap" if sample.missed else "time jump")
             # A blank row breaks the lines.
-            self._values.extend([(self._ticks + 0.5) * self.period] + [math.nan] * (self.width - 1))
-        self._ticks += 1 + (sample.missed or 0)
-        self._values.extend([self._ticks * self.period, *sample.inputs, *sample.outputs])
+            self._values.extend([self._seconds + self.period / 2] + [math.nan] * (self.width - 1))
+        self._time += (1 + (sample.missed or 0)) * self._stream.period
+        self._values.extend([self._seconds, *sample.inputs, *sample.outputs])
         for prediction in (step.predictions[OURS][mode] for mode in self._modes):
             if prediction and step.future is not None:
                 self._values.extend(
@@ -53,7 +54,7 @@ class Trace:
         if status is None:
             return
         if status.samples > self._stride * (len(self._stretches) + 1):
-            self._stretches.append((self._ticks * self.period, identifier.stretch()))
+            self._stretches.append((self._seconds, identifier.stretch()))
             if len(self._stretches) == MOST_MODELS:
                 # The length is not known ahead, so every other one goes when there are too many.
                 self._stretches, self._stride = self._stretches[1::2], 2 * self._stride
@@ -61,7 +62,7 @@ class Trace:
             self._counts, (status.outliers, status.non_finite, status.changes), strict=True
         ):
             if count > self._counts[name]:
-                self._event(name, self._ticks)
+                self._event(name)
             self._counts[name] = count
         figures = (
             identifier.radius,
@@ -69,12 +70,18 @@ class Trace:
             status.excitation,
             identifier.order,
         )
-        for values, figure in zip(
-            self.model.values(), (self._ticks * self.period, *figures), strict=True
-        ):
+        for values, figure in zip(self.model.values(), (self._seconds, *figures), strict=True):
             values.append(math.nan if figure is None else figure)
         self.states.append(str(status.state))
         self._direction_radii.append(identifier.direction_radii)
+
+    @property
+    def period(self) -> float:
+        return self._stream.period / SECOND
+
+    @property
+    def _seconds(self) -> float:
+        return self._time / SECOND
 
     @property
     def width(self) -> int:
@@ -107,7 +114,7 @@ class Trace:
         predicted[:] = np.roll(predicted, self.identifier.settings.horizon, axis=0)
         return table
 
-    def _event(self, name: str, ticks: int) -> None:
+    def _event(self, name: str) -> None:
         times = self.events.setdefault(name, [])
         if len(times) < MOST_EVENTS:
-            times.append(ticks * self.period)
+            times.append(self._seconds)

@@ -15,7 +15,7 @@ from great_ros.offline.sources.bag_files import BagFile, storage_files
 from great_ros.offline.sources.message_types import Decoder, decoder
 from great_ros.offline.sources.salvage import Record, TopicType
 from great_ros.offline.sources.stream import ReadOptions, Stream
-from great_ros.signals.aligner import Sample
+from great_ros.signals.sample import Sample
 from great_ros.signals.sampler import Sampler
 from great_ros.signals.settings import SignalSettings
 
@@ -89,7 +89,12 @@ class Bag:
         start = max(self._received - age - began, 0)
         samples = chain([first], samples)
         return Stream(
-            *names, aligner.period, samples, sampler.event_counts, start, aligner.output_interval
+            *names,
+            lambda: aligner.period,
+            samples,
+            sampler.event_counts,
+            start,
+            aligner.output_interval,
         )
 
     def _first_message_time(self) -> int:

@@ -9,8 +9,8 @@ from great_ros.offline.sources.stream import Stream
 from great_ros.offline.sources.table import Table
 from great_ros.offline.sources.table_set import TableSet
 from great_ros.offline.sources.table_stream import stream_tables
-from great_ros.signals.aligner import Sample
 from great_ros.signals.derived import Derived
+from great_ros.signals.sample import Sample
 from great_ros.signals.settings import SignalSettings
 
 
@@ -39,5 +39,6 @@ def stream_of(source: Bag | Table | TableSet, settings: SignalSettings) -> Strea
         for remark in derived.remarks():
             source.options.warn(remark)
 
-    names = {"input_names": derived.input_names, "output_names": derived.output_names}
-    return replace(plain, **names, samples=samples())
+    return replace(
+        plain, input_names=derived.input_names, output_names=derived.output_names, samples=samples()
+    )

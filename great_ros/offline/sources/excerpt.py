@@ -7,7 +7,7 @@ from itertools import chain, takewhile
 
 from great_ros.errors import UsageError
 from great_ros.offline.sources.stream import Stream
-from great_ros.signals.aligner import Sample
+from great_ros.signals.sample import Sample
 from great_ros.signals.settings import SECOND
 
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from great_ros.offline.progress import warn
-from great_ros.signals.aligner import Sample
+from great_ros.signals.sample import Sample
 
 
 @dataclass(frozen=True)
@@ -26,10 +26,15 @@ class Stream:
 
     input_names: list[str]
     output_names: list[str]
-    period: int
+    # A measured period grows more exact as the samples are read.
+    measured_period: Callable[[], int]
     samples: Iterator[Sample]
     counts: Callable[[], dict[str, int]]
     # From the recording's first message to the first sample.
     start: int
     # How often the slowest output has a new value, as far as that is known by now.
     output_interval: Callable[[], float]
+
+    @property
+    def period(self) -> int:
+        return self.measured_period()

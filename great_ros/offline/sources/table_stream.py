@@ -15,7 +15,8 @@ from great_ros.offline.sources.columns import Column
 from great_ros.offline.sources.stream import Stream
 from great_ros.offline.sources.table import Table, TableColumn, time_units
 from great_ros.offline.sources.table_set import TableSet
-from great_ros.signals.aligner import Aligner, Sample
+from great_ros.signals.aligner import Aligner
+from great_ros.signals.sample import Sample
 from great_ros.signals.settings import SECOND, SignalSettings
 
 # An output with fewer blanks than this has lost values; one with more has a rate of its own.
@@ -75,7 +76,7 @@ def stream_tables(source: Table | TableSet, settings: SignalSettings) -> Stream:
     return Stream(
         names[:n_inputs],
         names[n_inputs:],
-        aligner.period,
+        lambda: aligner.period,
         chain([first], rest),
         aligner.event_counts,
         max(first.time - min(int(each.values[each.blank.argmin()]) for each in times.values()), 0),

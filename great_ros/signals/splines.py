@@ -9,14 +9,14 @@ import numpy as np
 from scipy.interpolate import BPoly
 
 from great_ros.errors import SignalError
-from great_ros.signals.paths import COURSE_FIELDS
+from great_ros.signals.paths import TRAJECTORY_FIELDS
 from great_ros.signals.settings import SECOND
 
 # A trajectory that ends this long before it arrives here was late for the controller too.
 LATE = SECOND // 10
 
 
-class Course:
+class Spline:
     """Linear between positions, cubic with velocities, and quintic with accelerations too.
 
     Each knot lists a value and its derivatives. After the last, the joint stands still.
@@ -45,8 +45,8 @@ class Course:
 
 
 def follow(
-    message: Any, field: str, joint: int | str, start: int, now: int, before: Course | None
-) -> Course | None:
+    message: Any, field: str, joint: int | str, start: int, now: int, before: Spline | None
+) -> Spline | None:
     """The course from now on, or None if the controller would turn the message down.
 
     It replaces the one before at once, and leads from where that one is to the first point.
@@ -61,18 +61,18 @@ def follow(
         or any(later <= earlier for earlier, later in pairwise(times))
     ):
         return None
-    derivative = COURSE_FIELDS.index(field) % 3
+    derivative = TRAJECTORY_FIELDS.index(field) % 3
     state = [before.state(now, order) for order in range(3)] if before else None
     if isinstance(joint, str) and joint not in names:
         # A joint that a trajectory leaves out stays where it is.
-        return Course([now], [state[:1]], derivative) if state else None
+        return Spline([now], [state[:1]], derivative) if state else None
     index = names.index(joint) if isinstance(joint, str) else joint
     knots: list[list[float]] = []
     for number, (point, time) in enumerate(zip(points, times, strict=True)):
         lists = (
             [point.effort]
             if field == "effort"
-            else [getattr(point, name) for name in COURSE_FIELDS[:3]]
+            else [getattr(point, name) for name in TRAJECTORY_FIELDS[:3]]
         )
         if any(len(each) not in (0, len(names)) for each in lists) or not -len(
             names
@@ -89,7 +89,7 @@ def follow(
         return None
     if state and times[0] > now:
         times, knots = [now, *times], [state, *knots]
-    return Course(times, knots, derivative)
+    return Spline(times, knots, derivative)
 
 
 def _completed(
