@@ -25,6 +25,7 @@ from great_ros.offline.scores import HOLD
 from great_ros.offline.sources import Stream, open_source, stream_of
 from great_ros.offline.sources.excerpt import excerpt
 from great_ros.signals import figures
+from great_ros.signals.figures import TimeUnit
 
 EVENTS = {
     "outliers": "spikes ignored",
@@ -48,7 +49,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         ("start", 0.0, "leave out what is before"),
         ("end", math.inf, "leave out what is after"),
     ):
-        text += " so many seconds from the first message"
+        text += " so many seconds from the first message, or samples if no time is known"
         parser.add_argument(f"--{name}", type=float, default=default, metavar="S", help=text)
     group = parser.add_argument_group("writing")
     group.add_argument(
@@ -121,15 +122,24 @@ def run(options: argparse.Namespace) -> None:
 
             recorders.append(trace := Trace(identifier, stream, unplanned))
 
+        has_times = source.timed or configuration.signals.sample_period > 0
         result, model, data = evaluate(
-            stream, identifier, note, _compared(options.compare), recorders, unplanned, reread
+            stream,
+            identifier,
+            note,
+            compare=_compared(options.compare),
+            recorders=recorders,
+            unplanned_inputs=unplanned,
+            reread=reread,
+            time_unit=TimeUnit.SECONDS if has_times else TimeUnit.SAMPLES,
+            can_resample=source.timed,
         )
         result["clocks"] = getattr(source, "clocks", {})
 
         if options.report:
             settings = (
                 asdict(configuration.signals)
-                | {"sample_period": result["sample_period"]}
+                | {"sample_period": result["sample_period"] if has_times else "unknown"}
                 | {"unplanned_inputs": unplanned}
                 | asdict(configuration.model)
             )
@@ -167,8 +177,9 @@ def _compared(names: list[str] | None) -> list[str]:
 
 
 def _print(result: dict[str, Any]) -> None:
+    unit = TimeUnit(result["time_unit"])
     print(
-        f"{result['samples']} samples, {result['sample_period']:g} s apart; {result['scored']} "
+        f"{result['samples']} samples, {unit.spacing(result['sample_period'])}; {result['scored']} "
         "scored on data not yet seen"
     )
     if result["clocks"]:
@@ -206,10 +217,10 @@ def _print(result: dict[str, Any]) -> None:
     verdict = printable(f"Verdict: {result['verdict']}")
     # It may hold flags and signals to copy.
     print("\n" + textwrap.fill(verdict, 100, break_long_words=False, break_on_hyphens=False))
-    if result["model"]:
-        extent = "{start:g} s to {end:g} s ({samples} samples)".format_map(result["model"])
-        print(f"\nThe robot from {extent}, with 95% intervals:")
-        print(*map(printable, figures.lines(result["model"]["responses"])), sep="\n")
+    if model := result["model"]:
+        span = f"{unit.moment(model['start'])} to {unit.moment(model['end'])}"
+        print(f"\nThe robot from {span} ({model['samples']} samples), with 95% intervals:")
+        print(*map(printable, figures.lines(model["responses"], unit)), sep="\n")
 
 
 def _errors(figures: dict[str, Any], output: int) -> list[float]:

@@ -24,7 +24,7 @@ from great_ros.offline.replay import Step, replay
 from great_ros.offline.scores import Influence, Scores
 from great_ros.offline.sources import Stream
 from great_ros.offline.verdict import verdict
-from great_ros.signals.figures import is_not_linear, pairs
+from great_ros.signals.figures import TimeUnit, is_not_linear, pairs
 from great_ros.signals.settings import SECOND
 from great_ros.signals.wire import radius_advice
 
@@ -63,8 +63,13 @@ def evaluate(
     recorders: Sequence[Recorder] = (),
     unplanned_inputs: str = "forecast",
     reread: Rereading | None = None,
+    time_unit: TimeUnit = TimeUnit.SECONDS,
+    can_resample: bool = True,
 ) -> tuple[dict[str, Any], Model | None, Dataset]:
-    """Return what `great replay --json` prints, the model, and the samples that it was given."""
+    """Return what `great replay --json` prints, the model, and the samples that it was given.
+
+    A table without times cannot be resampled: each row is a sample, whatever the period.
+    """
     settings = identifier.settings
     methods = baselines(compare, identifier.n_inputs, identifier.n_outputs, settings)
     scores = Scores(list(methods), settings.horizon, identifier.n_outputs)
@@ -99,8 +104,12 @@ def evaluate(
     data, model, advice, failure = recording.dataset(), None, "", ""
     try:
         model = fit.fit_model(data)
-        periods = stream.period / SECOND, stream.output_interval() / SECOND
-        advice = period_advice(data, model, settings.horizon, *periods)
+        if can_resample:
+            periods = stream.period / SECOND, stream.output_interval() / SECOND
+            advice = period_advice(data, model, settings.horizon, *periods)
+        else:
+            in_rows = period_advice(data, model, settings.horizon, period=1, output_interval=1)
+            advice = in_rows.replace("try sample_period", "try a table with only one row in")
     except Exception as error:  # The predictions' result must outlast any fault in the fit.
         warn(failure := f"fitting the model failed: {type(error).__name__}: {error}")
     described = model and _described(model, stream)
@@ -117,6 +126,7 @@ def evaluate(
         "samples": samples,
         "scored": scores.count,
         "sample_period": stream.period / SECOND,
+        "time_unit": time_unit.value,
         "inputs": stream.input_names,
         "outputs": stream.output_names,
         "unplanned_inputs": unplanned_inputs,

@@ -88,7 +88,8 @@ def tune(
     modes = [0, UNPLANNED[configuration.preset.unplanned_inputs]]
     first = load(paths[0], signals, options)
     Identifier(first.inputs.shape[1], first.outputs.shape[1], configuration.model)
-    base = first.period / SECOND
+    # Where no time is known the period stays 0, so that the file claims none.
+    base = first.period / SECOND if first.timed or signals.sample_period else 0.0
     free = first.timed and not signals.sample_period
     factors = [factor for factor in PERIOD_FACTORS if factor <= horizon] if free else [1]
     quiet = replace(options, warn=_ignore)
@@ -121,7 +122,7 @@ def tune(
         results, losses = iter(run(calls, f"trying {name}")), []
         for values in candidates:
             # Periods are compared at the same time ahead, and all else over the whole horizon.
-            step = round(factors[-1] * base / values["sample_period"])
+            step = round(factors[-1] * base / values["sample_period"]) if free else 1
             steps = slice(step - 1, step) if name == "sample_period" else slice(None)
             parts = [next(results) for _ in paths]
             losses.append(

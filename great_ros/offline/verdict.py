@@ -5,7 +5,7 @@ from typing import Any
 
 from great_ros.core.model.response import ROUGH
 from great_ros.offline.replay import MODES, OURS, UNPLANNED
-from great_ros.signals.figures import Pair, is_not_linear, written_fit
+from great_ros.signals.figures import Pair, TimeUnit, is_not_linear, written_fit
 
 FEWEST_SCORED = 30
 # Differences smaller than this share are a tie.
@@ -60,9 +60,11 @@ def _with_figures(result: dict[str, Any]) -> list[Pair]:
 
 def _of_predictions(result: dict[str, Any]) -> list[str]:
     if result["scored"] < FEWEST_SCORED:
+        has_times = TimeUnit(result["time_unit"]) is TimeUnit.SECONDS
+        alternative = ", or use a shorter sample period" if has_times else ""
         return [
             f"Too short to judge: {result['scored']} of {result['samples']} samples were scored.",
-            "Record for longer and without gaps, or use a shorter sample period.",
+            f"Record for longer and without gaps{alternative}.",
         ]
     modes = MODES[0], MODES[UNPLANNED[result["unplanned_inputs"]]]
     ours, rls = ([result["methods"][name][mode] for mode in modes] for name in (OURS, "rls"))

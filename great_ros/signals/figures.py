@@ -1,18 +1,53 @@
-"""A model's responses by name and in seconds, for the node and the replay alike."""
+"""A model's responses by name and with their units, for the node and the replay alike."""
 
 import math
 from dataclasses import asdict
+from enum import Enum
 from itertools import product
 from typing import TYPE_CHECKING, Any
 
 from great_ros.core.model import elements
-from great_ros.core.model.response import NOT_LINEAR, ROUGH
+from great_ros.core.model.response import FIGURES, NOT_LINEAR, ROUGH
 
 if TYPE_CHECKING:
     from great_ros.core.model.model import Model
 
-UNITS = {"gain": "", "time_constant": " s", "dead_time": " s", "frequency": " Hz", "damping": ""}
+# The table's first columns, the input, the output and the kind, hold words and not numbers.
+WORD_COLUMNS = 3
+# A figure that changes by less than this share has not moved, however narrow its interval.
+LEAST_MOVE = 0.05
 Pair = dict[str, Any]
+
+
+class TimeUnit(Enum):
+    """What times are given in. Where no time is known, they can only be counted in samples."""
+
+    SECONDS = "s"
+    SAMPLES = "samples"
+
+    @property
+    def rate(self) -> str:
+        return "per s" if self is TimeUnit.SECONDS else "per sample"
+
+    @property
+    def frequency(self) -> str:
+        return "Hz" if self is TimeUnit.SECONDS else "cycles per sample"
+
+    def of_figure(self, name: str) -> str:
+        """The unit of a figure or an element, or "" if that depends on the signals' units."""
+        if elements.UNITS.get(name) is elements.Unit.INPUT_PER_SAMPLE:
+            return self.rate
+        units = {"time_constant": self.value, "dead_time": self.value, "frequency": self.frequency}
+        return units.get(name, "")
+
+    def moment(self, time: float) -> str:
+        return f"{time:g} s" if self is TimeUnit.SECONDS else f"sample {time:.0f}"
+
+    def spacing(self, period: float) -> str:
+        """What follows a count of samples."""
+        if self is TimeUnit.SECONDS:
+            return f"{period:g} s apart"
+        return "with no time known, so times are in samples and rates per sample"
 
 
 def pairs(model: "Model", inputs: list[str], outputs: list[str], period: float) -> list[Pair]:
@@ -27,7 +62,7 @@ def written(estimate: dict[str, float] | None, unit: str = "") -> str:
     """The value and the longer arm of its interval, to the digits that this allows."""
     if estimate is None:
         return ""
-    value = estimate["value"]
+    value, unit = estimate["value"], unit and f" {unit}"
     error = max(estimate["high"] - value, value - estimate["low"], 1e-3 * abs(value), 1e-300)
     if value == estimate["low"] == estimate["high"] == 0:
         return f"0{unit}"
@@ -45,17 +80,17 @@ def written_fit(fit: float | None) -> str:
     return percent if fit >= ROUGH else f"{percent} (rough)"
 
 
-def summary(pair: Pair) -> str:
+def summary(pair: Pair, unit: TimeUnit = TimeUnit.SECONDS) -> str:
     figures = [
-        f"{name.replace('_', ' ')} {written(pair[name], unit)}"
-        for name, unit in UNITS.items()
+        f"{name.replace('_', ' ')} {written(pair[name], unit.of_figure(name))}"
+        for name in FIGURES
         if pair[name]
     ]
     if not figures:
         return f"{pair['kind']}: {pair['reason']}"
     bent = [NOT_LINEAR] if is_not_linear(pair) else []
     fit = f"fit {written_fit(pair['fit'])}"
-    return ", ".join([pair["kind"], *figures, *_elements(pair), *bent, fit])
+    return ", ".join([pair["kind"], *figures, *_elements(pair, unit), *bent, fit])
 
 
 def is_not_linear(pair: Pair) -> bool:
@@ -64,16 +99,13 @@ def is_not_linear(pair: Pair) -> bool:
 
 def estimates(pair: Pair) -> dict[str, dict[str, float]]:
     """Every figure that the pair has with an interval, by its name."""
-    linear = {name: pair[name] for name in UNITS if pair[name]}
+    linear = {name: pair[name] for name in FIGURES if pair[name]}
     return linear | pair["nonlinearities"] | (pair["feedforward"] or {})
 
 
-def _elements(pair: Pair) -> list[str]:
-    rates = [
-        name for name, unit in elements.UNITS.items() if unit is elements.Unit.INPUT_PER_SAMPLE
-    ]
+def _elements(pair: Pair, unit: TimeUnit) -> list[str]:
     return [
-        f"{name.replace('_', ' ')} {written(estimate, ' per s' if name in rates else '')}"
+        f"{name.replace('_', ' ')} {written(estimate, unit.of_figure(name))}"
         for name, estimate in pair["nonlinearities"].items()
     ]
 
@@ -90,39 +122,39 @@ def controller_lines(pair: Pair) -> list[str]:
     return lines
 
 
-def details(found: list[Pair]) -> dict[str, list[str]]:
+def details(found: list[Pair], unit: TimeUnit = TimeUnit.SECONDS) -> dict[str, list[str]]:
     """What the table has no column for, under the name of each pair that has any."""
     by_pair = {}
     for pair in found:
-        lines = [f"Elements: {', '.join(_elements(pair))}"] if pair["nonlinearities"] else []
+        lines = [f"Elements: {', '.join(_elements(pair, unit))}"] if pair["nonlinearities"] else []
         lines += [f"It is {pair['reason']}."] if is_not_linear(pair) else []
         if lines := lines + controller_lines(pair):
             by_pair[f"{pair['input']} to {pair['output']}"] = lines
     return by_pair
 
 
-def table(found: list[Pair]) -> list[list[str]]:
+def table(found: list[Pair], unit: TimeUnit = TimeUnit.SECONDS) -> list[list[str]]:
     """With a head, and without the columns that are empty throughout."""
-    names = [name for name in UNITS if any(pair[name] for pair in found)]
+    names = [name for name in FIGURES if any(pair[name] for pair in found)]
     head = ["input", "output", "kind", *(name.replace("_", " ") for name in names)]
-    return [head + ["fit"] * bool(names)] + [
-        [
-            pair["input"],
-            pair["output"],
-            pair["kind"],
-            *(written(pair[name], UNITS[name]) for name in names),
-        ]
-        + [written_fit(pair["fit"])] * bool(names)
-        for pair in found
-    ]
+    rows = [[*head, "fit"]]
+    for pair in found:
+        figures = [written(pair[name], unit.of_figure(name)) for name in names]
+        words = [pair["input"], pair["output"], pair["kind"]]
+        rows.append([*words, *figures, written_fit(pair["fit"])])
+    return rows if names else [row[:WORD_COLUMNS] for row in rows]
 
 
-def lines(found: list[Pair]) -> list[str]:
+def lines(found: list[Pair], unit: TimeUnit = TimeUnit.SECONDS) -> list[str]:
     """The table as text, then why any pair is unknown, and then the details."""
-    rows = table(found)
+    rows = table(found, unit)
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
     aligned = (
-        [*map(str.ljust, row[:3], widths), *map(str.rjust, row[3:], widths[3:])] for row in rows
+        [
+            *map(str.ljust, row[:WORD_COLUMNS], widths),
+            *map(str.rjust, row[WORD_COLUMNS:], widths[WORD_COLUMNS:]),
+        ]
+        for row in rows
     )
     unknown: dict[str, list[str]] = {}
     for pair in found:
@@ -130,7 +162,7 @@ def lines(found: list[Pair]) -> list[str]:
             unknown.setdefault(pair["reason"], []).append(f"{pair['input']} to {pair['output']}")
     text = ["  " + "  ".join(cells).rstrip() for cells in aligned]
     text += [f"  Unknown, since {reason}: {', '.join(names)}." for reason, names in unknown.items()]
-    for name, details_of_pair in details(found).items():
+    for name, details_of_pair in details(found, unit).items():
         text += ["", f"  From {name}:", *(f"    {line}" for line in details_of_pair)]
     return text
 
@@ -145,6 +177,6 @@ def has_moved(before: Pair, after: Pair) -> bool:
     for name, old in estimates(before).items():
         if new := estimates(after).get(name):
             apart = max(old["low"] - new["high"], new["low"] - old["high"]) > 0
-            if apart and abs(new["value"] - old["value"]) > 0.05 * abs(old["value"]):
+            if apart and abs(new["value"] - old["value"]) > LEAST_MOVE * abs(old["value"]):
                 return True
     return False

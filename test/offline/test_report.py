@@ -1,4 +1,5 @@
 import os
+import re
 import shutil
 
 import numpy as np
@@ -114,3 +115,22 @@ def test_the_page_shows_the_elements(great, tmp_path, browser):
     text = browser.find_element("tag name", "body").text
     assert ("Elements: dead zone 0." in text, "% without the elements" in text) == (True, True)
     assert not [entry for entry in browser.get_log("browser") if entry["level"] == "SEVERE"]
+
+
+@pytest.mark.parametrize(
+    ("flags", "units"),
+    [([], {"samples", "cycles per sample"}), (["--sample-period", 0.02], {"s", "Hz"})],
+)
+def test_the_page_shows_seconds_only_if_time_is_known(great, tmp_path, browser, flags, units):
+    u = steps(0, 400, 5, 30)
+    y = lag(u, 3, 2) + 0.01 * white(0, 400)
+    np.savetxt("log.csv", np.column_stack([u, y]), delimiter=",", header="u,y", comments="")
+    great("replay", "log.csv", "--input", "u", "--output", "y", *flags, "--report", "page.html")
+    browser.get((tmp_path / "page.html").as_uri())
+    axes = browser.execute_script(
+        "return [...document.querySelectorAll('.js-plotly-plot')].map(chart => chart.layout.xaxis)"
+    )
+    labels = {(axis.get("ticksuffix") or axis["title"]["text"]).strip() for axis in axes}
+    assert labels == units | {"input", "steps ahead"}
+    text = browser.find_element("tag name", "body").text
+    assert bool(re.search(r"(\d|,|per) s\b|Hz", text)) == ("s" in units)

@@ -73,7 +73,7 @@
     const draw = range => {
       const [traces, yaxis] = describe(range);
       (element.data || []).forEach((old, index) => { traces[index].visible = old.visible; });
-      return Plotly.react(element, traces, layout(height, {range: [...range], ticksuffix: " s", tickformat: "~f"}, {fixedrange: true, ...yaxis}), CONFIG);
+      return Plotly.react(element, traces, layout(height, {range: [...range], ticksuffix: ` ${data.timeUnit}`, tickformat: "~f"}, {fixedrange: true, ...yaxis}), CONFIG);
     };
     charts.push(draw);
     draw(whole);

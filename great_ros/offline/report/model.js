@@ -1,10 +1,13 @@
 "use strict";
 // The model's charts. Outputs are told apart by colour, and named by the page's own legend.
 (() => {
-  const {model, colours} = JSON.parse(document.getElementById("model-data").textContent);
+  const {model, colours, units} = JSON.parse(document.getElementById("model-data").textContent);
   if (!model) return;
   const BLUE = "#0b62b8", ORANGE = "#d9730d", INK = "#1d2430";
-  const outputs = model.bode[0].gain.length, seconds = {ticksuffix: " s"};
+  const outputs = model.bode[0].gain.length;
+  // A symbol fits beside each tick of a small chart. Words do not, so they become the axis's title.
+  const inUnit = unit => unit.length <= 2 ? {ticksuffix: ` ${unit}`} : {title: {text: unit, standoff: 4}};
+  const timeAxis = inUnit(units.time);
 
   function plot(id, traces, xaxis, yaxis, more = {}) {
     const axis = {gridcolor: "#eceef2", zerolinecolor: "#c9ced8", automargin: true};
@@ -28,25 +31,25 @@
       {...line(step.time, step.high, "high", ORANGE, {width: 0}), hoverinfo: "skip", fill: "tonexty", fillcolor: "rgba(217,115,13,0.25)"},
       line(step.time, step.form, "figures", ORANGE, {width: 3}),
     );
-    plot(`step-${pair}`, traces, seconds, {range: [low - room, high + room]}, {height: 160});
+    plot(`step-${pair}`, traces, timeAxis, {range: [low - room, high + room]}, {height: 160});
   });
 
   model.steady.forEach((chart, index) => plot(`steady-${index}`, [
     {x: chart.inputs, y: chart.outputs, name: "measured", mode: "markers", marker: {color: INK, size: 3, opacity: 0.45}},
     line(chart.curveInputs, chart.curveOutputs, "fitted", ORANGE, {width: 2}),
-  ], {title: {text: "input"}}, {title: {text: chart.isRate ? "steady rate, per s" : "steady output"}}, {height: 260, hovermode: "closest"}));
+  ], {title: {text: "input"}}, {title: {text: chart.isRate ? `steady rate, ${units.rate}` : "steady output"}}, {height: 260, hovermode: "closest"}));
 
   model.bode.forEach((bode, input) => {
     const shapes = bode.excited ? [{
       type: "rect", xref: "x", yref: "paper", x0: bode.excited[0], x1: bode.excited[1], y0: 0, y1: 1,
       fillcolor: "rgba(44,140,90,0.12)", line: {width: 0}, layer: "below",
     }] : [];
-    const hertz = {type: "log", ticksuffix: " Hz", dtick: 1};
+    const frequencyAxis = {type: "log", dtick: 1, ...inUnit(units.frequency)};
     const lines = rows => rows.map((row, output) => line(bode.frequency, row, `output ${output + 1}`, colour(output)));
-    plot(`gain-${input}`, lines(bode.gain), hertz, {type: "log", minorloglabels: "complete", nticks: 4, exponentformat: "e", title: {text: "gain"}}, {shapes});
+    plot(`gain-${input}`, lines(bode.gain), frequencyAxis, {type: "log", minorloglabels: "complete", nticks: 4, exponentformat: "e", title: {text: "gain"}}, {shapes});
     const phases = bode.phase.flat();
     const range = phases.length ? [Math.max(Math.min(...phases), -540) - 10, Math.max(...phases) + 10] : undefined;
-    plot(`phase-${input}`, lines(bode.phase), hertz, {ticksuffix: "°", range, title: {text: "phase"}}, {shapes});
+    plot(`phase-${input}`, lines(bode.phase), frequencyAxis, {ticksuffix: "°", range, title: {text: "phase"}}, {shapes});
   });
 
   const run = model.freeRun;
@@ -54,7 +57,7 @@
     const known = measured.filter(value => value !== null), low = Math.min(...known), high = Math.max(...known);
     const linear = run.linear ? [line(run.time, run.linear.simulated[output], "without the elements", ORANGE, {width: 1})] : [];
     plot(`run-${output}`, [line(run.time, measured, "measured", INK, {width: 1}), ...linear, line(run.time, run.simulated[output], "free run", BLUE)],
-      seconds, high > low ? {range: [low - 0.3 * (high - low), high + 0.3 * (high - low)]} : {});
+      timeAxis, high > low ? {range: [low - 0.3 * (high - low), high + 0.3 * (high - low)]} : {});
   });
 
   const {time, figures} = model.overTime;
@@ -67,7 +70,7 @@
         arrayminus: pair[name].map(each => each && each[0] - each[1]), thickness: 1, width: 2,
       },
     }));
-    plot(`${name}-over-time-${input}`, traces, seconds,
-      {rangemode: "tozero", title: {text: name.replace("_", " ") + (name === "gain" ? "" : ", s")}});
+    plot(`${name}-over-time-${input}`, traces, timeAxis,
+      {rangemode: "tozero", title: {text: name.replace("_", " ") + (name === "gain" ? "" : `, ${units.time}`)}});
   }));
 })();

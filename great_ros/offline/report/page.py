@@ -65,6 +65,7 @@ def render(
     warnings: list[str],
 ) -> str:
     n_inputs, n_outputs = len(result["inputs"]), len(result["outputs"])
+    unit = figures.TimeUnit(result["time_unit"])
     full = trace.table()
     table = thinned(full, slice(1 + n_inputs, 1 + n_inputs + n_outputs))
     outputs = table[:, 1 + n_inputs :].reshape(len(table), 5, n_outputs)
@@ -89,6 +90,7 @@ def render(
         "states": trace.states[::stride],
         "events": trace.events,
         "band": NORMAL_95,
+        "timeUnit": unit.value,
         "byStep": {
             name: {mode: figures["error_to_hold_by_step"] for mode, figures in modes.items()}
             for name, modes in result["methods"].items()
@@ -100,6 +102,7 @@ def render(
     return template.render(
         title=title,
         result=result,
+        unit=unit,
         unplanned=MODES[UNPLANNED[result["unplanned_inputs"]]],
         verdict=verdict(result),
         warnings=warnings,
@@ -108,8 +111,8 @@ def render(
         charts=model
         and model_charts(model, samples, trace.earlier(), result["model"]["end"], trace.period),
         colours=COLOURS,
-        figures=model and figures.table(result["model"]["responses"]),
-        details=figures.details(result["model"]["responses"]) if model else {},
+        figures=model and figures.table(result["model"]["responses"], unit),
+        details=figures.details(result["model"]["responses"], unit) if model else {},
         shown=len(table) / len(full),
         scripts=[
             Markup(get_plotlyjs()),
