@@ -54,7 +54,7 @@ class Pipeline:
     def add_plan(self, message: Any, received: int) -> None:
         clocks, start = self.sampler.clocks, None
         if self.sampler.settings.time_source == "auto" and (stamp := header_time(message)):
-            start = clocks.locate(stamp, received) + clocks.shift
+            start = clocks.start_of(stamp, received) + clocks.shift
         self.plans.add(message, self.sample_time, start)
 
     def push(self, topic: str, message: Any, received: int, drop: bool, overloaded: bool) -> None:

@@ -1,4 +1,4 @@
-"""From messages to samples: read the signals, place each message in time, and align."""
+"""From messages to samples: read the signals, give each message its time, and align."""
 
 from collections import Counter, deque
 from collections.abc import Callable, Iterable, Iterator
@@ -7,7 +7,7 @@ from typing import Any
 
 from great_ros.errors import SignalError
 from great_ros.signals.aligner import EVENTS, Aligner
-from great_ros.signals.clocks import Arrivals, Automatic, Headers
+from great_ros.signals.clocks import clocks_for
 from great_ros.signals.derived import Derived
 from great_ros.signals.grid_start import RATE_MESSAGES
 from great_ros.signals.paths import AbsentError, Signal, header_time
@@ -28,11 +28,7 @@ class Sampler:
         self._wanted = [Signal.parse(text) for text in self._derived.inputs + self._derived.outputs]
         self.topics = list(dict.fromkeys(signal.topic for signal in self._wanted))
         self.output_topics = {signal.topic for signal in self._wanted[len(self._derived.inputs) :]}
-        self.clocks = Arrivals(self.output_topics)
-        if settings.time_source == "header":
-            self.clocks = Headers(self.output_topics, warn)
-        elif settings.time_source == "auto":
-            self.clocks = Automatic(self.topics, self.output_topics)
+        self.clocks = clocks_for(settings.time_source, self.topics, self.output_topics, warn)
         self.aligner: Aligner | None = None
         # Why a signal is missing from its topic's latest message, by signal.
         self.problems: dict[str, SignalError] = {}
@@ -74,7 +70,7 @@ class Sampler:
         return self.aligner.event_counts() if self.aligner else dict.fromkeys(EVENTS, 0)
 
     def clock_names(self) -> dict[str, str]:
-        """What places each topic in time."""
+        """What gives each topic its times."""
         return {
             topic: "stamps" if self.clocks.by_stamp(topic) else "arrival" for topic in self.topics
         }
@@ -193,7 +189,7 @@ class Sampler:
             each.joint_of(message) for _, each in readers
         )
         time = (
-            self.clocks.now(received) if followed else self.clocks.place(topic, message, received)
+            self.clocks.now(received) if followed else self.clocks.time_of(topic, message, received)
         )
         values: list[tuple[int, float | Spline]] = []
         for index, signal in readers:
@@ -216,7 +212,7 @@ class Sampler:
 
     def _follow(self, index: int, signal: Signal, message: Any, received: int) -> Spline:
         courses, wanted = self._splines.setdefault(signal.topic, {}), signal.joint_of(message)
-        start = self.clocks.locate(header_time(message) or 0, received)
+        start = self.clocks.start_of(header_time(message) or 0, received)
         now = self.clocks.now(received)
         course = wanted and follow(message, *wanted, start, now, courses.get(index))
         if course:
