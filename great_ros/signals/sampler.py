@@ -7,17 +7,20 @@ from typing import Any
 
 from great_ros.errors import SignalError
 from great_ros.signals.aligner import EVENTS, Aligner
+from great_ros.signals.channel import Value
 from great_ros.signals.clocks import clocks_for
 from great_ros.signals.derived import Derived
 from great_ros.signals.grid_start import RATE_MESSAGES
 from great_ros.signals.paths import AbsentError, Signal, header_time
 from great_ros.signals.sample import Sample
 from great_ros.signals.settings import SECOND, SignalSettings
-from great_ros.signals.splines import Spline, follow
+from great_ros.signals.trajectories import Trajectories
 
 MOST_EARLY_MESSAGES = 20_000
 # Commands this far apart were probably sent only on change.
 LONG_PAUSE = SECOND
+# Commands that begin this long after the first message start late.
+LATE_START = 5 * SECOND
 
 
 class Sampler:
@@ -37,7 +40,7 @@ class Sampler:
         self._pauses: Counter[str] = Counter()
         self._expanded = [None if _has_slice(signal) else [signal] for signal in self._wanted]
         self._readers: dict[str, list[tuple[int, Signal]]] = {}
-        self._splines: dict[str, dict[int, Spline]] = {}
+        self._trajectories = Trajectories()
         self._early: deque[tuple[str, Any, int]] = deque(maxlen=MOST_EARLY_MESSAGES)
         self._start_when_sized()
 
@@ -77,7 +80,7 @@ class Sampler:
 
     def remarks(self) -> list[str]:
         """What is odd, but does not stop the samples."""
-        notes = self._derived.remarks()
+        notes = self._derived.remarks() + self._trajectories.remarks()
         if (aligner := self.aligner) and aligner.period:
             notes += aligner.remarks() + self.clocks.remarks(aligner.period)
         for signal, fixed in zip(self._wanted, self._expanded, strict=True):
@@ -95,13 +98,10 @@ class Sampler:
         if not (aligner and aligner.counts["samples"]):
             return []
         start = min(first for first, _ in self._heard.values())
-        commands = [
-            each
-            for each in self._heard
-            if each not in self.output_topics and each not in self._splines
-        ]
+        others = self.output_topics | set(self._trajectories.signals)
+        commands = [topic for topic in self._heard if topic not in others]
         for topic in [] if self.settings.input_timeout else commands:
-            if (delay := self._heard[topic][0] - start) > 5 * LONG_PAUSE:
+            if (delay := self._heard[topic][0] - start) > LATE_START:
                 notes.append(
                     f"the first {delay / SECOND:.0f} s are left out, as {topic} starts late; "
                     "--input-timeout, or input_timeout, counts them as zero"
@@ -120,6 +120,11 @@ class Sampler:
         for topic in self.topics:
             if topic in self._latest:
                 continue
+            if topic.endswith("/joint_trajectory"):
+                return (
+                    f"no message on {topic} yet; goals sent by action never show there, but in "
+                    "the reference of controller_state"
+                )
             if topic in self.output_topics or self.aligner is None:
                 return f"no message on {topic} yet"
             if not self.settings.input_timeout:
@@ -144,6 +149,7 @@ class Sampler:
         # Stamps as they are say nothing of how long a sample has waited.
         waits = received is None or self.settings.time_source == "header"
         for sample in self.aligner.samples(received if waits else self.clocks.now(received or 0)):
+            self._trajectories.watch(sample)
             sample.time += self.clocks.shift
             yield self._derived.apply(sample, self.aligner.period)
 
@@ -184,45 +190,32 @@ class Sampler:
 
     def _take(self, aligner: Aligner, topic: str, message: Any, received: int) -> None:
         readers = self._readers[topic]
-        # A trajectory's stamp is when it is to start, not when it was made.
-        followed = topic not in self.output_topics and all(
-            each.joint_of(message) for _, each in readers
+        is_trajectory = topic not in self.output_topics and all(
+            signal.joint_of(message) for _, signal in readers
         )
-        time = (
-            self.clocks.now(received) if followed else self.clocks.time_of(topic, message, received)
-        )
-        values: list[tuple[int, float | Spline]] = []
-        for index, signal in readers:
+        if is_trajectory:
+            # A trajectory's stamp is when it is to start, not when it was made.
+            time = self.clocks.now(received)
+            start = self.clocks.start_of(header_time(message) or 0, received)
+        else:
+            time = self.clocks.time_of(topic, message, received)
+        values: list[tuple[int, Value]] = []
+        for channel, signal in readers:
             try:
-                value = (
-                    self._follow(index, signal, message, received)
-                    if followed
-                    else signal.read(message)
-                )
+                if is_trajectory:
+                    spline = self._trajectories.spline(channel, signal, message, start, time)
+                    values.append((channel, spline))
+                else:
+                    values.append((channel, signal.read(message)))
             except SignalError as error:
                 self.problems[str(signal)] = error.with_traceback(None)
                 continue
             if self.problems:
                 self.problems.pop(str(signal), None)
-            values.append((index, value))
             if self.settings.time_source == "auto":
-                aligner.channels[index].stamped = self.clocks.by_stamp(topic)
+                aligner.channels[channel].stamped = self.clocks.by_stamp(topic)
         aligner.counts["incomplete"] += len(values) < len(readers)
         aligner.push(time, values)
-
-    def _follow(self, index: int, signal: Signal, message: Any, received: int) -> Spline:
-        courses, wanted = self._splines.setdefault(signal.topic, {}), signal.joint_of(message)
-        start = self.clocks.start_of(header_time(message) or 0, received)
-        now = self.clocks.now(received)
-        course = wanted and follow(message, *wanted, start, now, courses.get(index))
-        if course:
-            courses[index] = course
-        if index not in courses:
-            names = ", ".join(message.joint_names) or "no joint"
-            raise AbsentError(
-                f"{signal}: no valid trajectory for it yet; the last one names {names}"
-            )
-        return courses[index]
 
 
 def _has_slice(signal: Signal) -> bool:

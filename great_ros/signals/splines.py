@@ -1,4 +1,4 @@
-"""A JointTrajectory as a command: a joint's course, as joint_trajectory_controller takes it."""
+"""One joint of a JointTrajectory as a spline, as joint_trajectory_controller makes it."""
 
 import math
 from bisect import bisect_right
@@ -9,11 +9,11 @@ import numpy as np
 from scipy.interpolate import BPoly
 
 from great_ros.errors import SignalError
-from great_ros.signals.paths import TRAJECTORY_FIELDS
 from great_ros.signals.settings import SECOND
 
 # A trajectory that ends this long before it arrives here was late for the controller too.
 LATE = SECOND // 10
+DERIVATIVES = ("positions", "velocities", "accelerations")
 
 
 class Spline:
@@ -39,52 +39,46 @@ class Spline:
             known = min(map(len, ends))
             duration = (end - start) / SECOND
             self._pieces[index] = BPoly.from_derivatives(
-                [0, duration], [each[:known] for each in ends]
+                [0, duration], [knot[:known] for knot in ends]
             )
         return float(self._pieces[index](max(time - start, 0) / SECOND, derivative))
+
+
+def point_times(message: Any, start: int) -> list[int]:
+    offsets = (point.time_from_start for point in message.points)
+    return [start + offset.sec * SECOND + offset.nanosec for offset in offsets]
 
 
 def follow(
     message: Any, field: str, joint: int | str, start: int, now: int, before: Spline | None
 ) -> Spline | None:
-    """The course from now on, or None if the controller would turn the message down.
+    """The spline from now on, or None if the controller would turn the message down.
 
     It replaces the one before at once, and leads from where that one is to the first point.
     """
-    points, names = message.points, list(message.joint_names)
-    times = [
-        start + each.time_from_start.sec * SECOND + each.time_from_start.nanosec for each in points
-    ]
-    if (
-        not times
-        or times[-1] < now - LATE
-        or any(later <= earlier for earlier, later in pairwise(times))
-    ):
+    times, names = point_times(message, start), list(message.joint_names)
+    increasing = all(earlier < later for earlier, later in pairwise(times))
+    if not times or not increasing or times[-1] < now - LATE:
         return None
-    derivative = TRAJECTORY_FIELDS.index(field) % 3
-    state = [before.state(now, order) for order in range(3)] if before else None
+    # An effort has no derivatives, and so makes a linear spline of its own.
+    fields = DERIVATIVES if field in DERIVATIVES else (field,)
+    derivative = fields.index(field)
+    state = [before.state(now, order) for order in range(len(DERIVATIVES))] if before else None
     if isinstance(joint, str) and joint not in names:
         # A joint that a trajectory leaves out stays where it is.
         return Spline([now], [state[:1]], derivative) if state else None
+
     index = names.index(joint) if isinstance(joint, str) else joint
     knots: list[list[float]] = []
-    for number, (point, time) in enumerate(zip(points, times, strict=True)):
-        lists = (
-            [point.effort]
-            if field == "effort"
-            else [getattr(point, name) for name in TRAJECTORY_FIELDS[:3]]
-        )
-        if any(len(each) not in (0, len(names)) for each in lists) or not -len(
-            names
-        ) <= index < len(names):
+    for number, (earlier, time) in enumerate(pairwise([now, *times])):
+        arrays = [getattr(message.points[number], name) for name in fields]
+        sizes_fit = all(len(values) in (0, len(names)) for values in arrays)
+        if not (sizes_fit and -len(names) <= index < len(names)):
             raise SignalError(
                 f"point {number} of the trajectory does not fit its {len(names)} joints"
             )
-        given = [float(each[index]) if len(each) else None for each in lists]
-        previous = knots[-1] if knots else state
-        knots.append(
-            _completed(given, previous, (time - (times[number - 1] if number else now)) / SECOND)
-        )
+        given = [float(values[index]) if len(values) else None for values in arrays]
+        knots.append(_completed(given, knots[-1] if knots else state, (time - earlier) / SECOND))
     if not np.isfinite(np.concatenate(knots)).all():
         return None
     if state and times[0] > now:
@@ -96,7 +90,7 @@ def _completed(
     given: list[float | None], previous: list[float] | None, duration: float
 ) -> list[float]:
     """Where a point has only derivatives, the trapezoid rule gives what comes before them."""
-    last = max((order for order, each in enumerate(given) if each is not None), default=-1)
+    last = max((order for order, value in enumerate(given) if value is not None), default=-1)
     earlier, knot = [*(previous or []), 0.0, 0.0, 0.0], [math.nan] * max(last + 1, 1)
     for order in range(last, -1, -1):
         value = given[order]
