@@ -1,5 +1,5 @@
 import json
-from contextlib import suppress
+from contextlib import nullcontext, suppress
 from pathlib import Path
 
 import numpy as np
@@ -9,6 +9,7 @@ from hypothesis import strategies as st
 from support.flights import stopped_robot, trained
 
 from great_ros import GreatError, Identifier, Settings
+from great_ros.core.state.file import StateFile, snapshot
 from great_ros.plants.airplane import fly
 
 FIXTURES = Path(__file__).parent / "fixtures"
@@ -110,6 +111,15 @@ def test_a_file_for_other_settings_is_not_replaced(tmp_path):
     with pytest.raises(GreatError, match="past is 2 there and 5 here"):
         Identifier(1, 1).save(tmp_path / "state")
     assert Identifier.load(tmp_path / "state").settings == SMALL
+
+
+@pytest.mark.parametrize(("period", "serves"), [(0.009756, True), (0.01001, True), (0.011, False)])
+def test_a_file_serves_a_rate_that_is_measured_a_little_differently(tmp_path, period, serves):
+    file, identifier = StateFile(tmp_path / "state"), Identifier(1, 1, SMALL)
+    file.save(snapshot(identifier, {"sample_period": 0.01}))
+    with nullcontext() if serves else pytest.raises(GreatError, match="sample_period is"):
+        file.save(snapshot(identifier, {"sample_period": period}))
+    assert file.read().identity["sample_period"] == (period if serves else 0.01)
 
 
 def test_later_versions_and_pickles_are_refused(tmp_path):
