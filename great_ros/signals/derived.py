@@ -10,6 +10,10 @@ from great_ros.signals.settings import SECOND, SignalSettings
 
 # A signal is judged after this many samples, and is an angle after this many wraps.
 ENOUGH, WRAPS = 20, 2
+# In radians: how far an angle may move in the sample in which it wraps, and in any other.
+WRAP_STEP, CALM_STEP = 0.7, 2.0
+# An angle may be this far outside its range, by rounding.
+ROUNDING = 0.01
 
 
 class Derived:
@@ -19,31 +23,29 @@ class Derived:
         self, settings: SignalSettings, is_column: Callable[[str], bool] | None = None
     ) -> None:
         settings.require_signals()
-        self._asked = [
-            [parse(text, is_column) for text in side]
-            for side in (settings.inputs, settings.outputs)
-        ]
-        inputs, outputs = (
-            dict.fromkeys(leaf for each in side for leaf in each.leaves()) for side in self._asked
-        )
-        self.inputs, self.outputs = [each for each in inputs if each not in outputs], list(outputs)
+        self._asked_inputs = [parse(text, is_column) for text in settings.inputs]
+        self._asked_outputs = [parse(text, is_column) for text in settings.outputs]
+        self.outputs = _leaves(self._asked_outputs)
+        self.inputs = [leaf for leaf in _leaves(self._asked_inputs) if leaf not in self.outputs]
         self.input_names: list[str] = []
         self.output_names: list[str] = []
-        self._sides: list[list[Expression]] = []
         self._samples = 0
 
     def bind(self, elements: Sequence[Sequence[str]]) -> None:
         """Take the names of each plain signal's elements, inputs first."""
-        places = count()
+        indices = count()
         self._elements = {
-            leaf: [(name, next(places)) for name in names]
+            leaf: [(name, next(indices)) for name in names]
             for leaf, names in zip(self.inputs + self.outputs, elements, strict=True)
         }
-        self._sides = [
-            [one for each in side for one in each.bound(self._elements)] for side in self._asked
-        ]
-        self.input_names, self.output_names = ([str(each) for each in side] for side in self._sides)
-        self._never_finite = set(range(next(places)))
+        self._input_formulas, self._output_formulas = (
+            [formula for asked in side for formula in asked.bound(self._elements)]
+            for side in (self._asked_inputs, self._asked_outputs)
+        )
+        self.input_names = [str(formula) for formula in self._input_formulas]
+        self.output_names = [str(formula) for formula in self._output_formulas]
+        self._input_sources = [formula.indices() for formula in self._input_formulas]
+        self._never_finite = set(range(next(indices)))
         self._previous = [math.nan] * len(self.output_names)
         self._wraps = [0] * len(self.output_names)
 
@@ -51,33 +53,21 @@ class Derived:
         """The period is in nanoseconds."""
         seconds = period / SECOND
         elapsed = math.inf if sample.missed is None else (1 + sample.missed) * seconds
-        values = sample.inputs + sample.outputs
-        self._samples += 1
-        if self._never_finite:
-            self._never_finite = {
-                each for each in self._never_finite if not math.isfinite(values[each])
-            }
-        measured = sample.outputs
+        values, measured = sample.inputs + sample.outputs, sample.outputs
         sample.inputs, sample.outputs = (
-            [each.value(values, elapsed=elapsed) for each in side] for side in self._sides
+            [formula.value(values, elapsed=elapsed) for formula in side]
+            for side in (self._input_formulas, self._output_formulas)
         )
-        for index, (now, before) in enumerate(zip(sample.outputs, self._previous, strict=True)):
-            if (
-                abs(abs(now - before) - math.tau) < 0.7
-                and max(abs(now), abs(before)) < math.tau + 0.01
-            ):
-                self._wraps[index] += (
-                    min(abs(now), abs(before)) < 0.7 or max(abs(now), abs(before)) < 3.15
-                )
-            elif abs(now) > math.tau + 0.01 or abs(now - before) > 2:
-                # An angle keeps within a turn, and is calm between its wraps.
-                self._wraps[index] -= 1
-        self._previous = sample.outputs
+        if sample.input_ages:
+            # A formula is as new as its newest signal.
+            age_of = [*sample.input_ages, *[0] * len(measured)].__getitem__
+            sample.input_ages = [min(map(age_of, sources)) for sources in self._input_sources]
         if ahead := sample.ahead:
             sample.ahead = lambda step: [
-                each.value(ahead(step) + measured, remember=False, elapsed=step * seconds)
-                for each in self._sides[0]
+                formula.value(ahead(step) + measured, remember=False, elapsed=step * seconds)
+                for formula in self._input_formulas
             ]
+        self._watch(values, sample.outputs)
         return sample
 
     def remarks(self) -> list[str]:
@@ -89,11 +79,31 @@ class Derived:
             if wraps >= WRAPS
         ]
         for leaf, elements in self._elements.items():
-            if bad := [name for name, place in elements if place in self._never_finite]:
+            if bad := [name for name, index in elements if index in self._never_finite]:
                 named = bad[0] + (f" to {bad[-1]} are" if len(bad) > 1 else " is")
                 good = [name for name, _ in elements if name not in bad]
                 notes.append(f"{named} never finite; {_instead(leaf, good)}")
         return notes
+
+    def _watch(self, values: list[float], outputs: list[float]) -> None:
+        self._samples += 1
+        if self._never_finite:
+            self._never_finite = {i for i in self._never_finite if not math.isfinite(values[i])}
+        for index, (before, now) in enumerate(zip(self._previous, outputs, strict=True)):
+            self._wraps[index] += _wrap_vote(before, now)
+        self._previous = outputs
+
+
+def _leaves(formulas: list[Expression]) -> list[str]:
+    return list(dict.fromkeys(leaf for formula in formulas for leaf in formula.leaves()))
+
+
+def _wrap_vote(before: float, now: float) -> int:
+    """1 if an angle has wrapped at 0 or at ±π, -1 if no angle would move so, and else 0."""
+    step, (smaller, larger) = abs(now - before), sorted([abs(now), abs(before)])
+    if abs(step - math.tau) < WRAP_STEP and larger < math.tau + ROUNDING:
+        return int(smaller < WRAP_STEP or larger < math.pi + ROUNDING)
+    return -int(abs(now) > math.tau + ROUNDING or step > CALM_STEP)
 
 
 def _instead(leaf: str, good: list[str]) -> str:
@@ -102,6 +112,6 @@ def _instead(leaf: str, good: list[str]) -> str:
         return "leave it out"
     stem = leaf.rpartition("[")[0]
     first = good[0].removeprefix(f"{stem}[").removesuffix("]")
-    if first.isdigit() and good == [f"{stem}[{int(first) + each}]" for each in range(len(good))]:
+    if first.isdigit() and good == [f"{stem}[{int(first) + step}]" for step in range(len(good))]:
         return f"use {stem}[{first}:{int(first) + len(good)}]"
     return f"use {', '.join(good)}"

@@ -11,6 +11,8 @@ from great_ros.core.model.elements import ON_INPUT, Context, Unit
 from great_ros.errors import SignalError, suggest
 
 DEEPEST, MOST_FACTORS = 8, 16
+# The square of anything larger could overflow.
+LARGEST_ARGUMENT = 1e100
 _PLAIN: dict[str, Callable[[float], float]] = {
     "sin": math.sin,
     "cos": math.cos,
@@ -30,6 +32,12 @@ ANGLES: dict[str, Callable[..., float]] = {
 # The model's elements that act on an input are functions too. They make no use of this.
 _NO_CONTEXT = Context(lag=1.0, knots=np.zeros(0))
 _CALL = re.compile(r"(\w*)\s*\((.*)\)", re.DOTALL)
+# How the columns of a quaternion's x, y, z and w may end. Numbered ones have w first, as in PX4.
+_PART_ENDINGS = [
+    *([joint + part for part in parts] for parts in ("xyzw", "1230") for joint in (*"._/", "")),
+    ["[1]", "[2]", "[3]", "[0]"],
+]
+_X_PART = re.compile(r"[._/]?[x1]$|\[1\]$")
 # A product's sign and the brackets, but for those within an element's name.
 _MARKS = re.compile(r"""\["[^"]*"\]|\['[^']*'\]|\[[^\[\]]*\]|[()*]""")
 
@@ -40,15 +48,15 @@ class Expression:
 
     name: str
     arguments: list["Expression"] = field(default_factory=list)
-    # A plain signal's place among the values, and the last value of an angle or an element.
-    place: int = 0
+    # A plain signal's index among the values, and the last value of an angle or an element.
+    index: int = 0
     last: float | None = None
     # An element's value, such as the 0.08 in dead_zone(u, 0.08).
     number: float | None = None
 
     def __str__(self) -> str:
         if self.name in ANGLES and self.arguments:
-            return f"{self.name}({self.arguments[0].name[:-1].rstrip('._/')})"
+            return f"{self.name}({_X_PART.sub('', self.arguments[0].name)})"
         if self.name == "*" and self.arguments:
             return " * ".join(map(str, self.arguments))
         if self.number is not None:
@@ -61,10 +69,15 @@ class Expression:
         for argument in self.arguments:
             yield from argument.leaves()
 
+    def indices(self) -> list[int]:
+        """Those of its plain signals, once it is bound."""
+        inner = [index for argument in self.arguments for index in argument.indices()]
+        return inner or [self.index]
+
     def bound(self, elements: Mapping[str, Sequence[tuple[str, int]]]) -> list["Expression"]:
-        """One for each element of the plain signals, which come with their names and places."""
+        """One for each element of the plain signals, which come with their names and indices."""
         if not self.arguments:
-            return [Expression(name, place=place) for name, place in elements[self.name]]
+            return [Expression(name, index=index) for name, index in elements[self.name]]
         sizes = {len(elements[leaf]) for leaf in self.leaves()}
         if len(sizes - {1}) > 1:
             raise SignalError(f"the slices in {self} have different lengths: {sorted(sizes)}")
@@ -74,7 +87,7 @@ class Expression:
             for index in range(max(sizes))
         )
         return [
-            replace(self, arguments=[each.bound(pick)[0] for each in self.arguments])
+            replace(self, arguments=[argument.bound(pick)[0] for argument in self.arguments])
             for pick in picks
         ]
 
@@ -83,15 +96,15 @@ class Expression:
     ) -> float:
         """`elapsed` is the time in seconds since the last value that was remembered."""
         if not self.arguments:
-            return values[self.place]
-        arguments = [each.value(values, remember, elapsed) for each in self.arguments]
-        if not all(abs(each) < 1e100 for each in arguments):
+            return values[self.index]
+        arguments = [argument.value(values, remember, elapsed) for argument in self.arguments]
+        if not all(abs(argument) < LARGEST_ARGUMENT for argument in arguments):
             return math.nan
         if self.name == "*":
             return math.prod(arguments)
         if self.number is not None:
             return self._through_element(arguments[0], self.number, remember, elapsed)
-        if self.name in ANGLES and not sum(each * each for each in arguments):
+        if self.name in ANGLES and not sum(part * part for part in arguments):
             return math.nan
         result = (_PLAIN | ANGLES)[self.name](*arguments)
         if self.name in ("unwrap", "roll", "yaw"):
@@ -121,18 +134,14 @@ def parse(text: str, is_column: Callable[[str], bool] | None = None, depth: int 
     if depth > DEEPEST:
         raise SignalError(f"a signal is nested more than {DEEPEST} deep, at '{text[:40]}'")
     if len(factors := _factors(text)) > 1:
-        if len(factors) > MOST_FACTORS or not all(each.strip() for each in factors):
+        if len(factors) > MOST_FACTORS or not all(factor.strip() for factor in factors):
             raise SignalError(f"a product needs 2 to {MOST_FACTORS} signals: '{text[:80]}'")
-        return Expression("*", [parse(each.strip(), is_column, depth + 1) for each in factors])
+        return Expression("*", [parse(factor.strip(), is_column, depth + 1) for factor in factors])
     if not (call := _CALL.fullmatch(text)):
         return Expression(text)
     name, inside = call[1], call[2].strip()
     if name in ANGLES:
-        joints = (
-            each for each in (".", "_", "/", "") if is_column and is_column(f"{inside}{each}w")
-        )
-        joint = next(joints, ".")
-        return Expression(name, [Expression(f"{inside}{joint}{part}") for part in "xyzw"])
+        return Expression(name, [Expression(part) for part in _quaternion_parts(inside, is_column)])
     if name in _PLAIN:
         return Expression(name, [parse(inside, is_column, depth + 1)])
     if name in ON_INPUT:
@@ -145,6 +154,13 @@ def parse(text: str, is_column: Callable[[str], bool] | None = None, depth: int 
         return Expression(text)
     known = [*_PLAIN, *ANGLES, *ON_INPUT]
     raise SignalError(f"no function '{name}' in '{text[:80]}'; {suggest(name, known)}")
+
+
+def _quaternion_parts(quaternion: str, is_column: Callable[[str], bool] | None) -> list[str]:
+    """The signals of x, y, z and w."""
+    spellings = [[quaternion + ending for ending in endings] for endings in _PART_ENDINGS]
+    found = (parts for parts in spellings if is_column and all(map(is_column, parts)))
+    return next(found, spellings[0])
 
 
 def _number(name: str, signal: str, text: str) -> float:
@@ -167,7 +183,7 @@ def with_angles(values: dict[str, float]) -> dict[str, float]:
     for stem in (name[:-2] for name in values if name.endswith(".w")):
         if all(f"{stem}.{part}" in values for part in "xyz"):
             parts = [found.pop(f"{stem}.{part}") for part in "xyzw"]
-            if 0 < sum(each * each for each in parts) < math.inf:
+            if 0 < sum(part * part for part in parts) < math.inf:
                 found |= {f"{name}({stem})": angle(*parts) for name, angle in ANGLES.items()}
     return found
 

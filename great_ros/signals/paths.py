@@ -23,6 +23,8 @@ _SLICE = re.compile(r"([0-9]{0,9}):([0-9]{0,9})")
 NAME_LISTS = ("name", "joint_names", "names", "interface_names")
 _OWN_NAMES = ("name", "child_frame_id")
 TRAJECTORY_FIELDS = ("positions", "velocities", "accelerations", "effort")
+# The order of a quaternion that is an array, as PX4 has it.
+QUATERNION_PARTS = ("w", "x", "y", "z")
 # An identifier takes 500 channels at most, so no slice may stand for more.
 MOST_ELEMENTS = 500
 _ARRAYS = (list, tuple, array, np.ndarray)
@@ -110,7 +112,9 @@ class Signal:
             try:
                 value = getattr(value, field)
             except AttributeError:
-                raise self._no_field(passed[0], value, field) from None
+                if not _is_quaternion_part(value, field):
+                    raise self._no_field(passed[0], value, field) from None
+                value = value[QUATERNION_PARTS.index(field)]
             if pick is not None:
                 value = self._select(self._as_array(value, field), pick, passed)
         return value, passed
@@ -141,6 +145,11 @@ class Signal:
             if text.endswith(str(self)[start:]) or str(self).endswith(text[start:])
         ]
         hint = f"did you mean '{alike[0]}'? " if alike else ""
+        if isinstance(value, _ARRAYS) and not alike:
+            return SignalError(
+                f"{self}: no field '{field}' in an array of {len(value)}; pick an element, as in "
+                "[0]. A quaternion needs 4"
+            )
         return SignalError(
             f"{self}: no field '{field}'; {hint}{suggest('' if alike else field, _fields(value))}"
         )
@@ -173,6 +182,11 @@ def unwrapped(message: Any, field: str) -> Any:
         return message
     inside = [getattr(message, name) for name in _fields(message) if name != "header"]
     return inside[0] if len(inside) == 1 and hasattr(inside[0], field) else message
+
+
+def _is_quaternion_part(value: Any, field: str) -> bool:
+    is_four = isinstance(value, _ARRAYS) and len(value) == len(QUATERNION_PARTS)
+    return is_four and field in QUATERNION_PARTS and isinstance(value[0], _NUMBERS)
 
 
 def _is_trajectory_field(field: str, message: Any) -> bool:

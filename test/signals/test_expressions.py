@@ -38,7 +38,7 @@ formulas = st.recursive(
 @given(formulas)
 def test_a_formula_has_its_value_and_its_name(formula):
     text, value = formula
-    elements = {name: [(name, place)] for place, name in enumerate(VALUES)}
+    elements = {name: [(name, index)] for index, name in enumerate(VALUES)}
     (bound,) = parse(text).bound(elements)
     assert (str(bound), bound.value(list(VALUES.values()))) == (text, pytest.approx(value))
 
@@ -74,7 +74,7 @@ def test_a_bad_formula_names_the_cause(text, cause):
 
 
 def test_a_column_that_looks_like_a_formula_is_that_column():
-    columns = {"abs(x)", "a * b", "x", "Thrust (N)", "q_w"}
+    columns = {"abs(x)", "a * b", "x", "Thrust (N)", "q_x", "q_y", "q_z", "q_w"}
     found = [
         list(parse(text, columns.__contains__).leaves())
         for text in ("abs(x)", "sin(a * b)", "x * Thrust (N)", "yaw(q)")
