@@ -22,7 +22,7 @@ from great_ros.offline.evaluation import COMPARABLE, Recorder, evaluate
 from great_ros.offline.progress import printable, warn
 from great_ros.offline.replay import MODES
 from great_ros.offline.scores import HOLD
-from great_ros.offline.sources import Stream, open_source, stream_of
+from great_ros.offline.sources import Bag, Stream, Table, TableSet, open_source, stream_of
 from great_ros.offline.sources.excerpt import excerpt
 from great_ros.signals import figures
 from great_ros.signals.figures import TimeUnit
@@ -51,6 +51,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     ):
         text += " so many seconds from the first message, or samples if no time is known"
         parser.add_argument(f"--{name}", type=float, default=default, metavar="S", help=text)
+    parser.add_argument(
+        "--interpolate-inputs",
+        action=argparse.BooleanOptionalAction,
+        help="for the model, take the inputs as samples of a changing signal instead of holding "
+        "them; by default only in PX4's logs",
+    )
     group = parser.add_argument_group("writing")
     group.add_argument(
         "--report", type=Path, metavar="FILE.html", help="a page with the verdict and charts"
@@ -133,6 +139,7 @@ def run(options: argparse.Namespace) -> None:
             reread=reread,
             time_unit=TimeUnit.SECONDS if has_times else TimeUnit.SAMPLES,
             can_resample=source.timed,
+            interpolate_inputs=_interpolates(source, options),
         )
         result["clocks"] = getattr(source, "clocks", {})
 
@@ -165,6 +172,12 @@ def run(options: argparse.Namespace) -> None:
 def _chosen_part(stream: Stream, options: argparse.Namespace) -> Stream:
     is_whole = (options.start, options.end) == (0, math.inf)
     return stream if is_whole else excerpt(stream, options.start, options.end)
+
+
+def _interpolates(source: Bag | Table | TableSet, options: argparse.Namespace) -> bool:
+    if options.interpolate_inputs is None:
+        return isinstance(source, TableSet) and source.is_px4_log
+    return bool(options.interpolate_inputs)
 
 
 def _compared(names: list[str] | None) -> list[str]:

@@ -22,6 +22,7 @@ from great_ros.offline.input_advice import Rereading, input_advice
 from great_ros.offline.recording import Recording
 from great_ros.offline.replay import Step, replay
 from great_ros.offline.scores import Influence, Scores
+from great_ros.offline.slow_inputs import slowness_warning
 from great_ros.offline.sources import Stream
 from great_ros.offline.verdict import verdict
 from great_ros.signals.figures import TimeUnit, is_not_linear, pairs
@@ -65,6 +66,7 @@ def evaluate(
     reread: Rereading | None = None,
     time_unit: TimeUnit = TimeUnit.SECONDS,
     can_resample: bool = True,
+    interpolate_inputs: bool = False,
 ) -> tuple[dict[str, Any], Model | None, Dataset]:
     """Return what `great replay --json` prints, the model, and the samples that it was given.
 
@@ -101,7 +103,9 @@ def evaluate(
 
     status, checks = identifier.status, max(states.total(), 1)
     certificate = identifier.certificate
-    data, model, advice, failure = recording.dataset(), None, "", ""
+    messages = recording.input_messages(stream.period)
+    data = recording.dataset(interpolating=messages if interpolate_inputs else ())
+    model, advice, failure = None, "", ""
     try:
         model = fit.fit_model(data)
         if can_resample:
@@ -116,6 +120,10 @@ def evaluate(
     responses = described["responses"] if described else []
     for pair in filter(is_not_linear, responses):
         warn(f"{pair['input']} to {pair['output']} is {pair['reason']}")
+    for name, taken in zip(stream.input_names, messages, strict=True):
+        period = stream.period / SECOND
+        if text := slowness_warning(name, taken, responses, period, interpolate_inputs):
+            warn(text)
     better_inputs = None
     try:
         if reread and scores.count:
@@ -130,6 +138,7 @@ def evaluate(
         "inputs": stream.input_names,
         "outputs": stream.output_names,
         "unplanned_inputs": unplanned_inputs,
+        "interpolated_inputs": interpolate_inputs,
         "methods": scores.figures(),
         "influence": influence.by_output(),
         "no_effect_share": influence.without_effect / checks,

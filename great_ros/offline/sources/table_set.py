@@ -1,5 +1,6 @@
 """Several tables as one recording: a folder, a ULog or a MATLAB file."""
 
+import re
 from collections.abc import Callable, Iterator, Sequence
 from functools import cache, partial
 from pathlib import Path
@@ -27,6 +28,15 @@ class TableSet:
         """Whether the tables in use have time columns; before any is, whether some table has."""
         return any(table.timed for table in self._used or self.tables())
 
+    @property
+    def is_px4_log(self) -> bool:
+        """Whether the tables in use come from a ULog, or from ulog2csv's export of one."""
+        return all(
+            table_format(table.path) == "ulog"
+            or (re.search(r"_\d+$", table.path.stem) and table.names[0] == "timestamp")
+            for table in self._used
+        )
+
     def close(self) -> None:
         """The files were read whole."""
 
@@ -46,7 +56,7 @@ class TableSet:
     def find(self, signal: str) -> TableColumn:
         failures = []
         # A topic's name may have points in it too, so the longest goes first.
-        for topic, opener in sorted(self._topics, key=lambda each: -len(each[0])):
+        for topic, opener in sorted(self._topics, key=lambda topic: -len(topic[0])):
             name = signal if not topic else signal.removeprefix("/")
             if topic and not name.startswith(f"{topic}."):
                 continue
