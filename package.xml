@@ -24,7 +24,7 @@
   <exec_depend>python3-yaml</exec_depend>
 
   <!-- For the great command. It also needs rosbags and plotly, from pip: see docs/install.md. -->
-  <exec_depend>python3-dateutil</exec_depend>
+  <exec_depend>python3-pandas</exec_depend>
   <exec_depend>python3-jinja2</exec_depend>
   <exec_depend>python3-joblib</exec_depend>
   <exec_depend>python3-ruamel.yaml</exec_depend>

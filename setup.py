@@ -34,8 +34,8 @@ setup(
         "jinja2>=3.0.3",
         "joblib>=0.17",
         "lz4>=3.1.3",
+        "pandas>=1.3.5",
         "plotly>=5.4",
-        "python-dateutil>=2.8.1",
         "rosbags>=0.11.9",
         "ruamel.yaml>=0.17.16",
         "backports.zstd; python_version < '3.14'",
@@ -59,7 +59,6 @@ setup(
         "dev": [
             "ruff~=0.17.8",
             "mypy~=2.5.0",
-            "types-python-dateutil",
             "types-PyYAML",
             "jsbsim",
             "matplotlib>=3.7",

@@ -1,15 +1,16 @@
-"""Small blocks make a small table take the path of a large one."""
+"""Small batches make a small table take the path of a large one."""
 
 from unittest.mock import patch
 
 import numpy as np
+import pandas as pd
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from great_ros.errors import FileError
-from great_ros.offline.sources import ReadOptions, blocks, cells, open_source, stream_of
-from great_ros.offline.sources.text_columns import TextColumns
+from great_ros.offline.sources import ReadOptions, cells, layout, open_source, stream_of
+from great_ros.offline.sources.text_columns import Chunk, TextColumns
 from great_ros.signals.settings import SignalSettings
 
 ROWS = [[f"{k / 100:.2f}", f"{np.sin(k):.4f}", str(k % 9)] for k in range(800)]
@@ -18,13 +19,12 @@ ODD_CELLS += ["1.250", "1,250", "−3", " 4 ", '"a\nb"', "1e999", "+5", ".5", "1
 ODD_LINES = ["", "| |", "# pause", "time|u|y", "1|2", "1|2|3|4", "1|2|3|", "||"]
 
 
-def outcome(path, block_characters):
+def outcome(path):
     warnings = []
-    with patch.object(blocks, "BLOCK_CHARACTERS", block_characters):
-        try:
-            columns = TextColumns(path, ReadOptions(warn=warnings.append))
-        except FileError as error:
-            return str(error)
+    try:
+        columns = TextColumns(path, ReadOptions(warn=warnings.append))
+    except FileError as error:
+        return str(error)
     read = columns.read(range(len(columns.header)))
     found = {
         index: str(each) if isinstance(each, FileError) else repr([part.tolist() for part in each])
@@ -38,9 +38,11 @@ def outcome(path, block_characters):
     st.sampled_from([",.", ";.", ";,", "\t.", " ."]),
     st.lists(st.tuples(st.integers(420, 560), st.integers(0, 2), st.sampled_from(ODD_CELLS))),
     st.lists(st.tuples(st.integers(420, 560), st.sampled_from(ODD_LINES)), max_size=2),
-    st.sampled_from([1, 200]),
+    st.sampled_from([30, 200]),
 )
-def test_blocks_read_as_rows_do(tmp_path_factory, marks, odd_cells, odd_lines, size):
+def test_pandas_reads_batches_as_the_cells_read_one_by_one(
+    tmp_path_factory, marks, odd_cells, odd_lines, size
+):
     rows = [[cell.replace(".", marks[1]) for cell in row] for row in ROWS]
     for row, column, cell in odd_cells:
         rows[row][column] = cell
@@ -49,12 +51,15 @@ def test_blocks_read_as_rows_do(tmp_path_factory, marks, odd_cells, odd_lines, s
         lines.insert(row, line)
     path = tmp_path_factory.getbasetemp() / "blocks.csv"
     path.write_text("\n".join(lines).replace("|", marks[0]) + "\n", encoding="utf-8")
-    assert outcome(path, size) == outcome(path, 10**9)
+    with patch.object(Chunk, "numbers", return_value={}):
+        one_by_one = outcome(path)
+    with patch.object(layout, "BATCH_ROWS", size):
+        assert outcome(path) == one_by_one
 
 
 @pytest.fixture
 def large(tmp_path, monkeypatch):
-    monkeypatch.setattr(blocks, "BLOCK_CHARACTERS", 300)
+    monkeypatch.setattr(layout, "BATCH_ROWS", 30)
     path = tmp_path / "log.csv"
     path.write_text("time,u,y\n" + "".join(",".join(row) + "\n" for row in ROWS))
     return path
@@ -69,14 +74,14 @@ def test_clean_cells_are_not_parsed_one_by_one(large):
 
 def test_a_replay_converts_only_its_columns(large):
     large.write_text(large.read_text().replace("\n", ",5\n").replace("y,5", "y,spare"))
-    with patch.object(np, "loadtxt", wraps=np.loadtxt) as loadtxt:
+    with patch.object(pd, "read_csv", wraps=pd.read_csv) as read_csv:
         source = open_source(large, ReadOptions())
         stream = stream_of(source, SignalSettings(inputs=["u"], outputs=["y"]))
-    assert {tuple(call.kwargs["usecols"]) for call in loadtxt.call_args_list} == {(0, 1, 2)}
+    assert {tuple(call.kwargs["usecols"]) for call in read_csv.call_args_list} == {(0, 1, 2)}
     assert [each.outputs for each in stream.samples] == [[k % 9] for k in range(800)]
 
 
-def test_a_bad_cell_in_a_block_is_named_with_its_line(large):
+def test_a_bad_cell_in_a_later_batch_is_named_with_its_line(large):
     large.write_text(large.read_text().replace(f"5.00,{ROWS[500][1]}", "5.00,oops"))
     with pytest.raises(FileError, match="line 502, column u: 'oops'"):
         open_source(large, ReadOptions()).column(1)

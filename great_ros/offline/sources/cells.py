@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 
 _MISSING = {"", "na", "n/a", "#n/a", "null", "none", "-", "--", "?"}
 _WORDS = {"true": 1.0, "false": 0.0, "nan": math.nan, "-nan": math.nan}
@@ -33,15 +33,18 @@ def is_moment(cell: str) -> bool:
     return cell[:1].isdigit() and bool(_MOMENT.fullmatch(cell))
 
 
-def decimal_marks(cells: Iterable[str]) -> set[str]:
-    """The marks that some cell can only mean as its decimal point."""
-    marks = set()
-    for cell in cells:
-        if "," in cell or ("." in cell and "." not in marks):
-            readable = [mark for mark in ".," if _to_float(cell, mark) is not None]
-            if len(readable) == 1:
-                marks.add(readable[0])
-    return marks
+def decimal_mark(cells_with: Callable[[str], Iterable[str]]) -> str:
+    """A table's decimal mark, from its cells with a point or a comma; "" if they leave it open."""
+    shown = {next(filter(None, map(_sole_mark, cells_with(mark))), "") for mark in ".,"} - {""}
+    if len(shown) == 1:
+        return shown.pop()
+    return "" if any(map(is_number, cells_with(","))) else "."
+
+
+def _sole_mark(cell: str) -> str:
+    """The decimal mark with which the cell is a number, if it is none with the other."""
+    marks = [mark for mark in ".," if _to_float(cell, mark) is not None]
+    return marks[0] if len(marks) == 1 else ""
 
 
 def parse_number(cell: str, decimal: str) -> float:

@@ -23,6 +23,8 @@ class Columns(Protocol):
     """Columns of equal length. One without a name has an empty one."""
 
     header: list[str]
+    # Why the file's own names are not used, if it has any.
+    header_problem: str
 
     def __len__(self) -> int: ...
 
@@ -49,6 +51,7 @@ class ArrayColumns:
 
     def __init__(self, arrays: dict[str, NDArray]) -> None:
         self.header, self._arrays = list(arrays), list(arrays.values())
+        self.header_problem = ""
 
     def __len__(self) -> int:
         return len(self._arrays[0])

@@ -68,7 +68,8 @@ class Table:
                 return found[0]
         if re.fullmatch(r"[0-9]{1,9}", signal) and 1 <= int(signal) <= len(self.names):
             return int(signal) - 1
-        raise SignalError(f"no column '{signal}' in {self}; {suggest(signal, self.names)}")
+        hint = self._columns.header_problem or suggest(signal, self.names)
+        raise SignalError(f"no column '{signal}' in {self}; {hint}")
 
     def load(self, indices: Sequence[int]) -> None:
         """Convert these columns and the time in one pass over the file."""

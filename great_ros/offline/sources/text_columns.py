@@ -1,57 +1,102 @@
 """The columns of a CSV, TSV or whitespace table, converted when they are asked for."""
 
+import csv
 from collections.abc import Iterator, Sequence
-from contextlib import suppress
+from io import StringIO
 from itertools import chain, islice
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
 from great_ros.errors import FileError
 from great_ros.offline.progress import progress
 from great_ros.offline.sources import cells
-from great_ros.offline.sources.blocks import WHITESPACE, Block
 from great_ros.offline.sources.columns import FIRST_ROWS, Column, labels
 from great_ros.offline.sources.formats import refuse_json
-from great_ros.offline.sources.grid import Part, parse_grid
+from great_ros.offline.sources.layout import Layout
+from great_ros.offline.sources.rows import Row, stripped
 from great_ros.offline.sources.stream import ReadOptions
 from great_ros.offline.text import read_text
 
+# ASCII's separators of cells and of rows. No cell holds them, so none needs quotes.
+CELL_END, ROW_END = "\x1f", "\x1e"
+
+
+class Chunk(NamedTuple):
+    """Rows of equal length in one text, which takes far less memory than their cells would."""
+
+    lines: np.ndarray
+    text: str
+
+    @classmethod
+    def of(cls, rows: list[Row]) -> "Chunk":
+        text = ROW_END.join([CELL_END.join(row) for _, row in rows])
+        return cls(np.array([line for line, _ in rows]), text)
+
+    def cells(self) -> list[str]:
+        return self.text.replace(ROW_END, CELL_END).split(CELL_END)
+
+    def numbers(self, indices: Sequence[int], decimal: str) -> dict[int, np.ndarray]:
+        """Those of these columns that pandas reads as numbers. Blanks and NaN both give NaN."""
+        import pandas as pd  # It is slow to import, and bags do without.
+
+        frame = pd.read_csv(
+            StringIO(self.text),
+            sep=CELL_END,
+            lineterminator=ROW_END,
+            quoting=csv.QUOTE_NONE,
+            header=None,
+            usecols=indices,
+            decimal=decimal,
+            na_values=["", "nan", "NaN"],
+            keep_default_na=False,
+            skip_blank_lines=False,
+            low_memory=False,
+        )
+        return {i: frame[i].to_numpy(float) for i in indices if frame[i].dtype.kind in "iuf"}
+
 
 class TextColumns:
-    """Each stretch is converted in the quickest way that its cells allow."""
+    """pandas converts plain numbers. All other spellings, and the errors, go cell by cell."""
 
     def __init__(self, path: Path, options: ReadOptions) -> None:
         self._path = path
         text = read_text(path, options.warn, options.encoding)
         refuse_json(path, text)
+        text = text.replace(CELL_END, " ").replace(ROW_END, " ")
         try:
-            self._grid = parse_grid(text, lambda remark: options.warn(f"{path}: {remark}"))
+            layout = Layout(text, lambda remark: options.warn(f"{path}: {remark}"))
+            batches = progress(layout.batches(), f"scanning {path.name}")
+            self._chunks = [Chunk.of(rows) for rows in batches if rows]
         except ValueError as error:
             raise FileError(f"{path}: {error}") from None
-        self.header = self._grid.names
-        self._decimal = options.decimal or self._decimal_mark()
+        self.header, self.header_problem = layout.names, layout.header_problem
+        self._decimal = options.decimal or cells.decimal_mark(self._cells_with)
 
     def __len__(self) -> int:
-        return sum(len(_line_numbers(part)) for part in self._grid.parts)
+        return sum(len(chunk.lines) for chunk in self._chunks)
 
     def read(self, indices: Sequence[int]) -> dict[int, Column | FileError]:
-        size, start = len(self), 0
-        found = {index: Column(np.empty(size), np.zeros(size, bool)) for index in indices}
+        found = {i: Column(np.empty(len(self)), np.zeros(len(self), bool)) for i in indices}
         errors: dict[int, FileError] = {}
-        for part in progress(self._grid.parts, f"converting {self._path.name}"):
-            if not found:
-                break
-            lines = _line_numbers(part)
-            span, start = slice(start, start + len(lines)), start + len(lines)
-            if (matrix := self._matrix(part, list(found))) is not None:
-                for column, values in zip(found.values(), matrix.T, strict=True):
-                    column.values[span] = values
-                continue
-            for index, texts in self._texts(part, list(found)).items():
-                column = found[index]
+        rows = slice(0, 0)
+        for chunk in progress(self._chunks, f"converting {self._path.name}"):
+            rows = slice(rows.stop, rows.stop + len(chunk.lines))
+            numbers = chunk.numbers(list(found), self._decimal) if self._decimal and found else {}
+            all_cells: list[str] = []
+            for index, column in list(found.items()):
+                if index in numbers and not np.isnan(numbers[index]).any():
+                    column.values[rows] = numbers[index]
+                    continue
+                all_cells = all_cells or chunk.cells()
+                texts = all_cells[index :: len(self.header)]
+                if index in numbers:
+                    column.values[rows] = numbers[index]
+                    column.blank[rows] = [not text for text in texts]
+                    continue
                 try:
-                    column.values[span], column.blank[span] = self._numbers(texts, lines, index)
+                    column.values[rows], column.blank[rows] = self._parse(texts, chunk, index)
                 except FileError as error:
                     errors[index] = error
                     del found[index]
@@ -59,87 +104,31 @@ class TextColumns:
 
     def first_values(self, index: int) -> list[float]:
         try:
-            texts = islice(self._column_texts(index), FIRST_ROWS)
-            return [cells.parse_number(text, self._decimal) for text in texts]
+            return [
+                cells.parse_number(text, self._decimal) for text in self.texts(index, FIRST_ROWS)
+            ]
         except ValueError:
             return []
 
     def texts(self, index: int, count: int | None = None) -> list[str]:
-        texts = islice(self._column_texts(index), count)
+        rows = chain.from_iterable(chunk.text.split(ROW_END) for chunk in self._chunks)
+        texts = stripped([row.split(CELL_END, index + 1)[index] for row in islice(rows, count)])
         return ["" if cells.is_missing(text) else text for text in texts]
 
-    def _matrix(self, part: Part, indices: list[int]) -> np.ndarray | None:
-        """The columns of a regular block in one go, if all their cells are plain numbers."""
-        if not isinstance(part, Block) or not self._decimal:
-            return None
-        text, delimiter = part.text, self._grid.delimiter
-        # Old versions of numpy would take a number with an underscore, or in hexadecimal.
-        text = text.replace("_", "?").replace("x", "?")
-        if self._decimal == ",":
-            # A point groups thousands here, so numpy must not take it.
-            text = text.replace(".", "?").replace(",", ".")
-        try:
-            return np.loadtxt(
-                text.split("\n")[:-1],
-                delimiter=None if delimiter == WHITESPACE else delimiter,
-                comments=None,
-                usecols=indices,
-                ndmin=2,
-            )
-        except (ValueError, IndexError):
-            return None
-
-    def _texts(self, part: Part, indices: Sequence[int]) -> dict[int, list[str]]:
-        if not isinstance(part, Block):
-            return {index: [row[index] for _, row in part] for index in indices}
-        flat = part.regular_cells(self._grid.delimiter)
-        width = len(flat) // part.line_count
-        return {
-            index: list(map(str.strip, flat[index::width]))
-            if index < width
-            else [""] * part.line_count
-            for index in indices
-        }
-
-    def _column_texts(self, index: int) -> Iterator[str]:
-        return chain.from_iterable(self._texts(part, [index])[index] for part in self._grid.parts)
-
-    def _numbers(self, texts: list[str], lines: Sequence[int], index: int) -> Column:
-        joined = "".join(texts)
-        # float() also takes underscores and the digits of other scripts.
-        if self._decimal == "." and joined.isascii() and "_" not in joined:
-            with suppress(ValueError):
-                values = [float(text) if text else np.nan for text in texts]
-                return Column(np.array(values), np.array([not text for text in texts]))
-        blank = [cells.is_missing(text) for text in texts]
-        values = []
-        for line, text, missing in zip(lines, texts, blank, strict=True):
+    def _parse(self, texts: list[str], chunk: Chunk, index: int) -> Column:
+        values, blank = np.full(len(texts), np.nan), np.zeros(len(texts), bool)
+        for row, text in enumerate(stripped(texts)):
             try:
-                values.append(np.nan if missing else cells.parse_number(text, self._decimal))
+                if cells.is_missing(text):
+                    blank[row] = True
+                else:
+                    values[row] = cells.parse_number(text, self._decimal)
             except ValueError as error:
-                raise FileError(
-                    f"{self._path}, line {line}, column {labels(self.header)[index]}: {error}"
-                ) from None
-        return Column(np.array(values), np.array(blank))
+                place = f"line {chunk.lines[row]}, column {labels(self.header)[index]}"
+                raise FileError(f"{self._path}, {place}: {error}") from None
+        return Column(values, blank)
 
-    def _decimal_mark(self) -> str:
-        """The mark that the cells show, or an empty one if they leave it open."""
-        marks: set[str] = set()
-        has_commas = False
-        for part in self._grid.parts:
-            open_marks = set(".,") - marks
-            if isinstance(part, Block):
-                if not any(mark in part.text for mark in open_marks - {self._grid.delimiter}):
-                    continue
-                texts = list(map(str.strip, part.regular_cells(self._grid.delimiter)))
-            else:
-                texts = [cell for _, row in part for cell in row]
-            marks |= cells.decimal_marks(texts)
-            has_commas = has_commas or any("," in text and cells.is_number(text) for text in texts)
-        return marks.pop() if len(marks) == 1 else "" if has_commas else "."
-
-
-def _line_numbers(part: Part) -> Sequence[int]:
-    if isinstance(part, Block):
-        return range(part.line, part.line + part.line_count)
-    return [line for line, _ in part]
+    def _cells_with(self, mark: str) -> Iterator[str]:
+        for chunk in self._chunks:
+            if mark in chunk.text:
+                yield from {cell.strip(): None for cell in chunk.cells() if mark in cell}
