@@ -16,8 +16,8 @@ from great_ros.offline.parameter_file import read_parameters
 from great_ros.offline.progress import printable, warn
 from great_ros.offline.sources import ReadOptions
 from great_ros.offline.sources.bag_files import is_bag
-from great_ros.offline.sources.clock import NANOSECONDS
 from great_ros.offline.sources.table_set import table_files
+from great_ros.offline.sources.time_units import NANOSECONDS
 
 
 def add_reading(parser: argparse.ArgumentParser) -> None:
@@ -34,7 +34,7 @@ def add_reading(parser: argparse.ArgumentParser) -> None:
         "--time",
         default="",
         metavar="COLUMN",
-        help="a table's time column, or 'none'; by default found by its name",
+        help="a table's time column, several that add up as in sec,nanosec, or 'none'",
     )
     group.add_argument(
         "--time-unit",

@@ -128,7 +128,7 @@ def run(options: argparse.Namespace) -> None:
 
             recorders.append(trace := Trace(identifier, stream, unplanned))
 
-        has_times = source.timed or configuration.signals.sample_period > 0
+        has_times = stream.timed or configuration.signals.sample_period > 0
         result, model, data = evaluate(
             stream,
             identifier,
@@ -138,7 +138,6 @@ def run(options: argparse.Namespace) -> None:
             unplanned_inputs=unplanned,
             reread=reread,
             time_unit=TimeUnit.SECONDS if has_times else TimeUnit.SAMPLES,
-            can_resample=source.timed,
             interpolate_inputs=_interpolates(source, options),
         )
         result["clocks"] = getattr(source, "clocks", {})

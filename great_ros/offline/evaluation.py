@@ -65,13 +65,9 @@ def evaluate(
     unplanned_inputs: str = "forecast",
     reread: Rereading | None = None,
     time_unit: TimeUnit = TimeUnit.SECONDS,
-    can_resample: bool = True,
     interpolate_inputs: bool = False,
 ) -> tuple[dict[str, Any], Model | None, Dataset]:
-    """Return what `great replay --json` prints, the model, and the samples that it was given.
-
-    A table without times cannot be resampled: each row is a sample, whatever the period.
-    """
+    """Return what `great replay --json` prints, the model, and the samples that it was given."""
     settings = identifier.settings
     methods = baselines(compare, identifier.n_inputs, identifier.n_outputs, settings)
     scores = Scores(list(methods), settings.horizon, identifier.n_outputs)
@@ -108,10 +104,11 @@ def evaluate(
     model, advice, failure = None, "", ""
     try:
         model = fit.fit_model(data)
-        if can_resample:
+        if stream.timed:
             periods = stream.period / SECOND, stream.output_interval() / SECOND
             advice = period_advice(data, model, settings.horizon, *periods)
         else:
+            # A period would only relabel the rows.
             in_rows = period_advice(data, model, settings.horizon, period=1, output_interval=1)
             advice = in_rows.replace("try sample_period", "try a table with only one row in")
     except Exception as error:  # The predictions' result must outlast any fault in the fit.

@@ -11,8 +11,8 @@ from numpy.typing import NDArray
 
 from great_ros.errors import FileError
 from great_ros.offline.sources import Bag, Table, TableSet
-from great_ros.offline.sources.clock import Unit
 from great_ros.offline.sources.table import time_units
+from great_ros.offline.sources.time_units import Unit
 from great_ros.signals.aligner import GAP_INTERVALS
 from great_ros.signals.channel import MEMORY, Channel
 from great_ros.signals.expressions import with_angles
@@ -96,7 +96,7 @@ class Summary:
 
 
 def _running_sum(values: NDArray, before: int, after: int) -> NDArray:
-    """For each place, the sum from `before` places back up to `after` ahead, exclusive."""
+    """For each index, the sum from `before` values back up to `after` ahead, exclusive."""
     sums = np.concatenate([np.zeros(before + 1), values, np.zeros(after)]).cumsum()
     return sums[before + after :][: len(values)] - sums[: len(values)]
 
@@ -128,7 +128,9 @@ def _of_bag(bag: Bag) -> list[Summary]:
             continue
         if stamp := header_time(message):
             summary.offsets.append(stamp - time)
-        values = {str(each): each.read(message) for each in numeric_signals(kind.topic, message)}
+        values = {
+            str(signal): signal.read(message) for signal in numeric_signals(kind.topic, message)
+        }
         for name, value in with_angles(values).items():
             summary.add_value(name, value)
     return list(summaries.values())
@@ -144,12 +146,12 @@ def _of_tables(tables: list[Table]) -> list[Summary]:
 def _of_table(table: Table, unit: Unit | None) -> Summary:
     name = table.topic or table.path.name
     summary = Summary(name, "table", "no time column; each row is a sample", len(table))
-    if table.time_column is not None and unit is not None:
-        summary.note = f"time from the column {table.names[table.time_column]}"
+    if unit is not None:
+        summary.note = f"time from the column {table.time_name}"
         times = table.times(unit)
         summary.set_times(times.values[~times.blank])
     for index in range(len(table.names)):
-        if index == table.time_column:
+        if index in table.time.indices and not table.time.is_guess:
             continue
         try:
             values = table.column(index).values

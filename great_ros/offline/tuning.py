@@ -55,7 +55,7 @@ def load(path: Path, signals: SignalSettings, options: ReadOptions) -> Recording
             np.array([each.outputs for each in samples]),
         )
         breaks = {index: each.missed for index, each in enumerate(samples) if each.missed != 0}
-        return Recording(inputs, outputs, breaks, stream.period, source.timed)
+        return Recording(inputs, outputs, breaks, stream.period, stream.timed)
 
 
 def score(

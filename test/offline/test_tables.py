@@ -146,7 +146,7 @@ def test_options_settle_what_is_ambiguous(tmp_path):
         ),
         (
             text(" ", header=["Run time", "ESC (µs)", "Thrust"]),
-            "since names hold spaces; put those",
+            "since names hold spaces; quote them",
         ),
         (text(" ", [[*row, "on"] for row in ROWS] + [[*ROWS[0], "not on"]], []), "holds spaces"),
         (with_times(["5"] * 40), "--time none"),

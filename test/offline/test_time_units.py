@@ -70,7 +70,7 @@ def test_a_headerless_column_of_epoch_times(tmp_path, per_second):
 
 @pytest.mark.parametrize(("name", "step"), [("", 5), ("micros", -5), ("Ts", 5), ("position", 5)])
 def test_other_columns_are_not_the_time(tmp_path, name, step):
-    assert period(tmp_path, name, 1500, step) == (10**9, False)
+    assert period(tmp_path, name, 1500, step) == (10**9, step > 0), "a rising one is suggested"
 
 
 def test_the_flag_reaches_the_table(great, tmp_path):

@@ -26,13 +26,11 @@ MOST_PADDING = 32
 class Bag:
     """Streams its messages, and decodes only those that are asked for."""
 
-    timed = True
-
     def __init__(self, path: Path, options: ReadOptions) -> None:
         self.path, self.options = path, options
         self._decoders: dict[TopicType, Decoder] = {}
         self._undecodable: set[TopicType] = set()
-        # What placed each topic in time, once a stream has ended.
+        # What gave each topic its times, once a stream has ended.
         self.clocks: dict[str, str] = {}
         # When the last message that a stream has taken was received.
         self._received = 0
@@ -50,8 +48,8 @@ class Bag:
         for failure in failures:
             options.warn(str(failure))
         self.counts: Counter[TopicType] = Counter()
-        for each in self._files:
-            self.counts.update(each.counts)
+        for bag_file in self._files:
+            self.counts.update(bag_file.counts)
 
     def close(self) -> None:
         self._stack.close()
@@ -85,7 +83,7 @@ class Bag:
         names = sampler.input_names, sampler.output_names
         aligner = sampler.aligner
         # The samples may be on another clock, so go back from the newest message by their age.
-        age = max(each.newest or first.time for each in aligner.outputs) - first.time
+        age = max(output.newest or first.time for output in aligner.outputs) - first.time
         start = max(self._received - age - began, 0)
         samples = chain([first], samples)
         return Stream(

@@ -34,8 +34,11 @@ class Columns(Protocol):
     def first_values(self, index: int) -> list[float]:
         """The start of a column; nothing if it is not all numbers."""
 
-    def texts(self, index: int, count: int | None = None) -> list[str]:
-        """The first cells of a column as they are written, or all. A missing one is empty."""
+    def first_texts(self, index: int) -> list[str]:
+        """The start of a column as it is written. A missing cell is empty."""
+
+    def texts(self, index: int) -> list[str]:
+        """The same for the whole column."""
 
 
 def labels(header: list[str]) -> list[str]:
@@ -65,5 +68,8 @@ class ArrayColumns:
     def first_values(self, index: int) -> list[float]:
         return self._arrays[index][:FIRST_ROWS].tolist()
 
-    def texts(self, index: int, count: int | None = None) -> list[str]:
-        return [str(value) for value in self._arrays[index][:count]]
+    def first_texts(self, index: int) -> list[str]:
+        return list(map(str, self.first_values(index)))
+
+    def texts(self, index: int) -> list[str]:
+        return list(map(str, self._arrays[index]))

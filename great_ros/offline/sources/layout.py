@@ -1,135 +1,101 @@
-"""The layout of a text table: its delimiter, its header, and which of its rows are data."""
+"""The layout of a text table: its delimiter, its header, and where its data begins and ends."""
 
+import csv
 import re
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from itertools import chain, islice
 from statistics import mode
 
 from great_ros.offline.sources.cells import is_missing, is_moment, is_number
-from great_ros.offline.sources.rows import WHITESPACE, Row, lines_of, split_rows, stripped
 
+WHITESPACE = " "
 DELIMITERS = ("\t", ";", ",", "|", WHITESPACE)
 # Whitespace can split any spoiled cell into a number, so its score counts only this much.
 WHITESPACE_WEIGHT = 0.9
-# The layout is judged on so many rows from the top, and the data begins within the second number.
-ROWS_SAMPLED, LONGEST_PREAMBLE = 600, 200
+# The layout is judged on so many lines from the top, and the data begins within the second number.
+LINES_SAMPLED, LONGEST_PREAMBLE = 600, 200
 # After so many rows of data in a row, no header can follow.
 SURE_RUN = 4
-BATCH_ROWS = 4096
-_STATED_DELIMITER = re.compile(r'"?sep=(.)"?(?=\n|$)')
+_STATED_DELIMITER = re.compile(r'"?sep=([\t -!#-~])"?(?=\n|$)')
+# Spreadsheets' error values, such as #N/A and #DIV/0!, are cells.
+_COMMENT = re.compile(r'[ \t]*"?#(?!N/A|[A-Z/0]+[!?]).*')
 _SPOILED_NUMBER = re.compile(r"[-+(]?\d[\d.,]*[-)%]")
 _UNIT = re.compile(
     r"[\[(].*[\])]|[mkµu]?(s|m|V|A|N|W|g|Hz|Pa|Nm)|sec|rad|deg|rpm|°\w?|%|-|\S{1,3}/\S{1,4}|"
 )
-# What may part names that hold spaces: a tab, a wider space, or a space before no bracketed unit.
+# What may part names that hold spaces: a tab, a wider space, a mark, or a space before no bracket.
 _NAME_GAPS = (r"\s*\t\s*", r"\s\s+", r"\s*[,;]\s*", r"\s+(?![\s(\[])")
+# Where a row starts in the text, and its cells.
+Row = tuple[int, list[str]]
 
 
 class Layout:
-    """Raises ValueError with the cause where the text is no table of numbers."""
+    """The data is text[start:end], less the lines that `passed_over` matches with their newline.
+
+    Raises ValueError with the cause if the text is no table of numbers.
+    """
 
     def __init__(self, text: str, warn: Callable[[str], None]) -> None:
-        self._warn, self._is_ended = warn, text.endswith("\n")
-        lines = lines_of(text)
-        top = list(islice(lines, 2 * ROWS_SAMPLED))
-        if stated := _STATED_DELIMITER.match(text):
-            top[0] = "\n"
-        self._delimiter = stated[1] if stated else _delimiter(top)
-        rows = split_rows(chain(top, lines), self._delimiter)
-        sample = [(line, stripped(cells)) for line, cells in islice(rows, ROWS_SAMPLED)]
-        self._numeric = _numeric_columns(sample)
-        start = self._data_start(sample)
-        if start is None or not self._numeric:
+        stated = _STATED_DELIMITER.match(text)
+        lines = re.compile(".+").finditer(text, stated.end() if stated else 0)
+        top = list(islice((line for line in lines if line[0].strip()), LINES_SAMPLED))
+        self.delimiter = stated[1] if stated else _delimiter([line[0] for line in top])
+        rows = [(line.start(), _split(line[0], self.delimiter)) for line in top]
+        rows = [(start, cells) for start, cells in rows if any(cells)]
+        later = (enumerate(cells) for _, cells in rows[len(rows) // 2 :])
+        self._numeric = sorted({index for index, cell in chain(*later) if _is_value(cell)})
+        first = self._first_data_row(rows)
+        if first is None or not self._numeric:
             raise ValueError("found no rows of numbers in two or more columns")
 
-        self._rows, self._first_row = chain(sample[start:], rows), sample[start][1]
-        header_line, self._header = self._find_header(sample[:start])
-        data = [cells for _, cells in sample[start:] if not self._is_passed_over(cells)]
-        self._usual_width = mode(map(len, data))
-        # Why the columns have no names, if the table has a header.
-        self.header_problem = ""
-        names = self._names(top[header_line - 1] if header_line <= len(top) else "", data)
-        # A nameless column has an empty name.
-        self.names = names + [""] * (self._usual_width - len(names))
-
-    def batches(self) -> Iterator[list[Row]]:
-        """The rows of data, each with a cell for every name. They can be read once."""
-        batch = list(islice(self._rows, BATCH_ROWS))
-        while len(following := list(islice(self._rows, BATCH_ROWS))) == BATCH_ROWS:
-            yield self._filled(batch)
-            batch = following
-        last = [row for row in batch + following if not self._is_passed_over(row[1])]
-        while len(last) > 1 and self._is_footer(stripped(last[-1][1])):
-            line, cells = last.pop()
-            self._warn(f"ignoring line {line} below the data: {' '.join(cells)[:60].strip()}")
-        if last and len(last[-1][1]) < self._usual_width:
-            line, cells = last.pop()
-            if self._is_ended:
-                last.append((line, cells + [""] * (self._usual_width - len(cells))))
-            else:
-                self._warn(f"ignoring line {line}, which is cut off")
-        yield self._filled(last)
-
-    def _filled(self, rows: list[Row]) -> list[Row]:
-        filled, width = [], len(self.names)
-        for line, cells in rows:
-            if self._is_passed_over(cells):
-                continue
-            if len(cells) != width:
-                # Between spaces, nothing shows which cell is the missing one.
-                by_spaces = self._delimiter == WHITESPACE
-                if by_spaces or any(stripped(cells[width:])):
-                    raise ValueError(
-                        f"line {line} has {len(cells)} cells where the others have "
-                        f"{self._usual_width}; "
-                        + ("a cell is missing, or " if len(cells) < width else "")
-                        + f"a name or a cell holds {'spaces' if by_spaces else 'the delimiter'} "
-                        "and needs quotes"
-                    )
-                cells = (cells + [""] * width)[:width]
-            filled.append((line, cells))
-        return filled
-
-    def _is_passed_over(self, cells: list[str]) -> bool:
-        """Whether a row is a comment, or repeats the header."""
-        first = cells[0].strip()
-        return _is_comment(first) or (
-            [first] == self._header[:1] and stripped(cells) == self._header
+        header_start, header = self._find_header(rows[:first])
+        header_line = _line_at(text, header_start) if header else ""
+        blank = rf'(?:""|[ \t{re.escape(self.delimiter)}])*'
+        self.passed_over = re.compile(
+            rf"\n(?:{_COMMENT.pattern}|{blank}|\ufeff?{re.escape(header_line)})(?=\n)"
         )
+        data = [cells for start, cells in rows[first:] if self._is_kept(_line_at(text, start))]
+        width = mode(map(len, data or [rows[first][1]]))
+        # Why the columns have no names, though the table has a header.
+        names, self.header_problem = self._names(header, header_line, width, data)
+        if self.header_problem:
+            warn(self.header_problem)
+        # A nameless column has an empty name.
+        self.names = names + [""] * (width - len(names))
+        self.start = rows[first][0]
+        self.end = self._data_end(text, rows[first][1], width, warn)
+
+    def _is_kept(self, line: str) -> bool:
+        return not self.passed_over.match(f"\n{line}\n")
 
     def _is_data(self, cells: list[str]) -> bool:
         numeric = (cells[index] for index in self._numeric if index < len(cells))
         present = [cell for cell in numeric if not is_missing(cell)]
         return len(cells) > 1 and bool(present) and all(map(_is_value, present))
 
-    def _is_footer(self, cells: list[str]) -> bool:
-        if self._is_data(cells) or _is_value(cells[0]):
-            return False
-        return _is_value(self._first_row[0]) or not any(map(_is_value, cells))
-
-    def _data_start(self, rows: list[Row]) -> int | None:
+    def _first_data_row(self, rows: list[Row]) -> int | None:
         """The first row with numbers below the header; one with a bad cell is still data."""
-        run, start, is_below_header = 0, None, False
+        run, first, is_below_header = 0, None, False
         for index, (_, cells) in enumerate(rows[:LONGEST_PREAMBLE]):
-            if _is_comment(cells[0]):
+            if _COMMENT.match(cells[0]):
                 continue
             is_full = len(cells) > max(self._numeric, default=1)
             if any(_is_value(cell) or _SPOILED_NUMBER.fullmatch(cell) for cell in cells):
-                if start is None and (is_below_header or is_full or self._is_data(cells)):
-                    start = index
+                if first is None and (is_below_header or is_full or self._is_data(cells)):
+                    first = index
             elif sum(not is_missing(cell) for cell in cells) > 1 and index < len(rows) - 1:
                 # A row of words may be the header, so the numbers above it were a title's.
-                start, is_below_header = None, is_full
-            run = run + 1 if start is not None and self._is_data(cells) else 0
+                first, is_below_header = None, is_full
+            run = run + 1 if first is not None and self._is_data(cells) else 0
             if run == SURE_RUN:
                 break
-        return start
+        return first
 
     def _find_header(self, preamble: list[Row]) -> Row:
         """The first of the full rows just above the data: those after it hold units."""
-        header_line, header = 1, list[str]()
-        for line, cells in reversed(preamble):
-            if _is_comment(cells[0]) or cells[0].startswith("%"):
+        header_start, header = 0, list[str]()
+        for start, cells in reversed(preamble):
+            if cells[0].startswith(("#", "%")):
                 first = cells[0].lstrip("#% ")
                 cells = [first] * bool(first) + cells[1:]
             filled = sum(map(bool, cells))
@@ -137,53 +103,66 @@ class Layout:
             if header and not (is_as_full and all(map(_UNIT.fullmatch, header))):
                 break
             if filled >= 2 and len(cells) >= max(self._numeric) - 1:
-                header_line, header = line, cells
-        return header_line, header
+                header_start, header = start, cells
+        return header_start, header
 
-    def _names(self, header_text: str, data: list[list[str]]) -> list[str]:
-        """The header, if its names can be matched with the columns."""
-        count, width = len(self._header), self._usual_width
-        problem = f"the header has {count} names for {width} columns"
-        if self._delimiter == WHITESPACE and count > width:
+    def _names(
+        self, header: list[str], line: str, width: int, data: list[list[str]]
+    ) -> tuple[list[str], str]:
+        """The columns' names, or else why the header does not give them."""
+        problem = f"the header has {len(header)} names for {width} columns"
+        if self.delimiter == WHITESPACE and len(header) > width:
             for gap in _NAME_GAPS:
-                if len(names := re.split(gap, header_text.strip("#% \t\n"))) == width:
-                    return names
-            problem += ", since names hold spaces; put those in quotes, or"
-        elif count and any(any(cells[count:width]) for cells in data):
-            problem += "; mend it, or"
-        else:
-            return self._header
-        self.header_problem = f"{problem} name columns by number"
-        self._warn(self.header_problem)
-        return []
+                if len(names := re.split(gap, line.strip("#% \t"))) == width:
+                    return names, ""
+            return [], f"{problem}, since names hold spaces; quote them, or name columns by number"
+        if header and any(any(cells[len(header) : width]) for cells in data):
+            return [], f"{problem}; name columns by number"
+        return header, ""
+
+    def _data_end(
+        self, text: str, first_row: list[str], width: int, warn: Callable[[str], None]
+    ) -> int:
+        """Before totals and notes below the data, and before a last line that is cut off."""
+        end = len(text)
+        while (start := text.rfind("\n", 0, end) + 1) > self.start:
+            if self._is_kept(line := text[start:end]):
+                cells, number = _split(line, self.delimiter), text.count("\n", 0, start) + 1
+                is_note = not (self._is_data(cells) or _is_value(cells[0]))
+                if is_note and (_is_value(first_row[0]) or not any(map(_is_value, cells))):
+                    warn(f"ignoring line {number} below the data: {' '.join(cells)[:60].strip()}")
+                elif len(cells) < width and (end == len(text) or self.delimiter == WHITESPACE):
+                    warn(f"ignoring line {number}, which is cut off")
+                    return start
+                else:
+                    break
+            end = start - 1
+        return end
+
+
+def _line_at(text: str, start: int) -> str:
+    return text[start : text.find("\n", start) % (len(text) + 1)]
+
+
+def _split(line: str, delimiter: str) -> list[str]:
+    if delimiter == WHITESPACE:
+        line = line.replace("\t", " ").strip()
+    try:
+        cells = next(csv.reader([line], delimiter=delimiter, skipinitialspace=True))
+    except csv.Error as error:
+        raise ValueError(f"{error}; is a quote left open?") from error
+    return [cell.strip() for cell in cells] or [""]
 
 
 def _delimiter(lines: list[str]) -> str:
-    """The right one leaves the most text inside well-formed numbers."""
-    # The later lines are the likelier to be data.
-    sample = [line for line in lines if line.strip()][:ROWS_SAMPLED][-LONGEST_PREAMBLE:]
+    """The right one leaves the most text inside well-formed numbers, below any preamble."""
 
     def score(delimiter: str) -> float:
-        try:
-            rows = [stripped(cells) for _, cells in split_rows(sample, delimiter) if len(cells) > 1]
-        except ValueError:
-            return 0
-        characters = sum(len(cell) for cell in chain(*rows) if is_number(cell))
+        rows = (_split(line, delimiter) for line in lines[-LONGEST_PREAMBLE:])
+        characters = sum(len(cell) for row in rows if row[1:] for cell in row if is_number(cell))
         return characters * (WHITESPACE_WEIGHT if delimiter == WHITESPACE else 1)
 
     return max(DELIMITERS, key=score)
-
-
-def _numeric_columns(rows: list[Row]) -> list[int]:
-    later = rows[len(rows) // 2 :]
-    return sorted(
-        {index for _, cells in later for index, cell in enumerate(cells) if _is_value(cell)}
-    )
-
-
-def _is_comment(first_cell: str) -> bool:
-    # Spreadsheets' error values, such as #N/A and #DIV/0!, are cells.
-    return first_cell.startswith("#") and not re.fullmatch(r"#N/A|#[A-Z/0]+[!?]", first_cell)
 
 
 def _is_value(cell: str) -> bool:

@@ -9,11 +9,11 @@ from typing import Any
 import numpy as np
 
 from great_ros.errors import FileError
-from great_ros.offline.sources.clock import is_time_name
 from great_ros.offline.sources.columns import ArrayColumns
 from great_ros.offline.sources.stream import ReadOptions
 from great_ros.offline.sources.table import Table
 from great_ros.offline.sources.table_set import TableSet, Topic
+from great_ros.offline.sources.time_columns import is_time_name
 
 _OBJECTS = "MATLAB objects such as table and timeseries cannot be read; save their arrays"
 

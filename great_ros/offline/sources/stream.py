@@ -34,6 +34,8 @@ class Stream:
     start: int
     # How often the slowest output has a new value, as far as that is known by now.
     output_interval: Callable[[], float]
+    # False for a table without times: each row is then a sample, whatever the period.
+    timed: bool = True
 
     @property
     def period(self) -> int:

@@ -1,6 +1,7 @@
-"""Columns with at most one time column as a source."""
+"""Columns of equal length, and their time if they have one, as a source."""
 
 import re
+import shlex
 from collections.abc import Sequence
 from pathlib import Path
 from typing import NamedTuple
@@ -8,11 +9,18 @@ from typing import NamedTuple
 import numpy as np
 
 from great_ros.errors import FileError, SignalError, suggest
-from great_ros.offline.sources import clock
 from great_ros.offline.sources.cells import is_number
-from great_ros.offline.sources.columns import FIRST_ROWS, Column, Columns, labels
+from great_ros.offline.sources.columns import Column, Columns, labels
 from great_ros.offline.sources.dates import parse_moments
 from great_ros.offline.sources.stream import ReadOptions
+from great_ros.offline.sources.time_columns import (
+    TimeColumns,
+    evenly_rising,
+    find_time_columns,
+    part_units,
+    parts_with,
+)
+from great_ros.offline.sources.time_units import Unit, find_unit, plain, to_nanoseconds
 
 
 class TableColumn(NamedTuple):
@@ -28,12 +36,16 @@ class Table:
         self._columns = columns
         self._read: dict[int, Column | FileError] = {}
         self.names = labels(columns.header)
-        self.time_column: int | None = None
-        if not options.time_column:
-            self.time_column = clock.find_time_column(columns)
-        elif options.time_column != "none":
-            self.time_column = self._index_of(options.time_column)
-        self.timed = self.time_column is not None
+        self.time = self._time_columns(options.time_column)
+
+    @property
+    def timed(self) -> bool:
+        return bool(self.time.indices)
+
+    @property
+    def time_name(self) -> str:
+        """As --time takes it."""
+        return ",".join(self.names[index] for index in self.time.indices)
 
     def __len__(self) -> int:
         return len(self._columns)
@@ -51,9 +63,18 @@ class Table:
     def find(self, signal: str) -> TableColumn:
         return TableColumn(self, self._index_of(signal))
 
+    def _time_columns(self, given: str) -> TimeColumns:
+        if given in ("", "none"):
+            return TimeColumns() if given else find_time_columns(self._columns)
+        if "," in given and given not in self.names:
+            return TimeColumns(tuple(self._index_of(name.strip()) for name in given.split(",")))
+        index = self._index_of(given)
+        parts = parts_with(self._columns, index)
+        return TimeColumns(parts if index in parts else (index,))
+
     def _index_of(self, signal: str) -> int:
         """The index of a column, from its name or its number."""
-        for fold in (str, clock.plain, lambda name: clock.plain(name).casefold()):
+        for fold in (str, plain, lambda name: plain(name).casefold()):
             found = [
                 index
                 for index, name in enumerate(self._columns.header)
@@ -73,7 +94,7 @@ class Table:
 
     def load(self, indices: Sequence[int]) -> None:
         """Convert these columns and the time in one pass over the file."""
-        wanted = {*indices, *([] if self.time_column is None else [self.time_column])}
+        wanted = {*indices, *self.time.indices}
         if missing := sorted(wanted - set(self._read)):
             self._read |= self._columns.read(missing)
 
@@ -83,40 +104,61 @@ class Table:
             raise column
         return column
 
-    def time_unit(self) -> clock.Unit:
-        assert self.time_column is not None
-        self.load([])
-        if self.options.time_unit or isinstance(self._read[self.time_column], FileError):
-            return clock.Unit(self.options.time_unit or "s")
-        name = self._columns.header[self.time_column]
-        return clock.find_unit(name, self.column(self.time_column))
+    def possible_time(self) -> str:
+        """The name of a column that rises as a time would, or ""."""
+        return next((self.names[index] for index in evenly_rising(self._columns)), "")
 
-    def times(self, unit: clock.Unit) -> Column:
-        """Nanoseconds from the time column."""
-        assert self.time_column is not None
-        if not any(map(is_number, self._columns.texts(self.time_column, FIRST_ROWS))):
-            return self._dates(self.time_column)
-        if unit.doubtful:
+    def time_unit(self) -> Unit:
+        """That of a single column of numbers. Other times carry their own."""
+        index, *others = self.time.indices
+        if self.options.time_unit or others or self._is_text(index):
+            return Unit(self.options.time_unit or "s")
+        return find_unit(self._columns.header[index], self.column(index))
+
+    def times(self, unit: Unit) -> Column:
+        """Nanoseconds: the sum of the time columns."""
+        if self.time.is_guess:
             self.options.warn(
-                f"{self}: column {self.names[self.time_column]} does not say its unit; reading it "
+                f"{self}: taking column {self.time_name} for the time in {unit.name}, as it rises "
+                f"evenly. Give --time {shlex.quote(self.time_name)} to confirm, or --time none"
+            )
+        elif unit.is_guess:
+            self.options.warn(
+                f"{self}: column {self.time_name} does not say its unit; reading it "
                 f"as {unit.name}. If that is wrong, give --time-unit (s, ms, us or ns)"
             )
-        return clock.to_nanoseconds(self.column(self.time_column), unit.name)
+        written = [index for index in self.time.indices if self._is_text(index)]
+        units = part_units(self._columns.header, list(self.time.indices))
+        if len(units) == 1:
+            units = dict.fromkeys(units, unit.name)
+        parts = [to_nanoseconds(self.column(i), units[i]) for i in units if i not in written]
+        parts += [self._moments(written)] if written else []
+        values, blanks = zip(*parts, strict=True)
+        return Column(np.sum(values, axis=0), np.any(blanks, axis=0))
 
-    def _dates(self, index: int) -> Column:
-        texts = self._columns.texts(index)
-        blank = np.array([not text for text in texts], bool)
-        times = np.zeros(len(texts), np.int64)
+    def _is_text(self, index: int) -> bool:
+        return not any(map(is_number, self._columns.first_texts(index)))
+
+    def _moments(self, indices: list[int]) -> Column:
+        """From columns of dates and times of day."""
+        rows = zip(*map(self._columns.texts, indices), strict=True)
+        texts = [" ".join(cells) if all(cells) else "" for cells in rows]
+        blank, times = np.array([not text for text in texts]), np.zeros(len(texts), np.int64)
+        where = f"{self.path}, column {self.time_name}"
+
+        def warn(text: str) -> None:
+            self.options.warn(f"{where}: {text}")
+
         try:
-            times[~blank] = parse_moments([text for text in texts if text])
+            if filled := [text for text in texts if text]:
+                times[~blank] = parse_moments(filled, self.options.time_unit, warn)
         except (ValueError, OverflowError) as error:
-            cause = error if isinstance(error, ValueError) else "a date is centuries from 1970"
-            raise FileError(f"{self.path}, column {self.names[index]}: {cause}") from None
+            raise FileError(f"{where}: {error}") from None
         return Column(times, blank)
 
 
-def time_units(tables: Sequence[Table]) -> dict[Table, clock.Unit]:
+def time_units(tables: Sequence[Table]) -> dict[Table, Unit]:
     """Tables of one recording share a guess, which the longest makes best."""
     units = {table: table.time_unit() for table in tables if table.timed}
-    doubtful = [table for table, unit in units.items() if unit.doubtful]
-    return units | {table: units[max(doubtful, key=len)] for table in doubtful}
+    guessed = [table for table, unit in units.items() if unit.is_guess]
+    return units | {table: units[max(guessed, key=len)] for table in guessed}

@@ -24,11 +24,6 @@ class TableSet:
         self._used: set[Table] = set()
 
     @property
-    def timed(self) -> bool:
-        """Whether the tables in use have time columns; before any is, whether some table has."""
-        return any(table.timed for table in self._used or self.tables())
-
-    @property
     def is_px4_log(self) -> bool:
         """Whether the tables in use come from a ULog, or from ulog2csv's export of one."""
         return all(

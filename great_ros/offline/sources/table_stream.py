@@ -1,6 +1,7 @@
 """Columns of one or more tables as a stream of aligned samples."""
 
 import heapq
+import shlex
 from collections.abc import Iterator
 from dataclasses import replace
 from itertools import chain
@@ -10,11 +11,12 @@ import numpy as np
 
 from great_ros.errors import SignalError
 from great_ros.offline.progress import progress
-from great_ros.offline.sources.clock import Unit
+from great_ros.offline.sources.coarse_time import is_coarse, spread_evenly
 from great_ros.offline.sources.columns import Column
 from great_ros.offline.sources.stream import Stream
 from great_ros.offline.sources.table import Table, TableColumn, time_units
 from great_ros.offline.sources.table_set import TableSet
+from great_ros.offline.sources.time_units import Unit
 from great_ros.signals.aligner import Aligner
 from great_ros.signals.sample import Sample
 from great_ros.signals.settings import SECOND, SignalSettings
@@ -27,37 +29,38 @@ Message = tuple[int, list[tuple[int, float]]]
 
 def stream_tables(source: Table | TableSet, settings: SignalSettings) -> Stream:
     settings.require_signals()
-    places = [source.find(signal) for signal in settings.inputs + settings.outputs]
-    if len(set(places)) < len(places):
+    signals = [source.find(signal) for signal in settings.inputs + settings.outputs]
+    if len(set(signals)) < len(signals):
         raise SignalError("a column is named twice in inputs and outputs")
-    n_inputs, names = len(settings.inputs), [table.signal(index) for table, index in places]
-    tables = list(dict.fromkeys(place.table for place in places))
+    n_inputs, names = len(settings.inputs), [table.signal(index) for table, index in signals]
+    tables = list(dict.fromkeys(signal.table for signal in signals))
+    # Each table's columns, by the aligner's channel.
     columns: dict[Table, dict[int, Column]] = {table: {} for table in tables}
     for table in tables:
-        table.load([place.column for place in places if place.table is table])
-    for channel, place in enumerate(places):
-        columns[place.table][channel] = _signal(place, is_output=channel >= n_inputs)
+        table.load([signal.column for signal in signals if signal.table is table])
+    for channel, signal in enumerate(signals):
+        columns[signal.table][channel] = _values(signal, is_output=channel >= n_inputs)
 
-    untimed = [each for each in tables if not each.timed or (each, each.time_column) in places]
+    untimed = [table for table in tables if not _has_time(table, signals, settings, len(tables))]
     if not untimed:
-        times = {table: _times(table, unit) for table, unit in time_units(tables).items()}
-        for table, by_channel in columns.items():
-            inputs = [column for channel, column in by_channel.items() if channel < n_inputs]
-            times[table] = _with_first_step(times[table], inputs)
+        units = time_units(tables)
+        times = {table: _times(table, units[table], columns[table], n_inputs) for table in tables}
     elif untimed == tables and len(set(map(len, tables))) == 1:
+        if not (settings.sample_period or source.options.time_column == "none"):
+            source.options.warn(_no_time_known(tables[0], names))
         settings = replace(settings, sample_period=settings.sample_period or 1.0)
         times = dict.fromkeys(tables, _row_times(len(tables[0]), settings.sample_period))
     else:
-        signal = next(n for n, place in zip(names, places, strict=True) if place.table in untimed)
+        name = next(table.signal(index) for table, index in signals if table in untimed)
         raise SignalError(
-            f"{signal} cannot be aligned with the other signals, as {untimed[0]} has no time "
+            f"{name} cannot be aligned with the other signals, as {untimed[0]} has no time "
             "column for it; name one with --time"
         )
-    aligner = Aligner(replace(settings, time_source="receive"), n_inputs, len(places) - n_inputs)
+    aligner = Aligner(replace(settings, time_source="receive"), n_inputs, len(signals) - n_inputs)
 
     def samples() -> Iterator[Sample]:
-        each_table = (_messages(times[table], columns[table]) for table in tables)
-        messages = heapq.merge(*each_table, key=itemgetter(0))
+        by_table = (_messages(times[table], columns[table]) for table in tables)
+        messages = heapq.merge(*by_table, key=itemgetter(0))
         for time, values in progress(messages, "reading", sum(map(len, tables))):
             aligner.push(time, values)
             yield from aligner.samples(time)
@@ -73,20 +76,42 @@ def stream_tables(source: Table | TableSet, settings: SignalSettings) -> Stream:
             else "the times of its tables do not advance or do not overlap"
         )
         raise SignalError(f"no sample can be made from {source.path}; {advice}")
+    began = min(int(column.values[column.blank.argmin()]) for column in times.values())
     return Stream(
-        names[:n_inputs],
-        names[n_inputs:],
-        lambda: aligner.period,
-        chain([first], rest),
-        aligner.event_counts,
-        max(first.time - min(int(each.values[each.blank.argmin()]) for each in times.values()), 0),
-        aligner.output_interval,
+        input_names=names[:n_inputs],
+        output_names=names[n_inputs:],
+        measured_period=lambda: aligner.period,
+        samples=chain([first], rest),
+        counts=aligner.event_counts,
+        start=max(first.time - began, 0),
+        output_interval=aligner.output_interval,
+        timed=not untimed,
     )
 
 
-def _signal(place: TableColumn, is_output: bool) -> Column:
-    table, name = place.table, place.table.names[place.column]
-    column = table.column(place.column)
+def _has_time(
+    table: Table, signals: list[TableColumn], settings: SignalSettings, n_tables: int
+) -> bool:
+    """A column that is a signal is no time. A guess gives way to a period for the rows."""
+    if table.time.is_guess and settings.sample_period and n_tables == 1:
+        return False
+    return table.timed and not any((table, index) in signals for index in table.time.indices)
+
+
+def _no_time_known(table: Table, signal_names: list[str]) -> str:
+    column = table.possible_time()
+    cure = "name its time column with --time"
+    if column and table.signal(table.names.index(column)) not in signal_names:
+        cure = f"if column {column} is the time, --time {shlex.quote(column)} and its --time-unit"
+    return (
+        f"{table}: no time is known, so each row is a sample and times are in samples. For "
+        f"seconds, give --sample-period, or {cure}"
+    )
+
+
+def _values(signal: TableColumn, is_output: bool) -> Column:
+    table, name = signal.table, signal.table.names[signal.column]
+    column = table.column(signal.column)
     blanks = int(column.blank.sum())
     if blanks == len(table):
         raise SignalError(f"column {name} of {table} is empty")
@@ -97,11 +122,21 @@ def _signal(place: TableColumn, is_output: bool) -> Column:
     return column._replace(blank=np.zeros_like(column.blank)) if is_output else column
 
 
-def _times(table: Table, unit: Unit) -> Column:
+def _times(table: Table, unit: Unit, columns: dict[int, Column], n_inputs: int) -> Column:
     times = table.times(unit)
     if untimed := int(times.blank.sum()):
         table.options.warn(f"{table}: ignoring {untimed} rows without a time")
-    return times
+    known = times.values[~times.blank]
+    # Rows with one time and different columns, as PlotJuggler writes them, are truly of one time.
+    is_dense = all(column.blank.mean() < SPARSE for column in columns.values())
+    if is_dense and is_coarse(known):
+        table.options.warn(
+            f"{table}: the time in column {table.time_name} is coarser than the rows, so those "
+            "with one time are spread evenly"
+        )
+        times.values[~times.blank] = spread_evenly(known)
+    inputs = [column for channel, column in columns.items() if channel < n_inputs]
+    return _with_first_step(times, inputs)
 
 
 def _with_first_step(times: Column, inputs: list[Column]) -> Column:

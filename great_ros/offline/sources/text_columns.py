@@ -1,102 +1,63 @@
 """The columns of a CSV, TSV or whitespace table, converted when they are asked for."""
 
-import csv
 from collections.abc import Iterator, Sequence
-from io import StringIO
-from itertools import chain, islice
+from functools import cached_property
 from pathlib import Path
-from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from great_ros.errors import FileError
 from great_ros.offline.progress import progress
 from great_ros.offline.sources import cells
+from great_ros.offline.sources.chunks import Chunk, cut_chunks
 from great_ros.offline.sources.columns import FIRST_ROWS, Column, labels
 from great_ros.offline.sources.formats import refuse_json
 from great_ros.offline.sources.layout import Layout
-from great_ros.offline.sources.rows import Row, stripped
 from great_ros.offline.sources.stream import ReadOptions
 from great_ros.offline.text import read_text
 
-# ASCII's separators of cells and of rows. No cell holds them, so none needs quotes.
-CELL_END, ROW_END = "\x1f", "\x1e"
-
-
-class Chunk(NamedTuple):
-    """Rows of equal length in one text, which takes far less memory than their cells would."""
-
-    lines: np.ndarray
-    text: str
-
-    @classmethod
-    def of(cls, rows: list[Row]) -> "Chunk":
-        text = ROW_END.join([CELL_END.join(row) for _, row in rows])
-        return cls(np.array([line for line, _ in rows]), text)
-
-    def cells(self) -> list[str]:
-        return self.text.replace(ROW_END, CELL_END).split(CELL_END)
-
-    def numbers(self, indices: Sequence[int], decimal: str) -> dict[int, np.ndarray]:
-        """Those of these columns that pandas reads as numbers. Blanks and NaN both give NaN."""
-        import pandas as pd  # It is slow to import, and bags do without.
-
-        frame = pd.read_csv(
-            StringIO(self.text),
-            sep=CELL_END,
-            lineterminator=ROW_END,
-            quoting=csv.QUOTE_NONE,
-            header=None,
-            usecols=indices,
-            decimal=decimal,
-            na_values=["", "nan", "NaN"],
-            keep_default_na=False,
-            skip_blank_lines=False,
-            low_memory=False,
-        )
-        return {i: frame[i].to_numpy(float) for i in indices if frame[i].dtype.kind in "iuf"}
-
 
 class TextColumns:
-    """pandas converts plain numbers. All other spellings, and the errors, go cell by cell."""
+    """pandas converts plain numbers. Other spellings, and the errors, go cell by cell."""
 
     def __init__(self, path: Path, options: ReadOptions) -> None:
         self._path = path
         text = read_text(path, options.warn, options.encoding)
         refuse_json(path, text)
-        text = text.replace(CELL_END, " ").replace(ROW_END, " ")
         try:
-            layout = Layout(text, lambda remark: options.warn(f"{path}: {remark}"))
-            batches = progress(layout.batches(), f"scanning {path.name}")
-            self._chunks = [Chunk.of(rows) for rows in batches if rows]
+            self._layout = Layout(text, lambda remark: options.warn(f"{path}: {remark}"))
+            self._chunks = list(cut_chunks(text, self._layout))
+            del text
+            self._length = sum(map(Chunk.count_rows, progress(self._chunks, "scanning")))
         except ValueError as error:
             raise FileError(f"{path}: {error}") from None
-        self.header, self.header_problem = layout.names, layout.header_problem
+        self.header, self.header_problem = self._layout.names, self._layout.header_problem
         self._decimal = options.decimal or cells.decimal_mark(self._cells_with)
 
     def __len__(self) -> int:
-        return sum(len(chunk.lines) for chunk in self._chunks)
+        return self._length
 
     def read(self, indices: Sequence[int]) -> dict[int, Column | FileError]:
         found = {i: Column(np.empty(len(self)), np.zeros(len(self), bool)) for i in indices}
         errors: dict[int, FileError] = {}
         rows = slice(0, 0)
         for chunk in progress(self._chunks, f"converting {self._path.name}"):
-            rows = slice(rows.stop, rows.stop + len(chunk.lines))
-            numbers = chunk.numbers(list(found), self._decimal) if self._decimal and found else {}
-            all_cells: list[str] = []
-            for index, column in list(found.items()):
-                if index in numbers and not np.isnan(numbers[index]).any():
-                    column.values[rows] = numbers[index]
-                    continue
-                all_cells = all_cells or chunk.cells()
-                texts = all_cells[index :: len(self.header)]
-                if index in numbers:
-                    column.values[rows] = numbers[index]
-                    column.blank[rows] = [not text for text in texts]
-                    continue
+            if not (wanted := sorted(found)):
+                break
+            frame = chunk.read(usecols=wanted, decimal=self._decimal or ".", na_values=["", "nan"])
+            rows = slice(rows.stop, rows.stop + len(frame))
+            plain = frame.select_dtypes("number") if self._decimal else frame[[]]
+            # Only the text tells a blank from NaN.
+            unclear = [i for i in wanted if str(i) not in plain or plain[str(i)].hasnans]
+            texts = dict(zip(unclear, _texts(chunk, unclear).T, strict=True))
+            for index in wanted:
+                values, blank = found[index]
                 try:
-                    column.values[rows], column.blank[rows] = self._parse(texts, chunk, index)
+                    if str(index) in plain:
+                        values[rows], blank[rows] = plain[str(index)], texts.get(index) == ""
+                    else:
+                        values[rows], blank[rows] = self._parse(texts[index], chunk, index)
                 except FileError as error:
                     errors[index] = error
                     del found[index]
@@ -104,31 +65,41 @@ class TextColumns:
 
     def first_values(self, index: int) -> list[float]:
         try:
-            return [
-                cells.parse_number(text, self._decimal) for text in self.texts(index, FIRST_ROWS)
-            ]
+            return [cells.parse_number(text, self._decimal) for text in self.first_texts(index)]
         except ValueError:
             return []
 
-    def texts(self, index: int, count: int | None = None) -> list[str]:
-        rows = chain.from_iterable(chunk.text.split(ROW_END) for chunk in self._chunks)
-        texts = stripped([row.split(CELL_END, index + 1)[index] for row in islice(rows, count)])
-        return ["" if cells.is_missing(text) else text for text in texts]
+    def first_texts(self, index: int) -> list[str]:
+        return _cleaned(self._first_rows[:, index])
 
-    def _parse(self, texts: list[str], chunk: Chunk, index: int) -> Column:
-        values, blank = np.full(len(texts), np.nan), np.zeros(len(texts), bool)
-        for row, text in enumerate(stripped(texts)):
-            try:
-                if cells.is_missing(text):
-                    blank[row] = True
-                else:
-                    values[row] = cells.parse_number(text, self._decimal)
-            except ValueError as error:
-                place = f"line {chunk.lines[row]}, column {labels(self.header)[index]}"
-                raise FileError(f"{self._path}, {place}: {error}") from None
-        return Column(values, blank)
+    def texts(self, index: int) -> list[str]:
+        return [text for chunk in self._chunks for text in _cleaned(_texts(chunk, [index])[:, 0])]
+
+    @cached_property
+    def _first_rows(self) -> NDArray:
+        return self._chunks[0].read(dtype=str, nrows=FIRST_ROWS + 1).to_numpy()
+
+    def _parse(self, texts: NDArray, chunk: Chunk, index: int) -> Column:
+        cleaned, values = _cleaned(texts), list[float]()
+        try:
+            for text in cleaned:
+                values.append(cells.parse_number(text, self._decimal) if text else np.nan)
+        except ValueError as error:
+            where = f"line {chunk.line_of(len(values))}, column {labels(self.header)[index]}"
+            raise FileError(f"{self._path}, {where}: {error}") from None
+        return Column(np.array(values), np.array([not text for text in cleaned]))
 
     def _cells_with(self, mark: str) -> Iterator[str]:
         for chunk in self._chunks:
-            if mark in chunk.text:
-                yield from {cell.strip(): None for cell in chunk.cells() if mark in cell}
+            if mark in chunk.text and (mark != self._layout.delimiter or '"' in chunk.text):
+                yield from (
+                    cell.strip() for cell in chunk.read(dtype=str).values.flat if mark in cell
+                )
+
+
+def _texts(chunk: Chunk, indices: list[int]) -> NDArray:
+    return chunk.read(usecols=indices, dtype=str).to_numpy() if indices else np.empty((0, 0))
+
+
+def _cleaned(texts: NDArray) -> list[str]:
+    return ["" if cells.is_missing(text) else text for text in map(str.strip, texts)]
