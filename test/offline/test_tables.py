@@ -169,9 +169,9 @@ def test_numbers_read_back(value, form, european):
 
 @settings(max_examples=400)
 @given(
-    st.lists(st.sampled_from([*'12,,;\t "#.:e-\n\n\n', "t", "nan", "1,2\n"]), max_size=30).map(
-        "".join
-    )
+    st.lists(
+        st.sampled_from([*'12,,;\t "#.:e-\f\xa0\n\n\n', "t", "nan", "1,2\n"]), max_size=30
+    ).map("".join)
 )
 def test_any_text_is_read_or_refused(tmp_path_factory, content):
     try:

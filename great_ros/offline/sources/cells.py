@@ -13,9 +13,7 @@ _NUMBER = re.compile(r"[-+]?(\d[\d.,]*\d|\d+\.?|[.,]\d+)([eEdD][-+]?\d+)?", re.A
 _SPACED = re.compile(r"[-+]?\d{1,3}([ \xa0\u202f'’]\d{3})+([.,]\d+)?")
 _GROUPED = {mark: re.compile(rf"[-+]?[1-9]\d{{0,2}}(\{mark}\d{{3}})+") for mark in ".,"}
 _OTHER = {".": ",", ",": "."}
-_MOMENT = re.compile(
-    r"(.*[ T_])?\d{1,2}:\d\d(:\d\d)?.*|\d{4}-\d\d-\d\d|\d{1,2}[./]\d{1,2}[./]\d{4}"
-)
+_MOMENT = re.compile(r"(.*[ T_])?\d+:\d\d(:\d\d)?.*|\d{4}-\d\d-\d\d|\d{1,2}[./]\d{1,2}[./]\d{4}")
 
 
 def is_missing(cell: str) -> bool:

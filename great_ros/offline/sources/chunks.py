@@ -1,12 +1,14 @@
 """The body of a text table in pieces, which pandas reads."""
 
-import re
 from collections.abc import Iterator
 from dataclasses import dataclass
-from io import StringIO
+from io import BytesIO
 from typing import TYPE_CHECKING, Any
 
-from great_ros.offline.sources.layout import WHITESPACE, Layout
+import numpy as np
+from numpy.typing import NDArray
+
+from great_ros.offline.sources.layout import WHITESPACE, Layout, split_lines
 
 if TYPE_CHECKING:
     from pandas import DataFrame
@@ -27,39 +29,43 @@ class Chunk:
         import pandas as pd  # It is slow to import, and bags do without.
 
         delimiter = self.layout.delimiter
-        # The second copy stands in for the first row, whose extra cells pandas would let pass.
-        head = 2 * (delimiter.join(map(str, range(len(self.layout.names)))) + "\n")
+        head = delimiter.join(map(str, range(len(self.layout.names)))) + "\n"
         return pd.read_csv(
-            StringIO(head + self.text),
+            BytesIO((head + self.text).encode()),
             sep=r"\s+" if delimiter == WHITESPACE else delimiter,
             skipinitialspace=True,
             keep_default_na=False,
             low_memory=False,
+            index_col=False,
             **options,
-        )[1:]
+        )
 
-    def line_of(self, row: int) -> int:
-        lines = enumerate(self.text.split("\n"), self.first_line)
-        return [number for number, line in lines if line][row]
-
-    def count_rows(self) -> int:
-        """Raise ValueError if a line's cells cannot be matched with the columns."""
-        width, by_spaces = len(self.layout.names), self.layout.delimiter == WHITESPACE
-        gap = "spaces" if by_spaces else "the delimiter"
-        problem = f"cells for {width} columns; a name or a cell that holds {gap} needs quotes"
-        try:
-            last_cells = self.read(dtype={str(width - 1): str} if by_spaces else None).iloc[:, -1]
-        except ValueError as error:
-            if not (long := re.search(r"line (\d+), saw (\d+)", str(error))):
-                raise ValueError(f"a quote is left open from line {self.first_line} on") from None
-            # pandas counts from 1, and the head's two lines too.
-            line = self.first_line + int(long[1]) - 3
-            raise ValueError(f"line {line} has {long[2]} {problem}") from None
+    def row_lines(self) -> NDArray[np.int64]:
+        """Each row's line. Raise ValueError if its cells cannot be matched with the columns."""
+        counts, width = np.array(self._cell_counts()), len(self.layout.names)
+        by_spaces = self.layout.delimiter == WHITESPACE
         # Between spaces, nothing shows which cell is the missing one.
-        if by_spaces and (is_short := last_cells == "").any():
-            line = self.line_of(is_short.argmax())
-            raise ValueError(f"line {line} has too few {problem}")
-        return len(last_cells)
+        misfits = (counts > width) | (by_spaces & (counts > 0) & (counts < width))
+        if counts[-1]:
+            line = self.first_line + np.flatnonzero(np.append(1, counts[:-1]))[-1]
+            raise ValueError(f"a quote is left open from line {line} on")
+        if misfits.any():
+            index, gap = misfits.argmax(), "spaces" if by_spaces else "the delimiter"
+            raise ValueError(
+                f"line {self.first_line + index} has {counts[index]} cells for {width} columns; "
+                f"a name or a cell that holds {gap} needs quotes"
+            )
+        return self.first_line + np.flatnonzero(counts)
+
+    def _cell_counts(self) -> list[int]:
+        """For each line, the cells of the row that ends on it, if any."""
+        lines, delimiter = self.text.split("\n"), self.layout.delimiter
+        if '"' in self.text or not self.text.isascii():
+            by_line = {index: len(cells) for index, cells in split_lines(lines, delimiter)}
+            return [by_line.get(index, 0) for index in range(len(lines))]
+        if delimiter == WHITESPACE:
+            return [len(line.split()) for line in lines]
+        return [line.count(delimiter) + 1 if line else 0 for line in lines]
 
 
 def cut_chunks(text: str, layout: Layout) -> Iterator[Chunk]:

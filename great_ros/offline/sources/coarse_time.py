@@ -1,8 +1,9 @@
 """Times from a clock that ticks more slowly than the rows come, such as hh:mm:ss at 50 Hz."""
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy.interpolate import make_interp_spline
+
+from great_ros.offline.sources.dates import Times
 
 # A clock is coarse if at least this share of the rows has the time of the row before.
 REPEATED = 0.15
@@ -10,8 +11,6 @@ REPEATED = 0.15
 GAP_TICKS = 1.5
 # A row's time is known only to within a row, so the pace is measured over at least so many.
 FEWEST_ROWS = 32
-
-Times = NDArray[np.int64]
 
 
 def is_coarse(times: Times) -> bool:

@@ -2,7 +2,7 @@
 
 import csv
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Iterator
 from itertools import chain, islice
 from statistics import mode
 
@@ -125,7 +125,9 @@ class Layout:
     ) -> int:
         """Before totals and notes below the data, and before a last line that is cut off."""
         end = len(text)
-        while (start := text.rfind("\n", 0, end) + 1) > self.start:
+        for _ in range(LINES_SAMPLED):
+            if (start := text.rfind("\n", 0, end) + 1) <= self.start:
+                break
             if self._is_kept(line := text[start:end]):
                 cells, number = _split(line, self.delimiter), text.count("\n", 0, start) + 1
                 is_note = not (self._is_data(cells) or _is_value(cells[0]))
@@ -144,13 +146,19 @@ def _line_at(text: str, start: int) -> str:
     return text[start : text.find("\n", start) % (len(text) + 1)]
 
 
-def _split(line: str, delimiter: str) -> list[str]:
+def split_lines(lines: Iterable[str], delimiter: str) -> Iterator[tuple[int, list[str]]]:
+    """Rows of cells, each with the index of its last line."""
     if delimiter == WHITESPACE:
-        line = line.replace("\t", " ").strip()
+        lines = (line.replace("\t", " ").strip(" ") for line in lines)
+    reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=True)
     try:
-        cells = next(csv.reader([line], delimiter=delimiter, skipinitialspace=True))
+        yield from ((reader.line_num - 1, cells) for cells in reader)
     except csv.Error as error:
         raise ValueError(f"{error}; is a quote left open?") from error
+
+
+def _split(line: str, delimiter: str) -> list[str]:
+    _, cells = next(split_lines([line], delimiter))
     return [cell.strip() for cell in cells] or [""]
 
 

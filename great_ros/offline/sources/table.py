@@ -152,7 +152,7 @@ class Table:
         try:
             if filled := [text for text in texts if text]:
                 times[~blank] = parse_moments(filled, self.options.time_unit, warn)
-        except (ValueError, OverflowError) as error:
+        except (ValueError, ArithmeticError) as error:
             raise FileError(f"{where}: {error}") from None
         return Column(times, blank)
 

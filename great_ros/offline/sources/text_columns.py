@@ -17,6 +17,9 @@ from great_ros.offline.sources.layout import Layout
 from great_ros.offline.sources.stream import ReadOptions
 from great_ros.offline.text import read_text
 
+# Python takes these for whitespace, and pandas does not.
+CONTROL_SPACES = "\v\f\x1c\x1d\x1e\x1f"
+
 
 class TextColumns:
     """pandas converts plain numbers. Other spellings, and the errors, go cell by cell."""
@@ -25,18 +28,19 @@ class TextColumns:
         self._path = path
         text = read_text(path, options.warn, options.encoding)
         refuse_json(path, text)
+        for control in CONTROL_SPACES:
+            text = text.replace(control, " ")
         try:
             self._layout = Layout(text, lambda remark: options.warn(f"{path}: {remark}"))
             self._chunks = list(cut_chunks(text, self._layout))
-            del text
-            self._length = sum(map(Chunk.count_rows, progress(self._chunks, "scanning")))
+            self._lines = np.concatenate([chunk.row_lines() for chunk in self._chunks])
         except ValueError as error:
             raise FileError(f"{path}: {error}") from None
         self.header, self.header_problem = self._layout.names, self._layout.header_problem
         self._decimal = options.decimal or cells.decimal_mark(self._cells_with)
 
     def __len__(self) -> int:
-        return self._length
+        return len(self._lines)
 
     def read(self, indices: Sequence[int]) -> dict[int, Column | FileError]:
         found = {i: Column(np.empty(len(self)), np.zeros(len(self), bool)) for i in indices}
@@ -57,7 +61,7 @@ class TextColumns:
                     if str(index) in plain:
                         values[rows], blank[rows] = plain[str(index)], texts.get(index) == ""
                     else:
-                        values[rows], blank[rows] = self._parse(texts[index], chunk, index)
+                        values[rows], blank[rows] = self._parse(texts[index], rows, index)
                 except FileError as error:
                     errors[index] = error
                     del found[index]
@@ -77,24 +81,23 @@ class TextColumns:
 
     @cached_property
     def _first_rows(self) -> NDArray:
-        return self._chunks[0].read(dtype=str, nrows=FIRST_ROWS + 1).to_numpy()
+        return self._chunks[0].read(dtype=str, nrows=FIRST_ROWS).to_numpy()
 
-    def _parse(self, texts: NDArray, chunk: Chunk, index: int) -> Column:
+    def _parse(self, texts: NDArray, rows: slice, index: int) -> Column:
         cleaned, values = _cleaned(texts), list[float]()
         try:
             for text in cleaned:
                 values.append(cells.parse_number(text, self._decimal) if text else np.nan)
         except ValueError as error:
-            where = f"line {chunk.line_of(len(values))}, column {labels(self.header)[index]}"
+            where = f"line {self._lines[rows][len(values)]}, column {labels(self.header)[index]}"
             raise FileError(f"{self._path}, {where}: {error}") from None
         return Column(np.array(values), np.array([not text for text in cleaned]))
 
     def _cells_with(self, mark: str) -> Iterator[str]:
         for chunk in self._chunks:
             if mark in chunk.text and (mark != self._layout.delimiter or '"' in chunk.text):
-                yield from (
-                    cell.strip() for cell in chunk.read(dtype=str).values.flat if mark in cell
-                )
+                texts = chunk.read(dtype=str).to_numpy().flat
+                yield from (text.strip() for text in texts if mark in text)
 
 
 def _texts(chunk: Chunk, indices: list[int]) -> NDArray:

@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 from great_ros.offline.sources.cells import is_moment
 from great_ros.offline.sources.columns import Columns
 from great_ros.offline.sources.time_units import (
+    LATEST,
     NANOSECONDS,
     SPELLINGS,
     is_epoch,
@@ -156,7 +157,9 @@ def _is_epoch_time(columns: Columns, index: int) -> bool:
 
 
 def _first_values(columns: Columns, index: int) -> NDArray:
-    return np.array(columns.first_values(index), float)
+    """Nothing, unless all are numbers that a time could have."""
+    values = np.array(columns.first_values(index), float)
+    return values if (np.abs(values) < LATEST).all() else values[:0]
 
 
 def _are_whole(values: NDArray) -> bool:
@@ -165,8 +168,7 @@ def _are_whole(values: NDArray) -> bool:
 
 def _rises(values: NDArray, share: float = 1) -> bool:
     """Whether the values never fall, and rise in at least this share of their steps."""
-    with np.errstate(invalid="ignore"):
-        steps = np.diff(values)
+    steps = np.diff(values)
     return bool((steps >= 0).all() and (steps > 0).any() and (steps > 0).mean() >= share)
 
 
