@@ -27,7 +27,6 @@
   <exec_depend>python3-pandas</exec_depend>
   <exec_depend>python3-jinja2</exec_depend>
   <exec_depend>python3-joblib</exec_depend>
-  <exec_depend>python3-ruamel.yaml</exec_depend>
   <exec_depend>python3-tqdm</exec_depend>
 
   <test_depend>geometry_msgs</test_depend>

@@ -37,13 +37,13 @@ setup(
         "pandas>=1.3.5",
         "plotly>=5.4",
         "rosbags>=0.11.9",
-        "ruamel.yaml>=0.17.16",
+        "PyYAML>=5.4",
         "backports.zstd; python_version < '3.14'",
         "tqdm>=4.57",
     ],
     extras_require={
         # Pin these with a file from constraints/, or pip mixes two ROS releases.
-        "ros": ["ros-rclpy[fastrtps]", "PyYAML", *(f"ros-{name}" for name in MESSAGES)],
+        "ros": ["ros-rclpy[fastrtps]", *(f"ros-{name}" for name in MESSAGES)],
         "compare": ["nfoursid"],
         "ulog": ["pyulog>=1"],
         "test": [

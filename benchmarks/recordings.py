@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from ruamel.yaml import YAML
+import yaml
 
 from benchmarks import hindsight
 from benchmarks.common import HORIZON, parallel, print_table
@@ -30,7 +30,7 @@ def arguments(description: str | None) -> dict[str, tuple[Array, Array]]:
         help="which files and signals to take; see the default one",
     )
     options, found = parser.parse_args(), {}
-    for name, entry in YAML(typ="safe").load(options.list).items():
+    for name, entry in yaml.safe_load(options.list.read_bytes()).items():
         if (path := options.folder / entry["file"]).exists():
             found[name] = read(path, entry)
         else:

@@ -11,9 +11,9 @@ from rclpy.node import Node
 
 from great_ros.configuration import Configuration
 from great_ros.configuration.excitation import ExcitationSettings
+from great_ros.configuration.headings import misheaded_files
 from great_ros.configuration.nodes import AirplaneSettings
 from great_ros.declaration import Declaration, Declared
-from great_ros.nodes.headings import misheaded_files
 
 ALL_NAMES = {
     *Configuration.declarations(),

@@ -4,24 +4,27 @@ import json
 import math
 import re
 import unicodedata
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Mapping
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
-from ruamel.yaml import YAML, MappingNode, YAMLError
+import yaml
 
 from great_ros.configuration import Configuration
 from great_ros.configuration.excitation import ExcitationSettings
+from great_ros.configuration.headings import SECTION, Parameter, applies, sections
 from great_ros.configuration.nodes import AirplaneSettings
 from great_ros.errors import FileError, UsageError, suggest
 from great_ros.offline.text import read_text
 
-SECTION = "ros__parameters"
 _OF_ROS = ("use_sim_time", "qos_overrides", "start_type_description_service")
 _OF_OTHER_NODES = {*AirplaneSettings.declarations(), *ExcitationSettings.declarations()} - set(
     Configuration.declarations()
 )
 _TRUTHS = dict.fromkeys(("y", "yes", "on"), True) | dict.fromkeys(("n", "no", "off"), False)
+_WORDS: dict[str, Any] = {"true": True, "false": False, "null": None, "~": None, "": None}
+_WORDS |= {".inf": math.inf, "+.inf": math.inf, "-.inf": -math.inf, ".nan": math.nan}
 # Web pages and word processors put these in. YAML takes them for letters.
 _ODD_SPACE = "[\xa0\u2000-\u200b\u202f\u205f\u3000]"
 _QUOTE_OR_COMMENT = re.compile(r""""[^"]*"|'[^']*'|(^|[ \t])#.*""")
@@ -36,44 +39,26 @@ def read_parameters(path: Path, warn: Callable[[str], None], encoding: str = "")
         if re.search(rf"^[- ]*{_ODD_SPACE}|^ *[\w./*]*(:{_ODD_SPACE}|{_ODD_SPACE} *:)", line):
             raise FileError(f"{path}, line {number}: {_odd_space(line)}")
     try:
-        document = YAML(typ="safe", pure=True).load(text)
-        sections = dict(_sections(document, ""))
-    except (YAMLError, ValueError, RecursionError) as error:
+        found = sections(text)
+    except (yaml.YAMLError, RecursionError) as error:
         mark = getattr(error, "problem_mark", None)
-        place = f", line {mark.line + 1}" if mark else ""
+        where = f", line {mark.line + 1}" if mark else ""
         cause = _odd_space("".join(lines[mark.line : mark.line + 1])) if mark else ""
         raise FileError(
-            f"{path}{place}: not valid YAML: {cause or getattr(error, 'problem', error)}"
+            f"{path}{where}: not valid YAML: {cause or getattr(error, 'problem', error)}"
         ) from error
-    if not sections:
-        raise FileError(f"{path} has no parameters; they belong under '/**:' and then '{SECTION}:'")
-    shared = [name for name in sections if name.endswith("*")]
-    own = [name for name in sections if name.endswith("/identifier")]
-    own = own or [
-        name
-        for name, values in sections.items()
-        if name not in shared and "outputs" in values and "amplitudes" not in values
-    ]
-    if len(own) > 1 or not (shared or own or len(sections) == 1):
-        raise FileError(
-            f"{path}: cannot tell which node is the identifier: {', '.join(own or sections)}"
-        )
 
     checked = {}
-    for name in [name for name in sections if name in shared + own] or sections:
-        for key, value in sections[name].items():
-            if str(key).split(".")[0] in _OF_ROS or key in _OF_OTHER_NODES:
+    for heading in _headings_of_identifier(path, found, warn):
+        for key, (number, value) in found[heading].items():
+            if key.split(".")[0] in _OF_ROS or key in _OF_OTHER_NODES:
                 continue
             try:
-                checked[key] = _checked(key, value)
+                checked[key] = _checked(key, _typed(value))
             except UsageError as error:
-                pair = _node_pairs(YAML(typ="safe", pure=True).compose(text), "").get((name, key))
-                if pair is None:
-                    raise UsageError(f"{path}: {error}") from None
-                line = pair[0].start_mark.line
-                cause = _odd_space(lines[line]) or _quotes(key, pair[1])
+                cause = _odd_space("".join(lines[number - 1 : number])) or _quotes(key, value)
                 raise UsageError(
-                    f"{path}, line {line + 1}: {error}" + f"; {cause}" * bool(cause)
+                    f"{path}, line {number}: {error}" + f"; {cause}" * bool(cause)
                 ) from None
     return checked
 
@@ -92,36 +77,56 @@ def format_parameters(values: Mapping[str, Any], comments: list[str]) -> str:
     return "\n".join(lines) + "\n"
 
 
-def _sections(mapping: Any, name: str) -> Iterator[tuple[str, dict[Any, Any]]]:
-    if not isinstance(mapping, dict):
-        return
-    for key, value in mapping.items():
-        if key == SECTION and name and isinstance(value, dict):
-            yield name, value
-        elif isinstance(value, dict):
-            yield from _sections(value, f"{name}/{str(key).strip('/')}")
-        elif SECTION in mapping and key != SECTION:
-            raise ValueError(f"'{key}' stands beside {SECTION}; indent it further")
+def _headings_of_identifier(
+    path: Path, found: dict[str, dict[str, Parameter]], warn: Callable[[str], None]
+) -> list[str]:
+    """The command does not know the node's name, so it takes that from the file."""
+    if not found:
+        raise FileError(f"{path} has no parameters; they belong under '/**:' and then '{SECTION}:'")
+    shared = [heading for heading in found if heading.endswith("*")]
+    own = [heading for heading in found if applies("/**/identifier", heading.replace("*", "any"))]
+    own = own or [
+        heading
+        for heading, names in found.items()
+        if heading not in shared and "outputs" in names and "amplitudes" not in names
+    ]
+    if len(own) > 1 or not (shared or own or len(found) == 1):
+        raise FileError(
+            f"{path}: cannot tell which node is the identifier: {', '.join(own or found)}"
+        )
+    for heading in shared if own and "*" not in own[0] else ():
+        if not applies(heading, own[0]):
+            warn(f"{path}: using '{heading}' too, though ROS would not give that to '{own[0]}'")
+    return [heading for heading in found if heading in shared + own] or list(found)
 
 
-def _checked(key: Any, value: Any) -> Any:
+def _typed(node: yaml.Node | None) -> Any:
+    """A value as ROS types it: 1e-3 is a number, and 1:30 is text."""
+    if isinstance(node, yaml.SequenceNode):
+        return [
+            _typed_text(item) if isinstance(item, yaml.ScalarNode) else [] for item in node.value
+        ]
+    return _typed_text(node) if isinstance(node, yaml.ScalarNode) else {}
+
+
+def _typed_text(node: yaml.ScalarNode) -> Any:
+    text = node.value
+    if node.style:
+        return text
+    if re.fullmatch(r"[-+]?[.\d][-+.\w]*", text, re.ASCII):
+        for number in (int, lambda text: int(text, 0), float):
+            with suppress(ValueError):
+                return number(text)
+    return _WORDS.get(text.lower(), text)
+
+
+def _checked(key: str, value: Any) -> Any:
     declarations = Configuration.declarations()
     if key not in declarations:
-        raise UsageError(f"unknown parameter '{key}'; {suggest(str(key), declarations)}")
+        raise UsageError(f"unknown parameter '{key}'; {suggest(key, declarations)}")
     if value is None:
         raise UsageError(f"{key} has no value")
     return declarations[key].check(key, _as_ros_reads(value, declarations[key].default))
-
-
-def _node_pairs(mapping: Any, name: str) -> dict[tuple[str, str], Any]:
-    """By section and parameter, the parser's nodes for its key and value, which know their line."""
-    found: dict[tuple[str, str], Any] = {}
-    for key, value in mapping.value if isinstance(mapping, MappingNode) else ():
-        if key.value == SECTION and isinstance(value, MappingNode):
-            found |= {(name, str(pair[0].value)): pair for pair in value.value}
-        else:
-            found |= _node_pairs(value, f"{name}/{str(key.value).strip('/')}")
-    return found
 
 
 def _odd_space(line: str) -> str:
@@ -131,13 +136,13 @@ def _odd_space(line: str) -> str:
     return f"the line has a {kind} (U+{ord(found[0]):04X}); replace it with a plain space"
 
 
-def _quotes(key: Any, node: Any) -> str:
+def _quotes(key: str, node: yaml.Node) -> str:
     """Advice, if the value would do without its quotes."""
     if getattr(node, "style", None) not in ("'", '"'):
         return ""
     try:
-        _checked(key, YAML(typ="safe", pure=True).load(node.value))
-    except (YAMLError, ValueError):
+        _checked(key, _typed(yaml.compose(node.value, yaml.SafeLoader)))
+    except (yaml.YAMLError, ValueError):
         return ""
     return f"the quotes make it text, so write {key}: {node.value}"
 
