@@ -2,13 +2,14 @@
 
 import struct
 from contextlib import closing
+from unittest.mock import patch
 
 import numpy as np
 import pytest
 from rosbags.typesys import Stores, get_typestore
-from support.bags import SIGNALS, STORE, flight_messages
+from support.bags import SIGNALS, STORE, flight_messages, write_bag
 
-from great_ros.offline.sources import ReadOptions, open_source
+from great_ros.offline.sources import ReadOptions, open_source, salvage
 from great_ros.plants.airplane import fly
 from great_ros.signals.settings import SignalSettings
 
@@ -82,6 +83,12 @@ def read(path, content):
 )
 def test_a_whole_file_is_read_without_a_warning(tmp_path, form):
     assert read(tmp_path / "run.mcap", mcap(**form)) == []
+
+
+def test_a_recorders_file_is_read_by_its_index(tmp_path):
+    bag = write_bag(tmp_path / "bag", flight_messages(SAMPLES))
+    with patch.object(salvage, "mcap_records", pytest.fail):
+        assert read(tmp_path / "run.mcap", next(bag.glob("*.mcap")).read_bytes()) == []
 
 
 def test_a_file_of_ros1_messages(tmp_path):

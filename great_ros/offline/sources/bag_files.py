@@ -76,13 +76,11 @@ def storage_files(path: Path, warn: Callable[[str], None]) -> list[Path]:
     )
 
 
-def _is_indexed(mcap: Any) -> bool:
+def _is_indexed(mcap: Path, connections: list[Any]) -> bool:
     """rosbags passes over chunks without message indexes, and channels that the summary omits."""
-    chunks = mcap.storage.chunks
-    listed = {connection.id for connection in mcap.connections if connection.msgcount}
-    return bool(chunks) and all(
-        chunk.message_index_offsets and listed >= set(chunk.channel_count) for chunk in chunks
-    )
+    listed = {connection.id for connection in connections if connection.msgcount}
+    chunks = salvage.mcap_indexed_channels(mcap)
+    return bool(chunks) and all(channels and channels <= listed for channels in chunks)
 
 
 class BagFile:
@@ -140,8 +138,9 @@ class BagFile:
             yield kind, time, data
 
     def _indexed(self, topics: set[str]) -> Iterator[Record]:
-        kinds = {each.id: self._kind(each) for each in self._reader.connections}
-        wanted = [each for each in self._reader.connections if each.topic in topics]
+        connections = self._reader.connections
+        kinds = {connection.id: self._kind(connection) for connection in connections}
+        wanted = [connection for connection in connections if connection.topic in topics]
         read = 0
         try:
             for connection, time, data in self._reader.messages(wanted) if wanted else ():
@@ -169,9 +168,9 @@ class BagFile:
         link.symlink_to(self._data.resolve())
         try:
             self._reader = self._stack.enter_context(reader(link))
+            if self._format == ".mcap" and not _is_indexed(self._data, self._reader.connections):
+                return False
         except Exception:  # As above; the scan then says what is wrong.
-            return False
-        if self._format == ".mcap" and not _is_indexed(self._reader):
             return False
         for connection in self._reader.connections:
             self.counts[self._kind(connection)] += connection.msgcount

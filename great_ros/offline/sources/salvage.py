@@ -3,6 +3,7 @@
 import bz2
 import heapq
 import math
+import os
 import shutil
 import sqlite3
 import struct
@@ -11,7 +12,9 @@ from collections import Counter
 from collections.abc import Callable, Iterator
 from contextlib import closing
 from dataclasses import dataclass
+from enum import IntEnum
 from io import BytesIO
+from itertools import takewhile
 from pathlib import Path
 from typing import Any, BinaryIO
 
@@ -30,6 +33,8 @@ _DECOMPRESSORS: dict[bytes, Callable[[], Any]] = {
     b"bz2": bz2.BZ2Decompressor,
 }
 _ROS_SCHEMAS = (b"ros2msg", b"ros2idl", b"omgidl", b"ros1msg")
+# A message starts with its channel, a counter, and when it was logged and published.
+_MCAP_MESSAGE = struct.Struct("<HIQQ")
 _DAMAGE = (
     struct.error,
     zstd.ZstdError,
@@ -40,6 +45,12 @@ _DAMAGE = (
     KeyError,
     EOFError,
 )
+
+
+class Mcap(IntEnum):
+    """The opcodes of an MCAP file's records."""
+
+    FOOTER, SCHEMA, CHANNEL, MESSAGE, CHUNK, CHUNK_INDEX = 2, 3, 4, 5, 6, 8
 
 
 @dataclass(frozen=True)
@@ -121,42 +132,65 @@ def _mcap_topic(topic: str, serialization: str, name: str, definition: str) -> T
     return TopicType(topic, name, definition, ros1, foreign_encoding(serialization))
 
 
+def _mcap_walk(file: BinaryIO) -> Iterator[tuple[int, bytes]]:
+    """Each record's opcode and content. Of a chunk that is cut off, as much as there is."""
+    while head := file.read(9):
+        opcode, size = struct.unpack("<BQ", head)
+        data = _take(file, size)
+        if len(data) == size or opcode == Mcap.CHUNK:
+            yield opcode, data
+        if len(data) < size or opcode == 0:
+            raise EOFError
+
+
 def mcap_records(path: Path) -> Iterator[Record]:
+    """The mcap library's stream reader would lose all of a chunk that is cut off."""
     schemas: dict[int, tuple[str, str]] = {}
     channels: dict[int, TopicType] = {}
 
-    def walk(file: BinaryIO, in_chunk: bool = False) -> Iterator[Record]:
-        while head := file.read(9):
-            operation, size = struct.unpack("<BQ", head)
-            data = _take(file, size)
-            body = BytesIO(data)
-            if operation == 0x06:
-                body.seek(28)
-                compression = _sized(body)
-                yield from walk(_inflate(compression, body.read()[8:]), in_chunk=True)
-            if len(data) < size or operation == 0:
-                raise EOFError
-            if operation == 0x02:
-                return
-            if operation == 0x03:
-                (key,) = struct.unpack("<H", body.read(2))
-                name, encoding, definition = (_sized(body) for _ in range(3))
-                known = encoding in _ROS_SCHEMAS
-                schemas[key] = name.decode(), definition.decode(errors="replace") if known else ""
-            elif operation == 0x04:
-                key, schema = struct.unpack("<HH", body.read(4))
-                topic, serialization = (_sized(body).decode() for _ in range(2))
-                channels[key] = _mcap_topic(topic, serialization, *schemas.get(schema, ("", "")))
-            elif operation == 0x05:
-                key, _, time = struct.unpack_from("<HIQ", data)
-                yield channels[key], time, data[22:]
-        if not in_chunk:
-            # The footer is missing.
-            raise EOFError
+    def messages(opcode: int, data: bytes) -> Iterator[Record]:
+        body = BytesIO(data)
+        if opcode == Mcap.MESSAGE:
+            key, _, time, _ = _MCAP_MESSAGE.unpack_from(data)
+            yield channels[key], time, data[_MCAP_MESSAGE.size :]
+        elif opcode == Mcap.CHUNK:
+            # Two times, a size and a checksum come first, and a size before the records.
+            body.seek(28)
+            for inner in _mcap_walk(_inflate(_sized(body), body.read()[8:])):
+                yield from messages(*inner)
+        elif opcode == Mcap.SCHEMA:
+            (key,) = struct.unpack("<H", body.read(2))
+            name, encoding, definition = (_sized(body) for _ in range(3))
+            known = encoding in _ROS_SCHEMAS
+            schemas[key] = name.decode(), definition.decode(errors="replace") if known else ""
+        elif opcode == Mcap.CHANNEL:
+            key, schema = struct.unpack("<HH", body.read(4))
+            topic, serialization = (_sized(body).decode() for _ in range(2))
+            channels[key] = _mcap_topic(topic, serialization, *schemas.get(schema, ("", "")))
 
     with path.open("rb") as file:
         file.seek(8)
-        yield from walk(file)
+        for opcode, data in _mcap_walk(file):
+            if opcode == Mcap.FOOTER:
+                return
+            yield from messages(opcode, data)
+    raise EOFError
+
+
+def mcap_indexed_channels(path: Path) -> list[set[int]]:
+    """For each chunk in a whole file's summary, the channels whose messages have an index."""
+    with path.open("rb") as file:
+        # The footer ends in two offsets, a checksum and the magic bytes.
+        file.seek(-28, os.SEEK_END)
+        if not (summary_start := int.from_bytes(file.read(8), "little")):
+            return []
+        file.seek(summary_start)
+        summary = takewhile(lambda record: record[0] != Mcap.FOOTER, _mcap_walk(file))
+        # Two times, an offset and a length come before the map from channels to offsets.
+        maps = [
+            _sized(BytesIO(data[32:])) for opcode, data in summary if opcode == Mcap.CHUNK_INDEX
+        ]
+    return [{channel for channel, _ in struct.iter_unpack("<HQ", pairs)} for pairs in maps]
 
 
 def ros1_records(path: Path) -> Iterator[Record]:
