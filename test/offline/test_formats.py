@@ -1,8 +1,11 @@
 import json
+import shlex
 import struct
+import subprocess
 import sys
 import zipfile
 from io import BytesIO
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -12,7 +15,7 @@ from scipy.io import savemat
 
 from great_ros import GreatError
 from great_ros.offline.sources import ReadOptions, open_source, stream_of
-from great_ros.offline.sources.formats import refuse_json
+from great_ros.offline.sources.json_advice import refuse_json
 from great_ros.signals.settings import SignalSettings
 
 STEPS = np.arange(80)
@@ -193,4 +196,23 @@ def test_a_table_that_starts_like_another_format_is_a_table(tmp_path, top):
 )
 def test_any_json_is_named(value, indent):
     with pytest.raises(GreatError, match="is JSON"):
-        refuse_json("log", json.dumps([value], indent=indent))
+        refuse_json(Path("log"), json.dumps([value], indent=indent))
+
+
+RECORDS = [{"u": u, "state": {"y": y}} for u, y in ROWS]
+SHAPES = {
+    "records": (json.dumps(RECORDS), "u", "state.y"),
+    "records beside notes": (json.dumps({"rate": 50, "log": {"rows": RECORDS}}), "u", "state.y"),
+    "rows": (json.dumps({"it's": ROWS, "names": ["u", "y"]}), "1", "2"),
+    "columns": (json.dumps({"u": [*U], "out": {"y": [*Y]}, "gains": [1], "n": 3}), "u", "out.y"),
+    "lines": ("\n\n".join(map(json.dumps, RECORDS)), "u", "state.y"),
+}
+
+
+@pytest.mark.parametrize("shape", SHAPES)
+def test_the_advice_for_json_works(great, shape):
+    content, *signals = SHAPES[shape]
+    Path("my log.json").write_text(content)
+    command = great("inspect", "my log.json", status=1).err.partition("python3 ")[2]
+    subprocess.run([sys.executable, *shlex.split(command)], check=True)
+    assert read(Path("my log.json.csv"), *signals)[0] == ROWS

@@ -1,6 +1,5 @@
 """Tell a file's format from its content, and say how to convert those that are not read."""
 
-import json
 import zipfile
 from contextlib import suppress
 from pathlib import Path
@@ -8,7 +7,6 @@ from typing import Literal
 
 from great_ros.errors import FileError
 
-JSON_SAMPLED = 2**16
 _SPREADSHEET = "save the sheet as CSV"
 _TO_CSV = "convert it to CSV, as with"
 _PANDAS = _TO_CSV + " pandas.{}.to_csv('log.csv', index=False)"
@@ -45,37 +43,14 @@ def table_format(path: Path) -> Literal["ulog", "matlab", "text"]:
         raise FileError(f"cannot read {path}: {error.strerror}") from error
     for offset, magic, kind, advice in _FOREIGN:
         if start.startswith(magic, offset):
-            raise _refusal(path, kind, advice)
+            raise refusal(path, kind, advice)
     if start.startswith(b"PK\x03\x04"):
-        raise _refusal(path, *_zip_format(path))
+        raise refusal(path, *_zip_format(path))
     if start.startswith(b"ULog\x01\x12\x35"):
         return "ulog"
     # Version 4 has no magic bytes, and text files are called .mat as well.
     version_4 = path.suffix.lower() == ".mat" and b"\0\0" in start[:4]
     return "matlab" if version_4 or start[124:128] in (b"\0\1IM", b"\1\0MI") else "text"
-
-
-def refuse_json(path: Path, text: str) -> None:
-    """JSON with a number to a line would pass for a table. A title in brackets is not JSON."""
-    sample = text[:JSON_SAMPLED].strip()
-    if (rest := _after_json(sample)) is None:
-        return
-    if not rest:
-        raise _refusal(path, "JSON", _PANDAS.format("read_json(FILE)"))
-    if _after_json(rest.removeprefix(",\n").lstrip()) is not None:
-        raise _refusal(path, "JSON lines", _PANDAS.format("read_json(FILE, lines=True)"))
-
-
-def _after_json(sample: str) -> str | None:
-    """What follows the array or object that the text starts with, which may be cut off."""
-    if not sample.startswith(("{", "[")):
-        return None
-    try:
-        return sample[json.JSONDecoder().raw_decode(sample)[1] :].lstrip(" ")
-    except json.JSONDecodeError as error:
-        return "" if "\n" not in sample[error.pos :] else None
-    except (RecursionError, ValueError):
-        return ""
 
 
 def _zip_format(path: Path) -> tuple[str, str]:
@@ -86,5 +61,5 @@ def _zip_format(path: Path) -> tuple[str, str]:
     return "a zip archive or a damaged xlsx workbook", "unpack it, or save the sheet as CSV"
 
 
-def _refusal(path: Path, kind: str, advice: str) -> FileError:
+def refusal(path: Path, kind: str, advice: str) -> FileError:
     return FileError(f"{path} is {kind}, which great does not read; {advice}")

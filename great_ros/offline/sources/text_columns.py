@@ -12,7 +12,7 @@ from great_ros.offline.progress import progress
 from great_ros.offline.sources import cells
 from great_ros.offline.sources.chunks import Chunk, cut_chunks
 from great_ros.offline.sources.columns import FIRST_ROWS, Column, labels
-from great_ros.offline.sources.formats import refuse_json
+from great_ros.offline.sources.json_advice import refuse_json
 from great_ros.offline.sources.layout import Layout
 from great_ros.offline.sources.stream import ReadOptions
 from great_ros.offline.text import read_text
