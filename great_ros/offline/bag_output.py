@@ -118,8 +118,8 @@ class BagOutput:
 
     def _matrix(self, matrix: Array, labels: tuple[str, str]) -> Any:
         dimensions = [
-            self._make("std_msgs/MultiArrayDimension", *each)
-            for each in wire.dimensions(matrix, labels)
+            self._make("std_msgs/MultiArrayDimension", *dimension)
+            for dimension in wire.dimensions(matrix, labels)
         ]
         return self._make(
             "std_msgs/Float64MultiArray",

@@ -41,8 +41,8 @@ class CsvOutput:
         if predictions[1] is None:
             return
         arrays = [step.future]
-        for each in predictions:
-            arrays += (each.outputs, each.stddev) if each else (None, None)
+        for prediction in predictions:
+            arrays += (prediction.outputs, prediction.stddev) if prediction else (None, None)
         columns = {
             name: array.tolist()
             for name, array in zip(chain(*GROUPS), arrays, strict=True)

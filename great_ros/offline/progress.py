@@ -31,7 +31,7 @@ def progress(items: Iterable[Any], label: str, total: int | None = None) -> Iter
 
 def printable(text: str) -> str:
     """Keep names from a file on one line, and their control characters off the terminal."""
-    return "".join(each if each.isprintable() else repr(each)[1:-1] for each in text)
+    return "".join(char if char.isprintable() else repr(char)[1:-1] for char in text)
 
 
 def warn(text: str) -> None:

@@ -26,7 +26,7 @@ class Scores:
         self._covered = np.zeros(self._absolute.shape[1:])
 
     def add(self, step: Step) -> None:
-        stddevs = [each.stddev for each in step.predictions[OURS] if each]
+        stddevs = [prediction.stddev for prediction in step.predictions[OURS] if prediction]
         last = np.array(step.sample.outputs)
         if step.future is None or len(stddevs) < len(MODES) or not all_usable(last):
             return
@@ -45,7 +45,8 @@ class Scores:
     def to_hold(self, name: str, steps: slice = slice(None)) -> Array:
         """The mean absolute error over those steps as a share of hold's, by mode and output."""
         ours, hold = (
-            self._absolute[self.names.index(each), :, steps].sum(axis=1) for each in (name, HOLD)
+            self._absolute[self.names.index(method), :, steps].sum(axis=1)
+            for method in (name, HOLD)
         )
         return np.divide(ours, hold, out=np.ones_like(ours), where=hold > 0)
 

@@ -51,10 +51,12 @@ def load(path: Path, signals: SignalSettings, options: ReadOptions) -> Recording
         stream = stream_of(source, signals)
         samples = list(stream.samples)
         inputs, outputs = (
-            np.array([each.inputs for each in samples]),
-            np.array([each.outputs for each in samples]),
+            np.array([sample.inputs for sample in samples]),
+            np.array([sample.outputs for sample in samples]),
         )
-        breaks = {index: each.missed for index, each in enumerate(samples) if each.missed != 0}
+        breaks = {
+            index: sample.missed for index, sample in enumerate(samples) if sample.missed != 0
+        }
         return Recording(inputs, outputs, breaks, stream.period, stream.timed)
 
 
@@ -115,9 +117,9 @@ def tune(
 
     def validate(candidates: list[dict[str, Any]], name: str) -> list[float]:
         calls = [
-            delayed(score)(each, values, VALIDATION)
+            delayed(score)(recording, values, VALIDATION)
             for values in candidates
-            for each in recordings[values["sample_period"]]
+            for recording in recordings[values["sample_period"]]
         ]
         results, losses = iter(run(calls, f"trying {name}")), []
         for values in candidates:
@@ -129,8 +131,8 @@ def tune(
                 float(
                     np.mean(
                         [
-                            each.to_hold(OURS, steps)[modes].mean() if each else np.inf
-                            for each in parts
+                            scores.to_hold(OURS, steps)[modes].mean() if scores else np.inf
+                            for scores in parts
                         ]
                     )
                 )
@@ -146,22 +148,26 @@ def tune(
         candidates = [best | {name: value} for value in dict.fromkeys([current, *values])]
         losses = validate(candidates, name)
         trials += [
-            {"setting": name, "value": each[name], "error_to_hold": loss if loss < np.inf else None}
-            for each, loss in zip(candidates, losses, strict=True)
+            {
+                "setting": name,
+                "value": candidate[name],
+                "error_to_hold": loss if loss < np.inf else None,
+            }
+            for candidate, loss in zip(candidates, losses, strict=True)
         ]
         winner = int(np.argmin(losses))
         best = candidates[winner if losses[winner] < (1 - MARGIN) * losses[0] else 0]
     if all(trial["error_to_hold"] is None for trial in trials):
-        shortest = min(len(each.inputs) for each in recordings[base])
+        shortest = min(len(recording.inputs) for recording in recordings[base])
         raise UsageError(
             f"too little to tune on: the shortest recording has {shortest} samples, and gaps "
             "cost more; record a few hundred"
         )
 
     calls = [
-        delayed(score)(each, values, HELD_OUT, True)
+        delayed(score)(recording, values, HELD_OUT, True)
         for values in (best, start)
-        for each in recordings[values["sample_period"]]
+        for recording in recordings[values["sample_period"]]
     ]
     results = run(calls, "testing")
     tuned, untuned = results[: len(paths)], results[len(paths) :]
@@ -174,7 +180,7 @@ def tune(
 
 
 def _mean(parts: list[Scores | None], name: str) -> dict[str, float] | None:
-    ratios = [each.to_hold(name).mean(axis=1) for each in parts if each]
+    ratios = [scores.to_hold(name).mean(axis=1) for scores in parts if scores]
     return dict(zip(MODES, np.mean(ratios, axis=0).tolist(), strict=True)) if ratios else None
 
 

@@ -73,7 +73,8 @@ def _of_predictions(result: dict[str, Any]) -> list[str]:
     coverage = min(figures["coverage"] for figures in ours)
     bars = "hold" if coverage >= LEAST_COVERAGE else "are too narrow"
     standings = [
-        _standing(*(each["error_to_hold"] for each in pair)) for pair in zip(ours, rls, strict=True)
+        _standing(*(method["error_to_hold"] for method in pair))
+        for pair in zip(ours, rls, strict=True)
     ]
     lines = [
         f"{_answer(result, recorded, unplanned)}: the error is {unplanned:.2g} times hold's with "
@@ -126,7 +127,8 @@ def _answer(result: dict[str, Any], recorded: float, unplanned: float) -> str:
 
 def _influence(result: dict[str, Any]) -> list[str]:
     pairs = zip(result["outputs"], result["influence"], strict=True)
-    unmoved, share = [name for name, each in pairs if each < TIE], result["no_effect_share"]
+    unmoved = [name for name, influence in pairs if influence < TIE]
+    share = result["no_effect_share"]
     if len(unmoved) == len(result["outputs"]) and _with_figures(result):
         return ["The inputs act, but that is of little help over so short a horizon."]
     if len(unmoved) == len(result["outputs"]):

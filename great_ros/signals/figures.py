@@ -53,8 +53,11 @@ class TimeUnit(Enum):
 def pairs(model: "Model", inputs: list[str], outputs: list[str], period: float) -> list[Pair]:
     """Inputs outermost."""
     return [
-        {"input": cause, "output": effect} | asdict(model.response(row, column).in_seconds(period))
-        for (row, cause), (column, effect) in product(enumerate(inputs), enumerate(outputs))
+        {"input": input_name, "output": output_name}
+        | asdict(model.response(row, column).in_seconds(period))
+        for (row, input_name), (column, output_name) in product(
+            enumerate(inputs), enumerate(outputs)
+        )
     ]
 
 

@@ -87,5 +87,5 @@ def model_figures(
 
 def text(value: Any) -> str:
     if isinstance(value, np.ndarray):
-        return ", ".join(f"{each:.4g}" for each in value)
+        return ", ".join(f"{number:.4g}" for number in value)
     return f"{value:.4g}" if isinstance(value, float) else str(value)

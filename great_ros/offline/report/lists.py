@@ -6,4 +6,4 @@ MOST_POINTS = 1500
 
 
 def listed(values: Iterable[float]) -> list[float | None]:
-    return [float(f"{each:.7g}") if abs(each) < 1e30 else None for each in values]
+    return [float(f"{value:.7g}") if abs(value) < 1e30 else None for value in values]

@@ -29,7 +29,10 @@ def model_charts(
     first, last = data.times.searchsorted(model.span or (0, len(data)))
     part = data.part(first, last + 1)
     times = [*(time for time, _ in earlier), end]
-    models = [*(_fitted(each) for _, each in progress(earlier, "fitting", len(earlier))), model]
+    models = [
+        *(_fitted(history) for _, history in progress(earlier, "fitting", len(earlier))),
+        model,
+    ]
     order = np.argsort(times).tolist()
     return {
         "steps": _steps(model, period),
@@ -67,32 +70,32 @@ def _steps(model: Model, period: float) -> list[dict[str, Any]]:
             "time": listed(times * period),
             "model": listed(runs[:, output, index]),
         }
-        finding = model.finding(index, output)
-        if (term := finding.transfer_function) and finding.covariance is not None:
-            curves = [each.step(times) for each in _draws(term, finding.covariance, random)]
+        fit_result = model.finding(index, output)
+        if (function := fit_result.transfer_function) and fit_result.covariance is not None:
+            curves = [draw.step(times) for draw in _draws(function, fit_result.covariance, random)]
             low, middle, high = np.percentile(curves, [2.5, 50, 97.5], axis=0)
             chart |= {"low": listed(low), "form": listed(middle), "high": listed(high)}
         charts.append(chart)
     return charts
 
 
-def _duration(term: TransferFunction) -> float:
+def _duration(function: TransferFunction) -> float:
     """The samples in which a step settles, or swings ten times, or has plainly run away."""
-    shape = term.shape
+    shape = function.shape
     if shape.structure.unstable:
-        return shape.dead_time + 2 * term.time_constant()
+        return shape.dead_time + 2 * function.time_constant()
     rates = np.maximum(np.abs(shape.poles.real) / 5, np.abs(shape.poles.imag) / (20 * np.pi))
     return shape.dead_time + 1 / rates.min()
 
 
 def _draws(
-    term: TransferFunction, covariance: Array, random: np.random.Generator
+    function: TransferFunction, covariance: Array, random: np.random.Generator
 ) -> list[TransferFunction]:
     """Transfer functions that the data allows as well, within the bounds of their structure."""
-    draws = random.multivariate_normal(term.parameters, covariance, 200, check_valid="ignore")
-    bounded = slice(1, term.shape.size)
-    draws[:, bounded] = draws[:, bounded].clip(*term.shape.structure.bounds(slowest=1e9))
-    return [term.with_parameters(each) for each in draws]
+    draws = random.multivariate_normal(function.parameters, covariance, 200, check_valid="ignore")
+    bounded = slice(1, function.shape.size)
+    draws[:, bounded] = draws[:, bounded].clip(*function.shape.structure.bounds(slowest=1e9))
+    return [function.with_parameters(draw) for draw in draws]
 
 
 def _bode(model: Model, inputs: Array, period: float) -> list[dict[str, Any]]:
@@ -106,17 +109,21 @@ def _bode(model: Model, inputs: Array, period: float) -> list[dict[str, Any]]:
         ]
     )
     for index, values in enumerate(inputs.T):
-        frequencies, power = (each[1:] for each in welch(values, nperseg=max(len(values) // 3, 8)))
+        frequencies, power = (
+            spectrum[1:] for spectrum in welch(values, nperseg=max(len(values) // 3, 8))
+        )
         excited = frequencies[power > EXCITED * power.max()] / period
-        shown = [model.response(index, each).kind != "no effect" for each in range(gains.shape[1])]
+        shown = [
+            model.response(index, output).kind != "no effect" for output in range(gains.shape[1])
+        ]
         columns = list(zip(gains[..., index].T, shown, strict=True))
         charts.append(
             {
                 "frequency": listed(cycles / period),
-                "gain": [listed(np.abs(each)) if show else [] for each, show in columns],
+                "gain": [listed(np.abs(column)) if show else [] for column, show in columns],
                 "phase": [
-                    listed(np.degrees(np.unwrap(np.angle(each)))) if show else []
-                    for each, show in columns
+                    listed(np.degrees(np.unwrap(np.angle(column)))) if show else []
+                    for column, show in columns
                 ],
                 "excited": listed(excited[[0, -1]]) if len(excited) else None,
             }
@@ -139,23 +146,23 @@ def _free_run(data: Dataset, last: Model, period: float) -> dict[str, Any] | Non
     def run_of(model: Model) -> dict[str, Any]:
         run = model.simulate(data.inputs[:split], data.outputs[:split], data.inputs[split:])
         errors, sizes = (
-            np.linalg.norm(np.nan_to_num(each[counted], nan=1e99).clip(-1e99, 1e99), axis=0)
-            for each in (run - truth, truth - truth[counted].mean(axis=0))
+            np.linalg.norm(np.nan_to_num(errors[counted], nan=1e99).clip(-1e99, 1e99), axis=0)
+            for errors in (run - truth, truth - truth[counted].mean(axis=0))
         )
         return {
-            "simulated": [listed(each) for each in run[shown].T],
+            "simulated": [listed(column) for column in run[shown].T],
             "fit": [
                 100 * (1 - error / size) if size else None
                 for error, size in zip(errors, sizes, strict=True)
             ],
         }
 
-    has_elements = any(term.shape.links for term in model.terms())
+    has_elements = any(function.shape.links for function in model.terms())
     linear = _fitted(data.part(0, split), linear=True) if has_elements else None
     measured: Array = np.where(counted[:, None], truth, np.nan)
     return run_of(model) | {
         "time": listed(np.arange(len(truth))[shown] * period),
-        "measured": [listed(each) for each in measured[shown].T],
+        "measured": [listed(column) for column in measured[shown].T],
         "linear": linear and run_of(linear),
     }
 
@@ -165,12 +172,14 @@ def _over_time(models: list[Model | None], last: Model, period: float) -> list[d
     charts = []
     for pair in _pairs(last):
         found = [
-            each.response(*pair).in_seconds(period).figures() if each else {} for each in models
+            fitted.response(*pair).in_seconds(period).figures() if fitted else {}
+            for fitted in models
         ]
         charts.append(
             {
                 name: [
-                    (at := each.get(name)) and listed((at.value, at.low, at.high)) for each in found
+                    (at := figures.get(name)) and listed((at.value, at.low, at.high))
+                    for figures in found
                 ]
                 for name in ("gain", "time_constant", "dead_time")
             }

@@ -56,7 +56,9 @@ def steady_charts(model: Model, data: Dataset, period: float) -> list[dict[str, 
 
 def _settled_rows(model: Model, data: Dataset) -> Indices:
     """The paths start settled, and a run need not. So its first rows are left out."""
-    times = [term.shape.dead_time + SETTLING * term.time_constant() for term in model.terms()]
+    times = [
+        function.shape.dead_time + SETTLING * function.time_constant() for function in model.terms()
+    ]
     skipped = min(max(times, default=0), data.usable.sum() / ROWS_PER_SKIPPED)
     return data.unbroken(math.ceil(skipped))
 

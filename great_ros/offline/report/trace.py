@@ -30,7 +30,7 @@ class Trace:
         self.states: list[str] = []
         self._direction_radii: list[Array | None] = []
         self._values = array("d")
-        self._stretches: list[tuple[float, Dataset]] = []
+        self._datasets: list[tuple[float, Dataset]] = []
         self._stride = 50
         # The last sample's time in nanoseconds.
         self._time = (round(stream.start / stream.period) - 1) * stream.period
@@ -53,11 +53,11 @@ class Trace:
                 self._values.extend([math.nan] * 2 * identifier.n_outputs)
         if status is None:
             return
-        if status.samples > self._stride * (len(self._stretches) + 1):
-            self._stretches.append((self._seconds, identifier.stretch()))
-            if len(self._stretches) == MOST_MODELS:
+        if status.samples > self._stride * (len(self._datasets) + 1):
+            self._datasets.append((self._seconds, identifier.stretch()))
+            if len(self._datasets) == MOST_MODELS:
                 # The length is not known ahead, so every other one goes when there are too many.
-                self._stretches, self._stride = self._stretches[1::2], 2 * self._stride
+                self._datasets, self._stride = self._datasets[1::2], 2 * self._stride
         for name, count in zip(
             self._counts, (status.outliers, status.non_finite, status.changes), strict=True
         ):
@@ -89,7 +89,7 @@ class Trace:
 
     def earlier(self) -> list[tuple[float, Dataset]]:
         """The identifier's history at evenly spaced times."""
-        return self._stretches
+        return self._datasets
 
     def direction_radii(self, stride: int) -> Array:
         """A row per column of the basis, at every `stride`-th time of `model`.

@@ -32,7 +32,7 @@ def excerpt(stream: Stream, start: float, end: float) -> Stream:
         return within or {name: count - before[name] for name, count in stream.counts().items()}
 
     def samples() -> Iterator[Sample]:
-        later = (sample for _, sample in takewhile(lambda each: each[0] <= end * SECOND, timed))
+        later = (sample for _, sample in takewhile(lambda pair: pair[0] <= end * SECOND, timed))
         yield from chain([replace(first, missed=None)], later)
         within.update(counts())
         # A source gives its warnings once it has been read to the end.
