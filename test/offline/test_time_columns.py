@@ -149,6 +149,19 @@ def test_where_no_time_is_known_that_is_said(tmp_path, times, advice):
     assert read(tmp_path, "a", times, time_column="none")[1] == ""
 
 
+def test_a_spreadsheets_days_are_told_from_seconds(tmp_path):
+    stream, said = read(
+        tmp_path, "timestamp", [f"{45365.4 + row / 86400:.10f}" for row in range(ROWS)]
+    )
+    assert (stream.period, "reading it as d" in said) == (10**9, True)
+
+
+def test_a_blank_does_not_hide_a_time_in_parts(tmp_path):
+    rows = "".join(f"{time},1\n" for time in ["1700000000,", *stamps()])
+    (path := tmp_path / "log.csv").write_text("sec,nanosec,y\n" + rows)
+    assert open_source(path, ReadOptions()).time_name == "sec,nanosec"
+
+
 def test_a_bad_date_is_named(tmp_path):
     times = moments("%Y-%m-%d %H:%M:%S.%f")
     times[300] = "2024-13-45 10:00:00"

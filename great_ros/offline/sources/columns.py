@@ -32,7 +32,7 @@ class Columns(Protocol):
         """These columns as floats, or why they are not numbers."""
 
     def first_values(self, index: int) -> list[float]:
-        """The start of a column; nothing if it is not all numbers."""
+        """The start of a column, with NaN for a blank; nothing if it holds text."""
 
     def first_texts(self, index: int) -> list[str]:
         """The start of a column as it is written. A missing cell is empty."""

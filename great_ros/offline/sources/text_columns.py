@@ -69,7 +69,7 @@ class TextColumns:
 
     def first_values(self, index: int) -> list[float]:
         try:
-            return [cells.parse_number(text, self._decimal) for text in self.first_texts(index)]
+            return [self._number(text) for text in self.first_texts(index)]
         except ValueError:
             return []
 
@@ -83,11 +83,14 @@ class TextColumns:
     def _first_rows(self) -> NDArray:
         return self._chunks[0].read(dtype=str, nrows=FIRST_ROWS).to_numpy()
 
+    def _number(self, text: str) -> float:
+        return cells.parse_number(text, self._decimal) if text else np.nan
+
     def _parse(self, texts: NDArray, rows: slice, index: int) -> Column:
         cleaned, values = _cleaned(texts), list[float]()
         try:
             for text in cleaned:
-                values.append(cells.parse_number(text, self._decimal) if text else np.nan)
+                values.append(self._number(text))
         except ValueError as error:
             where = f"line {self._lines[rows][len(values)]}, column {labels(self.header)[index]}"
             raise FileError(f"{self._path}, {where}: {error}") from None

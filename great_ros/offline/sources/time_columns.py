@@ -33,6 +33,8 @@ _LIKELY_NAME = re.compile(
 )
 # A coarse clock repeats itself, but moves in at least this share of the rows, unlike a command.
 COARSE_CLOCK = 0.25
+# A time column has a number in at least this share of its rows.
+FILLED = 0.9
 # A column rises evenly if the first share of its steps is within the second of the usual step.
 EVEN_SHARE, EVEN_STEP = 0.9, 0.5
 # In nanoseconds: the second of two nameless columns is no fraction of a second unless it gets here.
@@ -74,7 +76,7 @@ def find_time_columns(columns: Columns) -> TimeColumns:
 
 def parts_with(columns: Columns, index: int) -> tuple[int, ...]:
     """The columns that make one time together with this one, the coarsest first."""
-    firsts = [columns.first_texts(other)[0] for other in range(len(columns.header))]
+    firsts = [_first_text(columns, other) for other in range(len(columns.header))]
     dates = [i for i, text in enumerate(firsts) if is_moment(text) and ":" not in text]
     clocks = [i for i, text in enumerate(firsts) if re.match(r"\d+:\d\d", text)]
     if clocks and (index in (*dates[:1], clocks[0]) or words(columns.header[index]) == "date"):
@@ -112,8 +114,7 @@ def _same_stem(header: list[str], index: int) -> list[int]:
 
 def _add_up(columns: Columns, parts: list[int], units: dict[int, str]) -> bool:
     """Whether the parts are like the digits of one number that rises."""
-    values = [_first_values(columns, part) for part in parts]
-    if len(parts) < 2 or not all(map(len, values)):
+    if len(parts) < 2 or not (values := _first_rows(columns, parts)).size:
         return False
     for (coarse, fine), coarse_values in zip(pairwise(parts), values, strict=False):
         if not (
@@ -135,7 +136,7 @@ def _stays_below(columns: Columns, index: int, unit: str, coarser: str) -> bool:
 
 
 def _is_clearly_time(columns: Columns, index: int) -> bool:
-    first = columns.first_texts(index)[0]
+    first = _first_text(columns, index)
     is_named = bool(_TIME_WORD.search(columns.header[index]))
     return (is_moment(first) and ":" in first) or (
         is_named and _rises(_first_values(columns, index))
@@ -156,10 +157,21 @@ def _is_epoch_time(columns: Columns, index: int) -> bool:
     return _rises(values, share=0) and is_epoch(values[0])
 
 
+def _first_rows(columns: Columns, indices: list[int]) -> NDArray:
+    """An array per column, without the odd blank. They are empty unless nearly all are numbers."""
+    starts = [columns.first_values(index) for index in indices]
+    if not all(starts):
+        return np.empty((len(indices), 0))
+    is_filled = (np.abs(starts) < LATEST).all(axis=0)
+    return np.array(starts)[:, is_filled & (is_filled.mean() >= FILLED)]
+
+
 def _first_values(columns: Columns, index: int) -> NDArray:
-    """Nothing, unless all are numbers that a time could have."""
-    values = np.array(columns.first_values(index), float)
-    return values if (np.abs(values) < LATEST).all() else values[:0]
+    return _first_rows(columns, [index])[0]
+
+
+def _first_text(columns: Columns, index: int) -> str:
+    return next(filter(None, columns.first_texts(index)), "")
 
 
 def _are_whole(values: NDArray) -> bool:

@@ -22,8 +22,10 @@ SPELLINGS = {
 EPOCH_RANGE = (9e8, 4.2e9)
 # A spreadsheet counts days from 1900. These are the years 1954 and 2119.
 SPREADSHEET_DAYS = (20_000, 80_000)
-# Rows this many seconds apart are unlikely from a robot.
-SLOW_STEP = 10
+# A robot's rows are seldom fewer or more than so many seconds apart.
+FAST_STEP, SLOW_STEP = 9e-5, 10
+# Whole numbers that start above this look like a counter since boot.
+COUNTER_START = 1000
 # Steps of this size are taken for microseconds, and larger ones for nanoseconds.
 MICROSECOND_STEPS = (500, 2e6)
 # In nanoseconds; little more fits into 64 bits.
@@ -43,22 +45,25 @@ def plain(name: str) -> str:
 
 def find_unit(name: str, column: Column) -> Unit:
     """By the name; else by the size, counted from 1970; else seconds, unless that is absurd."""
-    values = column.values[np.abs(column.values) < 1e19]
+    values = column.values[np.abs(column.values) < LATEST]
     if not len(values):
         return Unit("s")
     typical = float(np.median(np.abs(values)))
-    if "date" in name.lower() and SPREADSHEET_DAYS[0] < typical < SPREADSHEET_DAYS[1]:
-        return Unit("d")
+    steps = np.diff(values)
+    step = float(np.median(steps[steps > 0])) if (steps > 0).any() else 0.0
+    is_date = "date" in name.lower()
+    if SPREADSHEET_DAYS[0] < typical < SPREADSHEET_DAYS[1] and (is_date or 0 < step < FAST_STEP):
+        return Unit("d", is_guess=not is_date)
     named, unit = _named_unit(name), _unit_by_size(typical)
     if named:
         return Unit(unit if named == "s" else named)
 
-    steps = np.diff(values)
-    step = float(np.median(steps[steps > 0])) if (steps > 0).any() else 0.0
     seconds = step * NANOSECONDS[unit] / 1e9
     if seconds < SLOW_STEP:
         # Counters are whole, and seldom start at zero or count in ones.
-        counter = (step > 1 or values[0] > 1000) and bool((values == np.rint(values)).all())
+        counter = (step > 1 or values[0] > COUNTER_START) and bool(
+            (values == np.rint(values)).all()
+        )
         return Unit(unit, counter and not is_epoch(typical))
     calendar = is_epoch(typical) and seconds % 60 == 0
     too_late = typical * NANOSECONDS[unit] > LATEST
