@@ -1,10 +1,11 @@
-# A position-controlled arm. Put in your own topics and joint names.
+# An arm under joint_trajectory_controller. Put in your own topics and joint names.
 /**:
   ros__parameters:
+    # The controller's reference is what it really asks of each joint, also for goals sent by action.
     # Joints are looked up by name in each message, so their order does not matter.
     inputs:  # rad
-      - "joint_commands.position[shoulder]"
-      - "joint_commands.position[elbow]"
+      - "arm_controller/controller_state.reference.positions[shoulder]"
+      - "arm_controller/controller_state.reference.positions[elbow]"
     outputs:  # rad
       - "joint_states.position[shoulder]"
       - "joint_states.position[elbow]"
