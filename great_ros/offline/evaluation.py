@@ -13,7 +13,7 @@ from great_ros.core.identifier import Identifier
 from great_ros.core.model import fit
 from great_ros.core.model.dataset import Dataset
 from great_ros.core.model.model import Model
-from great_ros.core.model.pace import period_advice
+from great_ros.core.model.pace import LONGER_PERIOD, period_advice
 from great_ros.core.results import Status
 from great_ros.core.settings import Settings
 from great_ros.core.status import POOR_EXCITATION
@@ -104,13 +104,8 @@ def evaluate(
     model, advice, failure = None, "", ""
     try:
         model = fit.fit_model(data)
-        if stream.timed:
-            periods = stream.period / SECOND, stream.output_interval() / SECOND
-            advice = period_advice(data, model, settings.horizon, *periods)
-        else:
-            # A period would only relabel the rows.
-            in_rows = period_advice(data, model, settings.horizon, period=1, output_interval=1)
-            advice = in_rows.replace("try sample_period", "try a table with only one row in")
+        periods = stream.period / SECOND, stream.output_interval() / SECOND
+        advice = period_advice(data, model, settings.horizon, *periods, _cure(stream, time_unit))
     except Exception as error:  # The predictions' result must outlast any fault in the fit.
         warn(failure := f"fitting the model failed: {type(error).__name__}: {error}")
     described = model and _described(model, stream)
@@ -164,6 +159,14 @@ def evaluate(
         },
     }
     return result | {"verdict": " ".join(verdict(result))}, model, data
+
+
+def _cure(stream: Stream, time_unit: TimeUnit) -> str:
+    """Without times, each row is a sample, and a longer period alone would only relabel them."""
+    if stream.timed:
+        return LONGER_PERIOD
+    fewer_rows = "keep only one row in {factor}"
+    return fewer_rows if time_unit is TimeUnit.SAMPLES else f"{fewer_rows} and {LONGER_PERIOD}"
 
 
 def _described(model: Model, stream: Stream) -> dict[str, Any]:

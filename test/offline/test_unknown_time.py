@@ -53,7 +53,7 @@ def test_a_slow_plant_is_told_to_drop_rows_since_a_period_only_relabels_them(gre
     u = steps(0, 4000, 200, 400)
     y = lag(u, 150)
     advice = great("replay", table(u, y), *COLUMNS, *flags, "--json").json["advice"]
-    stride = int(re.search(r"only one row in (\d+)$", advice)[1])
+    stride = int(re.search(r"only one row in (\d+)", advice)[1])
     thinned = table(u[::stride], y[::stride])
     assert great("replay", thinned, *COLUMNS, "--json").json["advice"] == ""
 

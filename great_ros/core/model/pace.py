@@ -23,10 +23,17 @@ FACTORS = (2, 5, 10, 20, 50, 100, 200)
 FEWEST_SAMPLES, SAMPLES_PER_CYCLE, POWER_SHARE = 150, 4, 0.9
 # A shorter period is about this many times shorter.
 SHORTER = 5
+# How to get a longer period, which is `factor` times the present one.
+LONGER_PERIOD = "try sample_period {period:g}"
 
 
 def period_advice(
-    data: Dataset, model: Model | None, horizon: int, period: float, output_interval: float
+    data: Dataset,
+    model: Model | None,
+    horizon: int,
+    period: float,
+    output_interval: float,
+    cure: str = LONGER_PERIOD,
 ) -> str:
     """Name a better sample period that keeps the figures right, or return "".
 
@@ -42,7 +49,8 @@ def period_advice(
         if factors := [factor for factor in FACTORS if factor <= most]:
             return (
                 f"the horizon covers only {horizon / min(lengths):.0%} of the time that the "
-                f"outputs take to answer; try sample_period {period * factors[-1]:g}"
+                "outputs take to answer; "
+                + cure.format(period=period * factors[-1], factor=factors[-1])
             )
     if lengths and all(map(_is_quick, functions)) and round(period / output_interval) > 1:
         shorter = output_interval * math.ceil(round(period / output_interval) / SHORTER)
