@@ -42,7 +42,7 @@ class Chunk:
 
     def row_lines(self) -> NDArray[np.int64]:
         """Each row's line. Raise ValueError if its cells cannot be matched with the columns."""
-        counts, width = np.array(self._cell_counts()), len(self.layout.names)
+        counts, width = self._cell_counts(), len(self.layout.names)
         by_spaces = self.layout.delimiter == WHITESPACE
         # Between spaces, nothing shows which cell is the missing one.
         misfits = (counts > width) | (by_spaces & (counts > 0) & (counts < width))
@@ -57,22 +57,30 @@ class Chunk:
             )
         return self.first_line + np.flatnonzero(counts)
 
-    def _cell_counts(self) -> list[int]:
-        """For each line, the cells of the row that ends on it, if any."""
-        lines, delimiter = self.text.split("\n"), self.layout.delimiter
-        if '"' in self.text or not self.text.isascii():
+    def _cell_counts(self) -> NDArray[np.int64]:
+        """For each line, the cells of the row that ends on it. The last line is the empty rest."""
+        delimiter = self.layout.delimiter
+        if '"' in self.text:
+            lines = self.text.split("\n")
             by_line = {index: len(cells) for index, cells in split_lines(lines, delimiter)}
-            return [by_line.get(index, 0) for index in range(len(lines))]
+            return np.array([by_line.get(index, 0) for index in range(len(lines))])
+        # Splitting would make a string of every cell, which takes longer than converting them.
+        chars = np.frombuffer(f"\n{self.text}\n".encode(), np.uint8)
+        newlines = np.flatnonzero(chars == ord("\n"))
         if delimiter == WHITESPACE:
-            return [len(line.split()) for line in lines]
-        return [line.count(delimiter) + 1 if line else 0 for line in lines]
+            is_gap = np.isin(chars, list(b" \t\n"))
+            cell_starts = np.flatnonzero(is_gap[:-1] & ~is_gap[1:])
+            return np.diff(cell_starts.searchsorted(newlines))
+        delimiters = np.diff(np.flatnonzero(chars == ord(delimiter)).searchsorted(newlines))
+        return np.where(np.diff(newlines) > 1, delimiters + 1, 0)
 
 
 def cut_chunks(text: str, layout: Layout) -> Iterator[Chunk]:
     start, line, delimiter = layout.start, text.count("\n", 0, layout.start) + 1, layout.delimiter
+    has_quotes = '"' in text
     while start < layout.end:
         end = text.find("\n", start + CHUNK_CHARACTERS, layout.end) + 1 or layout.end
-        is_in_quotes = text.count('"', start, end) % 2
+        is_in_quotes = has_quotes and text.count('"', start, end) % 2
         while is_in_quotes and end < layout.end:
             # A quoted cell may run over several lines.
             before, end = end, text.find("\n", end, layout.end) + 1 or layout.end

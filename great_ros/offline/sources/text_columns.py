@@ -17,9 +17,6 @@ from great_ros.offline.sources.layout import Layout
 from great_ros.offline.sources.stream import ReadOptions
 from great_ros.offline.text import read_text
 
-# Python takes these for whitespace, and pandas does not.
-CONTROL_SPACES = "\v\f\x1c\x1d\x1e\x1f"
-
 
 class TextColumns:
     """pandas converts plain numbers. Other spellings, and the errors, go cell by cell."""
@@ -28,8 +25,6 @@ class TextColumns:
         self._path = path
         text = read_text(path, options.warn, options.encoding)
         refuse_json(path, text)
-        for control in CONTROL_SPACES:
-            text = text.replace(control, " ")
         try:
             self._layout = Layout(text, lambda remark: options.warn(f"{path}: {remark}"))
             self._chunks = list(cut_chunks(text, self._layout))
