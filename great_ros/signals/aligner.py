@@ -5,7 +5,7 @@ from collections import Counter
 from collections.abc import Iterator, Sequence
 from functools import partial
 
-from great_ros.signals.channel import SLOW, Channel, Value
+from great_ros.signals.channel import SLOW, Channel, Entry, Value
 from great_ros.signals.grid_start import RATE_MESSAGES, grid_of_outputs, start_near_first_command
 from great_ros.signals.rate import BeatTracker, measure_interval
 from great_ros.signals.sample import Sample
@@ -24,6 +24,11 @@ LONG_AGO = -(2**62)
 GAP_INTERVALS = {"receive": 4.0, "header": 1.5}
 # An output whose interval is off the period by a share in this range was meant to match it.
 NEAR_MISS = (0.01, 0.2)
+# Two intervals are about the same if neither is more than this many times the other.
+ALIKE = 1.5
+# In periods: an output is too slow for the grid above the first, and its sensor above the second,
+# which allows for a roughly measured interval.
+SLOW_OUTPUT, SLOW_SENSOR = 2.0, 1.8
 EVENTS = (
     "gaps",
     "missed_samples",
@@ -54,13 +59,16 @@ class Aligner:
         stamped = settings.time_source == "header"
         self.inputs = [Channel(stamped) for _ in range(n_inputs)]
         self.outputs = [Channel(stamped) for _ in range(n_outputs)]
-        self.notes: list[str] = []
+        # What was decided about the grid and may surprise.
+        self.advice: list[str] = []
         self.channels = self.inputs + self.outputs
         self.counts: Counter[str] = Counter()
         self._timeout = round(settings.input_timeout * SECOND)
         self._next: int | None = None
+        # The samples skipped since the last one. None until a grid has made its first sample.
         self._missed: int | None = None
         self._waiting_since: int | None = None
+        # The slowest output, once that is known.
         self._pacemaker: Channel | None = None
         self._tracker = BeatTracker()
 
@@ -96,12 +104,12 @@ class Aligner:
         notes = []
         slowest = max(self.outputs, key=lambda channel: channel.interval)
         sensor = max(channel.sensor_interval() or 0 for channel in self.outputs)
-        if slowest.pauses > RATE_MESSAGES and slowest.interval > 2 * self.period:
+        if slowest.pauses > RATE_MESSAGES and slowest.interval > SLOW_OUTPUT * self.period:
             notes.append(
                 f"an output comes only every {slowest.interval / SECOND:.2g} s, so samples "
                 "repeat; raise sample_period"
             )
-        elif sensor > 1.8 * self.period:
+        elif sensor > SLOW_SENSOR * self.period:
             notes.append(f"an output repeats its values; try sample_period {sensor / SECOND:.2g}")
         elif interval := self._near_miss(slowest):
             fate = "repeated" if interval > self.period else "dropped"
@@ -147,6 +155,7 @@ class Aligner:
             resumes, outputs = [time], []
             bridged = False
             for channel in self.outputs:
+                channel.advance(time, channel.tolerance(self.period))
                 resume = self._resumes(channel, time)
                 if resume > time and self._is_lost(channel, time):
                     outputs.append(math.nan)
@@ -180,7 +189,7 @@ class Aligner:
             input_ages=[time - channel.held.time if channel.held else 0 for channel in self.inputs],
         )
         if self._missed != 0:
-            # After a gap, the messages may be on another phase.
+            # After a gap or a restart, the messages may be on another phase.
             self._tracker = BeatTracker()
         self._missed, self._next = 0, time + self.period
         self.counts["samples"] += 1
@@ -210,7 +219,7 @@ class Aligner:
             return None
         self.period, self._pacemaker = grid.period, grid.pacemaker
         if grid.pacemaker is None:
-            self.notes.append(
+            self.advice.append(
                 "an output repeats its values, so the period is its sensor's: "
                 f"{grid.period / SECOND:.3g} s"
             )
@@ -223,13 +232,15 @@ class Aligner:
         if self._pacemaker is None and all(channel.pauses for channel in self.outputs):
             self._pacemaker = max(self.outputs, key=lambda channel: channel.interval)
         pacemaker = self._pacemaker
-        if pacemaker and pacemaker.held and self.period < 1.5 * pacemaker.interval:
+        # A grid that takes only every few messages, as for a slower sensor, has none to lie on.
+        if pacemaker and pacemaker.held and self.period < ALIKE * pacemaker.interval:
             return pacemaker.held.time
         return None
 
     def _is_lost(self, channel: Channel, time: int) -> bool:
         """Whether this output lacks a value only for a message or two."""
-        if self._missed != 0 or not (channel.held and channel.ahead) or self.settings.max_gap:
+        is_under_way = self._missed == 0
+        if not (is_under_way and channel.held and channel.ahead) or self.settings.max_gap:
             return False
         return channel.held.time < time and channel.ahead[0].pause <= LOST * self.period
 
@@ -267,7 +278,7 @@ class Aligner:
         )
 
     def _is_regular(self, channel: Channel) -> bool:
-        return channel.steady or channel.interval <= 1.5 * self.period
+        return channel.steady or channel.interval <= ALIKE * self.period
 
     def _input_tolerance(self, channel: Channel) -> int:
         return channel.tolerance(self.period) if self._is_regular(channel) else 0
@@ -287,13 +298,19 @@ class Aligner:
 
     def _resumes(self, channel: Channel, time: int) -> int:
         """The time itself if this output has a value for it, or else when it has one again."""
-        tolerance = channel.tolerance(self.period)
-        held = channel.advance(time, tolerance)
+        tolerance, held = channel.tolerance(self.period), channel.held
         if held is None or held.time > time + tolerance:
             return (held or channel.ahead[0]).time - tolerance
         if held.time >= time - tolerance or not channel.ahead:
             return time
         following = channel.ahead[0]
+        is_gap = following.pause > self._longest_pause(channel, following)
+        return following.time - tolerance if is_gap else time
+
+    def _longest_pause(self, channel: Channel, following: Entry) -> float:
+        """How long an output may pause before this message without a gap in the samples."""
+        if self.settings.max_gap:
+            return self.settings.max_gap * SECOND
         # The first few pauses say little, so a later estimate may raise the interval to the period.
         interval = (
             max(following.interval, min(channel.interval, self.period))
@@ -305,5 +322,4 @@ class Aligner:
         # Where no message comes late, one that stays out is lost.
         punctual = self.settings.time_source == "auto" and channel.is_punctual
         usual = GAP_INTERVALS["header" if channel.stamped or punctual else "receive"] * interval
-        limit = self.settings.max_gap * SECOND or max(usual, 1.5 * self.period)
-        return following.time - tolerance if following.pause > limit else time
+        return max(usual, ALIKE * self.period)

@@ -14,8 +14,10 @@ from great_ros.signals.settings import SECOND
 RATE_MESSAGES = 32
 # Outputs that repeat their values are watched this long for a slower sensor behind them.
 WATCHING = 4 * SECOND
-# A sensor that is behind repeated values has at least nearly two messages for each new value.
+# They may have one while each value comes about twice or more.
 LEAST_REPEATS = 1.9
+# The grid lies on that sensor if its interval is this many times the slowest output's.
+SLOWER_SENSOR = 1.5
 
 
 class Grid(NamedTuple):
@@ -37,7 +39,7 @@ def grid_of_outputs(outputs: Sequence[Channel], final: bool) -> Grid | None:
     slowest = max(outputs, key=lambda channel: intervals[channel].value)
 
     repeating = max(outputs, key=lambda channel: channel.sensor_interval() or 0)
-    if (repeating.sensor_interval() or 0) > 1.5 * intervals[slowest].value:
+    if (repeating.sensor_interval() or 0) > SLOWER_SENSOR * intervals[slowest].value:
         return _grid_of_sensor([time for time, _ in repeating.changes], first)
     period = round_period(intervals[slowest])
     offsets = [time - first for time in times[slowest][:RATE_MESSAGES]]

@@ -13,7 +13,7 @@ from great_ros.signals.settings import SECOND
 STANDARD_ERRORS = 4.5
 # However rough the timing, rounding moves a period by this share at most.
 MOST_ROUNDING = 0.03
-# A pause counts as a whole number of beats if it is this close to one, and is no longer than this.
+# A pause counts as a whole number of beats if it is this close to one, and fewer than this.
 WHOLE_BEAT, MOST_BEATS = 0.35, 6
 # A grid is compared with the messages once in this many samples.
 BLOCK = 16

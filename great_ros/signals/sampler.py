@@ -111,7 +111,7 @@ class Sampler:
                     f"{topic} pauses {self._pauses[topic]} times and its command is held; if the "
                     "robot lets it expire, give --input-timeout or set input_timeout"
                 )
-        return aligner.notes + notes
+        return aligner.advice + notes
 
     def obstacle(self) -> str:
         """What keeps samples from being made, as far as the messages tell; empty if nothing."""

@@ -64,7 +64,10 @@ class Trajectories:
 
 
 def _caveats(message: Any, usual_joints: set[str], delay: int) -> Iterator[str]:
-    """What joint_trajectory_controller does by default, and we do not. The start is `delay` on."""
+    """What joint_trajectory_controller does by default, and we do not. Only the first is shown.
+
+    The trajectory starts `delay` nanoseconds after it arrives.
+    """
     rejects = "by default its controller rejects"
     if set(message.joint_names) != usual_joints:
         yield f"its joints vary, and {rejects} a trajectory that lacks any or adds one"

@@ -7,26 +7,32 @@ from great_ros.signals.clocks.arrivals import Arrivals, own_stamp
 from great_ros.signals.clocks.topic_clock import FEW, MICROSECOND, TickSpreader, TopicClock
 from great_ros.signals.settings import SECOND
 
-# Two clocks run alike if their speeds differ by less than the first share, and apart beyond the
-# second.
-ALIKE, APART = 0.05, 0.5
+# Two clocks run alike if their speeds differ by less than this share.
+ALIKE = 0.05
+# They run apart if their speeds differ by more than this share.
+APART = 0.5
 # Stamps within one of the leader's intervals come from its clock, or within so many in a simulator.
 SIMULATOR_INTERVALS = 4
-# Samples may be this far off the receiving clock. Beyond, each moves by this share of an interval.
-DRIFT, SLEW = SECOND / 50, 0.01
+# Samples may drift this far from the receiving clock.
+DRIFT = SECOND / 50
+# Beyond that, each is moved back by this share of an interval.
+SLEW = 0.01
 
 
 class Automatic(Arrivals):
     """The timeline is the stamps of the leader, which is the first output with steady stamps.
 
     So it runs at a simulator's speed. Other clocks are set against it by the messages that came
-    fastest.
+    fastest. Messages come to `preview` until the outputs' stamps can be judged, and the same ones
+    then come to `time_of`. A leader whose stamps fail is not replaced: the timeline is then the
+    receiving clock, which needs no further jump.
     """
 
     def __init__(self, topics: Collection[str], outputs: Collection[str]) -> None:
         super().__init__(outputs)
         self._clocks = {topic: TopicClock() for topic in topics}
         self._spreaders = {topic: TickSpreader() for topic in topics}
+        # How many of each topic's messages its clock has already seen in `preview`.
         self._previewed = dict.fromkeys(topics, 0)
         self._leader: TopicClock | None = None
         self._begun = False
@@ -60,9 +66,11 @@ class Automatic(Arrivals):
             self._leader, self.shift = None, 0
         if stamp and self.by_stamp(topic):
             time = stamp + self._offset(clock)
-        elif clock.last_time - SECOND < (time := self.now(arrival)) <= clock.last_time:
-            # A new estimate of the clocks must not pass for time going back.
-            time = clock.last_time + MICROSECOND
+        else:
+            time = self.now(arrival)
+            if clock.last_time - SECOND < time <= clock.last_time:
+                # A new estimate of the clocks must not pass for time going back.
+                time = clock.last_time + MICROSECOND
         clock.last_time = time
         return time
 
@@ -117,7 +125,7 @@ class Automatic(Arrivals):
         return clock.offset
 
     def _follow_receiving_clock(self, leader: TopicClock) -> None:
-        """Two clocks drift apart, and samples must keep to the receiving one without a jolt."""
+        """Adjust `shift`, which takes the samples from the timeline to the receiving clock."""
         error = leader.anchor.received - leader.anchor.stamp - self.shift
         if leader.speed != 1 or abs(error) <= max(leader.interval, DRIFT):
             return

@@ -8,11 +8,15 @@ import numpy as np
 from great_ros.core.arrays import Array
 from great_ros.signals.settings import SECOND
 
-# A topic is judged on its last so many messages, again after every few, and first after those few.
-WINDOW, FEW = 64, 16
-# Stamps become steady when this share of them rises, and stay so down to the second share.
-RISING, STILL_RISING = 0.9, 0.5
-# They must also be about as even as the arrivals: at most this times as rough, plus a margin.
+# A topic is judged on its last so many messages.
+WINDOW = 64
+# It is judged each time that so many more have come.
+FEW = 16
+# Stamps become steady when this share of them rises.
+RISING = 0.9
+# They stay steady while this share rises.
+STILL_RISING = 0.5
+# To become steady, their roughness must be at most ROUGHER · the arrivals' + ROUGHNESS_MARGIN.
 ROUGHER, ROUGHNESS_MARGIN = 1.5, 0.2
 # A clock's speed counts as 1 unless it is further off than this, beyond the fit's own error.
 SPEED_SLACK = 0.01
