@@ -70,8 +70,9 @@ class InputMessages:
         else:
             # Straight lines would damp the quick motion, and the lag would come out too short.
             curve = CubicSpline(self.times, self.values)(middles)
-        message_before = self.times.searchsorted(middles, "right") - 1
-        pauses = np.diff(self.times, append=np.inf)[message_before]
+        # The pause that each sample lies in. It is endless before the first and after the last.
+        all_pauses = np.diff(self.times, prepend=-np.inf, append=np.inf)
+        pauses = all_pauses[self.times.searchsorted(middles, "right")]
         return np.where((pauses < LONG_PAUSE * self.interval) & np.isfinite(held), curve, held)
 
 

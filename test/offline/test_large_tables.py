@@ -56,9 +56,8 @@ def test_pandas_reads_chunks_as_the_cells_read_one_by_one(
     with patch.object(pd.DataFrame, "select_dtypes", return_value={}):
         one_by_one = outcome(path)
     # Of several bad lines, either may be named.
-    assert (
-        in_chunks == one_by_one or isinstance(in_chunks, str) == isinstance(one_by_one, str) is True
-    )
+    both_refused = isinstance(in_chunks, str) and isinstance(one_by_one, str)
+    assert both_refused or in_chunks == one_by_one
 
 
 @pytest.fixture

@@ -75,8 +75,30 @@ def test_a_time_in_any_known_form_needs_no_word(tmp_path, names):
 
 
 def test_a_date_and_a_time_between_spaces(tmp_path):
-    stream, _ = read(tmp_path, "date,time", moments("%Y-%m-%d,%H:%M:%S.%f"), delimiter=" ")
-    assert stream.period == PERIOD
+    for names in ("date,time", "time"):
+        stream, said = read(tmp_path, names, moments("%Y-%m-%d,%H:%M:%S.%f"), delimiter=" ")
+        assert (stream.period, stream.output_names, said) == (PERIOD, ["y"], "")
+
+
+@pytest.mark.parametrize("per_second", [10**3, 10**6])
+def test_a_nameless_fraction_gets_its_unit_from_its_size(tmp_path, per_second):
+    assert read(tmp_path, "a,b", stamps(per_second), time_column="a,b")[0].period == PERIOD
+
+
+def test_a_unit_that_a_clock_cannot_have_is_refused(tmp_path):
+    with pytest.raises(GreatError, match="must be s or min"):
+        read(tmp_path, "time", moments("%M:%S.%f"), time_unit="h")
+    assert read(tmp_path, "time", moments("%H:%M:%S.%f"), time_unit="min")[0].period == PERIOD
+
+
+def test_a_period_that_is_a_slower_sensors_is_named(tmp_path):
+    values = np.random.default_rng(0).normal(size=ROWS // 5).repeat(5)
+    rows = "".join(f"{row / 50},{row % 3},{value}\n" for row, value in enumerate(values))
+    (path := tmp_path / "log.csv").write_text("time,u,y\n" + rows)
+    warnings = []
+    table = open_source(path, ReadOptions(warn=warnings.append))
+    list(stream_of(table, SignalSettings(inputs=["u"], outputs=["y"])).samples)
+    assert "its sensor's: 0.1 s" in warnings[0]
 
 
 @pytest.mark.parametrize(

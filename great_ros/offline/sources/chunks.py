@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import NDArray
 
-from great_ros.offline.sources.layout import WHITESPACE, Layout, split_lines
+from great_ros.offline.sources.layout import WHITESPACE, Layout, line_number, split_lines
 
 if TYPE_CHECKING:
     from pandas import DataFrame
@@ -76,7 +76,7 @@ class Chunk:
 
 
 def cut_chunks(text: str, layout: Layout) -> Iterator[Chunk]:
-    start, line, delimiter = layout.start, text.count("\n", 0, layout.start) + 1, layout.delimiter
+    start, line, delimiter = layout.start, line_number(text, layout.start), layout.delimiter
     has_quotes = '"' in text
     while start < layout.end:
         end = text.find("\n", start + CHUNK_CHARACTERS, layout.end) + 1 or layout.end

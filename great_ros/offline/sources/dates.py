@@ -2,7 +2,6 @@
 
 import re
 from collections.abc import Callable
-from functools import reduce
 
 import numpy as np
 from numpy.typing import NDArray
@@ -19,22 +18,31 @@ _FRACTION_MARK = re.compile(r"(?<=:\d\d),(?=\d)|(?<=\d:\d\d:\d\d):(?=\d)")
 
 
 def parse_moments(cells: list[str], unit: str, warn: Callable[[str], None]) -> Times:
-    """`unit` is that of a clock's last field, if it is known. Raise ValueError with the cause."""
+    """`unit` tells mm:ss from hh:mm by their last field. Raise ValueError with the cause."""
     if _FRACTION_MARK.search("\n".join(cells)):
         cells = [_FRACTION_MARK.sub(".", cell) for cell in cells]
     if not all(map(_CLOCK.fullmatch, cells)):
         times = _parse_dates(cells)
         has_date = not re.match(r"\d+:", cells[0])
         return times if has_date else _unwrapped(times, DAY)
-    has_hours = unit == "min" or any(cell.count(":") == 2 for cell in cells)
-    if not (has_hours or unit or any("." in cell for cell in cells)):
+    if any(cell.count(":") == 2 for cell in cells):
+        return _unwrapped(_count(cells, SECOND), DAY)
+    if unit == "min":
+        return _unwrapped(_count(cells, 60 * SECOND), DAY)
+    if unit not in ("", "s"):
+        raise ValueError(f"'{cells[0]}' is mm:ss or hh:mm, so --time-unit must be s or min")
+    if not unit and not any("." in cell for cell in cells):
         warn(f"reading '{cells[0]}' as mm:ss. If it is hh:mm, give --time-unit min")
+    return _unwrapped(_count(cells, SECOND), HOUR)
+
+
+def _count(clocks: list[str], last_field: int) -> Times:
+    """Each field counts 60 times the next, and the last so many nanoseconds."""
     counts = [
-        reduce(lambda total, field: 60 * total + field, map(float, cell.split(":")))
-        for cell in cells
+        sum(float(field) * 60**power for power, field in enumerate(reversed(clock.split(":"))))
+        for clock in clocks
     ]
-    times = np.rint(np.array(counts) * (60 if unit == "min" else 1) * SECOND).astype(np.int64)
-    return _unwrapped(times, DAY if has_hours else HOUR)
+    return np.rint(np.array(counts) * last_field).astype(np.int64)
 
 
 def _parse_dates(cells: list[str]) -> Times:

@@ -17,10 +17,16 @@ from great_ros.offline.sources.time_columns import (
     TimeColumns,
     evenly_rising,
     find_time_columns,
-    part_units,
     parts_with,
 )
-from great_ros.offline.sources.time_units import Unit, find_unit, plain, to_nanoseconds
+from great_ros.offline.sources.time_units import (
+    Unit,
+    find_unit,
+    fraction_unit,
+    plain,
+    split_unit,
+    to_nanoseconds,
+)
 
 
 class TableColumn(NamedTuple):
@@ -104,9 +110,9 @@ class Table:
             raise column
         return column
 
-    def possible_time(self) -> str:
-        """The name of a column that rises as a time would, or ""."""
-        return next((self.names[index] for index in evenly_rising(self._columns)), "")
+    def evenly_rising(self) -> list[int]:
+        """The columns that rise as a time would."""
+        return list(evenly_rising(self._columns))
 
     def time_unit(self) -> Unit:
         """That of a single column of numbers. Other times carry their own."""
@@ -128,13 +134,22 @@ class Table:
                 f"as {unit.name}. If that is wrong, give --time-unit (s, ms, us or ns)"
             )
         written = [index for index in self.time.indices if self._is_text(index)]
-        units = part_units(self._columns.header, list(self.time.indices))
-        if len(units) == 1:
-            units = dict.fromkeys(units, unit.name)
-        parts = [to_nanoseconds(self.column(i), units[i]) for i in units if i not in written]
-        parts += [self._moments(written)] if written else []
+        parts = [self._moments(written)] if written else []
+        for index in self.time.indices:
+            if index not in written:
+                parts.append(to_nanoseconds(self.column(index), self._part_unit(index, unit)))
         values, blanks = zip(*parts, strict=True)
         return Column(np.sum(values, axis=0), np.any(blanks, axis=0))
+
+    def _part_unit(self, index: int, unit: Unit) -> str:
+        """Of several parts whose names do not say, the first is seconds and the next a fraction."""
+        if len(self.time.indices) == 1:
+            return unit.name
+        if named := split_unit(self._columns.header[index])[1]:
+            return named
+        if index == self.time.indices[0]:
+            return "s"
+        return self.options.time_unit or fraction_unit(self.column(index))
 
     def _is_text(self, index: int) -> bool:
         return not any(map(is_number, self._columns.first_texts(index)))

@@ -47,7 +47,7 @@ def stream_tables(source: Table | TableSet, settings: SignalSettings) -> Stream:
         times = {table: _times(table, units[table], columns[table], n_inputs) for table in tables}
     elif untimed == tables and len(set(map(len, tables))) == 1:
         if not (settings.sample_period or source.options.time_column == "none"):
-            source.options.warn(_no_time_known(tables[0], names))
+            source.options.warn(_no_time_known(tables[0], signals))
         settings = replace(settings, sample_period=settings.sample_period or 1.0)
         times = dict.fromkeys(tables, _row_times(len(tables[0]), settings.sample_period))
     else:
@@ -65,7 +65,7 @@ def stream_tables(source: Table | TableSet, settings: SignalSettings) -> Stream:
             aligner.push(time, values)
             yield from aligner.samples(time)
         yield from aligner.samples(None)
-        for remark in aligner.remarks():
+        for remark in aligner.advice + aligner.remarks():
             tables[0].options.warn(remark)
 
     rest = samples()
@@ -98,11 +98,11 @@ def _has_time(
     return table.timed and not any((table, index) in signals for index in table.time.indices)
 
 
-def _no_time_known(table: Table, signal_names: list[str]) -> str:
-    column = table.possible_time()
+def _no_time_known(table: Table, signals: list[TableColumn]) -> str:
     cure = "name its time column with --time"
-    if column and table.signal(table.names.index(column)) not in signal_names:
-        cure = f"if column {column} is the time, --time {shlex.quote(column)} and its --time-unit"
+    if spare := [index for index in table.evenly_rising() if (table, index) not in signals]:
+        name = table.names[spare[0]]
+        cure = f"if column {name} is the time, --time {shlex.quote(name)} and its --time-unit"
     return (
         f"{table}: no time is known, so each row is a sample and times are in samples. For "
         f"seconds, give --sample-period, or {cure}"
@@ -119,6 +119,7 @@ def _values(signal: TableColumn, is_output: bool) -> Column:
         return column
     fate = "count as missing" if is_output else "hold the value before"
     table.options.warn(f"{table}: {blanks} blank cell(s) in column {name} {fate}")
+    # A blank sends no message. An output's is sent as NaN instead, so that nothing is held for it.
     return column._replace(blank=np.zeros_like(column.blank)) if is_output else column
 
 

@@ -20,12 +20,15 @@ from great_ros.offline.sources.time_units import (
     words,
 )
 
+# These are the time whatever their values: t, __time, timestamp, Time (s), date_time.
 _TIME_NAME = re.compile(
     r"_*(t|time|time_?stamp|stamp|date([ _]?time)?|elapsed([ _]time)?|seconds)"
     r"([ _\[(/]+(s|secs?|seconds|ms|us|μs|ns|min|h)[\])]?)?"
 )
+# These are the time if they rise in every row: time_exp, header.stamp, GPS time.
 _TIME_WORD = re.compile(r"(?<![a-z])(time|stamp|timestamp)(?![a-z])", re.IGNORECASE)
-# These may name other things too, such as a pulse's width, so the column must also rise.
+# These are the time if they rise now and then: uptime_ms, ticks, millis. They may name other
+# things too, such as a pulse's width.
 _LIKELY_NAME = re.compile(
     rf"(t|ts|tout|(up|run)?time(stamp)?|stamp|elapsed|epoch|ticks?) ?"
     rf"({'|'.join(SPELLINGS.values())})?|(\w+ )?(millis|micros)|nanos|[mu]s|[mu]secs?"
@@ -75,22 +78,37 @@ def find_time_columns(columns: Columns) -> TimeColumns:
 
 
 def parts_with(columns: Columns, index: int) -> tuple[int, ...]:
-    """The columns that make one time together with this one, the coarsest first."""
+    """The columns of the time that this one is part of, the coarsest first."""
+    return _date_and_clock(columns, index) or _unit_parts(columns, index) or (index,)
+
+
+def _date_and_clock(columns: Columns, index: int) -> tuple[int, ...]:
+    """A date, a time of day and milliseconds, as far as the table has them; or nothing.
+
+    A date that is a number, as 20240301 is, gives way to the time of day alone.
+    """
     firsts = [_first_text(columns, other) for other in range(len(columns.header))]
-    dates = [i for i, text in enumerate(firsts) if is_moment(text) and ":" not in text]
-    clocks = [i for i, text in enumerate(firsts) if re.match(r"\d+:\d\d", text)]
-    if clocks and (index in (*dates[:1], clocks[0]) or words(columns.header[index]) == "date"):
-        fractions = [i for i, name in enumerate(columns.header) if split_unit(name) == ("", "ms")]
-        fractions = [i for i in fractions if _stays_below(columns, i, "ms", "s")]
-        return (*dates[:1], clocks[0], *([] if "." in firsts[clocks[0]] else fractions[:1]))
-    units = part_units(columns.header, _same_stem(columns.header, index))
+    date = [i for i, text in enumerate(firsts) if is_moment(text) and ":" not in text][:1]
+    clock = [i for i, text in enumerate(firsts) if re.match(r"\d+:\d\d", text)][:1]
+    if not (clock and (index in date + clock or words(columns.header[index]) == "date")):
+        return ()
+    if "." in firsts[clock[0]]:
+        return (*date, *clock)
+    named_ms = (i for i, name in enumerate(columns.header) if split_unit(name) == ("", "ms"))
+    return (*date, *clock, *[i for i in named_ms if _stays_below(columns, i, "ms", "s")][:1])
+
+
+def _unit_parts(columns: Columns, index: int) -> tuple[int, ...]:
+    """Columns whose names differ only by a unit, as stamp.sec and stamp.nanosec do; or nothing."""
+    if any(columns.header):
+        stem = split_unit(columns.header[index])[0]
+        named = ((other, *split_unit(name)) for other, name in enumerate(columns.header))
+        units = {other: unit for other, other_stem, unit in named if unit and other_stem == stem}
+    else:
+        # `ros2 topic echo --csv` has no header, and starts with a message's stamp.
+        units = dict(enumerate(["s", "ns"][: len(columns.header)]))
     parts = sorted(units, key=lambda part: -NANOSECONDS[units[part]])
-    return tuple(parts) if index in parts and _add_up(columns, parts, units) else (index,)
-
-
-def part_units(header: list[str], parts: list[int]) -> dict[int, str]:
-    """By their names, or else as ROS has them: seconds, and then nanoseconds."""
-    return {i: split_unit(header[i])[1] or ("s" if i == parts[0] else "ns") for i in parts}
+    return tuple(parts) if index in parts and _add_up(columns, parts, units) else ()
 
 
 def evenly_rising(columns: Columns) -> Iterator[int]:
@@ -100,16 +118,6 @@ def evenly_rising(columns: Columns) -> Iterator[int]:
             column = columns.read([index])[index]
             if not isinstance(column, Exception) and _rises_evenly(column.values):
                 yield index
-
-
-def _same_stem(header: list[str], index: int) -> list[int]:
-    """The columns whose names differ from this one's only by a unit, as sec and nanosec do."""
-    if not any(header):
-        # `ros2 topic echo --csv` starts with a header's stamp.
-        return [0, 1][: len(header)]
-    stem = split_unit(header[index])[0]
-    named = ((other, *split_unit(name)) for other, name in enumerate(header))
-    return [other for other, other_stem, unit in named if unit and other_stem == stem]
 
 
 def _add_up(columns: Columns, parts: list[int], units: dict[int, str]) -> bool:

@@ -72,6 +72,14 @@ def find_unit(name: str, column: Column) -> Unit:
     return Unit(unit, is_guess=True)
 
 
+def fraction_unit(column: Column) -> str:
+    """The largest unit in which all the values are less than a second."""
+    fitting = (
+        unit for unit in ("s", "ms", "us") if not (column.values >= 1e9 / NANOSECONDS[unit]).any()
+    )
+    return next(fitting, "ns")
+
+
 def to_nanoseconds(column: Column, unit: str) -> Column:
     """Whole nanoseconds. What is no possible time becomes blank."""
     known = np.abs(column.values) < LATEST / NANOSECONDS[unit]
