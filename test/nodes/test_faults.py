@@ -188,6 +188,21 @@ def test_a_restart_is_warm(rig, tmp_path):
     assert rig.is_accurate(5)
 
 
+def test_a_state_file_serves_a_rate_that_is_a_little_different(rig, tmp_path):
+    path = tmp_path / "state.npz"
+    first = rig.identifier(state_file=str(path), sample_period=0)
+    rig.predicts(150)
+    assert first.stop(signal.SIGTERM) == 0
+    rig.period = round(1.025 * PERIOD)
+    rig.identifier(state_file=str(path), sample_period=0)
+    rig.fly(200)
+    status = rig.fresh_status()
+    assert float(status["sample_period"]) == pytest.approx(rig.period / 1e9, rel=2e-3)
+    assert not status["warnings"]
+    assert rig.call("identifier/save", Trigger).success
+    assert Identifier.load(path).status.samples == pytest.approx(350, abs=2)
+
+
 def test_sigkill_during_a_save_leaves_the_last_good_file(rig, tmp_path):
     folder = tmp_path / "state"
     folder.mkdir()

@@ -60,7 +60,7 @@ class Rig:
         self.node = self.add_node(Node, "probe")
         self.processes, self.heard, self.publishers = [], defaultdict(list), {}
         self.inputs, self.outputs = fly(0)
-        self.step, self._clients = 0, {}
+        self.step, self.period, self._clients = 0, PERIOD, {}
         # Set it in a test whose figures depend on when messages arrive.
         self.punctual = False
 
@@ -190,7 +190,7 @@ class Rig:
     def fly(self, samples, change=dict, pause=0.002):
         """Publish the next samples of the flight, with `change` applied to the outputs by name."""
         for step in range(self.step, self.step + samples):
-            stamp, row = START + step * PERIOD, step % len(self.inputs)
+            stamp, row = START + step * self.period, step % len(self.inputs)
             self.send("command", stamp, elevator=self.inputs[row, 0])
             self.send("state", stamp, **change(dict(zip("abc", self.outputs[row], strict=True))))
             self.pause(pause)
@@ -200,7 +200,7 @@ class Rig:
         """Fly on, and return the prediction from the last sample, which must be finite."""
         self.heard["prediction"].clear()
         self.fly(samples, change)
-        stamp = START + (self.step - 1) * PERIOD
+        stamp = START + (self.step - 1) * self.period
         found = self.until(
             lambda: [each for each in self.heard["prediction"] if header_time(each) == stamp]
         )
