@@ -7,7 +7,7 @@ from functools import partial
 
 from great_ros.signals.channel import SLOW, Channel, Entry, Value
 from great_ros.signals.grid_start import RATE_MESSAGES, grid_of_outputs, start_near_first_command
-from great_ros.signals.rate import BeatTracker, measure_interval
+from great_ros.signals.rate import PhaseLock, RateMeter, round_period
 from great_ros.signals.sample import Sample
 from great_ros.signals.settings import SECOND, SignalSettings
 from great_ros.signals.splines import Spline
@@ -29,6 +29,8 @@ ALIKE = 1.5
 # In periods: an output is too slow for the grid above the first, and its sensor above the second,
 # which allows for a roughly measured interval.
 SLOW_OUTPUT, SLOW_SENSOR = 2.0, 1.8
+# The model has been learned at the period, so a correction may move that only by this share.
+MOST_CORRECTION = 0.03
 EVENTS = (
     "gaps",
     "missed_samples",
@@ -70,7 +72,7 @@ class Aligner:
         self._waiting_since: int | None = None
         # The slowest output, once that is known.
         self._pacemaker: Channel | None = None
-        self._tracker = BeatTracker()
+        self._phase_lock = PhaseLock()
 
     def push(self, time: int, values: Sequence[tuple[int, Value]]) -> None:
         """Take in one message as (channel, value) pairs; inputs are numbered first."""
@@ -111,13 +113,13 @@ class Aligner:
             )
         elif sensor > SLOW_SENSOR * self.period:
             notes.append(f"an output repeats its values; try sample_period {sensor / SECOND:.2g}")
-        elif interval := self._near_miss(slowest):
+        elif interval := self._near_miss():
             fate = "repeated" if interval > self.period else "dropped"
-            cure = "leave sample_period at 0" if self.settings.sample_period else "start afresh"
+            cure = "0" if self.settings.sample_period else f"{interval / SECOND:.3g}"
             notes.append(
                 f"an output comes every {interval / SECOND:.3g} s and a sample every "
-                f"{self.period / SECOND:.3g} s, so values are {fate} now and then; {cure} to "
-                "follow it"
+                f"{self.period / SECOND:.3g} s, so values are {fate} now and then; try "
+                f"sample_period {cure}"
             )
         if self.counts["duplicates"] > max(slowest.pauses, RATE_MESSAGES):
             notes.append(
@@ -126,11 +128,11 @@ class Aligner:
             )
         return notes
 
-    def _near_miss(self, output: Channel) -> float | None:
-        """The output's interval, if it is close to the period and yet plainly another."""
-        if len(output.recent_times) < RATE_MESSAGES:
+    def _near_miss(self) -> float | None:
+        """The slowest output's interval, if it is close to the period and yet plainly another."""
+        if not (self._pacemaker and self._pacemaker.meter and self._pacemaker.meter.interval):
             return None
-        interval, uncertainty = measure_interval(output.recent_times)
+        interval, uncertainty = self._pacemaker.meter.interval
         miss = (abs(interval - self.period) - uncertainty) / interval
         return interval if NEAR_MISS[0] < miss < NEAR_MISS[1] else None
 
@@ -141,7 +143,6 @@ class Aligner:
             keep = last is not None and channel in self.inputs
             channel.held = last._replace(time=LONG_AGO) if last and keep else None
             channel.ahead.clear()
-            channel.recent_times.clear()
             channel.newest, channel.silent = None, False
         self._next = self._missed = self._waiting_since = None
 
@@ -190,11 +191,10 @@ class Aligner:
         )
         if self._missed != 0:
             # After a gap or a restart, the messages may be on another phase.
-            self._tracker = BeatTracker()
-        self._missed, self._next = 0, time + self.period
+            self._phase_lock = PhaseLock()
+        self._missed = 0
         self.counts["samples"] += 1
-        if (message_time := self._beat_time()) is not None:
-            self._next, self.period = self._tracker.following(time, message_time, self.period)
+        self._next = time + self._step(time)
         return sample
 
     def _skip(self, time: int, until: int) -> None:
@@ -225,17 +225,23 @@ class Aligner:
             )
         return grid.start
 
-    def _beat_time(self) -> int | None:
-        """The time of the message that this sample should lie on, if the grid is to follow any."""
-        if self.settings.sample_period:
-            return None
+    def _step(self, time: int) -> int:
+        """From this sample to the next. Unless a period is given, follow the slowest output."""
         if self._pacemaker is None and all(channel.pauses for channel in self.outputs):
             self._pacemaker = max(self.outputs, key=lambda channel: channel.interval)
-        pacemaker = self._pacemaker
+        if (pacemaker := self._pacemaker) is None:
+            return self.period
+        pacemaker.meter = pacemaker.meter or RateMeter()
         # A grid that takes only every few messages, as for a slower sensor, has none to lie on.
-        if pacemaker and pacemaker.held and self.period < ALIKE * pacemaker.interval:
-            return pacemaker.held.time
-        return None
+        takes_each_message = self.period < ALIKE * pacemaker.interval
+        if self.settings.sample_period or not (takes_each_message and pacemaker.held):
+            return self.period
+        if interval := pacemaker.meter.interval:
+            # Periods are whole nanoseconds.
+            error = abs(interval.value - self.period)
+            if interval.uncertainty + 1 < error <= MOST_CORRECTION * self.period:
+                self.period = round_period(interval)
+        return self.period + self._phase_lock.correction(pacemaker.held.time - time, self.period)
 
     def _is_lost(self, channel: Channel, time: int) -> bool:
         """Whether this output lacks a value only for a message or two."""

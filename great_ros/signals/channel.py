@@ -6,6 +6,7 @@ from itertools import pairwise
 from statistics import median
 from typing import NamedTuple
 
+from great_ros.signals.rate import RateMeter
 from great_ros.signals.splines import Spline
 
 MOST_QUEUED = 2000
@@ -13,8 +14,6 @@ MOST_QUEUED = 2000
 SNAP = 0.4
 # The usual interval is a mean over this many pauses, and as many changes of value are kept.
 MEMORY = 16
-# So many times are kept, to measure the rate on.
-RECENT = 64
 # A pause below this share of the usual one follows a late message.
 HURRIED = 0.6
 # A topic is punctual if at most this share of so many recent pauses were hurried.
@@ -45,7 +44,8 @@ class Channel:
         self.held: Entry | None = None
         self.ahead: deque[Entry] = deque()
         self.newest: int | None = None
-        self.recent_times: deque[int] = deque(maxlen=RECENT)
+        # Only the output that sets the pace gets one.
+        self.meter: RateMeter | None = None
         # The usual pause, how many pauses that rests on, and whether the last one was near it.
         self.interval = 0.0
         self.pauses = 0
@@ -66,7 +66,8 @@ class Channel:
         """Append a value that is newer than all before."""
         pause = 0 if self.newest is None else time - self.newest
         self.ahead.append(Entry(time, value, pause, self.interval))
-        self.recent_times.append(time)
+        if self.meter:
+            self.meter.add(time)
         self.newest, self.silent, self.backwards = time, False, 0
         if isinstance(value, float) and value != self._value:
             if abs(value - self._value) < math.inf:

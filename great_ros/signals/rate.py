@@ -1,6 +1,7 @@
 """Measures the beat of a topic's messages, and keeps a grid on it. Times are in nanoseconds."""
 
 import math
+from collections import deque
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -15,12 +16,22 @@ STANDARD_ERRORS = 4.5
 MOST_ROUNDING = 0.03
 # A pause counts as a whole number of beats if it is this close to one, and fewer than this.
 WHOLE_BEAT, MOST_BEATS = 0.35, 6
+# Up to this share of the beats may have lost their message. With more, there is no such beat.
+MOST_LOST = 0.25
+# Off the beat, no message was lost or held up if all pauses are below this many mean ones.
+NONE_LOST = 1.75
+# The rate is measured again on each block of so many messages, and the last so many are kept.
+RATE_BLOCK, MOST_BLOCKS = 64, 256
+# A block whose interval is further than this share from the median block's is left out.
+STRAY_BLOCK = 0.1
+# A rate is well known if it is uncertain by less than this share.
+WELL_KNOWN = 0.01
 # A grid is compared with the messages once in this many samples.
-BLOCK = 16
+PHASE_BLOCK = 16
 # Messages keep a beat if their phases' mean resultant length, from 0 to 1, is at least this.
 COHERENT = 0.6
 # The grid stays as it is while it is within this share of a period of the beat.
-PHASE_SLACK = 0.1
+PHASE_SLACK = 0.05
 
 
 class Interval(NamedTuple):
@@ -38,9 +49,12 @@ def measure_interval(times: Sequence[int]) -> Interval:
         return Interval(float(pauses[0]), 0.0)
     beats = pauses / np.median(pauses)
     whole = np.rint(beats)
-    if ((whole >= 1) & (whole < MOST_BEATS) & (np.abs(beats - whole) < WHOLE_BEAT)).all():
+    on_beat = (whole >= 1) & (whole < MOST_BEATS) & (np.abs(beats - whole) < WHOLE_BEAT)
+    if on_beat.all() and len(pauses) >= (1 - MOST_LOST) * whole.sum():
         # Counting beats, and not messages, allows for those that were lost.
         return _slope(np.append(0, whole.cumsum()), elapsed)
+    if pauses.max() < NONE_LOST * pauses.mean():
+        return _slope(np.arange(len(elapsed), dtype=float), elapsed)
     return _median_slope(elapsed)
 
 
@@ -75,6 +89,34 @@ def round_period(interval: Interval) -> int:
     return max(round(measured), 1)
 
 
+class RateMeter:
+    """A topic's interval over the long run, by the method of batch means.
+
+    Real timing wanders, so the blocks may scatter by more than each one's own uncertainty.
+    """
+
+    def __init__(self) -> None:
+        # None while it is not well known, as when the messages keep no beat at all.
+        self.interval: Interval | None = None
+        self._blocks: deque[Interval] = deque(maxlen=MOST_BLOCKS)
+        self._times: list[int] = []
+
+    def add(self, time: int) -> None:
+        if self._times and time <= self._times[-1]:
+            self._times.clear()
+        self._times.append(time)
+        if len(self._times) < RATE_BLOCK:
+            return
+        self._blocks.append(measure_interval(self._times))
+        self._times = [time]
+        values, uncertainties = np.array(self._blocks).T
+        median = np.sort(values)[len(values) // 2]
+        usual = np.abs(values - median) <= STRAY_BLOCK * median
+        of_one = max(STANDARD_ERRORS * values[usual].std(), np.median(uncertainties[usual]))
+        mean = Interval(float(values[usual].mean()), float(of_one) / math.sqrt(usual.sum()))
+        self.interval = mean if mean.uncertainty < WELL_KNOWN * mean.value else None
+
+
 class Phase(NamedTuple):
     """How long after a grid's times some messages come, by circular statistics."""
 
@@ -93,8 +135,8 @@ def measure_phase(offsets: Sequence[int], period: int) -> Phase:
     return Phase(float(np.angle(mean)) * radian, deviation / math.sqrt(len(turns)), coherence)
 
 
-class BeatTracker:
-    """A phase-locked loop with a dead band, for a grid that takes one sample per message.
+class PhaseLock:
+    """Keeps a grid that takes one sample per message on the messages' phase.
 
     No measured period is exact. Left alone, the grid would slide past the messages, and repeat
     or drop one each time that it had slid a whole period.
@@ -102,30 +144,12 @@ class BeatTracker:
 
     def __init__(self) -> None:
         self._offsets: list[int] = []
-        # The period is measured from here: a time on the beat, its error, and the samples since.
-        self._origin: int | None = None
-        self._origin_error = 0.0
-        self._samples = 0
 
-    def following(self, time: int, message_time: int, period: int) -> tuple[int, int]:
-        """Take in a sample's time and its message's. Return the next time, and the period."""
-        self._offsets.append(message_time - time)
-        self._samples += 1
-        if len(self._offsets) < BLOCK:
-            return time + period, period
+    def correction(self, offset: int, period: int) -> int:
+        """Take in how long after a sample its message came. Return how far to move the grid."""
+        self._offsets.append(offset)
+        if len(self._offsets) < PHASE_BLOCK:
+            return 0
         phase, self._offsets = measure_phase(self._offsets, period), []
-        if phase.coherence < COHERENT:
-            self._origin = None
-            return time + period, period
-
-        # The mean phase is that of the block's middle.
-        half_block = (BLOCK - 1) / 2
-        middle = time + round(phase.offset - half_block * period)
         has_slid = abs(phase.offset) > PHASE_SLACK * period + 3 * phase.standard_error
-        if self._origin is None:
-            self._origin, self._origin_error, self._samples = middle, phase.standard_error, 0
-        elif has_slid:
-            error = STANDARD_ERRORS * math.hypot(self._origin_error, phase.standard_error)
-            span = middle - self._origin
-            period = round_period(Interval(span / self._samples, error / self._samples))
-        return (middle + round((half_block + 1) * period) if has_slid else time + period), period
+        return round(phase.offset) if has_slid and phase.coherence >= COHERENT else 0

@@ -49,9 +49,32 @@ def test_stamps_in_whole_milliseconds_keep_their_rate(rate):
     assert aligner.period == pytest.approx(SECOND / rate, rel=1e-3)
 
 
+@pytest.mark.parametrize("rate", [48.7, 29.97, 41])
+def test_stamps_in_hundredths_of_a_second_keep_their_rate(rate):
+    aligner, numbers = aligned(np.round(np.arange(COUNT) / rate, 2))
+    assert aligner.period == pytest.approx(SECOND / rate, rel=2e-3)
+    assert set(np.diff(numbers[200:])) == {1}
+
+
 def test_a_rate_that_drifts_is_followed():
     pauses = np.linspace(0.0100, 0.01005, 5000)
     assert aligned(pauses.cumsum())[1] == list(range(5000))
+
+
+@settings(max_examples=15)
+@given(st.integers(0, 999), st.sampled_from([([4, 4.8, 5.6], [1, 7, 2]), ([2.4, 4.9], [4, 3])]))
+def test_timing_without_a_fixed_beat_keeps_the_samples_true_to_their_period(seed, pauses_and_odds):
+    """As a flight controller's logger has it, which picks messages from a faster stream."""
+    choices, odds = pauses_and_odds
+    pauses = np.random.default_rng(seed).choice(choices, 5000, p=np.divide(odds, sum(odds))) / 1000
+    aligner, numbers = aligned(pauses.cumsum())
+    assert len(numbers) * aligner.period / SECOND == pytest.approx(pauses.sum(), rel=0.02)
+
+
+def test_a_period_to_start_from_is_kept_against_another_rate():
+    aligner, _ = aligned(np.arange(COUNT) / 90, start_period=SECOND // 100)
+    assert aligner.period == SECOND // 100
+    assert "repeated now and then" in aligner.remarks()[0]
 
 
 @pytest.mark.parametrize("rate", [97.5, 102.5])
