@@ -57,6 +57,7 @@ KNOWN = {
     "Date,Time": moments("%Y-%m-%d,%H:%M:%S.%f"),
     "time,date": moments("%H:%M:%S.%f,%m/%d/%Y"),
     "Datum,Uhrzeit": moments("%d.%m.%Y,%H:%M:%S.%f"),
+    "date,t": [f"2024-03-01,{row / 50}" for row in range(ROWS)],
     "date,clock": moments("%Y%m%d,%H:%M:%S.%f"),
     "Date,Time of day": moments("%Y/%m/%d,%I:%M:%S.%f %p"),
     "Date,Time,ms": [f"{at:%Y-%m-%d,%H:%M:%S},{at.microsecond // 1000}" for at in MOMENTS],
@@ -178,8 +179,8 @@ def test_a_spreadsheets_days_are_told_from_seconds(tmp_path):
     assert (stream.period, "reading it as d" in said) == (10**9, True)
 
 
-def test_a_blank_does_not_hide_a_time_in_parts(tmp_path):
-    rows = "".join(f"{time},1\n" for time in ["1700000000,", *stamps()])
+def test_a_blank_or_a_late_row_does_not_hide_a_time_in_parts(tmp_path):
+    rows = "".join(f"{time},1\n" for time in ["1700000000,", stamps()[5], *stamps()])
     (path := tmp_path / "log.csv").write_text("sec,nanosec,y\n" + rows)
     assert open_source(path, ReadOptions()).time_name == "sec,nanosec"
 

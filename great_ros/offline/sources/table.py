@@ -74,9 +74,7 @@ class Table:
             return TimeColumns() if given else find_time_columns(self._columns)
         if "," in given and given not in self.names:
             return TimeColumns(tuple(self._index_of(name.strip()) for name in given.split(",")))
-        index = self._index_of(given)
-        parts = parts_with(self._columns, index)
-        return TimeColumns(parts if index in parts else (index,))
+        return TimeColumns(parts_with(self._columns, self._index_of(given)))
 
     def _index_of(self, signal: str) -> int:
         """The index of a column, from its name or its number."""

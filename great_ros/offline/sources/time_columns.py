@@ -38,6 +38,8 @@ _LIKELY_NAME = re.compile(
 COARSE_CLOCK = 0.25
 # A time column has a number in at least this share of its rows.
 FILLED = 0.9
+# A time in parts has at least this share of its rows in order.
+IN_ORDER = 0.9
 # A column rises evenly if the first share of its steps is within the second of the usual step.
 EVEN_SHARE, EVEN_STEP = 0.9, 0.5
 # In nanoseconds: the second of two nameless columns is no fraction of a second unless it gets here.
@@ -60,11 +62,12 @@ def is_time_name(name: str) -> bool:
 def find_time_columns(columns: Columns) -> TimeColumns:
     """The first column that passes the surest test, with those that complete it."""
     tests: list[Callable[[Columns, int], bool]] = [
-        lambda columns, index: is_time_name(columns.header[index]),
+        _is_named_time,
         lambda columns, index: len(parts_with(columns, index)) > 1,
         _is_clearly_time,
         _is_likely_time,
         _is_epoch_time,
+        lambda columns, index: words(columns.header[index]) == "date",
     ]
     for test in tests:
         for index in range(len(columns.header)):
@@ -83,14 +86,13 @@ def parts_with(columns: Columns, index: int) -> tuple[int, ...]:
 
 
 def _date_and_clock(columns: Columns, index: int) -> tuple[int, ...]:
-    """A date, a time of day and milliseconds, as far as the table has them; or nothing.
-
-    A date that is a number, as 20240301 is, gives way to the time of day alone.
-    """
+    """A date, a time of day and milliseconds, as far as the table has them; or nothing."""
+    if not is_moment(_first_text(columns, index)):
+        return ()
     firsts = [_first_text(columns, other) for other in range(len(columns.header))]
     date = [i for i, text in enumerate(firsts) if is_moment(text) and ":" not in text][:1]
     clock = [i for i, text in enumerate(firsts) if re.match(r"\d+:\d\d", text)][:1]
-    if not (clock and (index in date + clock or words(columns.header[index]) == "date")):
+    if not (clock and index in date + clock):
         return ()
     if "." in firsts[clock[0]]:
         return (*date, *clock)
@@ -132,7 +134,8 @@ def _add_up(columns: Columns, parts: list[int], units: dict[int, str]) -> bool:
     if not any(columns.header) and values[1].max() < LARGE_FRACTION:
         return False
     total = sum((v - v[0]) * NANOSECONDS[units[p]] for p, v in zip(parts, values, strict=True))
-    return _rises(np.asarray(total), share=0)
+    steps = np.diff(np.asarray(total))
+    return bool((steps > 0).any() and (steps >= 0).mean() >= IN_ORDER)
 
 
 def _stays_below(columns: Columns, index: int, unit: str, coarser: str) -> bool:
@@ -141,6 +144,11 @@ def _stays_below(columns: Columns, index: int, unit: str, coarser: str) -> bool:
         return False
     most = NANOSECONDS[coarser] / NANOSECONDS[unit]
     return not ((column.values < 0) | (column.values >= most)).any()
+
+
+def _is_named_time(columns: Columns, index: int) -> bool:
+    # A date may be the same in every row, so it is the last resort.
+    return is_time_name(columns.header[index]) and words(columns.header[index]) != "date"
 
 
 def _is_clearly_time(columns: Columns, index: int) -> bool:
