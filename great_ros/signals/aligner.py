@@ -29,7 +29,7 @@ ALIKE = 1.5
 # In periods: an output is too slow for the grid above the first, and its sensor above the second,
 # which allows for a roughly measured interval.
 SLOW_OUTPUT, SLOW_SENSOR = 2.0, 1.8
-# The model has been learned at the period, so a correction may move that only by this share.
+# A rate that is further than this share from the period is another one, and is not followed.
 MOST_CORRECTION = 0.03
 EVENTS = (
     "gaps",
@@ -231,6 +231,7 @@ class Aligner:
             self._pacemaker = max(self.outputs, key=lambda channel: channel.interval)
         if (pacemaker := self._pacemaker) is None:
             return self.period
+        # The channel feeds its meter as messages come.
         pacemaker.meter = pacemaker.meter or RateMeter()
         # A grid that takes only every few messages, as for a slower sensor, has none to lie on.
         takes_each_message = self.period < ALIKE * pacemaker.interval

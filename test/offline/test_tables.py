@@ -54,6 +54,8 @@ FORMS = {
     "spaced units": text(" "),
     "footer": text() + "Total,12,13\n",
     "repeated header": text(rows=[*ROWS[:9], NAMES, *ROWS[9:]]),
+    "header repeated early": text(rows=[*ROWS[:2], NAMES, *ROWS[2:]]),
+    "comment below the header": text(rows=[["# armed", " props on", " go"], *ROWS]),
     "cut off": text() + "4.0,0.",
     "unnamed index": text(
         rows=[[str(index), *row] for index, row in enumerate(ROWS)], header=["", *NAMES]

@@ -92,9 +92,9 @@ class Layout:
 
     def _first_data_row(self, rows: list[Row]) -> int | None:
         """The first row with numbers below the header. One with a bad cell is still data."""
-        first, is_below_header, run = None, False, 0
+        first, header, is_below_header, run = None, None, False, 0
         for index, (_, cells) in enumerate(rows[:LONGEST_PREAMBLE]):
-            if _COMMENT.match(cells[0]):
+            if _COMMENT.match(cells[0]) or cells == header:
                 continue
             is_wide = len(cells) > max(self._numeric, default=1)
             has_numbers = any(_is_value(cell) or _SPOILED_NUMBER.fullmatch(cell) for cell in cells)
@@ -105,7 +105,7 @@ class Layout:
                     first = index
             elif has_words and index < len(rows) - 1:
                 # This may be the header, and then the numbers above it were a title's.
-                first, is_below_header = None, is_wide
+                first, header, is_below_header = None, cells, is_wide
             run = run + 1 if first is not None and self._is_data(cells) else 0
             if run == SURE_RUN:
                 break
@@ -113,6 +113,10 @@ class Layout:
 
     def _find_header(self, preamble: list[Row]) -> Row:
         """The last row of names above the data, or the one above that if it holds only units."""
+        uncommented = [row for row in preamble if not _COMMENT.match(row[1][0])]
+        # A comment is the header only if no other row has a name for every column.
+        if any(sum(map(bool, cells)) == max(self._numeric) + 1 for _, cells in uncommented):
+            preamble = uncommented
         header_start, header = 0, list[str]()
         for start, cells in reversed(preamble):
             if cells[0].startswith(tuple(HEADER_MARKS)):

@@ -167,7 +167,8 @@ def _is_likely_time(columns: Columns, index: int) -> bool:
 
 
 def _is_epoch_time(columns: Columns, index: int) -> bool:
-    if index and columns.header[index]:
+    is_first_or_nameless = index == 0 or not columns.header[index]
+    if not is_first_or_nameless:
         return False
     values = _first_values(columns, index)
     return _rises(values, share=0) and is_epoch(values[0])
