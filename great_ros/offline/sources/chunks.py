@@ -13,7 +13,8 @@ from great_ros.offline.sources.layout import WHITESPACE, Layout, line_number, sp
 if TYPE_CHECKING:
     from pandas import DataFrame
 
-CHUNK_CHARACTERS = 2**20
+# Larger chunks are slower, since each copy of one then needs fresh pages of memory.
+CHUNK_CHARACTERS = 2**18
 
 
 @dataclass(frozen=True)
