@@ -4,10 +4,13 @@ import argparse
 import os
 import sys
 from collections.abc import Sequence
+from importlib import import_module
 from typing import NoReturn
 
 from great_ros import __version__
 from great_ros.errors import FileError, GreatError
+
+COMMANDS = ("inspect", "replay", "tune", "certify")
 
 
 class Parser(argparse.ArgumentParser):
@@ -34,14 +37,15 @@ def main(arguments: Sequence[str] | None = None) -> int:
 
 
 def _run(arguments: Sequence[str] | None) -> int:
-    from great_ros.cli import certify, inspect, replay, tune
     from great_ros.offline.progress import printable
 
     parser = Parser(prog="great", description="Judge and tune GREAT on recordings; needs no ROS.")
     parser.add_argument("--version", action="version", version=__version__)
     commands = parser.add_subparsers(required=True, metavar="COMMAND")
-    for module in (inspect, replay, tune, certify):
-        name = module.__name__.rpartition(".")[2]
+    first_word = (sys.argv[1:] if arguments is None else arguments)[:1]
+    # Only the command that is asked for is imported, as the model's fit takes a second to load.
+    for name in [name for name in COMMANDS if name in first_word] or COMMANDS:
+        module = import_module(f"great_ros.cli.{name}")
         command = commands.add_parser(
             name, help=module.__doc__, description=module.__doc__, allow_abbrev=False
         )
