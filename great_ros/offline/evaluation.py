@@ -99,12 +99,13 @@ def evaluate(
 
     status, checks = identifier.status, max(states.total(), 1)
     certificate = identifier.certificate
+    period = stream.period / SECOND
     messages = recording.input_messages(stream.period)
     data = recording.dataset(interpolating=messages if interpolate_inputs else ())
     model, advice, failure = None, "", ""
     try:
         model = fit.fit_model(data)
-        periods = stream.period / SECOND, stream.output_interval() / SECOND
+        periods = period, stream.output_interval() / SECOND
         advice = period_advice(data, model, settings.horizon, *periods, _cure(stream, time_unit))
     except Exception as error:  # The predictions' result must outlast any fault in the fit.
         warn(failure := f"fitting the model failed: {type(error).__name__}: {error}")
@@ -113,7 +114,6 @@ def evaluate(
     for pair in filter(is_not_linear, responses):
         warn(f"{pair['input']} to {pair['output']} is {pair['reason']}")
     for name, taken in zip(stream.input_names, messages, strict=True):
-        period = stream.period / SECOND
         if text := slowness_warning(name, taken, responses, period, interpolate_inputs):
             warn(text)
     better_inputs = None
@@ -125,7 +125,7 @@ def evaluate(
     result = {
         "samples": samples,
         "scored": scores.count,
-        "sample_period": stream.period / SECOND,
+        "sample_period": period,
         "time_unit": time_unit.value,
         "inputs": stream.input_names,
         "outputs": stream.output_names,

@@ -84,7 +84,7 @@ def _headings_of_identifier(
     if not found:
         raise FileError(f"{path} has no parameters; they belong under '/**:' and then '{SECTION}:'")
     shared = [heading for heading in found if heading.endswith("*")]
-    own = [heading for heading in found if applies("/**/identifier", heading.replace("*", "any"))]
+    own = [heading for heading in found if heading.endswith("/identifier")]
     own = own or [
         heading
         for heading, names in found.items()

@@ -22,7 +22,8 @@ _SLICE = re.compile(r"([0-9]{0,9}):([0-9]{0,9})")
 # Where messages keep the names of an array's elements, and an element its own name.
 NAME_LISTS = ("name", "joint_names", "names", "interface_names")
 _OWN_NAMES = ("name", "child_frame_id")
-TRAJECTORY_FIELDS = ("positions", "velocities", "accelerations", "effort")
+DERIVATIVES = ("positions", "velocities", "accelerations")
+TRAJECTORY_FIELDS = (*DERIVATIVES, "effort")
 # The order of a quaternion that is an array, as PX4 has it.
 QUATERNION_PARTS = ("w", "x", "y", "z")
 # An identifier takes 500 channels at most, so no slice may stand for more.

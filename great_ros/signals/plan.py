@@ -12,7 +12,7 @@ from great_ros.errors import SignalError, suggest
 from great_ros.signals.channel import SNAP
 from great_ros.signals.paths import header_time
 from great_ros.signals.sample import Sample
-from great_ros.signals.settings import SECOND
+from great_ros.signals.splines import point_times
 
 MOST_PLANS = 2000
 # As a plan's frame_id, this allows its columns to count in order where their names fit no input.
@@ -52,10 +52,9 @@ class Plans:
         """Take in a plan from `start`, its stamp or else `now`. An empty one cancels all plans."""
         columns = self._columns(message.joint_names, message.header.frame_id == IN_ORDER)
         start = start or header_time(message) or now
-        times, values = [], []
+        times, values = point_times(message, start), []
         for index, point in enumerate(message.points):
-            offset, positions = point.time_from_start, point.positions
-            times.append(start + offset.sec * SECOND + offset.nanosec)
+            positions = point.positions
             values.append(positions)
             if len(positions) != len(columns):
                 raise SignalError(
@@ -63,7 +62,7 @@ class Plans:
                 )
             if not sum(map(abs, positions)) < LARGEST_VALUE / 1e6:
                 raise SignalError(f"point {index} is not finite")
-            if index and times[-1] <= times[-2]:
+            if index and times[index] <= times[index - 1]:
                 raise SignalError(f"time_from_start does not increase at point {index}")
         if not times:
             self.clear()

@@ -9,11 +9,11 @@ import numpy as np
 from scipy.interpolate import BPoly
 
 from great_ros.errors import SignalError
+from great_ros.signals.paths import DERIVATIVES
 from great_ros.signals.settings import SECOND
 
 # A trajectory that ends this long before it arrives here was late for the controller too.
 LATE = SECOND // 10
-DERIVATIVES = ("positions", "velocities", "accelerations")
 
 
 class Spline:
