@@ -19,7 +19,7 @@ LONG_PAUSE = 2.5
 SAME_MESSAGE = 0.1
 # Messages that are at least this many samples apart are slower than the grid.
 SLOWER = 1.5
-# An input moves in steps if fewer than this share of its changes follow one another directly.
+# An input moves in steps if at most this share of its changes follow one another directly.
 RUNNING_CHANGES = 0.8
 # An interval is too long for the figures from this share of the lag and the dead time on.
 TOO_SLOW = 0.3
@@ -81,8 +81,10 @@ def slowness_warning(
 ) -> str:
     """Say so if an input's values are too far apart for its figures, or else return ""."""
     interval = messages.interval * period
-    lengths = [_length(pair) for pair in responses if pair["input"] == name and pair["gain"]]
-    if not lengths or interval <= TOO_SLOW * min(lengths) or messages.shows_each_step:
+    response_times = [
+        _response_time(pair) for pair in responses if pair["input"] == name and pair["gain"]
+    ]
+    if not response_times or interval <= TOO_SLOW * min(response_times) or messages.shows_each_step:
         return ""
     if interpolated:
         return (
@@ -98,7 +100,7 @@ def slowness_warning(
     )
 
 
-def _length(pair: Pair) -> float:
+def _response_time(pair: Pair) -> float:
     """About how long the output takes to answer."""
     times = [pair[name]["value"] for name in ("time_constant", "dead_time") if pair[name]]
     if pair["frequency"]:

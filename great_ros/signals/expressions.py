@@ -34,7 +34,7 @@ _NO_CONTEXT = Context(lag=1.0, knots=np.zeros(0))
 _CALL = re.compile(r"(\w*)\s*\((.*)\)", re.DOTALL)
 # How the columns of a quaternion's x, y, z and w may end. Numbered ones have w first, as in PX4.
 _PART_ENDINGS = [
-    *([joint + part for part in parts] for parts in ("xyzw", "1230") for joint in (*"._/", "")),
+    *([mark + part for part in parts] for parts in ("xyzw", "1230") for mark in (*"._/", "")),
     ["[1]", "[2]", "[3]", "[0]"],
 ]
 _X_PART = re.compile(r"[._/]?[x1]$|\[1\]$")

@@ -48,6 +48,7 @@ class Chunk:
         # Between spaces, nothing shows which cell is the missing one.
         misfits = (counts > width) | (by_spaces & (counts > 0) & (counts < width))
         if counts[-1]:
+            # A row has run on to the end. It began on the line after the last whole row.
             line = self.first_line + np.flatnonzero(np.append(1, counts[:-1]))[-1]
             raise ValueError(f"a quote is left open from line {line} on")
         if misfits.any():

@@ -54,7 +54,9 @@ class TextColumns:
                 values, blank = found[index]
                 try:
                     if str(index) in plain:
-                        values[rows], blank[rows] = plain[str(index)], texts.get(index) == ""
+                        values[rows] = plain[str(index)]
+                        if index in texts:
+                            blank[rows] = texts[index] == ""
                     else:
                         values[rows], blank[rows] = self._parse(texts[index], rows, index)
                 except FileError as error:

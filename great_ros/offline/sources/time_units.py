@@ -64,7 +64,7 @@ def find_unit(name: str, column: Column) -> Unit:
         counter = (step > 1 or values[0] > COUNTER_START) and bool(
             (values == np.rint(values)).all()
         )
-        return Unit(unit, counter and not is_epoch(typical))
+        return Unit(unit, is_guess=counter and not is_epoch(typical))
     calendar = is_epoch(typical) and seconds % 60 == 0
     too_late = typical * NANOSECONDS[unit] > LATEST
     if too_late or ("stamp" in name.lower() and step >= MICROSECOND_STEPS[0] and not calendar):
