@@ -13,7 +13,7 @@ from functools import cache
 
 import numpy as np
 from scipy.linalg.blas import daxpy, ddot, dgemm, dger, dscal, dsyrk
-from scipy.linalg.lapack import dpotrf, dtrtri
+from scipy.linalg.lapack import dposv, dpotrf, dtrtri
 
 from great_ros.core.arrays import Array
 from great_ros.core.geometry import orthonormalize
@@ -25,6 +25,9 @@ _SERIES = [
     for terms in range(11)
 ]
 _REACH = [(ROUNDING * math.factorial(2 * k)) ** (1 / k) for k in range(2, 10)]
+# The normal equations square the condition number. Beyond this squared gain, the SVD takes over,
+# and leaves out the singular values below the second.
+LARGEST_SQUARED_GAIN, PINV_CUTOFF = 1e9, 1e-12
 
 
 @cache
@@ -36,6 +39,16 @@ def identity(size: int) -> Array:
 def add_outer(scatter: Array, weight: float, sample: Array) -> None:
     """scatter += weight * np.outer(sample, sample), in place."""
     dger(weight, sample, sample, 1, 1, scatter.T, 1, 1, 1)
+
+
+def add_scaled(vector: Array, weight: float, values: Array) -> None:
+    """vector += weight * values, in place."""
+    daxpy(values, vector, len(vector), weight)
+
+
+def fade_and_add_product(scatter: Array, fading: float, left: Array, right: Array) -> None:
+    """scatter = fading * scatter + left @ right, in place, where that product is symmetric."""
+    dgemm(1.0, left, right, fading, scatter.T, 0, 0, 1)
 
 
 def add_to_diagonal(scatter: Array, weight: float, values: Array) -> None:
@@ -117,6 +130,17 @@ def inverse_factor(matrix: Array) -> Array | None:
     """inv(cholesky(matrix)), or None unless it is positive definite. May overwrite it."""
     factor, failed = dpotrf(matrix, 1, 1, 1)
     return None if failed else dtrtri(factor, 1, 0, 1)[0]
+
+
+def pseudoinverse_gain(basis: Array, known: int) -> Array:
+    """basis[known:] @ np.linalg.pinv(basis[:known]), for an orthonormal basis."""
+    head, tail = basis[:known], basis[known:].copy("F")
+    # By orthonormality, tail (headᵀ head)⁻¹ = (I - tail tailᵀ)⁻¹ tail.
+    complement = dgemm(-1.0, tail, tail, 1.0, identity(len(tail)).T, 0, 1)
+    _, solved, failed = dposv(complement, tail, 0, 1, 0)
+    if failed or not ddot(solved, solved) < LARGEST_SQUARED_GAIN:
+        return tail.dot(np.linalg.pinv(head, PINV_CUTOFF))
+    return dgemm(1.0, head, solved, 0.0, None, 0, 1).T
 
 
 def singular_values_exceed(matrix: Array, floor: float) -> bool:

@@ -7,7 +7,7 @@ As in Remark 9, older samples may also fade by a forgetting factor γ.
 import numpy as np
 
 from great_ros.core.arrays import Array
-from great_ros.core.tracking.kernels import add_outer
+from great_ros.core.tracking.kernels import add_outer, add_scaled
 
 # Subtracting this many times what remains leaves too few correct digits.
 CANCELLATION = 1e6
@@ -111,7 +111,7 @@ class Window:
             # Welford's update of the mean, and of the scatter around it.
             share = weight / self.total if self.total > 0 else 0.0
             sample = sample - self.mean
-            self.mean += share * sample
+            add_scaled(self.mean, share, sample)
             weight = before * share
         add_outer(self.scatter, weight, sample)
         change = weight * float(sample.dot(sample))
