@@ -1,11 +1,11 @@
 """The rows that a model is fitted on."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from great_ros.core.arrays import Array, Indices, Mask
-from great_ros.core.history import History
+from great_ros.core.history import KEPT, History
 
 # A gap is filled with at most this many rows. After more than the second, a new run begins.
 LONGEST_GAP, SHORT_GAP = 100, 10
@@ -13,19 +13,23 @@ LONGEST_GAP, SHORT_GAP = 100, 10
 MOST_RUNS = 16
 # In samples. The rows before a part are kept for as long, since their inputs may still act in it.
 LONGEST_DEAD_TIME = 400
+# Joints that moved at different times have different rows. So many of them all are kept.
+MOST_JOINT_ROWS = 4 * KEPT
 
 
 @dataclass(frozen=True)
 class Dataset:
     """Evenly spaced rows of inputs and outputs. Only `usable` rows are evidence; others fill gaps.
 
-    `times` has each row's time in samples.
+    `times` has each row's time in samples. If input i acts on output i alone, `by_joint` says per
+    row and joint whether a usable row is evidence for that joint. Otherwise it is None.
     """
 
     inputs: Array
     outputs: Array
     usable: Mask
     times: Indices
+    by_joint: Mask | None = None
 
     def __len__(self) -> int:
         return len(self.usable)
@@ -41,6 +45,34 @@ class Dataset:
         inputs, outputs = np.hsplit(history.values[rows], [n_inputs])
         sparse = cls(inputs, outputs, history.unbroken[rows] > 0, history.times[rows])
         return sparse.with_gaps_filled(after_gap=history.joined[rows] == 1)
+
+    @classmethod
+    def of_joints(cls, histories: list[History], latest: int | None = None) -> "Dataset":
+        """The times that any joint has kept. A joint that lacks one holds its row from before."""
+        kept = [np.flatnonzero(~history.spare[: history.count]) for history in histories]
+        own_times = [history.times[rows] for history, rows in zip(histories, kept, strict=True)]
+        times = np.unique(np.concatenate(own_times))[-(latest or MOST_JOINT_ROWS) :]
+        values = np.zeros((len(times), 2, len(histories)))
+        by_joint = np.zeros((len(times), len(histories)), dtype=bool)
+        after_gap = np.zeros(len(times), dtype=bool)
+        for joint, history in enumerate(histories):
+            if len(kept[joint]):
+                rows = kept[joint][(own_times[joint].searchsorted(times, "right") - 1).clip(0)]
+                is_own = history.times[rows] == times
+                values[..., joint] = history.values[rows]
+                by_joint[:, joint] = is_own & (history.unbroken[rows] > 0)
+                after_gap |= is_own & (history.joined[rows] == 1)
+        sparse = cls(values[:, 0], values[:, 1], by_joint.sum(axis=1) > 0, times, by_joint)
+        return sparse.with_gaps_filled(after_gap)
+
+    def joints(self) -> list["Dataset"]:
+        """A dataset for each joint, or none if the inputs are not independent."""
+        if self.by_joint is None:
+            return []
+        return [
+            Dataset(self.inputs[:, [j]], self.outputs[:, [j]], self.usable & usable, self.times)
+            for j, usable in enumerate(self.by_joint.T)
+        ]
 
     def with_gaps_filled(self, after_gap: Mask) -> "Dataset":
         """Repeat the row before each gap. One that the times do not show is taken to be long."""
@@ -61,16 +93,20 @@ class Dataset:
         sources = np.maximum.accumulate(np.where(wrong, first_right, rows), axis=0)
         values = np.take_along_axis(np.hstack([self.inputs, self.outputs]), sources, axis=0)
         inputs, outputs = np.hsplit(values, [self.inputs.shape[1]])
-        return Dataset(inputs, outputs, self.usable & ~wrong.any(axis=1), self.times)
+        if self.by_joint is None:
+            return Dataset(inputs, outputs, self.usable & ~wrong.any(axis=1), self.times)
+        by_joint = self.by_joint & ~np.logical_or(*np.hsplit(wrong, 2))
+        return Dataset(inputs, outputs, self.usable & by_joint.any(axis=1), self.times, by_joint)
 
     def take(self, rows: Indices | Mask | slice) -> "Dataset":
-        return Dataset(self.inputs[rows], self.outputs[rows], self.usable[rows], self.times[rows])
+        by_joint = None if self.by_joint is None else self.by_joint[rows]
+        inputs, outputs = self.inputs[rows], self.outputs[rows]
+        return Dataset(inputs, outputs, self.usable[rows], self.times[rows], by_joint)
 
     def part(self, start: int, stop: int | None = None) -> "Dataset":
         """The evidence between these rows, with a lead-in."""
         usable = self.usable & (np.arange(len(self)) >= start)
-        masked = Dataset(self.inputs, self.outputs, usable, self.times)
-        return masked.take(slice(max(start - LONGEST_DEAD_TIME, 0), stop))
+        return replace(self, usable=usable).take(slice(max(start - LONGEST_DEAD_TIME, 0), stop))
 
     def spreads(self) -> tuple[Array, Array]:
         """Of the inputs and of the outputs. Fits work on signals that are divided by these."""
