@@ -9,7 +9,7 @@ from great_ros.baselines.rls import advance_covariance
 from great_ros.core.arrays import Array
 from great_ros.core.geometry import dominant_subspace, orthonormalize, project_out
 from great_ros.core.layout import Layout
-from great_ros.core.prediction.pseudoinverse import pseudoinverse_gain
+from great_ros.core.tracking.kernels import pseudoinverse_gain
 
 
 class _SubspaceBaseline(Baseline):

@@ -1,5 +1,7 @@
 """Array types and checks."""
 
+from functools import cache
+
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
@@ -11,6 +13,8 @@ Mask = NDArray[np.bool_]
 
 # Larger values count as not finite: products of their squares would overflow.
 LARGEST_VALUE = 1e50
+# Keeps a quotient finite where a variance is 0. It is below that of any real signal, in any unit.
+TINY = 1e-150
 
 
 def as_shape(name: str, values: ArrayLike, shape: tuple[int | None, ...]) -> Array:
@@ -34,7 +38,12 @@ def all_usable(vector: Array) -> bool:
     return sum(map(abs, vector.tolist())) < LARGEST_VALUE
 
 
-def largest_ratio(squares: Array, variances: Array) -> float:
-    """The largest of squares / variances, kept finite."""
-    pairs = zip(squares.tolist(), variances.tolist(), strict=True)
-    return min(max([square / (variance + 1e-150) for square, variance in pairs]), 1e12)
+def column_sums(matrices: Array) -> Array:
+    """matrices.sum(axis=-2), in a third of the time for small ones."""
+    ones = _ones(matrices.shape[-2])
+    return ones.dot(matrices) if matrices.ndim == 2 else ones @ matrices
+
+
+@cache
+def _ones(count: int) -> Array:
+    return np.ones(count)

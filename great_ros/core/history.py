@@ -14,8 +14,8 @@ class History:
     """Rows of inputs, then outputs, oldest first.
 
     Per row, `joined` counts the rows since the last gap and `unbroken` the real ones in a run,
-    itself included; a stand-in has 0. A `spare` row says nothing of the plant, and is the first to
-    go, so that a long rest does not push out what was learned before it.
+    itself included; a row with an imputed value has 0. A `spare` row says nothing of the plant, and
+    is the first to go, so that a long rest does not push out what was learned before it.
     """
 
     def __init__(self, channels: int) -> None:
@@ -30,7 +30,18 @@ class History:
     def last(self) -> Array:
         return self.values[self.count - 1]
 
-    def append(self, values: Array, time: int, real: bool) -> None:
+    @property
+    def last_time(self) -> int:
+        return self.times.item(self.count - 1)
+
+    def latest(self, rows: int) -> Array:
+        return self.block(self.count - 1, rows)
+
+    def ends_trajectory(self, row: int, span: int) -> bool:
+        """Whether this is the last of `span` real rows in a run."""
+        return self.unbroken.item(row) >= span
+
+    def append(self, values: Array, time: int, *, real: bool) -> None:
         if self.count == len(self.values):
             self._make_room()
         row = self.count

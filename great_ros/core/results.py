@@ -41,6 +41,7 @@ class Status:
     `forecast`. `influence` is the share of the error that knowing the inputs removes, against a
     prediction from the outputs' own past; the paper's predictor does not measure it, and gives NaN.
     `radius_advice` says per input what would shrink the basis's radii, such as "move it faster".
+    Under `independent`, `joints` has each joint's own status.
     """
 
     state: State
@@ -56,6 +57,7 @@ class Status:
     forecast_error: Array = field(default_factory=lambda: np.zeros(0))
     influence: Array = field(default_factory=lambda: np.zeros(0))
     radius_advice: tuple[str, ...] = ()
+    joints: tuple["Status", ...] = ()
 
 
 @dataclass(frozen=True)

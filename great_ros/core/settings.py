@@ -44,6 +44,11 @@ class Settings(Declared):
         "Blend hold, the subspace and regressions, or use the paper's pseudoinverse.",
         choices=("blended", "pseudoinverse"),
     )
+    independent: bool = setting(
+        False,
+        "Input i acts on output i alone, as in the joints of an arm or a leg. Each such joint is "
+        "learned on its own, and the other settings apply to each.",
+    )
     normalize: bool = setting(True, "Centre and scale each channel.")
     reject_outliers: bool = setting(True, "Keep spikes out of the model and the predictions.")
     keep_model: bool = setting(True, "Keep what was learned about inputs that stop moving.")

@@ -10,13 +10,13 @@ import numpy as np
 from great_ros.baselines import Grouse, N4sid, Past, RlsArx
 from great_ros.baselines.base import Baseline
 from great_ros.core.identifier import Identifier
+from great_ros.core.learners.status import POOR_EXCITATION
 from great_ros.core.model import fit
 from great_ros.core.model.dataset import Dataset
 from great_ros.core.model.model import Model
 from great_ros.core.model.pace import LONGER_PERIOD, period_advice
 from great_ros.core.results import Status
 from great_ros.core.settings import Settings
-from great_ros.core.status import POOR_EXCITATION
 from great_ros.errors import GreatError
 from great_ros.offline.input_advice import Rereading, input_advice
 from great_ros.offline.recording import Recording

@@ -11,7 +11,7 @@ from great_ros.baselines.base import Baseline
 from great_ros.core.arrays import Array, all_usable
 from great_ros.core.identifier import Identifier
 from great_ros.core.results import Prediction
-from great_ros.core.screening.gate import WILD_PATIENCE
+from great_ros.core.screening.outliers import GROSS_PATIENCE
 from great_ros.signals.plan import spline_plan
 from great_ros.signals.sample import Sample
 
@@ -72,11 +72,11 @@ class _Rivals:
         )
 
     def step(self, plan: Array | None, commanded: Array | None) -> dict[str, Predictions]:
-        rows, measured = self._identifier.screened(WILD_PATIENCE + 1)
+        rows, measured = self._identifier.screened(GROSS_PATIENCE + 1)
         for method in (self._all_channels, *self._baselines.values()):
             if len(rows) <= 1:
                 method.restart_history()
-            method.adopt(rows, measured, whole=len(rows) <= WILD_PATIENCE)
+            method.adopt(rows, measured, whole=len(rows) <= GROSS_PATIENCE)
         expected = self._all_channels.predict()
         inputs = expected.outputs[:, : self._identifier.n_inputs] if expected else None
         return {

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from great_ros.core.arrays import LARGEST_VALUE, Array, all_usable
-from great_ros.core.prediction.calibration import NORMAL_95
+from great_ros.core.prediction.error_bars import NORMAL_95
 from great_ros.core.results import State, Status
 from great_ros.offline.replay import MODES, OURS, Step
 

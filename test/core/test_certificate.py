@@ -45,8 +45,7 @@ def certificates(bases, samples, chosen, length, seed=0, offset=0.09):
             )
         elif time >= length:
             tracker.descend()
-            if certifier.follows_theorem:
-                certifier.follow(time)
+            certifier.follow(time)
             yield (
                 certifier,
                 certifier.certify(time),

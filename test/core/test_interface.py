@@ -152,7 +152,7 @@ def test_the_core_needs_only_numpy_and_scipy():
 @pytest.mark.parametrize("spare", [slice(0), slice(10_000, 15_000)], ids=["full", "with a rest"])
 def test_screened_gives_the_latest_consecutive_rows_after_the_history_has_filled(spare):
     identifier = Identifier(1, 1)
-    history = identifier._history
+    history = identifier._learner.history
     for time in range(19_000):
         history.append(np.array([time, -time]), time, real=True)
         if time == 16_000:

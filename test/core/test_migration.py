@@ -85,14 +85,24 @@ def test_a_version_two_file_opens_whole(tmp_path, name):
     identifier = Identifier.load(path)
     identifier.save(tmp_path / "again.npz")
     with np.load(path) as stored, np.load(tmp_path / "again.npz") as again:
-        assert sorted(again) == sorted(stored)
-        assert [
-            entry for entry in stored if again[entry].tobytes() != stored[entry].tobytes()
-        ] == []
+        data = {entry for entry in again if not entry.startswith(("checkpoint.", "header"))}
+        assert data - set(stored) == {"history.pending"}
+        changed = [
+            entry
+            for entry in data & set(stored)
+            if again[entry].tobytes() != stored[entry].tobytes()
+        ]
+        assert changed == []
     assert_same_model(identifier, released, name)
     stop = CASES[name][1]
     first = identifier.predict(fly(0)[0][stop : stop + 5])
-    np.testing.assert_allclose([first.outputs, first.stddev], released[f"{name}.first"], atol=1e-9)
+    outputs, stddev = released[f"{name}.first"]
+    if name == "paper":
+        np.testing.assert_allclose([first.outputs, first.stddev], [outputs, stddev], atol=1e-9)
+    else:
+        # The regressions have been learned anew.
+        assert (abs(first.outputs - outputs) < 0.5 * stddev).all()
+        np.testing.assert_allclose(first.stddev, stddev, rtol=0.25)
 
     (found, truth), before = go_on(identifier, name), released[f"{name}.predictions"]
     if name == "paper":
@@ -131,5 +141,5 @@ def test_saving_over_it_upgrades_the_file(tmp_path, name):
     migrated = Identifier.load(path)
     migrated.save(path)
     with np.load(path) as stored:
-        assert json.loads(stored["header"].tobytes())["version"] == 2
+        assert json.loads(stored["header"].tobytes())["version"] == 3
     np.testing.assert_array_equal(go_on(Identifier.load(path), name)[0], go_on(migrated, name)[0])

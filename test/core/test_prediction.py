@@ -16,19 +16,64 @@ from support.flights import (
 
 from great_ros import Identifier, Settings
 from great_ros.core import history
-from great_ros.core.prediction.regression import Moments, regress
+from great_ros.core.layout import Layout
+from great_ros.core.prediction.features import Features
+from great_ros.core.prediction.modes import Mode
+from great_ros.core.prediction.moments import Moments
+from great_ros.core.prediction.regression import Regression
 from great_ros.plants.airplane import fly
 from great_ros.plants.linear import random_plant
 
 BOTH = pytest.mark.parametrize("chosen", [Settings(), Settings.paper()], ids=["defaults", "paper"])
 
 
-@given(st.integers(0, 999), st.integers(1, 5))
-def test_leaving_out_innovations_gives_the_smaller_regression(seed, known):
-    data = white(seed, 40, 7) @ white(seed + 1, 7, 7)
-    whitener, gains = regress(data.T @ data, np.zeros(5))
-    direct = np.linalg.lstsq(data[:, :known], data[:, 5:], rcond=None)[0]
-    np.testing.assert_allclose(whitener[:known, :known].T @ gains[:known], direct, atol=1e-6)
+def least_squares(x, targets):
+    x = np.column_stack([x, np.ones(len(x))])
+    return x @ np.linalg.lstsq(x, targets, rcond=None)[0]
+
+
+@given(st.integers(0, 999), st.integers(1, 2), st.integers(1, 2))
+def test_each_mode_is_the_regression_on_what_it_knows(seed, m, p):
+    features = Features(Layout(m, p, past=2, horizon=2))
+    samples = white(seed, 60, features.size) + 3
+    samples[:, features.constant] = 1
+    past, x, moves = features.past(2), samples[:, : features.x_size], samples[:, features.targets]
+    regressors = np.concatenate([past, features.plan])
+    moments = Moments(features.size, memory=100)
+    moments.add(samples, np.ones(len(samples)))
+    both, no_ridge = np.concatenate([regressors, features.targets]), np.zeros(features.size)
+    fitted = Regression.unfitted(features).fit(
+        regressors, moments.mean[both], moments.scatter_of(both), no_ridge
+    )
+    found = fitted.predict(x)
+
+    expected = {
+        Mode.OUTPUT_ONLY: least_squares(x[:, past[: 2 * p]], moves),
+        Mode.FORECAST: least_squares(x[:, past], moves),
+        # The first step does not know the second step's inputs.
+        Mode.PLANNED: np.hstack(
+            [
+                least_squares(x[:, regressors[:-m]], moves[:, :p]),
+                least_squares(x[:, regressors], moves[:, p:]),
+            ]
+        ),
+    }
+    for mode, wanted in expected.items():
+        np.testing.assert_allclose(found[mode], wanted, atol=1e-9)
+    x[:, features.plan] = 0
+    np.testing.assert_allclose(found[Mode.HELD], fitted.predict(x)[Mode.PLANNED], atol=1e-9)
+
+
+@given(st.integers(0, 999), st.integers(1, 3), st.integers(1, 3))
+def test_a_query_is_the_training_sample_of_held_inputs(seed, m, p):
+    features = Features(Layout(m, p, past=3, horizon=4))
+    block = white(seed, features.reach + 4, m + p)
+    block[features.reach :, :m] = block[features.reach - 1, :m]
+    (sample,) = features.samples(block[np.newaxis])
+    query = features.query(block[: features.reach])
+    np.testing.assert_allclose(query, sample[: features.x_size], atol=1e-12)
+    moves = block[features.reach :, m:] - block[features.reach - 1, m:]
+    np.testing.assert_allclose(sample[features.targets], moves.ravel(), atol=1e-12)
 
 
 @given(st.integers(0, 999), st.integers(1, 9))

@@ -77,11 +77,11 @@ def test_the_page_names_every_entry(tmp_path, chosen):
             assert all(f"`{word}`" in row for word in (entry, *fields)), name
 
 
-@pytest.fixture(scope="module", params=[1, 2])
+@pytest.fixture(scope="module", params=[1, 3])
 def whole_file(request, tmp_path_factory):
     path = FIXTURES / "version_1.npz"
     identifier = Identifier.load(path)
-    if request.param == 2:
+    if request.param == 3:
         identifier.save(path := tmp_path_factory.mktemp("whole") / "state")
     return path.read_bytes(), identifier
 
@@ -123,10 +123,10 @@ def test_a_file_serves_a_rate_that_is_measured_a_little_differently(tmp_path, pe
 
 
 def test_later_versions_and_pickles_are_refused(tmp_path):
-    header = json.dumps({"format": "great_ros state", "version": 3}).encode()
+    header = json.dumps({"format": "great_ros state", "version": 4}).encode()
     np.savez(tmp_path / "later.npz", header=np.frombuffer(header, np.uint8))
     np.savez(tmp_path / "pickle.npz", header=np.array([{}], dtype=object))
-    with pytest.raises(GreatError, match="version 3; this release reads versions 1 and 2"):
+    with pytest.raises(GreatError, match="version 4; this release reads versions 1 to 3"):
         Identifier.load(tmp_path / "later.npz")
     with pytest.raises(GreatError, match="damaged"):
         Identifier.load(tmp_path / "pickle.npz")

@@ -6,8 +6,8 @@ from support.flights import futures, mean_error, predictions, trained, white
 
 from great_ros import Identifier, Settings
 from great_ros.core import geometry
-from great_ros.core.prediction.pseudoinverse import pseudoinverse_gain
 from great_ros.core.tracking.descent import line_search_step
+from great_ros.core.tracking.kernels import pseudoinverse_gain
 from great_ros.core.tracking.tracker import Tracker
 from great_ros.core.tracking.window import Window
 from great_ros.plants.airplane import fly

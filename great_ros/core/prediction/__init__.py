@@ -1,1 +1,19 @@
-"""From the history and the subspace to predictions with error bars."""
+"""From the history and the subspace to predictions with error bars.
+
+Two predictors stand behind the interface in predictor.py. pseudoinverse.py is the paper's. The
+default one is in blended.py, and is made of these parts, in the order in which to read them:
+
+    modes.py       what a prediction knows of the inputs, and whether they move
+    features.py    the columns: regressors from the past and the plan, and the moves to predict
+    moments.py     their mean and scatter, with exponential forgetting
+    regression.py  ridge regression on those moments
+    experts.py     the short list of regressions, and when each is refitted
+    delays.py      forward selection of the older input lags behind a dead time
+    weights.py     exponentially weighted experts, and robust weights for the samples
+    blend.py       the weighted regressions as one gain matrix, and the fall back to hold
+    error_bars.py  error bars from the errors made on unseen data
+
+"Hold" is the prediction that each output stays at its last value, and a "move" is an output's
+difference from that. A vector of moves has horizon × outputs entries, by step and then by output.
+A "trajectory" is past + horizon rows of the history, which is one sample of the paper's.
+"""

@@ -1,202 +1,97 @@
-"""The default predictor: hold, the subspace and five regressions, weighed by their errors."""
+"""The weighted regressions as one gain matrix, and the fall back to hold."""
 
-from typing import NamedTuple
+from dataclasses import dataclass, field
+from functools import cached_property
 
 import numpy as np
 
-from great_ros.core.arrays import Array, Indices
-from great_ros.core.history import History
-from great_ros.core.prediction.calibration import Mode
-from great_ros.core.prediction.experts import BLIND, HOLD, Experts
-from great_ros.core.prediction.features import Features
-from great_ros.core.prediction.predictor import Lesson, Predictor
-from great_ros.core.prediction.scoring import BATCH, Scoring, inflate, weigh
-from great_ros.core.screening.activity import Activity
-from great_ros.core.tracking.subspace import Subspace
+from great_ros.core.arrays import Array
+from great_ros.core.prediction.modes import Mode, Regime
+from great_ros.core.prediction.regression import Regression
+
+# A plan with a leverage up to this is ordinary, and only what lies beyond counts. So predictions
+# are exactly affine in all ordinary plans, as a controller needs.
+ORDINARY = 1.0
+# A channel that has never moved has a vast leverage once it does. This keeps its powers finite.
+LARGEST_LEVERAGE = 1e12
+# An error bar widens by a hundred times at most.
+MOST_INFLATION = 1e4
 
 
-class Outlook(NamedTuple):
-    """What each expert makes of the past, up to the row with this time."""
+@dataclass(frozen=True)
+class Blend:
+    """All that predicts, as it stood after the row with this `time`.
 
-    time: int
-    # The forecast's moves away from hold.
-    moves: Array
-    # The plan of holding the inputs, and its innovations.
-    held: Array
-    held_news: Array
-    # One plus the leverage, as a column; the inflation and the trust that follow from it.
-    leverage: Array
-    inflation: float
-    trust: Array
+        moves = discount × x · K,   K = Σ_e weight_e gains_e
 
+    The discount is near 1 for an x like the training samples. For a leverage h, the regressions'
+    variance is taken to grow by the inflation (1 + h)². Hold's does not, so its weight grows
+    against theirs, by the square of that. Since hold predicts no move, this comes to
 
-class BlendedPredictor(Predictor):
-    """Each expert's weight is its merit, from its recent errors, times the trust in this query.
+        discount = 1 / (1 + hold's weight × (inflation² - 1))
 
-    Trust falls with the leverage, which says how unlike an expert's data a query is. So hold
-    takes over where no expert knows.
+    Per regime, `weights` are by expert, mode and target, and `variances`, which are the error
+    bars, by mode and target. Hold is the last expert. `inputs_act` is False during an e-stop.
     """
 
-    defers = True
+    STATE = ("time", "experts", "weights", "variances", "inputs_act")
 
-    def __init__(self, history: History, subspace: Subspace, activity: Activity) -> None:
-        layout = subspace.layout
-        self.features = features = Features(layout)
-        self.experts, self.activity = Experts(features, subspace), activity
-        # So many batches after its copy was made, a model has seen none of a batch's future.
-        age = -(-layout.horizon // BATCH)
-        batch = np.zeros(BATCH, dtype=np.int64)
-        super().__init__(history, subspace, self.experts.records, batch, age + 1)
-        self.scoring = Scoring(self.experts, self.calibration)
-        self._outlook: Outlook | None = None
-        self._block = np.zeros((features.reach + layout.horizon, layout.channels))
-        self._held_output = layout.n_inputs + np.tile(np.arange(layout.n_outputs), layout.horizon)
-        self._held_input = np.tile(np.arange(layout.n_inputs), layout.horizon)
-        self._planned = planned = len(features.plan)
-        # From a plan, measured from the last input, to its increments.
-        self._increments = np.eye(planned) - np.eye(planned, k=layout.n_inputs)
-        self._sum = np.ones(HOLD + 1)
+    time: int
+    experts: dict[str, Regression]
+    weights: dict[Regime, Array]
+    variances: dict[Regime, Array]
+    inputs_act: bool
+    _gains: dict[tuple[Mode, Regime], Array] = field(default_factory=dict, init=False)
 
-    def predict(self, plan: Array, case: int, band: Array) -> tuple[Array, Array]:
-        outlook, last, first = self._look(), self.history.last, len(plan) * self.layout.n_outputs
-        moves, merit = outlook.moves, self._merit[2 * Mode.FORECAST + case]
-        trust, variance = outlook.trust, band * outlook.inflation
-        if first:
-            news = self._news(outlook, plan)
-            moves = moves + (news[:, None] @ self._plan_gains[:, : plan.size])[:, 0]
-            merit = self._merit[case] if first == len(band) else self._spliced(case, first)
-            if np.vdot(news, news) > 1:
-                # A plan counts only once it is far out, so predictions are affine in ordinary ones.
-                leverage = np.square(news).dot(self.experts.causal[: plan.size]) - 1
-                leverage = outlook.leverage + np.minimum(np.maximum(leverage, 0), 1e12)
-                trust, variance = leverage**-8.0, band * inflate(leverage)
-        weights = merit * trust
-        move = self._sum.dot(weights * moves) / self._sum.dot(weights)
-        variance += self.scoring.floor
-        if outlook.inflation > 4 or trust is not outlook.trust:
-            # The experts may be right after all, so the bars reach what was withheld.
-            variance += np.square((weigh(merit, moves) - move).clip(-1e99, 1e99))
-        return last.take(self._held_output) + move, variance
+    @cached_property
+    def reference(self) -> Regression:
+        """The first expert, whose leverage stands for all."""
+        return next(iter(self.experts.values()))
 
-    def predict_next(self, inputs: Array, case: int) -> tuple[Array, float]:
-        outlook, count = self._look(), self.layout.n_outputs
-        news = self._news(outlook, inputs[None])
-        if np.vdot(news, news) > 1:
-            outputs = self.predict(inputs[None], case, self.scoring.floor)[0]
-            leverage = outlook.leverage[:, 0] + np.maximum(np.square(news).sum(axis=1) - 1, 0)
-            return outputs[:count], float(inflate(np.minimum(leverage, 1e12)))
-        moves = (news[:, None] @ self._plan_gains[:, : len(inputs), :count])[:, 0]
-        moves += outlook.moves[:, :count]
-        weights = self._merit[case, :, :count] * outlook.trust
-        move = self._sum.dot(weights * moves) / self._sum.dot(weights)
-        return self.history.last[-count:] + move, outlook.inflation
+    @cached_property
+    def plan_whitener(self) -> Array:
+        """From a change of the plan to the change of its innovations."""
+        n_planned = len(self.reference.features.plan)
+        return self.reference.whitener[-n_planned:, -n_planned:].copy()
 
-    def sensitivity(self, case: int) -> Array:
-        by_expert = self._increments @ self._plan_whitener @ self._plan_gains
-        return weigh((self._merit[case] * self._look().trust)[:, None], by_expert).T
+    def regime(self, *, inputs_move: bool) -> Regime:
+        """Inputs that have lost their effect might as well be at rest."""
+        return Regime.MOVING if inputs_move and self.inputs_act else Regime.RESTING
 
-    def learn(self, lesson: Lesson) -> Array | None:
-        """A full batch is scored, and the experts follow it one sample later."""
-        lap, turn = divmod(self.collected, BATCH)
-        if lesson.learning and self.subspace.started:
-            if not self.fitted:
-                self.start()
-            elif turn == 0:
-                self.experts.refit(lap)
-                self._outlook = None
-        if turn == 0 and self.fitted:
-            self.earlier.view(np.uint8)[lap % len(self.earlier)] = self.model.view(np.uint8)
-        if self._collect(self.history.times.item(lesson.row), lesson):
-            return self._close_batch(lesson, lap)
-        return None
+    def gains(self, mode: Mode, regime: Regime) -> Array:
+        """K, which is worked out when first needed."""
+        if (mode, regime) not in self._gains:
+            features = self.reference.features
+            self._gains[mode, regime] = K = np.zeros((features.x_size, len(features.targets)))
+            for expert, weights in zip(self.experts.values(), self.weights[regime], strict=True):
+                K[expert.columns] += weights[mode] * expert.gains[mode]
+        return self._gains[mode, regime]
 
-    @property
-    def fitted(self) -> bool:
-        return bool(self.calibration.bands.item(0))
+    def plan_gains(self, regime: Regime) -> Array:
+        """The rows of K for the plan."""
+        return self.gains(Mode.PLANNED, regime)[self.reference.features.plan_slice]
 
-    def start(self) -> None:
-        self._start_bands()
-        self.experts.fit_all()
-        self.scoring.start()
-        self._outlook = None
+    def weight_of_hold(self, mode: Mode, regime: Regime) -> Array:
+        return self.weights[regime][-1, mode]
 
-    def relearn(self, rows: Indices) -> None:
-        """Let the lasting memory hold the samples that end at these rows, and rely on it."""
-        lasting = self.experts.lasting
-        lasting.discount(0)
-        for part in np.array_split(rows[-2 * int(lasting.memory) :], 16):
-            if len(part):
-                lasting.add(self._describe(part), np.ones(len(part)))
-        self.experts.fit_all()
-        self.scoring.favour_what_was_kept()
-        self._outlook = None
+    def inflations(self, x: Array) -> Array:
+        """By mode and by row of x. `FreeResponse` works the same out for a single x."""
+        features = self.reference.features
+        innovations = self.reference.innovations(x)
+        n_planned = len(features.plan)
+        past, planned = innovations[:, :-n_planned], innovations[:, -n_planned:]
+        held = planned - x[:, features.plan_slice].dot(self.plan_whitener)
 
-    def forget(self, factor: float) -> None:
-        self.scoring.losses *= factor
-        self.experts.recent.discount(factor)
-        if not factor:
-            self.experts.lasting.discount(0)
-            self.collected -= self.collected % BATCH
+        leverages = np.zeros((len(Mode), len(x)))
+        leverages[Mode.PLANNED] = np.einsum("si,si->s", planned, planned)
+        leverages[Mode.HELD] = np.einsum("si,si->s", held, held)
+        leverages = np.einsum("si,si->s", past, past) + np.maximum(leverages - ORDINARY, 0)
+        return np.square(1 + np.minimum(leverages, LARGEST_LEVERAGE))
 
-    def _close_batch(self, lesson: Lesson, lap: int) -> Array | None:
-        """Score the batch, and only then learn from it."""
-        experts, slot = self.experts, (lap + 1) % len(self.earlier)
-        samples = self._describe(self.history.find(self.batch))
-        errors, weights = None, np.ones((2, BATCH))
-        if self.earlier["unexplained"][slot, HOLD]:
-            errors, weights = self.scoring.score(self.earlier[slot], samples, self.cases)
-        keeps = self.subspace.settings.keep_model
-        for moments, weight in zip((experts.recent, experts.lasting), weights, strict=True):
-            kept = keeps and self.activity.has_filled(moments.memory)
-            kept |= lesson.protected and moments is experts.lasting
-            if lesson.learning and not kept:
-                moments.add(samples, weight)
-        return errors
 
-    def _describe(self, rows: Indices) -> Array:
-        return self.features.describe(self.history.blocks(rows, len(self._block)))
+def inflation_of(leverage: float) -> float:
+    return (1 + min(leverage, LARGEST_LEVERAGE)) ** 2
 
-    def _look(self) -> Outlook:
-        """The outlook from the last row. It serves all predictions, and the next screening."""
-        history, model, reach = self.history, self.model, self.features.reach
-        time = history.times.item(history.count - 1)
-        if self._outlook is None or self._outlook.time != time:
-            self._block[:reach] = history.block(history.count - 1, reach)
-            self._block[reach:] = history.last
-            query = self.features.describe(self._block).take(model["places"])
-            news = (query - model["mean"])[:, None] @ model["whitener"]
-            past = news[..., : -self._planned]
-            moves = (past @ model["gains"][:, : -self._planned])[:, 0] + model["drift"]
-            leverage = np.minimum(past @ past.swapaxes(1, 2), 1e12)[:, 0] + 1
-            inflation = min(min(leverage[:BLIND, 0].tolist()) ** 2, 1e4)
-            held = history.last.take(self._held_input), news[:, 0, -self._planned :]
-            self._outlook = Outlook(time, moves, *held, leverage, inflation, leverage**-8.0)
-        return self._outlook
 
-    def _news(self, outlook: Outlook, plan: Array) -> Array:
-        """The innovations of the planned steps, per expert."""
-        count = plan.size
-        steps = plan.ravel() - outlook.held[:count]
-        if count == self._planned:
-            return outlook.held_news + steps.dot(self._increments) @ self._plan_whitener
-        if len(plan) > 1:
-            steps = steps.dot(self._increments[:count, :count])
-        return outlook.held_news[:, :count] + steps @ self._plan_whitener[:, :count, :count]
-
-    # Views are made at each use, since a copy of the identifier would part them from the model.
-    @property
-    def _merit(self) -> Array:
-        return self.model["merit"].swapaxes(0, 1)
-
-    @property
-    def _plan_whitener(self) -> Array:
-        return self.model["whitener"][:, -self._planned :, -self._planned :]
-
-    @property
-    def _plan_gains(self) -> Array:
-        return self.model["gains"][:, -self._planned :]
-
-    def _spliced(self, case: int, first: int) -> Array:
-        """The merits with a plan for the first rows, and without for the others."""
-        forecast = self._merit[2 * Mode.FORECAST + case]
-        return np.hstack([self._merit[case, :, :first], forecast[:, first:]])
+def discount(weight_of_hold: Array, inflation: Array | float) -> Array:
+    return np.reciprocal(weight_of_hold * (inflation * inflation - 1) + 1)

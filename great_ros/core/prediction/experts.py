@@ -1,160 +1,128 @@
-"""The linear predictors behind a default prediction, and how each is fitted."""
+"""The regressions behind a default prediction. Each is an expert at something else."""
 
-import math
 from typing import NamedTuple
 
 import numpy as np
 
-from great_ros.core.arrays import Array, Indices
+from great_ros.core.arrays import TINY, Array
+from great_ros.core.prediction.delays import select_delays
 from great_ros.core.prediction.features import LAGS, Features
-from great_ros.core.prediction.regression import Moments, regress
+from great_ros.core.prediction.moments import Moments
+from great_ros.core.prediction.regression import Regression
 from great_ros.core.tracking.noise import UNMOVED
 from great_ros.core.tracking.subspace import Subspace
 
-# The ridge is this many samples, times the share of the targets that the last fit left over. So
-# clean data gets next to none.
-RIDGE = 3.0
-MOST_LAGS_PER_INPUT = 12
-
-
-SHORT, DELAYED, LASTING, LONG, SUBSPACE, BLIND, HOLD = range(7)
+# In samples.
+SHORT_MEMORY, LONG_MEMORY = 250, 2000
+# The short memory's fits include this share of the long one. It decides only what the recent
+# samples leave open, such as the effect of an input that has been idle.
+LONG_SHARE = 1e-3
 
 
 class Recipe(NamedTuple):
-    """A regression's lags, and whether it has the long memory, boxes, or lags of its choice."""
+    """What a regression sees, and how long it remembers."""
 
     lags: int
-    lasting: bool = False
-    boxes: bool = False
-    dead_time: bool = False
+    long_memory: bool
+    averages: bool = False
+    delays: bool = False
 
 
-REGRESSIONS = {
-    SHORT: Recipe(2),
-    DELAYED: Recipe(5, dead_time=True),
-    LASTING: Recipe(LAGS, lasting=True),
-    LONG: Recipe(4, lasting=True, boxes=True, dead_time=True),
+# "subspace", "output_only" and "hold" join these in `Experts.all`.
+RECIPES = {
+    # Follows drift. It also gives the blend its leverage, and the samples their robust weights.
+    "recent": Recipe(lags=5, long_memory=False, delays=True),
+    # Plants of high order.
+    "detailed": Recipe(lags=LAGS, long_memory=True),
+    # Slow and noisy plants. The delays are selected beside its regressors.
+    "smooth": Recipe(lags=4, long_memory=True, averages=True, delays=True),
 }
+# To save time, the fits on the long memory and on the subspace are redone once in so many refits.
+SLOW_TURNS, SUBSPACE_TURNS = 8, 2
+# The outputs mirror an input if their past explains more than this share of it.
+MIRRORED = 0.5
 
 
 class Experts:
-    """One record per expert, each filled from its end so that the planned inputs line up.
+    """The two memories, and the regressions that are fitted on them and on the subspace."""
 
-    The blind expert is the delayed one without its inputs, and hold's record stays zero.
-    """
+    STATE = ("short", "long", "delays", "refits", "regressions")
 
     def __init__(self, features: Features, subspace: Subspace) -> None:
-        self.features, self.subspace = features, subspace
-        layout = features.layout
-        self.recent, self.lasting = Moments(features.size, 250), Moments(features.size, 2000)
-        self._pasts = [features.past(each.lags, each.boxes) for each in REGRESSIONS.values()]
-        self._most_lags = MOST_LAGS_PER_INPUT * layout.n_inputs
-        self._future = np.concatenate([features.plan, features.targets])
-        self._sample_places = np.concatenate([features.past(layout.past), self._future])
-        self._from_sample = features.from_sample(self._sample_places)
-        pasts = max(len(self._pasts[LONG]) + self._most_lags, *map(len, self._pasts))
-        self.width = width = max(pasts, layout.past * layout.channels) + len(features.plan)
-        rows = layout.unknown
-        self.records = np.zeros(
-            HOLD + 1,
-            [
-                ("places", np.int64, (width,)),
-                ("mean", float, (width,)),
-                ("whitener", float, (width, width)),
-                ("gains", float, (width, rows)),
-                ("drift", float, (rows,)),
-                ("unexplained", float),
-                ("merit", float, (6, rows)),
-            ],
-        )
-        self.records["unexplained"], self.records["merit"] = 1.0, 1.0
-        # A planned input cannot act on an earlier output.
-        self.causal = np.less_equal.outer(
-            np.arange(layout.horizon).repeat(layout.n_inputs),
-            np.arange(layout.horizon).repeat(layout.n_outputs),
-        ).astype(float)
+        self._features, self._subspace = features, subspace
+        self.short = Moments(features.size, SHORT_MEMORY)
+        self.long = Moments(features.size, LONG_MEMORY)
+        self.delays = features.delayed[:0]
+        self.refits = 0
+        self.regressions = {name: Regression.unfitted(features) for name in (*RECIPES, "subspace")}
+        self._hold = Regression.unfitted(features)
+        self._pasts = {
+            name: features.past(recipe.lags, averages=recipe.averages)
+            for name, recipe in RECIPES.items()
+        }
+        self._in_trajectory = np.concatenate([features.past(features.layout.past), features.plan])
+        rows = np.concatenate([self._in_trajectory, features.targets])
+        self._from_trajectory = features.from_trajectory()[rows]
 
-    def refit(self, lap: int) -> None:
-        """Follow a new batch. The long memory and the dead times change slowly, and take turns."""
-        self._fit(SHORT)
-        self._fit(DELAYED)
-        self._fit_subspace()
-        if lap % 2:
-            self._fit(LASTING if lap % 4 == 1 else LONG)
-        else:
-            self._choose_lags(LONG if lap % 4 else DELAYED)
+    def all(self) -> dict[str, Regression]:
+        """Hold is the last."""
+        output_only = self.regressions["recent"].without_inputs()
+        return self.regressions | {"output_only": output_only, "hold": self._hold}
+
+    def refit(self) -> None:
+        """Follow a new batch. The slow parts take turns, so that no sample pays for them all."""
+        self.refits += 1
+        variances = self.long.variances()
+        if self.refits % SLOW_TURNS == 0:
+            self._select_delays()
+        for turn, (name, recipe) in enumerate(RECIPES.items()):
+            if not recipe.long_memory or (self.refits - turn) % SLOW_TURNS == 0:
+                self._fit(name, variances)
+        if self.refits % SUBSPACE_TURNS == 0:
+            self._fit_subspace(variances)
 
     def fit_all(self) -> None:
-        self._choose_lags(DELAYED)
-        self._choose_lags(LONG)
-        # The second fit has the ridge that the first one found.
+        """Fit everything now, and twice, so that each ridge suits what its fit leaves over."""
+        self._select_delays()
+        variances = self.long.variances()
         for _ in range(2):
-            for expert in REGRESSIONS:
-                self._fit(expert)
-            self._fit_subspace()
+            for name in RECIPES:
+                self._fit(name, variances)
+            self._fit_subspace(variances)
 
-    def output_variance(self) -> Array:
-        """Over the long memory; 1 for an output that has never moved."""
-        variance = self.lasting.variance(self.features.levels)
-        return np.where(variance > 0, variance, 1.0)
+    def outputs_mirror_an_input(self) -> bool:
+        """Whether the outputs' past gives most of some input away, as it does for a sine."""
+        layout = self._features.layout
+        # The first of the inputs' features are their levels.
+        n = len(self._pasts["recent"]) // layout.channels * layout.n_outputs
+        scatter = self.long.scatter_of(self._pasts["recent"][: n + layout.n_inputs])
+        scale = 1 / np.sqrt(np.maximum(scatter.diagonal(), TINY))
+        R = scatter * scale * scale[:, None]
+        gains = np.linalg.lstsq(R[:n, :n], R[:n, n:], rcond=None)[0]
+        return bool((gains * R[:n, n:]).sum(axis=0).max() > MIRRORED)
 
-    def mirrored(self) -> bool:
-        """Whether the outputs' past explains most of some input."""
-        layout = self.features.layout
-        places = self._pasts[DELAYED]
-        count = len(places) // layout.channels * layout.n_outputs
-        places = places[: count + layout.n_inputs]
-        scatter = self.lasting.block(places)
-        fitted = regress(scatter, np.full(count, UNMOVED**2))
-        explained = np.square(fitted[1]).sum(axis=0) if fitted else 0
-        return bool((explained > scatter.diagonal()[count:] / 2).any())
+    def _select_delays(self) -> None:
+        self.delays = select_delays(self.long, self._features, given=self._pasts["smooth"])
 
-    def _moments(self, expert: int) -> Moments:
-        return self.lasting if REGRESSIONS[expert].lasting else self.recent
-
-    def _choose_lags(self, expert: int) -> None:
-        features, base = self.features, self._pasts[expert]
-        self._moments(expert).choose_lags(base, features.far, features.targets, self._most_lags)
-
-    def _fit(self, expert: int) -> None:
-        moments = self._moments(expert)
+    def _fit(self, name: str, variances: Array) -> None:
+        recipe, features = RECIPES[name], self._features
+        moments = self.long if recipe.long_memory else self.short
         if not moments.total:
             return
-        lags = moments.lags[: None if REGRESSIONS[expert].dead_time else 0]
-        places = np.concatenate([self._pasts[expert], lags, self._future])
-        self._store(expert, places, moments.mean.take(places), moments.block(places))
-        if expert == DELAYED:
-            self._derive_blind()
+        delays = self.delays if recipe.delays else self.delays[:0]
+        regressors = np.concatenate([self._pasts[name], delays, features.plan])
+        indices = np.concatenate([regressors, features.targets])
+        mean, scatter = moments.mean.take(indices), moments.scatter_of(indices)
+        if not recipe.long_memory:
+            scatter += LONG_SHARE * self.long.scatter_of(indices)
+        self.regressions[name] = self.regressions[name].fit(regressors, mean, scatter, variances)
 
-    def _derive_blind(self) -> None:
-        """Take the inputs out of the delayed expert, but for the leverage of a plan."""
-        source, blind = self.records[DELAYED], self.records[BLIND]
-        stage = self.features.stage.take(source["places"])
-        for name in ("places", "mean", "drift"):
-            blind[name] = source[name]
-        blind["whitener"] = source["whitener"] * (stage != 1)
-        blind["gains"] = source["gains"] * (stage == 0)[:, None]
-
-    def _fit_subspace(self) -> None:
-        """Regress on the scatter that the subspace stands for."""
-        subspace = self.subspace
-        transform = self._from_sample * np.where(subspace.scale > UNMOVED, subspace.scale, 0)
-        scatter = transform.dot(subspace.low_rank_scatter()).dot(transform.T)
-        mean = self._from_sample.dot(subspace.window.mean)
-        self._store(SUBSPACE, self._sample_places, mean, scatter)
-
-    def _store(self, expert: int, places: Indices, mean: Array, scatter: Array) -> None:
-        record, count = self.records[expert], len(places) - self.features.layout.unknown
-        variance = self.lasting.variance(places[:count])
-        fitted = regress(scatter, RIDGE * record["unexplained"] * variance + UNMOVED**2)
-        if fitted is None:
-            return
-        whitener, gains = fitted
-        gains[-len(self.causal) :] *= self.causal
-        explained = np.add.reduce(np.square(gains)) / (scatter.diagonal()[count:] + 1e-300)
-        logarithms = np.log(np.maximum(1 - explained, 1e-10)).tolist()
-        record["unexplained"] = math.exp(sum(logarithms) / len(logarithms))
-        record["places"][-count:], record["mean"][-count:] = places[:count], mean[:count]
-        record["whitener"].fill(0)
-        record["whitener"][-count:, -count:] = whitener.T
-        record["gains"][-count:], record["drift"] = gains, mean[count:]
+    def _fit_subspace(self, variances: Array) -> None:
+        """Regress on the window as the subspace sees it. This has the shortest memory."""
+        subspace = self._subspace
+        # The subspace's rows are divided by their scale.
+        T = self._from_trajectory * np.where(subspace.scale > UNMOVED, subspace.scale, 0)
+        mean = self._from_trajectory.dot(subspace.window.mean)
+        scatter = T.dot(subspace.low_rank_scatter()).dot(T.T)
+        last = self.regressions["subspace"]
+        self.regressions["subspace"] = last.fit(self._in_trajectory, mean, scatter, variances)

@@ -1,4 +1,4 @@
-"""What the regressions see of a stretch of history."""
+"""The columns that the regressions work on."""
 
 from itertools import pairwise
 
@@ -6,74 +6,103 @@ import numpy as np
 
 from great_ros.core.arrays import Array, Indices
 from great_ros.core.layout import Layout
+from great_ros.core.prediction.modes import Mode
 
-# Lags seen one by one, and the edges of the boxes whose means stand for the older ones.
+# So many of the latest rows are seen one by one.
 LAGS = 12
-EDGES = (4, 6, 9, 13, 20, 32, 50)
-# Inputs can be seen one by one this far back, which covers a dead time of 50 samples.
+# Older rows are seen as averages from each of these lags up to the next. That smooths out noise.
+AVERAGE_EDGES = (4, 6, 9, 13, 20, 32, 50)
+# The inputs can also be seen one by one up to this lag, which covers a dead time of 50 samples.
 REACH = 56
-# The scatter of the features grows with the square of their number.
+# The reach shrinks to stay near so many features, since their scatter grows with the square.
 MOST_FEATURES = 2000
 
 
 class Features:
-    """Each channel's present value, and its past and future as differences.
+    """Turns rows of the history into a training sample [x, targets], for a present time t.
 
-    A regression with no data then predicts no move, which is hold. The tables below have a
-    column per channel and hold places in the vector that `describe` returns.
+        x = [the outputs' past, the inputs' past, the plan, 1]
+
+    A channel w's past is its level w(t), its increments w(t-k) - w(t-k-1), and its lag averages
+    less w(t). An input's also has its delayed values w(t-k) - w(t). For each step k ahead, the
+    plan is u(t+k) - u(t), and the targets are the moves y(t+k) - y(t). So a regression with no
+    data predicts no move, which is hold.
+
+    `levels` (the outputs'), `delayed`, `plan`, `constant` and `targets` are indices in a sample.
     """
 
     def __init__(self, layout: Layout) -> None:
         self.layout = layout
-        m, horizon = layout.n_inputs, layout.horizon
-        self.reach = reach = max(min(REACH, MOST_FEATURES // layout.channels), layout.past)
-        unit = np.eye(reach + horizon)
-        past, future = unit[reach - 1 :: -1], unit[reach - 1 :]
-        lags = max(min(LAGS, reach), layout.past)
-        boxes = [past[low:high].mean(axis=0) for low, high in pairwise(EDGES) if high <= reach]
-        kinds = [
-            np.vstack([past[:1], -np.diff(past[:lags], axis=0)]),
-            np.reshape(boxes, (-1, len(unit))),
-            past[EDGES[0] :],
-            np.diff(future, axis=0),
-            future[1:],
-        ]
-        self._weights = np.vstack(kinds)
-        # The block is measured from the present row, which then stands for the level alone.
-        self._weights[1:, reach - 1] = 0
-        cells = np.arange(len(self._weights) * layout.channels).reshape(-1, layout.channels)
-        near, boxed, far, steps, moves = np.split(cells, np.cumsum([len(k) for k in kinds[:-1]]))
-        self._cells = np.concatenate([near, boxed, far[:, :m], steps[:, :m], moves[:, m:]], None)
-        place = np.zeros(cells.size, dtype=np.int64)
-        place[self._cells] = np.arange(len(self._cells))
-        self.size = len(self._cells)
-        self._near, self._boxes = place[near], place[boxed]
-        self.far, self.plan = place[far[:, :m]].ravel(), place[steps[:, :m]].ravel()
-        self.levels = self._near[0, m:]
-        self.targets = place[moves[:, m:]].ravel()
-        # From which stage on each feature is known: 0 with the outputs' past, 1 with the inputs'
-        # past, and one more with each planned step.
-        self.stage = (self._cells % layout.channels < m).astype(np.int64)
-        self.stage[self.plan] = 2 + np.arange(horizon).repeat(m)
+        m, p = layout.n_inputs, layout.n_outputs
+        self.reach = max(min(REACH, MOST_FEATURES // layout.channels), layout.past)
+        self._lags = max(min(LAGS, self.reach), layout.past)
 
-    def describe(self, blocks: Array) -> Array:
-        """Turn (…, reach + horizon, channels) of history into features. A constant gives just 0."""
-        present = blocks[..., self.reach - 1 : self.reach, :]
-        relative = blocks - present
-        relative[..., self.reach - 1 : self.reach, :] = present
-        return (self._weights @ relative).reshape(*blocks.shape[:-2], -1).take(self._cells, -1)
+        # A filter is a weighted sum of the latest rows, and lag[k] picks the row at t - k.
+        lag = np.eye(self.reach)[::-1]
+        increments = lag[: self._lags - 1] - lag[1 : self._lags]
+        spans = [(low, high) for low, high in pairwise(AVERAGE_EDGES) if high <= self.reach]
+        averages = [lag[low:high].mean(axis=0) for low, high in spans]
+        delayed = lag[AVERAGE_EDGES[0] :]
+        self._filters = np.vstack([lag[0], increments, *averages, delayed])
+        # The filters get each row less the level, so that a constant channel gives exactly 0. The
+        # level itself stays in the row for t, and only the first filter picks it up.
+        self._filters[1:, -1] = 0
 
-    def past(self, lags: int, boxes: bool = False) -> Indices:
-        """The places of so many lags: the outputs' first, then the inputs'."""
-        places = np.vstack([self._near[:lags], self._boxes[: None if boxes else 0]])
-        m = self.layout.n_inputs
-        return np.concatenate([places[:, m:], places[:, :m]], axis=None)
+        # Filtering gives a table with a row per filter and a column per channel.
+        self._average_rows = self._lags + np.arange(len(averages))
+        undelayed = self._lags + len(averages)
+        table = np.arange(len(self._filters) * layout.channels).reshape(-1, layout.channels)
+        self._used_cells = np.concatenate([table[:undelayed, m:], table[:, :m]], axis=None)
 
-    def from_sample(self, places: Indices) -> Array:
-        """The matrix that takes a Hankel sample to these features."""
-        layout, columns = self.layout, []
-        for cell in layout.cell:
-            block = np.zeros((self.reach + layout.horizon, layout.channels))
-            block[-layout.span :].flat[cell] = 1
-            columns.append(self.describe(block)[places])
-        return np.array(columns).T
+        # Where the table's cells are in a sample, by row and by channel.
+        self._outputs = np.arange(undelayed * p).reshape(-1, p)
+        self._inputs = self._outputs.size + np.arange(len(table) * m).reshape(-1, m)
+        self.levels, self.delayed = self._outputs[0], self._inputs[undelayed:].ravel()
+        n_past = len(self._used_cells)
+        self.plan = n_past + np.arange(layout.horizon * m)
+        self.constant = n_past + len(self.plan)
+        self.plan_slice = slice(n_past, self.constant)
+        self.x_size = self.constant + 1
+        self.targets = self.x_size + np.arange(layout.unknown)
+        self.size = self.x_size + layout.unknown
+
+        # By mode, entry of x and target: 1 if that may depend on it. No input acts backwards.
+        index, steps = np.arange(self.x_size)[:, None], np.arange(1, layout.horizon + 1).repeat(p)
+        self.known = np.zeros((len(Mode), self.x_size, layout.unknown))
+        self.known[Mode.OUTPUT_ONLY] = index < self._outputs.size
+        self.known[Mode.FORECAST] = index < n_past
+        self.known[Mode.PLANNED] = self.known[Mode.HELD] = index < n_past + steps * m
+        self._held_plan_and_one = np.append(np.zeros(len(self.plan)), 1.0)
+
+    def query(self, block: Array) -> Array:
+        """The x of the latest `reach` rows, with the plan to hold the inputs."""
+        level = block[-1]
+        relative = block - level
+        relative[-1] = level
+        past = self._filters.dot(relative).take(self._used_cells)
+        return np.concatenate((past, self._held_plan_and_one))
+
+    def samples(self, blocks: Array) -> Array:
+        """A training sample for each block of reach + horizon rows."""
+        count, m, reach = len(blocks), self.layout.n_inputs, self.reach
+        levels = blocks[:, reach - 1]
+        relative = blocks - levels[:, np.newaxis]
+        relative[:, reach - 1] = levels
+        past, future = relative[:, :reach], relative[:, reach:]
+        pasts = (self._filters @ past).reshape(count, -1).take(self._used_cells, axis=1)
+        plans, moves = future[..., :m].reshape(count, -1), future[..., m:].reshape(count, -1)
+        return np.concatenate((pasts, plans, np.ones((count, 1)), moves), axis=1)
+
+    def past(self, lags: int, *, averages: bool = False) -> Indices:
+        """The indices of the features that cover so many lags, in rising order."""
+        rows = np.arange(min(lags, self._lags))
+        if averages:
+            rows = np.concatenate([rows, self._average_rows])
+        return np.concatenate([self._outputs[rows], self._inputs[rows]], axis=None)
+
+    def from_trajectory(self) -> Array:
+        """The matrix that takes a trajectory to a sample. It is right for the lags within it."""
+        layout = self.layout
+        unit_blocks = np.zeros((layout.rows, self.reach + layout.horizon, layout.channels))
+        unit_blocks[np.arange(layout.rows), layout.step - layout.span, layout.channel] = 1
+        return self.samples(unit_blocks).T

@@ -1,111 +1,192 @@
 """The paper's multi-step predictor."""
 
-import numpy as np
-from scipy.linalg.blas import ddot, dgemm
-from scipy.linalg.lapack import dposv
+import math
+from collections import deque
+from dataclasses import dataclass
 
-from great_ros.core.arrays import Array, Indices
+import numpy as np
+
+from great_ros.core.arrays import TINY, Array
 from great_ros.core.history import History
-from great_ros.core.prediction.predictor import Lesson, Predictor
-from great_ros.core.prediction.regression import regress
-from great_ros.core.tracking.kernels import identity
+from great_ros.core.prediction.error_bars import (
+    ErrorBars,
+    Members,
+    RecentErrors,
+    variance_of_hold,
+    variances_for,
+)
+from great_ros.core.prediction.modes import Mode
+from great_ros.core.prediction.predictor import Flat
+from great_ros.core.screening.influence import Influence
+from great_ros.core.screening.innovations import Expectation
+from great_ros.core.tracking import kernels
 from great_ros.core.tracking.noise import UNMOVED
 from great_ros.core.tracking.subspace import Subspace
 
-# Samples are scored this many at a time, which costs little more than scoring one.
+# Trajectories are scored so many at a time, which costs little more than scoring one.
 BATCH = 4
-# The normal equations square the condition number; beyond this gain, use the SVD.
-LARGEST_SQUARED_GAIN = 1e9
+WHOLE_BATCH = Members(np.ones((len(Mode), BATCH), dtype=bool))
+# The inputs' forecast changes slowly, and is refitted once in so many samples.
+FORECAST_EVERY = 64
+# This share of each row's variance is added to it, so that smooth inputs leave a solution.
+FORECAST_RIDGE = 1e-9
 
 
-def pseudoinverse_gain(basis: Array, known: int) -> Array:
-    """The paper's M, which maps the first `known` rows of a sample to the others."""
-    head, tail = basis[:known], basis[known:].copy("F")
-    # By orthonormality, tail (headᵀ head)⁻¹ = (I - tail tailᵀ)⁻¹ tail.
-    complement = dgemm(-1.0, tail, tail, 1.0, identity(len(tail)).T, 0, 1)
-    _, solved, failed = dposv(complement, tail, 0, 1, 0)
-    if failed or not ddot(solved, solved) < LARGEST_SQUARED_GAIN:
-        return tail.dot(np.linalg.pinv(head, 1e-12))
-    return dgemm(1.0, head, solved, 0.0, None, 0, 1).T
+@dataclass(slots=True)
+class Gains:
+    """For a trajectory's known rows q, which are its inputs and its past outputs:
+
+    future outputs = gain q + bias,   unknown future inputs = q input_gain + input_bias
+    """
+
+    STATE = ("gain", "bias", "input_gain", "input_bias")
+
+    gain: Array
+    bias: Array
+    input_gain: Array
+    input_bias: Array
 
 
-class PseudoinversePredictor(Predictor):
-    """Predicts from the basis alone. Unknown inputs are forecast by least squares on the window."""
+class PseudoinversePredictor:
+    """Predicts from the basis U alone, with the paper's gain M = U_unknown U_known⁺.
 
-    defers = False
+    Unknown inputs are forecast by least squares on the window.
+
+    `earlier` has the gains at the end of each of the last batches. The oldest had seen none of
+    the present batch's future outputs, so they are the ones to score.
+    """
+
+    STATE = ("gains", "earlier", "batch", "collected", "bars", "recent_errors")
+    can_learn_later = False
 
     def __init__(self, history: History, subspace: Subspace) -> None:
-        layout = subspace.layout
-        rows, known = layout.unknown, layout.known
-        self._planned = slice(layout.past * layout.n_inputs, layout.input_rows)
-        self._past = np.delete(np.arange(known), self._planned)
-        self._past_first: Indices = np.r_[self._past, self._planned]
-        count = layout.horizon * layout.n_inputs
-        fields = [("gain", float, (rows, known)), ("bias", float, (rows,))]
-        fields += [("forecast", float, (known, count)), ("forecast_bias", float, (count,))]
-        # So many batches old, a model has seen none of a batch's future outputs.
-        copies = -(-(layout.horizon + BATCH - 1) // BATCH)
-        batch = np.zeros((BATCH, layout.rows))
-        super().__init__(history, subspace, np.zeros((), fields), batch, copies)
-        self._held = layout.held_cell[:known]
-        starts = layout.rows * np.arange(BATCH)[:, None]
-        held = starts + np.argsort(layout.cell)[self._held]
-        self._queries = np.vstack([starts + np.arange(known), held, held])
-        self._holds = starts + layout.last_output_rows
-        self._truths = np.tile(starts + np.arange(known, layout.rows), (4, 1))
+        self._history, self._subspace = history, subspace
+        self._layout = layout = subspace.layout
+        kept = math.ceil((layout.horizon + BATCH - 1) / BATCH)
+        self.gains = self._no_gains()
+        self.earlier = deque((self._no_gains() for _ in range(kept)), maxlen=kept)
+        self.batch = np.zeros((BATCH, layout.rows))
+        self.collected = 0
+        self.bars = ErrorBars(layout.unknown)
+        self.recent_errors = RecentErrors(layout.n_outputs)
+        # There is no output-only model to compare with, so the influence stays unknown.
+        self.influence = Influence(layout.n_outputs)
 
-    def predict(self, plan: Array, case: int, band: Array) -> tuple[Array, Array]:
-        model, history = self.model, self.history
-        query = history.block(history.count - 1, self.layout.past).take(self._held)
-        if len(plan) < self.layout.horizon:
-            query[self._planned] = query.dot(model["forecast"]) + model["forecast_bias"]
-        query[self._planned.start : self._planned.start + plan.size] = plan.ravel()
-        return model["gain"].dot(query) + model["bias"], band
+        # Among the known rows: the future inputs, and the rest.
+        self._future = slice(layout.past * layout.n_inputs, layout.input_rows)
+        self._past = np.delete(np.arange(layout.known), self._future)
+        # The known rows with held inputs, as cells of a block and as rows of a trajectory.
+        self._held_cells = layout.held_cell[: layout.known]
+        self._held_rows = np.argsort(layout.cell)[self._held_cells]
 
-    def predict_next(self, inputs: Array, case: int) -> tuple[Array, float]:
-        held = np.tile(inputs, (self.layout.horizon, 1))
-        return self.predict(held, case, inputs)[0][: self.layout.n_outputs], 1.0
+    def predict(self, plan: Array, planned_steps: int) -> Flat:
+        query = self._held_query()
+        query[self._future] = plan.ravel()
+        return self._predict(query, planned_steps, Mode.HELD)
 
-    def sensitivity(self, case: int) -> Array:
-        return self.model["gain"][:, self._planned].copy()
+    def forecast(self, plan: Array) -> Flat:
+        query = self._held_query()
+        query[self._future] = query.dot(self.gains.input_gain) + self.gains.input_bias
+        query[self._future][: plan.size] = plan.ravel()
+        return self._predict(query, len(plan), Mode.FORECAST)
 
-    def learn(self, lesson: Lesson) -> None:
-        if not self.subspace.started:
+    def sensitivity(self) -> Array:
+        return self.gains.gain[:, self._future].copy()
+
+    def expect(self) -> Expectation:
+        m, p = self._layout.n_inputs, self._layout.n_outputs
+        outputs = self._predict(self._held_query(), 0, Mode.HELD).outputs[:p]
+        # The gain is not causal, so the next input is taken to be held over the whole horizon.
+        slopes = self.sensitivity()[:p].reshape(p, -1, m).sum(axis=1)
+        return Expectation(outputs, slopes.T, inflation=1.0, is_ordinary=_any_step)
+
+    def learn(self, row: int, *, learning: bool) -> None:
+        layout = self._layout
+        if not self._subspace.started:
             return
         if not self.collected:
-            self._start_bands()
-        if lesson.learning:
-            self.refit(forecast=self.collected % (16 * BATCH) == 0)
-        sample = self.layout.stack(self.history.block(lesson.row, self.layout.span))
-        if self._collect(sample, lesson):
-            laps, slot = divmod(self.collected // BATCH - 1, len(self.earlier))
-            if laps:
-                self._score(self.earlier[slot])
-            self.earlier[slot] = self.model
+            self._start_error_bars()
+        if learning:
+            self.refit(with_forecast=self.collected % FORECAST_EVERY == 0)
+        self.batch[self.collected % BATCH] = layout.stack(self._history.block(row, layout.span))
+        self.collected += 1
+        if self.collected % BATCH == 0:
+            if self.collected > len(self.earlier) * BATCH:
+                self._score(self.earlier[0])
+            self.earlier.append(self.gains)
 
-    def refit(self, forecast: bool) -> None:
-        known, model, window = self.layout.known, self.model, self.subspace.window
-        gain = pseudoinverse_gain(self.subspace.basis, known)
-        if self.subspace.settings.normalize:
-            scale = self.subspace.scale
+    def refit(self, *, with_forecast: bool) -> None:
+        known, subspace, old = self._layout.known, self._subspace, self.gains
+        gain, bias = kernels.pseudoinverse_gain(subspace.basis, known), old.bias
+        if subspace.settings.normalize:
+            # Back from the basis's centred and scaled rows to the signals' own units.
+            scale, mean = subspace.scale, subspace.window.mean
             gain *= scale[known:, None] * np.where(scale[:known] > UNMOVED, 1 / scale[:known], 0)
-            model["bias"] = window.mean[known:] - gain.dot(window.mean[:known])
-        model["gain"] = gain
-        if not forecast:
-            return
-        scatter = window.scatter.take(self._past_first, 0).take(self._past_first, 1)
-        if fitted := regress(scatter, 1e-9 * scatter.diagonal()[: len(self._past)] + UNMOVED**2):
-            model["forecast"][self._past] = fitted[0].T.dot(fitted[1])
-            explained = window.mean[:known].dot(model["forecast"])
-            model["forecast_bias"] = window.mean[self._planned] - explained
+            bias = mean[known:] - gain.dot(mean[:known])
+        forecast = self._fit_forecast() if with_forecast else (old.input_gain, old.input_bias)
+        self.gains = Gains(gain, bias, *forecast)
 
-    def forget(self, factor: float) -> None:
+    def adapt(self, factor: float) -> None:
         """The window is all the memory there is."""
 
-    def _score(self, model: np.ndarray) -> None:
-        queries = self.batch.take(self._queries)
-        unplanned = queries[2 * BATCH :]
-        unplanned[:, self._planned] = unplanned.dot(model["forecast"]) + model["forecast_bias"]
-        outputs = queries.dot(model["gain"].T) + model["bias"]
-        errors = np.concatenate((outputs, self.batch.take(self._holds)))
-        self.calibration.observe(errors - self.batch.take(self._truths), 1.0, self.cases)
+    def forget(self) -> None:
+        """The window is all the memory there is."""
+
+    def resume(self) -> None:
+        if not self.collected:
+            self._start_error_bars()
+        self.refit(with_forecast=True)
+
+    def relearn(self) -> None:
+        self.refit(with_forecast=True)
+
+    def _start_error_bars(self) -> None:
+        self.bars.variances[:] = variance_of_hold(self._subspace.window, self._layout)
+
+    def _held_query(self) -> Array:
+        return self._history.latest(self._layout.past).take(self._held_cells)
+
+    def _predict(self, query: Array, planned_steps: int, otherwise: Mode) -> Flat:
+        planned_targets = planned_steps * self._layout.n_outputs
+        variances = variances_for(self.bars.variances, planned_targets, otherwise)
+        return Flat(self.gains.gain.dot(query) + self.gains.bias, variances)
+
+    def _fit_forecast(self) -> tuple[Array, Array]:
+        """Regress the window's future inputs on its past rows."""
+        window, past = self._subspace.window, self._past
+        S = window.scatter[np.ix_(past, past)]
+        whitener = kernels.inverse_factor(S + np.diag(FORECAST_RIDGE * S.diagonal() + TINY))
+        if whitener is None:
+            return self.gains.input_gain, self.gains.input_bias
+        gain = np.zeros_like(self.gains.input_gain)
+        gain[past] = whitener.T.dot(whitener.dot(window.scatter[past, self._future]))
+        return gain, window.mean[self._future] - window.mean[: len(gain)].dot(gain)
+
+    def _score(self, gains: Gains) -> None:
+        layout, batch = self._layout, self.batch
+        held = batch.take(self._held_rows, axis=1)
+        forecast = held.copy()
+        forecast[:, self._future] = held.dot(gains.input_gain) + gains.input_bias
+        truth = batch[:, layout.known :]
+        queries = np.array([batch[:, : layout.known], held, forecast])
+        errors = queries @ gains.gain.T + (gains.bias - truth)
+        # There is no output-only model, so hold stands in for it.
+        hold = batch.take(layout.last_output_rows, axis=1) - truth
+        by_mode = np.concatenate((errors, hold[np.newaxis]))
+        self.bars.observe(np.square(by_mode), WHOLE_BATCH)
+        self.recent_errors.observe(by_mode, hold)
+
+    def _no_gains(self) -> Gains:
+        layout = self._layout
+        planned = layout.horizon * layout.n_inputs
+        return Gains(
+            gain=np.zeros((layout.unknown, layout.known)),
+            bias=np.zeros(layout.unknown),
+            input_gain=np.zeros((layout.known, planned)),
+            input_bias=np.zeros(planned),
+        )
+
+
+def _any_step(step: Array) -> bool:
+    """This predictor has no leverage to judge a step by."""
+    return True

@@ -1,87 +1,102 @@
-"""Least squares from a scatter matrix, in the form that serves every mode at once."""
+"""Ridge regression of the coming moves, with one Cholesky factor that serves every mode."""
 
 import math
+from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
-from scipy.linalg.blas import dgemm
 
-from great_ros.core.arrays import Array, Indices
-from great_ros.core.tracking.kernels import inverse_factor
+from great_ros.core.arrays import TINY, Array, Indices, column_sums
+from great_ros.core.prediction.features import Features
+from great_ros.core.prediction.modes import Mode
+from great_ros.core.tracking.kernels import add_to_diagonal, inverse_factor
 
-# A lag is taken in if it explains this many samples' worth of the targets' residual variance.
-WORTHWHILE = 20.0
-
-
-class Moments:
-    """The weighted mean and scatter of the features, with a fading memory."""
-
-    def __init__(self, size: int, memory: float) -> None:
-        self.memory = memory
-        self.mean, self.scatter = np.zeros(size), np.zeros((size, size))
-        self.total = 0.0
-        # The older input lags that matter, as behind a dead time.
-        self.lags = np.zeros(0, dtype=np.int64)
-
-    def add(self, samples: Array, weights: Array) -> None:
-        if not self.total:
-            # Measured from one of the samples, a constant feature stays exactly constant.
-            self.mean = samples[0].copy()
-        fading = (1 - 1 / self.memory) ** len(samples)
-        self.total = fading * self.total + sum(weights.tolist())
-        deviations = samples - self.mean
-        shift = weights.dot(deviations) / self.total
-        self.mean += shift
-        # S ← fading · S + Σ w (x - old mean)(x - new mean)ᵀ, in place
-        weighted = (deviations - shift).T * weights
-        dgemm(1.0, weighted, deviations, fading, self.scatter.T, overwrite_c=True)
-
-    def block(self, places: Indices) -> Array:
-        return self.scatter.take(places, 0).take(places, 1)
-
-    def variance(self, places: Indices) -> Array:
-        return self.scatter.diagonal().take(places) / (self.total or 1)
-
-    def discount(self, factor: float) -> None:
-        self.scatter *= factor
-        self.total *= factor
-
-    def choose_lags(self, base: Indices, lags: Indices, targets: Indices, most: int) -> None:
-        """Pick, one at a time, the lag that best explains what the others leave of the targets."""
-        scatter = self.block(np.concatenate([base, lags, targets]))
-        scale = 1 / np.sqrt(scatter.diagonal().clip(1e-150))
-        scatter *= scale * scale[:, None]
-        scatter.flat[:: len(scatter) + 1] += 1e-9
-        whitener = inverse_factor(scatter[: len(base), : len(base)])
-        if whitener is None or not len(lags):
-            return
-        rest, count = scatter[len(base) :, len(base) :], len(lags)
-        explained = whitener.dot(scatter[: len(base), len(base) :])
-        variance = rest.diagonal() - np.square(explained).sum(axis=0)
-        cross = rest[:count, count:] - explained[:, :count].T.dot(explained[:, count:])
-        chosen: list[int] = []
-        while len(chosen) < most:
-            gains = np.square(cross).dot(1 / variance[count:].clip(1e-7))
-            gains /= variance[:count].clip(1e-7)
-            best = int(gains.argmax())
-            if gains[best] * self.total < WORTHWHILE * math.sqrt(5 * len(targets)):
-                break
-            chosen.append(best)
-            news = (rest[best] - explained[:, best].dot(explained)) / math.sqrt(variance[best])
-            explained = np.vstack([explained, news])
-            variance -= np.square(news)
-            cross -= np.outer(news[:count], news[count:])
-        self.lags = lags[chosen]
+# The ridge weighs as much as this many samples, times the share of the targets that the last fit
+# left unexplained. So clean data gets next to none.
+RIDGE = 3.0
+# That share is taken to be at least this, which keeps the scatter positive definite in rounding.
+LEAST_UNEXPLAINED = 1e-10
 
 
-def regress(scatter: Array, ridge: Array) -> tuple[Array, Array] | None:
-    """Regress the last rows on the first len(ridge). Return the whitener and the gains.
+@dataclass(frozen=True)
+class Regression:
+    """Predicts the moves as x[columns] · gains[mode].
 
-    With S_xx + ridge = L Lᵀ, the innovations z = L⁻¹ (x - mean) are each the news in one feature
-    after those before it, and the prediction is zᵀ L⁻¹ S_xy. Leaving out the last innovations
-    therefore gives the regression on the first features alone.
+    For the regressors r, which are some entries of x, it minimizes
+
+        Σ w ‖moves - mean move - (r - mean) K‖² + Σ_i ridge_i ‖K_i‖²
+
+    With S_rr + ridge = L Lᵀ, the innovations z = L⁻¹ (r - mean) are what each regressor adds to
+    those before it, and the solution is
+
+        moves = mean move + Σ_i z_i effects_i,   effects = L⁻¹ S_r,moves
+
+    Ending that sum early gives the regression on the first regressors alone. They come in the
+    order outputs' past, inputs' past, plan, so each mode is one such shorter sum.
+
+    It does not change, since `fit` returns a new one. `gains` is by mode, column and target.
     """
-    count = len(ridge)
-    square = scatter[:count, :count].copy()
-    square.flat[:: count + 1] += ridge + 1e-12 * square.diagonal()
-    whitener = inverse_factor(square.T)
-    return None if whitener is None else (whitener, whitener.dot(scatter[:count, count:]))
+
+    STATE = ("regressors", "mean", "whitener", "gains", "unexplained")
+
+    features: Features
+    regressors: Indices
+    mean: Array
+    # L⁻ᵀ, so that a row of regressors times it is a row of innovations.
+    whitener: Array
+    gains: Array
+    # The geometric mean of 1 - R² over the targets.
+    unexplained: float
+
+    @classmethod
+    def unfitted(cls, features: Features) -> "Regression":
+        """It predicts no move, which is hold. Having no data, it finds any moving plan far out."""
+        size = len(features.plan)
+        gains = np.zeros((len(Mode), size + 1, len(features.targets)))
+        return cls(features, features.plan, np.zeros(size), np.eye(size) / TINY**0.5, gains, 1.0)
+
+    def fit(
+        self, regressors: Indices, mean: Array, scatter: Array, variances: Array
+    ) -> "Regression":
+        """Fit on the mean and the scatter of the regressors followed by the targets.
+
+        `regressors` are rising indices in x, and end with the plan. `variances` has each
+        feature's usual variance, which makes the ridge independent of the units.
+        """
+        n, features = len(regressors), self.features
+        S_rr = scatter[:n, :n].copy()
+        add_to_diagonal(S_rr, RIDGE * self.unexplained, variances.take(regressors))
+        inverse = inverse_factor(S_rr.T)
+        if inverse is None:
+            # Rounding has spoiled the scatter, so the last fit stays.
+            return self
+        effects = inverse.dot(scatter[:n, n:])
+
+        # K = L⁻ᵀ effects for all modes at once, with 0 for the effects that a mode cannot know.
+        K = inverse.T @ (effects * features.known.take(regressors, axis=1))
+        biases = mean[n:] - mean[:n] @ K
+        K[Mode.HELD, -len(features.plan) :] = 0
+        gains = np.concatenate((K, biases[:, np.newaxis]), axis=1)
+
+        R2 = column_sums(np.square(effects)) / (scatter.diagonal()[n:] + TINY)
+        logarithms = np.log(np.maximum(1 - R2, LEAST_UNEXPLAINED)).tolist()
+        unexplained = math.exp(sum(logarithms) / len(logarithms))
+        return Regression(features, regressors, mean[:n], inverse.T, gains, unexplained)
+
+    @cached_property
+    def columns(self) -> Indices:
+        """The entries of x that the gains are for: the regressors, and then the constant."""
+        return np.concatenate((self.regressors, [self.features.constant]))
+
+    def predict(self, x: Array) -> Array:
+        """The moves by mode, for one x or for a row of x each."""
+        return x.take(self.columns, axis=-1) @ self.gains
+
+    def innovations(self, x: Array) -> Array:
+        """z, whose ‖z‖² is the leverage. That of the training samples is far below 1."""
+        return (x.take(self.regressors, axis=-1) - self.mean).dot(self.whitener)
+
+    def without_inputs(self) -> "Regression":
+        """The same fit as an output-only model, whatever a mode knows."""
+        gains = self.gains.take([Mode.OUTPUT_ONLY] * len(Mode), axis=0)
+        return Regression(self.features, self.regressors, self.mean, self.whitener, gains, 1.0)

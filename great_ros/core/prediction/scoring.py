@@ -1,125 +1,132 @@
-"""How the experts did on data that they had not seen: merits, error bars and robust weights."""
+"""How a blend and its experts did on samples that they had not seen (prequential scoring)."""
+
+from functools import lru_cache
 
 import numpy as np
 
-from great_ros.core.arrays import Array, Indices
-from great_ros.core.prediction.calibration import Calibration, Mode
-from great_ros.core.prediction.experts import BLIND, DELAYED, HOLD, LASTING, LONG, SUBSPACE, Experts
-from great_ros.core.tracking.noise import UNMOVED
+from great_ros.core.arrays import TINY, Array, Mask, column_sums
+from great_ros.core.prediction.blend import MOST_INFLATION, Blend, discount
+from great_ros.core.prediction.error_bars import ErrorBars, Errors, Members, RecentErrors
+from great_ros.core.prediction.features import Features
+from great_ros.core.prediction.modes import Mode, Regime
+from great_ros.core.prediction.weights import Losses, RobustWeights
 
-BATCH = 8
-# An expert's cost is the geometric mean of its losses over these two memories.
-MEMORIES = np.array([20.0, 300.0])
 # No error is expected to be smaller than this share of an output's spread.
 RESOLUTION = 1e-6
-# A leverage excuses an error up to this factor, and no error counts for more times hold's.
-EXCUSED = 100.0
+# An inflation excuses a regression's error up to this factor.
+MOST_EXCUSED = 10.0
+# No error counts for more than this times hold's, so that an expert can recover from a bad spell.
+LARGEST_LOSS = 3.0
 
 
 class Scoring:
-    """A merit is cost⁻⁴, per case and predicted row.
+    """Keeps the experts' losses and the blend's error bars, for each regime."""
 
-    Moving and resting inputs are separate cases: what predicts a standstill best says nothing of
-    the next manoeuvre. Held inputs go by the merits of planned ones, and their place is taken by
-    the prediction that sees no input.
-    """
+    STATE = ("losses", "bars", "recent_errors", "robust_weights", "least_variance")
 
-    def __init__(self, experts: Experts, calibration: Calibration) -> None:
-        self.experts, self.calibration = experts, calibration
-        layout = experts.features.layout
-        # By memory, expert, case and predicted row.
-        self.losses = np.zeros((len(MEMORIES), HOLD + 1, 6, layout.unknown))
-        self.floor = np.full(layout.unknown, RESOLUTION**2)
-        self.usual_error = np.zeros((2, layout.n_outputs))
-        self._output = np.tile(np.arange(layout.n_outputs), layout.horizon)
-        self._mean_of_steps = np.eye(layout.n_outputs)[self._output] / layout.horizon
-        self._rates = np.eye(6) / MEMORIES[:, None, None, None]
+    def __init__(self, features: Features, n_experts: int) -> None:
+        self._features, layout = features, features.layout
+        self.losses = {regime: Losses(n_experts, layout.unknown) for regime in Regime}
+        self.bars = {regime: ErrorBars(layout.unknown) for regime in Regime}
+        self.recent_errors = RecentErrors(layout.n_outputs)
+        self.robust_weights = RobustWeights(layout.n_outputs)
+        # Per target. Without it, a simulator that has no noise would get error bars of 0.
+        self.least_variance = np.zeros(layout.unknown)
+        self._mean_over_steps = np.tile(np.eye(layout.n_outputs), layout.horizon).T / layout.horizon
 
-    def start(self) -> None:
-        """Until there are errors to go by, the fits' own residuals apply."""
-        moves = self.calibration.bands[0]
-        self.floor = RESOLUTION**2 * np.where(moves > UNMOVED**2, moves, 1.0)
-        self._set_merits(self.experts.records["unexplained"][:, None, None] * self.losses[0] ** 0)
+    def start(self, unexplained: Array, variance_of_hold: Array) -> None:
+        """Until there are errors to go by, take each fit's own residual, and hold's error bars."""
+        for regime in Regime:
+            self.losses[regime].assume(np.sqrt(unexplained))
+            self.bars[regime].variances[:] = variance_of_hold
+        self.set_resolution(variance_of_hold.dot(self._mean_over_steps))
 
-    def favour_what_was_kept(self) -> None:
-        kept = np.isin(range(HOLD + 1), (LASTING, LONG, SUBSPACE))
-        self.losses[:, :, 1::2] = np.where(kept, 1e-200, 1e-190)[:, None, None]
+    def set_resolution(self, output_variances: Array) -> None:
+        """An output that has never moved has no scale, and 1 stands in for it."""
+        scales = [variance if variance > 2 * TINY else 1 for variance in output_variances.tolist()]
+        self.least_variance = RESOLUTION**2 * np.array(scales * self._features.layout.horizon)
 
-    def score(self, model: np.ndarray, batch: Array, cases: Indices) -> tuple[Array, Array]:
-        """Have an earlier model predict the batch.
+    def score(
+        self, blend: Blend, samples: Array, *, moving: list[bool], was_moving: list[bool]
+    ) -> tuple[Errors, Array]:
+        """Return the blend's mean squared errors per output, and each sample's robust weight.
 
-        Return the mean squared errors as `Calibration` orders them, and the samples' weights.
+        Per sample, `moving` says whether the inputs move in its past or its plan, and
+        `was_moving` whether they do in its past.
         """
-        errors, leverage = self._predict(model, batch)
-        cases, barred = np.concatenate([cases, cases[:BATCH] + 2 * Mode.HELD]), cases
-        cases[BATCH : 2 * BATCH] -= 2 * Mode.HELD
-        inflation = np.square(leverage)
-        blended = weigh(
-            model["merit"].take(cases, axis=1) / np.square(np.square(inflation)), errors
-        )
-        means = self.calibration.observe(
-            np.concatenate([blended[:-BATCH], errors[HOLD, :BATCH], blended[-BATCH:]]),
-            inflate(leverage[:, :-BATCH]),
-            barred,
-        )
-        floor = RESOLUTION**2 * self.experts.output_variance()
-        self.floor = floor.take(self._output)
-        squared = np.square(errors) + self.floor
-        by_output = squared @ self._mean_of_steps
-        blame = np.minimum(squared, EXCUSED * by_output[HOLD].take(self._output, axis=1))
-        blame /= np.minimum(inflation, EXCUSED)
-        rates = self._rates.take(cases, axis=3)
-        rates[..., BATCH : 2 * BATCH] = 0
-        self.losses += rates @ blame - np.add.reduce(rates, axis=3, keepdims=True) * self.losses
-        roots = np.sqrt(self.losses + 1e-250)
-        self._set_merits(roots[0] * roots[1])
-        return means.dot(self._mean_of_steps) + floor, self._robust_weights(by_output)
+        x, moves = samples[:, : self._features.x_size], samples[:, self._features.x_size :]
+        # The arrays below are by mode, sample and target. Those of the experts are by expert first.
+        predictions = np.array([expert.predict(x) for expert in blend.experts.values()])
+        inflation = blend.inflations(x)[..., np.newaxis]
+        misses = np.abs(predictions - moves) + np.sqrt(self.least_variance)
+        # The reference is the first expert. Its own errors set the samples' weights.
+        weights = self._robust_weights(misses[0, Mode.PLANNED])
+        losses = _losses(misses, inflation)
 
-    def _predict(self, model: np.ndarray, batch: Array) -> tuple[Array, Array]:
-        """Errors and 1 + leverage by expert, query and row: planned, held, forecast and blind."""
-        features, causal, places = self.experts.features, self.experts.causal, model["places"]
-        planned, gains = len(causal), model["gains"]
-        queries = batch.take(places, axis=1).swapaxes(0, 1)
-        news = (queries - model["mean"][:, None]) @ model["whitener"]
-        held = (
-            news[..., -planned:]
-            - queries[..., -planned:] @ model["whitener"][:, -planned:, -planned:]
-        )
-        plans = np.concatenate([news[..., -planned:], held], axis=1)
-        # With all of the past, and with the outputs' alone.
-        past = news[..., :-planned]
-        pasts = np.concatenate(
-            [past, past * (features.stage.take(places[:, None, :-planned]) == 0)], axis=1
-        )
-        base = model["drift"][:, None] - batch[:, -causal.shape[1] :]
-        from_past = pasts @ gains[:, :-planned]
-        forecast, blind = from_past[:, :BATCH] + base, from_past[:, BATCH:] + base
-        errors = np.concatenate([forecast, forecast, forecast, blind], axis=1)
-        errors[:, : 2 * BATCH] += plans @ gains[:, -planned:]
-        usual = np.einsum("eqn,eqn->eq", pasts, pasts)[..., None] + 1
-        leverage = np.zeros(errors.shape)
-        np.maximum(np.square(plans) @ causal - 1, 0, out=leverage[:, : 2 * BATCH])
-        leverage += np.concatenate([usual[:, :BATCH], usual[:, :BATCH], usual], axis=1)
-        return errors, np.minimum(leverage, 1e12, out=leverage)
+        errors = np.empty(predictions.shape[1:])
+        for regime, members in _members(tuple(moving), tuple(was_moving)).items():
+            expert_weights = blend.weights[regime]
+            full = np.einsum("emt,emst->mst", expert_weights, predictions)
+            own_errors = discount(expert_weights[-1, :, np.newaxis], inflation) * full - moves
+            np.copyto(errors, own_errors, where=members.mask[..., np.newaxis])
+            squares = np.square(own_errors) / np.minimum(inflation, MOST_INFLATION)
+            self.bars[regime].observe(squares, members)
+            self.losses[regime].observe(losses, members)
+        mean_squares = self.recent_errors.observe(errors, of_hold=moves)
+        return Errors(*(mean_squares + self._least_variance_by_output)), weights
 
-    def _set_merits(self, costs: Array) -> None:
-        merits = np.square(np.square(np.minimum.reduce(costs) / costs)) + 1e-150
-        self.experts.records["merit"] = merits
+    def adapt(self, factor: float) -> None:
+        for losses in self.losses.values():
+            losses.discount(factor)
 
-    def _robust_weights(self, squared: Array) -> Array:
-        """Per memory and sample. Falling with the error, they aim at the mean absolute error."""
-        sizes = np.sqrt(squared[DELAYED : LASTING + 1, :BATCH])
-        rate = max(1 / self.calibration.batches, BATCH / MEMORIES[-1])
-        self.usual_error += rate * (np.add.reduce(sizes, axis=1) / BATCH - self.usual_error)
-        surprise = np.add.reduce(sizes / self.usual_error[:, None], axis=2) / sizes.shape[2]
-        return 1 / np.minimum(np.maximum(surprise, 1), 10)
+    def favour(self, experts: Mask, regime: Regime) -> None:
+        """Forget the losses of this regime, and start it again with these experts alone."""
+        self.losses[regime].assume(np.where(experts, RESOLUTION, 1.0))
+
+    def weights(self) -> dict[Regime, Array]:
+        return {regime: losses.weights for regime, losses in self.losses.items()}
+
+    def variances(self) -> dict[Regime, Array]:
+        """An error bar with few errors of its own borrows from the other regime."""
+        resting, moving = self.bars[Regime.RESTING], self.bars[Regime.MOVING]
+        return {
+            regime: np.where(own.settled, own.variances, other.variances) + self.least_variance
+            for regime, own, other in (
+                (Regime.RESTING, resting, moving),
+                (Regime.MOVING, moving, resting),
+            )
+        }
+
+    @property
+    def _least_variance_by_output(self) -> Array:
+        return self.least_variance[: self._features.layout.n_outputs]
+
+    def _robust_weights(self, errors: Array) -> Array:
+        return self.robust_weights.weigh(np.sqrt(np.square(errors).dot(self._mean_over_steps)))
 
 
-def weigh(weights: Array, values: Array) -> Array:
-    """The weighted mean over the experts."""
-    return np.add.reduce(weights * values) / np.add.reduce(weights)
+def _losses(misses: Array, inflation: Array) -> Array:
+    """The experts' absolute errors, as they count against them. Hold is the last expert."""
+    of_hold = misses[-1, Mode.PLANNED]
+    losses = np.minimum(misses, LARGEST_LOSS / len(of_hold) * column_sums(of_hold))
+    # The discount already covers what the leverage explains.
+    losses[:-1] /= np.minimum(np.sqrt(inflation), MOST_EXCUSED)
+    return losses
 
 
-def inflate(leverage: Array) -> Array:
-    """The error variance's factor: that of the best informed expert that sees the inputs."""
-    return np.minimum(np.square(np.minimum.reduce(leverage[:BLIND])), 1e4)
+@lru_cache(maxsize=256)
+def _members(moving: tuple[bool, ...], was_moving: tuple[bool, ...]) -> dict[Regime, Members]:
+    """The samples of each regime that occurs. Mostly there is one.
+
+    A prediction without a plan cannot know that the inputs are about to move. The output-only
+    one goes with the planned one, since those two are compared.
+    """
+    knows = {
+        Mode.PLANNED: moving,
+        Mode.HELD: was_moving,
+        Mode.FORECAST: was_moving,
+        Mode.OUTPUT_ONLY: moving,
+    }
+    mask = np.array([knows[mode] for mode in Mode])
+    masks = {Regime.MOVING: mask, Regime.RESTING: ~mask}
+    return {regime: Members(mask) for regime, mask in masks.items() if mask.any()}

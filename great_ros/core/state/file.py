@@ -14,11 +14,12 @@ from typing import Any, TypeVar
 import numpy as np
 
 from great_ros.atomic import atomic_path
+from great_ros.core.learners.base import PlantLearner
 from great_ros.core.settings import Settings
-from great_ros.core.state import schema, version_1
+from great_ros.core.state import checkpoint, migration, old_entries, schema
 from great_ros.errors import FileError
 
-FORMAT, VERSION = "great_ros state", 2
+FORMAT, VERSION = "great_ros state", 3
 # Our own files are not compressed at all.
 MOST_GROWTH = 64 * 2**20
 # Sample periods within this share of each other are two measurements of one rate.
@@ -54,7 +55,45 @@ def identity_of(identifier: Any, signals: dict[str, Any] | None = None) -> dict[
 
 
 def snapshot(identifier: Any, signals: dict[str, Any] | None = None) -> Snapshot:
-    return Snapshot(identity_of(identifier, signals), schema.capture(identifier))
+    return Snapshot(identity_of(identifier, signals), _capture(identifier))
+
+
+def _capture(identifier: Any) -> schema.Entries:
+    identifier.work_ahead()
+    learner, entries = identifier._learner, {"learning": np.array(identifier.learning)}
+    if identifier.settings.independent:
+        entries["counts.non_finite"] = np.array(learner.non_finite)
+    for prefix, plant in _plants(identifier).items():
+        own = schema.capture(plant) | checkpoint.capture(plant)
+        entries |= {prefix + name: array for name, array in own.items()}
+    return entries
+
+
+def _restore(identifier: Any, stored: Snapshot) -> None:
+    identifier.learning = bool(stored.entries["learning"])
+    if identifier.settings.independent:
+        identifier._learner.non_finite = int(stored.entries["counts.non_finite"])
+    for prefix, plant in _plants(identifier).items():
+        own = {
+            name.removeprefix(prefix): array
+            for name, array in stored.entries.items()
+            if name.startswith(prefix)
+        }
+        if stored.version < VERSION:
+            migration.learn_anew(plant, old_entries.data_entries(own, stored.version, plant.layout))
+            old_entries.carry_over(own, stored.version, plant)
+        elif checkpoint.restore(plant, own):
+            schema.restore(plant, own)
+        else:
+            migration.learn_anew(plant, own)
+
+
+def _plants(identifier: Any) -> dict[str, PlantLearner]:
+    """By the prefix of their entries."""
+    plants = identifier._learner.plants
+    if not identifier.settings.independent:
+        return {"": plants[0]}
+    return {f"joint{number}.": plant for number, plant in enumerate(plants, 1)}
 
 
 def _agrees(name: str, stored: Any, wanted: Any) -> bool:
@@ -97,12 +136,15 @@ class StateFile:
                     arrays = {key: stored[key] for key in stored.files}
             header = json.loads(arrays.pop("header").tobytes())
             version = header["version"]
-            if header["format"] != FORMAT or version not in (1, VERSION):
+            if header["format"] != FORMAT or version not in range(1, VERSION + 1):
                 found = f"{header['format']} version {version}"
-                raise FileError(f"{self.path} is {found}; this release reads versions 1 and 2")
+                raise FileError(
+                    f"{self.path} is {found}; this release reads versions 1 to {VERSION}"
+                )
             if version == 1:
                 arrays |= {name: np.array(value) for name, value in header["scalars"].items()}
-            return Snapshot(dict(header["identity"]), arrays, version)
+            # Versions 1 and 2 had no such setting.
+            return Snapshot({"independent": False, **header["identity"]}, arrays, version)
         except OSError as error:
             raise FileError(f"cannot read {self.path}: {error.strerror or error}") from error
         except _DAMAGE as error:
@@ -125,9 +167,7 @@ class StateFile:
         try:
             identity = stored.identity
             identifier = make(identity["n_inputs"], identity["n_outputs"], Settings.pick(identity))
-            (version_1.migrate if stored.version == 1 else schema.restore)(
-                identifier, stored.entries
-            )
+            _restore(identifier, stored)
         except _DAMAGE as error:
             raise self._damaged(error) from error
         return identifier

@@ -37,7 +37,7 @@ class Certifier:
             "order": settings.order > 0,
         }
         self._missing = [name for name, given in needed.items() if not given]
-        self.follows_theorem = settings.signal_min > 0 and not self._missing
+        self._follows_theorem = settings.signal_min > 0 and not self._missing
         self.tube = math.inf
         self.tube_time = -1
         self.tube_failure = ""
@@ -79,6 +79,8 @@ class Certifier:
 
     def follow(self, now: int) -> None:
         """Carry Theorem 1's tube over the descent that has just been made."""
+        if not (self._follows_theorem and self.tracker.started):
+            return
         previous = self.tube if self.tube_time == now - 1 else math.inf
         self.tube, self.tube_time = math.inf, now
         if self.tracker.window.times.max() != now:

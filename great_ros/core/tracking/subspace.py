@@ -18,6 +18,8 @@ from great_ros.errors import UsageError
 PRIOR = 4.0
 # The inputs are plainly free while the basis's input rows have no singular value below this.
 PLAINLY_FREE = 0.05
+# That is checked once in so many samples.
+CHECK_EVERY = 4
 # The noise levels and the order are estimated once in so many samples.
 REVISE_EVERY = 40
 # A missing state does more harm than a spare one. So the order rises at once, but falls only after
@@ -55,7 +57,9 @@ class Subspace(Tracker):
         self.noise = np.full(layout.channels, UNMOVED)
         self.order, self.votes = settings.order, 0
 
-    def learn(self, sample: Array, time: int, tag: int, keep: int, weight: float = 1.0) -> None:
+    def learn(
+        self, sample: Array, time: int, tag: int = 1, keep: int = 0, weight: float = 1.0
+    ) -> None:
         """Add a sample to the window, and take the descent steps that follow it.
 
         `time` counts time steps. `tag` has a bit for each input that moved in this sample, and
@@ -70,7 +74,11 @@ class Subspace(Tracker):
         if self._revises:
             self._revise()
         self.descend()
-        if self.settings.normalize and self._lost_an_input():
+        if (
+            self.settings.normalize
+            and self.window.added % CHECK_EVERY == 0
+            and self._lost_an_input()
+        ):
             self.begin()
 
     def begin(self) -> None:

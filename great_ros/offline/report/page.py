@@ -12,7 +12,7 @@ from plotly.offline import get_plotlyjs
 from great_ros.core.arrays import Array
 from great_ros.core.model.dataset import Dataset
 from great_ros.core.model.model import Model
-from great_ros.core.prediction.calibration import NORMAL_95
+from great_ros.core.prediction.error_bars import NORMAL_95
 from great_ros.offline.replay import MODES, UNPLANNED
 from great_ros.offline.report.model_charts import model_charts
 from great_ros.offline.report.trace import Trace

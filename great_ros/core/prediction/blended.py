@@ -1,0 +1,203 @@
+"""The default predictor: a few regressions and hold, weighted by their errors on unseen data."""
+
+import math
+from collections import deque
+
+import numpy as np
+
+from great_ros.core.arrays import Array, Indices
+from great_ros.core.history import History
+from great_ros.core.prediction.blend import Blend
+from great_ros.core.prediction.error_bars import variance_of_hold, variances_for
+from great_ros.core.prediction.experts import LONG_MEMORY, RECIPES, Experts
+from great_ros.core.prediction.features import Features
+from great_ros.core.prediction.free_response import FreeResponse
+from great_ros.core.prediction.modes import Mode, Regime
+from great_ros.core.prediction.predictor import Flat
+from great_ros.core.prediction.scoring import Scoring
+from great_ros.core.screening.activity import Activity
+from great_ros.core.screening.influence import Influence
+from great_ros.core.screening.innovations import Expectation
+from great_ros.core.tracking.subspace import Subspace
+
+# Samples are scored and learned so many at a time, which costs little more than one.
+BATCH = 8
+# When the long memory is filled anew, so many samples are in the computer's memory at a time.
+CHUNK = 256
+
+
+class BlendedPredictor:
+    """Collects a batch of samples, scores it, learns it, and makes a new blend.
+
+    `blends` runs from the oldest to the newest. The oldest was made before any of the batch's
+    targets were known, so it is the one to score. The newest is in force from the next row on.
+    """
+
+    STATE = (
+        "experts",
+        "scoring",
+        "influence",
+        "blends",
+        "batch_times",
+        "batch_moving",
+        "batch_was_moving",
+    )
+    can_learn_later = True
+
+    def __init__(self, history: History, subspace: Subspace, activity: Activity) -> None:
+        self._history, self._subspace, self._activity = history, subspace, activity
+        self._layout = layout = subspace.layout
+        self._features = Features(layout)
+        self.experts = Experts(self._features, subspace)
+        self.scoring = Scoring(self._features, n_experts=len(self.experts.all()))
+        self.recent_errors = self.scoring.recent_errors
+        self.influence = Influence(layout.n_outputs)
+        # Until the first fit, these blends have the time 0 and predict hold.
+        kept = 1 + math.ceil(layout.horizon / BATCH)
+        self.blends = deque((self._blend(time=0) for _ in range(kept)), maxlen=kept)
+        self._clear_batch()
+        self._response: FreeResponse | None = None
+        self._response_time = 0
+        self._output_of_target = layout.n_inputs + np.arange(layout.unknown) % layout.n_outputs
+
+    def predict(self, plan: Array, planned_steps: int) -> Flat:
+        response = self._free_response()
+        regime, variances = self._circumstances(response.blend, plan, planned_steps, Mode.HELD)
+        return self._outputs(*response.planned(self._offsets(plan), regime, variances))
+
+    def forecast(self, plan: Array) -> Flat:
+        response = self._free_response()
+        regime, variances = self._circumstances(response.blend, plan, len(plan), Mode.FORECAST)
+        if not len(plan):
+            return self._outputs(*response.forecast(regime, variances))
+        offsets = response.completed(self._offsets(plan))
+        return self._outputs(*response.planned(offsets, regime, variances))
+
+    def sensitivity(self) -> Array:
+        return self._free_response().sensitivity()
+
+    def expect(self) -> Expectation:
+        return self._free_response().expectation()
+
+    def learn(self, row: int, *, learning: bool) -> None:
+        if learning and not self.blends[-1].time and self._subspace.started:
+            self._start()
+        acts = not self.influence.is_lost
+        self.batch_times.append(self._history.times.item(row))
+        self.batch_moving.append(acts and self._activity.moving)
+        self.batch_was_moving.append(acts and self._activity.was_moving)
+        if len(self.batch_times) < BATCH:
+            return
+        samples = self._samples(self._history.find(np.array(self.batch_times)))
+        weights = self._score(samples) if self.blends[0].time else np.ones(BATCH)
+        self._clear_batch()
+        if learning:
+            self._remember(samples, weights)
+        if self.blends[-1].time:
+            if learning:
+                self.experts.refit()
+            self.blends.append(self._blend(self._history.last_time))
+
+    def adapt(self, factor: float) -> None:
+        self.scoring.adapt(factor)
+        self.experts.short.discount(factor)
+
+    def forget(self) -> None:
+        self.adapt(0)
+        self.experts.long.discount(0)
+        self._clear_batch()
+
+    def resume(self) -> None:
+        self._response = None
+        if not self.blends[-1].time:
+            self._start()
+
+    def relearn(self) -> None:
+        """Fill the long memory anew from the history, and rely on it once the inputs act again."""
+        rows = self._history.complete(self._layout.span)[-2 * LONG_MEMORY :]
+        self.experts.long.discount(0)
+        for start in range(0, len(rows), CHUNK):
+            samples = self._samples(rows[start : start + CHUNK])
+            self.experts.long.add(samples, np.ones(len(samples)))
+        self.experts.fit_all()
+        kept = ["subspace", *(name for name, recipe in RECIPES.items() if recipe.long_memory)]
+        self.scoring.favour(np.isin(list(self.experts.all()), kept), Regime.MOVING)
+        # This replaces the blend that the same batch has just made.
+        self.blends[-1] = self._blend(self._history.last_time)
+
+    def _free_response(self) -> FreeResponse:
+        """Of the history's last row, by the blend that is in force there."""
+        time = self._history.last_time
+        if self._response is None or time != self._response_time:
+            newest, earlier = self.blends[-1], self.blends[-2]
+            blend = earlier if newest.time == time and earlier.time else newest
+            block = self._history.latest(self._features.reach)
+            self._response, self._response_time = FreeResponse(blend, self._features, block), time
+        return self._response
+
+    def _circumstances(
+        self, blend: Blend, plan: Array, planned_steps: int, otherwise: Mode
+    ) -> tuple[Regime, Array]:
+        """The regime, and its usual variances. After `planned_steps` they are the other mode's."""
+        activity = self._activity
+        inputs_move = activity.moving or activity.moved_by(plan, self._history.last)
+        regime = blend.regime(inputs_move=inputs_move)
+        planned_targets = planned_steps * self._layout.n_outputs
+        return regime, variances_for(blend.variances[regime], planned_targets, otherwise)
+
+    def _offsets(self, plan: Array) -> Array:
+        return (plan - self._history.last[: self._layout.n_inputs]).ravel()
+
+    def _outputs(self, moves: Array, variances: Array) -> Flat:
+        return Flat(self._history.last.take(self._output_of_target) + moves, variances)
+
+    def _samples(self, rows: Indices) -> Array:
+        features = self._features
+        return features.samples(self._history.blocks(rows, features.reach + self._layout.horizon))
+
+    def _clear_batch(self) -> None:
+        self.batch_times: list[int] = []
+        self.batch_moving: list[bool] = []
+        self.batch_was_moving: list[bool] = []
+
+    def _start(self) -> None:
+        self.experts.fit_all()
+        unexplained = np.array([expert.unexplained for expert in self.experts.all().values()])
+        self.scoring.start(unexplained, variance_of_hold(self._subspace.window, self._layout))
+        self.blends.append(self._blend(self._history.last_time))
+
+    def _score(self, samples: Array) -> Array:
+        """Have the oldest blend predict the samples, and return their robust weights."""
+        self.scoring.set_resolution(self.experts.long.variances().take(self._features.levels))
+        errors, weights = self.scoring.score(
+            self.blends[0], samples, moving=self.batch_moving, was_moving=self.batch_was_moving
+        )
+        if self._activity.moved_within(self._features.reach):
+            self.influence.observe(
+                errors.planned,
+                errors.output_only,
+                self._history.last_time,
+                self.experts.outputs_mirror_an_input,
+            )
+        return weights
+
+    def _remember(self, samples: Array, weights: Array) -> None:
+        """Under `keep_model`, a rest or an e-stop must not push out what was learned before it.
+
+        The short memory does follow an e-stop, so that the predictions go with the outputs.
+        """
+        short, long, activity = self.experts.short, self.experts.long, self._activity
+        keeps = self._subspace.settings.keep_model
+        if not (keeps and activity.has_filled(short.memory)):
+            short.add(samples, weights)
+        if not (keeps and (activity.has_filled(long.memory) or self.influence.is_lost)):
+            long.add(samples, weights)
+
+    def _blend(self, time: int) -> Blend:
+        return Blend(
+            time,
+            self.experts.all(),
+            self.scoring.weights(),
+            self.scoring.variances(),
+            inputs_act=not self.influence.is_lost,
+        )
