@@ -55,6 +55,19 @@ def steps(seed, samples, shortest=2, longest=10):
     return np.repeat(random.uniform(-1, 1, samples), lengths)[:samples, None]
 
 
+def planned_moves(seed, samples, joints):
+    """Back and forth along one line in joint space, by minimum-jerk moves with rests between."""
+    random = np.random.default_rng([seed, 9])
+    progress = [0.0]
+    while len(progress) < samples:
+        start, goal = progress[-1], random.uniform(-1, 1)
+        phase = np.linspace(0, 1, random.integers(40, 100))
+        progress += list(start + (goal - start) * phase**3 * (10 - 15 * phase + 6 * phase**2))
+        progress += [goal] * random.integers(10, 50)
+    direction = random.uniform(0.3, 1, joints) * random.choice([-1, 1], joints)
+    return np.outer(progress[:samples], direction)
+
+
 def lag(u, time_constant, dead_time=0):
     pole = np.exp(-1 / time_constant)
     return lfilter(np.r_[np.zeros(dead_time + 1), 1 - pole], [1, -pole], u, axis=0)

@@ -32,6 +32,15 @@ class Arx:
     from_inputs: Array
     constant: Array
 
+    @classmethod
+    def of_joints(cls, joints: list["Arx"]) -> "Arx":
+        """From equations with one input and one output each."""
+        return cls(
+            _on_diagonals([joint.from_outputs for joint in joints]),
+            _on_diagonals([joint.from_inputs for joint in joints]),
+            np.concatenate([joint.constant for joint in joints]),
+        )
+
     @cached_property
     def radius(self) -> float:
         """The size of the largest pole."""
@@ -64,6 +73,14 @@ class Arx:
         return linear.run(
             np.zeros((n_inputs, len(self.from_outputs), n_outputs)), pulses
         ).transpose(1, 2, 0)
+
+
+def _on_diagonals(by_joint: list[Array]) -> Array:
+    """A diagonal matrix for each lag. A joint with fewer lags gets 0 for the others."""
+    matrices = np.zeros((max(map(len, by_joint)), len(by_joint), len(by_joint)))
+    for joint, by_lag in enumerate(by_joint):
+        matrices[: len(by_lag), joint, joint] = by_lag.ravel()
+    return matrices
 
 
 class FreeRuns:

@@ -17,7 +17,7 @@ from great_ros.core.model.arx import Arx
 from great_ros.core.model.findings import Finding
 from great_ros.core.model.nonlinear_part import NonlinearPart
 from great_ros.core.model.realization import System
-from great_ros.core.model.response import FIGURES, Estimate, Response
+from great_ros.core.model.response import FIGURES, INDEPENDENT, Estimate, Response
 from great_ros.core.model.transfer import TransferFunction
 from great_ros.errors import FileError, UsageError
 
@@ -145,6 +145,27 @@ class Model:
         except (ValueError, KeyError, TypeError, AttributeError, RecursionError) as error:
             cause = f"it lacks {error}" if isinstance(error, KeyError) else error
             raise FileError(f"{path} is damaged or not a great_ros model: {cause}") from error
+
+
+def model_of_joints(joints: list[Model]) -> Model:
+    """The block-diagonal model, from models with one input and one output each."""
+    point = OperatingPoint(
+        np.concatenate([joint.operating_point.inputs for joint in joints]),
+        np.concatenate([joint.operating_point.outputs for joint in joints]),
+    )
+    findings = [[Finding(Response("no effect", reason=INDEPENDENT))] * len(joints) for _ in joints]
+    for index, joint in enumerate(joints):
+        findings[index][index] = joint.finding(0, 0)
+    times = [time for joint in joints for time in joint.span or ()]
+    return Model(
+        point,
+        max(joint.samples for joint in joints),
+        System.side_by_side([joint._system for joint in joints]),
+        Arx.of_joints([joint._arx for joint in joints]),
+        findings,
+        span=(min(times), max(times)),
+        _nonlinear=NonlinearPart.of_joints([joint._nonlinear for joint in joints]),
+    )
 
 
 def _last_rows(name: str, values: ArrayLike, width: int, needed: int, earlier: int = 0) -> Array:

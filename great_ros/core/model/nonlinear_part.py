@@ -7,7 +7,7 @@ by all of them. That is exact for this pair, unless it has elements after its tr
 Any other pair adds a correction, which is its own path's answer less the linear model's.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -91,6 +91,15 @@ class NonlinearPart:
                 # A correction through a G that runs away would do so too.
                 if (path is not first or has_more) and not finding(path).runs_away:
                     correcting.append(path)
+        return cls(shared, correcting)
+
+    @classmethod
+    def of_joints(cls, joints: list["NonlinearPart"]) -> "NonlinearPart":
+        """From parts with one input and one output each."""
+        shared, correcting = [], []
+        for joint, part in enumerate(joints):
+            shared += [replace(path, input=joint, output=joint) for path in part.shared]
+            correcting += [replace(path, input=joint, output=joint) for path in part.correcting]
         return cls(shared, correcting)
 
     def run(self, inputs: Array, n_outputs: int) -> tuple[Array, Array]:

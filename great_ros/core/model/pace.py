@@ -65,6 +65,8 @@ def _is_quick(function: TransferFunction) -> bool:
 
 def _scanned(data: Dataset) -> list[TransferFunction]:
     """Per output, the shape of its strongest answer to an input, if that is beyond doubt."""
+    if joints := data.joints():
+        return [function for joint in joints for function in _scanned(joint)]
     if data.usable.sum() < FEWEST_SAMPLES:
         return []
     data, functions = without_glitches(data), []

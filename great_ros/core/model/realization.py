@@ -25,6 +25,11 @@ class System(NamedTuple):
     c: Array
     d: Array
 
+    @classmethod
+    def side_by_side(cls, systems: Sequence["System"]) -> "System":
+        """Each keeps its own inputs, states and outputs."""
+        return cls(*(block_diag(*matrices) for matrices in zip(*systems, strict=True)))
+
     def run(self, inputs: Array) -> Array:
         """The outputs from rest, for (…, steps, inputs)."""
         state = np.zeros((*inputs.shape[:-2], len(self.a)))
