@@ -12,8 +12,8 @@ from great_ros.nodes.modelling import Modelling
 from great_ros.nodes.pipeline import Pipeline
 from great_ros.nodes.saver import Saver
 from great_ros.nodes.topics import Inbox
+from great_ros.signals import wire
 from great_ros.signals.settings import SECOND
-from great_ros.signals.wire import model_figures
 
 # In seconds.
 STALE_AFTER = 1.0
@@ -34,15 +34,10 @@ class Health:
         inbox: Inbox,
         saver: Saver | None,
         modelling: Modelling,
+        diagnostics: Diagnostics,
     ) -> None:
-        self._modelling = modelling
-        self._clock, self._pipeline, self._inbox, self._saver = (
-            node.get_clock(),
-            pipeline,
-            inbox,
-            saver,
-        )
-        self._diagnostics = Diagnostics(node, node.get_parameter("publish_diagnostics").value)
+        self._clock, self._pipeline, self._inbox = node.get_clock(), pipeline, inbox
+        self._saver, self._modelling, self._diagnostics = saver, modelling, diagnostics
         self._events: dict[str, tuple[str, float]] = {}
         self._counts = self._event_counts()
         self._clock_time, self._clock_moved_at = 0, time.monotonic()
@@ -65,18 +60,20 @@ class Health:
         elif now - pipeline.sampled_at > self._patience:
             state, reason = State.STALE, obstacle or "messages arrive, but make no new sample"
         else:
-            state, reason = status.state, status.reason
+            state, reason = status.state, wire.reason(status, pipeline.sampler.output_names)
         warnings = [text for text in (obstacle, *self._warnings(now)) if text and text != reason]
-        advice = "; ".join(filter(None, [*pipeline.sampler.advice(), self._modelling.advice]))
+        advice = "; ".join(
+            filter(None, [*pipeline.sampler.advice(), self._modelling.latest.advice])
+        )
         self._diagnostics.log(state, reason, warnings, advice)
         if self._diagnostics.wanted():
             figures = (
-                model_figures(identifier, status, pipeline.unplanned, pipeline.sampler.input_names)
+                wire.model_figures(
+                    identifier, status, pipeline.unplanned, pipeline.sampler.input_names
+                )
                 if identifier and status
                 else {}
             )
-            if figures:
-                figures["non_finite"] = max(figures["non_finite"] - counts["lost_samples"], 0)
             self._diagnostics.publish(
                 state, reason, warnings, advice, figures | self._figures() | counts
             )
@@ -114,7 +111,7 @@ class Health:
         return [
             *warnings,
             *(topic.remark for topic in self._inbox.topics),
-            self._modelling.failure,
+            self._modelling.latest.failure,
             self._saver.remark if self._saver else "",
         ]
 

@@ -12,6 +12,7 @@ from trajectory_msgs.msg import JointTrajectory
 
 from great_ros.configuration import Configuration
 from great_ros.errors import SignalError
+from great_ros.nodes.diagnostics import Diagnostics
 from great_ros.nodes.health import Health
 from great_ros.nodes.modelling import Modelling
 from great_ros.nodes.parameters import declare, given_parameters
@@ -46,7 +47,10 @@ class IdentifierNode(Node):
         for topic in self._inbox.topics:
             topic.takes_latched = topic.name not in sampler.output_topics
         self._modelling = Modelling(self, self._pipeline, options.model_file)
-        self._health = Health(self, self._pipeline, self._inbox, self._saver, self._modelling)
+        diagnostics = Diagnostics(self, robot_wide=options.publish_diagnostics)
+        self._health = Health(
+            self, self._pipeline, self._inbox, self._saver, self._modelling, diagnostics
+        )
         self._plans = self.create_subscription(JointTrajectory, "~/input_plan", self._on_plan, qos)
         self.create_service(Trigger, "~/reset", self._on_reset)
         self.create_service(Trigger, "~/save", self._on_save)

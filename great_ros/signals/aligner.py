@@ -175,9 +175,11 @@ class Aligner:
                 self._skip(time, until=max(resumes))
             else:
                 self.counts["lost_samples"] += bridged
-                yield self._sample(time, inputs, outputs)
+                yield self._sample(time, inputs, outputs, bridged=bridged)
 
-    def _sample(self, time: int, inputs: list[Value], outputs: list[float]) -> Sample:
+    def _sample(
+        self, time: int, inputs: list[Value], outputs: list[float], *, bridged: bool
+    ) -> Sample:
         """Make the sample of this time, and move on to the next."""
         commands = partial(_commands, inputs, time, self.period)
         has_splines = any(isinstance(value, Spline) for value in inputs)
@@ -188,6 +190,7 @@ class Aligner:
             missed=self._missed,
             ahead=commands if has_splines else None,
             input_ages=[time - channel.held.time if channel.held else 0 for channel in self.inputs],
+            bridged=bridged,
         )
         if self._missed != 0:
             # After a gap or a restart, the messages may be on another phase.

@@ -4,6 +4,7 @@ import math
 from collections.abc import Callable, Sequence
 from itertools import count
 
+from great_ros.core.arrays import LARGEST_VALUE
 from great_ros.signals.expressions import Expression, parse
 from great_ros.signals.sample import Sample
 from great_ros.signals.settings import SECOND, SignalSettings
@@ -17,7 +18,10 @@ ROUNDING = 0.01
 
 
 class Derived:
-    """`inputs` and `outputs` are the plain signals to align. One that both need is an output."""
+    """`inputs` and `outputs` are the plain signals to align. One that both need is an output.
+
+    `non_finite` counts the samples with a value that came and cannot be used.
+    """
 
     def __init__(
         self, settings: SignalSettings, is_column: Callable[[str], bool] | None = None
@@ -29,7 +33,7 @@ class Derived:
         self.inputs = [leaf for leaf in _leaves(self._asked_inputs) if leaf not in self.outputs]
         self.input_names: list[str] = []
         self.output_names: list[str] = []
-        self._samples = 0
+        self._samples = self.non_finite = 0
 
     def bind(self, elements: Sequence[Sequence[str]]) -> None:
         """Take the names of each plain signal's elements, inputs first."""
@@ -67,6 +71,8 @@ class Derived:
                 formula.value(ahead(step) + measured, remember=False, elapsed=step * seconds)
                 for formula in self._input_formulas
             ]
+        if not (sample.bridged or sum(map(abs, sample.inputs + sample.outputs)) < LARGEST_VALUE):
+            self.non_finite += 1
         self._watch(values, sample.outputs)
         return sample
 

@@ -17,3 +17,5 @@ class Sample:
     ahead: Callable[[int], list[float]] | None = None
     # For each input, how long before `time` its message came. A little below 0 if it came late.
     input_ages: Sequence[int] = ()
+    # Whether a NaN in it stands for a lost message.
+    bridged: bool = False

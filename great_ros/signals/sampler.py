@@ -70,7 +70,8 @@ class Sampler:
         return self._samples(None)
 
     def event_counts(self) -> dict[str, int]:
-        return self.aligner.event_counts() if self.aligner else dict.fromkeys(EVENTS, 0)
+        aligned = self.aligner.event_counts() if self.aligner else dict.fromkeys(EVENTS, 0)
+        return aligned | {"non_finite": self._derived.non_finite}
 
     def clock_names(self) -> dict[str, str]:
         """What gives each topic its times."""

@@ -46,7 +46,11 @@ def stream_of(source: Bag | Table | TableSet, settings: SignalSettings) -> Strea
             source.options.warn(remark)
 
     return replace(
-        plain, input_names=derived.input_names, output_names=derived.output_names, samples=samples()
+        plain,
+        input_names=derived.input_names,
+        output_names=derived.output_names,
+        samples=samples(),
+        counts=lambda: plain.counts() | {"non_finite": derived.non_finite},
     )
 
 
