@@ -6,7 +6,6 @@ import signal
 import subprocess
 import sys
 import traceback
-from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import suppress
 from typing import IO
 
@@ -20,20 +19,16 @@ class Fitter:
 
     def __init__(self) -> None:
         self._process: subprocess.Popen[bytes] | None = None
-        self._waiter = ThreadPoolExecutor(1)
         self._closed = False
 
-    def submit(self, stretch: Dataset) -> "Future[Model | str | None]":
-        """The result is a model, None for too little data, or what went wrong."""
-        return self._waiter.submit(self._ask, stretch)
-
     def close(self) -> None:
+        """This also ends a fit that another thread is waiting for."""
         self._closed = True
         if self._process:
             self._process.kill()
-        self._waiter.shutdown(cancel_futures=True)
 
-    def _ask(self, stretch: Dataset) -> Model | str | None:
+    def fit(self, stretch: Dataset) -> Model | str | None:
+        """Wait for a model, None for too little data, or what went wrong."""
         try:
             if self._process is None or self._process.poll() is not None:
                 self._process = _start()
@@ -50,13 +45,16 @@ class Fitter:
 def _start() -> "subprocess.Popen[bytes]":
     # A Ctrl-C reaches the process too, but only the node is to end it. The process inherits this
     # thread's signal mask, so it ignores Ctrl-C even while it starts.
-    signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGINT})
-    process = subprocess.Popen(
-        [sys.executable, "-m", __name__],
-        stdin=subprocess.PIPE,
-        stdout=subprocess.PIPE,
-        env=os.environ | {"PYTHONPATH": os.pathsep.join(sys.path)},
-    )
+    mask = signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGINT})
+    try:
+        process = subprocess.Popen(
+            [sys.executable, "-m", __name__],
+            stdin=subprocess.PIPE,
+            stdout=subprocess.PIPE,
+            env=os.environ | {"PYTHONPATH": os.pathsep.join(sys.path)},
+        )
+    finally:
+        signal.pthread_sigmask(signal.SIG_SETMASK, mask)
     os.setpriority(os.PRIO_PROCESS, process.pid, 10)
     # A process that is merely nice finishes its time slice before the node gets the core.
     with suppress(AttributeError, OSError):

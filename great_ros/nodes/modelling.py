@@ -1,9 +1,10 @@
 """The node's model: fitted while someone listens, published, and logged when it is news."""
 
-import math
 from concurrent.futures import Future, ThreadPoolExecutor
+from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus, KeyValue
@@ -12,6 +13,7 @@ from std_msgs.msg import Float64MultiArray
 
 from great_ros.atomic import check_target
 from great_ros.core.identifier import Identifier
+from great_ros.core.model.dataset import Dataset
 from great_ros.core.model.model import Model
 from great_ros.core.model.pace import period_advice
 from great_ros.nodes.fitter import Fitter
@@ -23,13 +25,23 @@ from great_ros.signals.settings import SECOND
 
 # Between two fits, in seconds.
 PAUSE = 1.0
-# The period is judged after this many samples, and again whenever they have doubled.
-FIRST_ADVICE = 500
-# It is judged on so many of the latest.
-ADVICE_SAMPLES = 4096
+# Without a model's figures, the period is judged by a scan of the data. That is done after this
+# many samples, and again whenever they have doubled, on so many of the latest.
+FIRST_SCAN, SCANNED_SAMPLES = 500, 4096
+
+
+class Outcome(NamedTuple):
+    """What is known after a job. The model was fitted when the node had taken so many `samples`."""
+
+    model: Model | None = None
+    samples: int = 0
+    failure: str = ""
+    advice: str = ""
 
 
 class Modelling:
+    """Runs one job at a time beside the node's loop: fit the model, and judge the period."""
+
     def __init__(self, node: Node, pipeline: Pipeline, file: str) -> None:
         self._file = Path(file).expanduser() if file else None
         if self._file:
@@ -37,105 +49,106 @@ class Modelling:
         self._node, self._pipeline = node, pipeline
         self._responses = LatchedPublisher(node, DiagnosticArray, "~/responses")
         self._matrices = LatchedPublisher(node, Float64MultiArray, "~/model")
-        self._fitter, self._adviser = Fitter(), ThreadPoolExecutor(1)
+        self._fitter, self._thread = Fitter(), ThreadPoolExecutor(1)
         self._start_afresh()
+
+    def _start_afresh(self) -> None:
+        self.latest = Outcome()
+        self._job: Future[Outcome] | None = None
+        self._paused_until = 0.0
+        self._next_scan = self._pipeline.samples + FIRST_SCAN
+        # By the pair's name, the figures that the log has last shown.
+        self._logged: dict[str, figures.Pair] = {}
 
     def reset(self) -> None:
         self._responses.withdraw()
         self._matrices.withdraw()
         self._start_afresh()
 
-    def _start_afresh(self) -> None:
-        self.model: Model | None = None
-        self.failure = ""
-        self._fitting: Future[Model | str | None] | None = None
-        self._advising: Future[str] | None = None
-        self._advice = ""
-        self._logged: dict[int, figures.Pair] = {}
-        self._fitted_at, self._fitted_samples = -math.inf, -1
-        self._started, self._advise_after = self._pipeline.samples, FIRST_ADVICE
-
     def close(self) -> None:
         self._fitter.close()
-        self._adviser.shutdown()
+        self._thread.shutdown(cancel_futures=True)
         if self._file:
-            self._conclude(self._file)
-
-    @property
-    def advice(self) -> str:
-        if self._advising and self._advising.done() and not self._advising.exception():
-            self._advice = self._advising.result()
-        return self._advice
+            self._save(self._file)
 
     def tick(self, identifier: Identifier, now: float) -> None:
-        samples = self._pipeline.samples
-        if samples - self._started >= self._advise_after:
-            self._advise_after *= 2
-            self._ask_for_advice(identifier)
-        if self._fitting is None:
-            due = now - self._fitted_at >= PAUSE and samples != self._fitted_samples
-            if due and self._period and identifier.order is not None and self._wanted():
-                self._fitting, self._fitted_samples = (
-                    self._fitter.submit(identifier.stretch()),
-                    samples,
-                )
-        elif self._fitting.done():
-            result, self._fitting, self._fitted_at = self._fitting.result(), None, now
-            self.failure = f"fitting the model failed: {result}" if isinstance(result, str) else ""
-            if isinstance(result, Model):
-                self.model = replace(result, signals=self._pipeline.signals())
-                self._announce(self.model)
-                if result.terms():
-                    self._ask_for_advice(identifier)
+        if self._job is None:
+            if now >= self._paused_until:
+                self._job = self._start_job(identifier)
+        elif self._job.done():
+            before, self.latest = self.latest, self._job.result()
+            self._job, self._paused_until = None, now + PAUSE
+            if self.latest.model and self.latest.model is not before.model:
+                self._announce(self.latest.model)
 
-    def _ask_for_advice(self, identifier: Identifier) -> None:
-        """In a thread, since for a large robot it takes longer than a sample."""
-        if aligner := self._pipeline.sampler.aligner:
-            data, horizon = identifier.stretch(ADVICE_SAMPLES), identifier.settings.horizon
-            periods = self._period, aligner.output_interval() / SECOND
-            self._advising = self._adviser.submit(
-                period_advice, data, self.model, horizon, *periods
-            )
-
-    @property
-    def _period(self) -> float:
-        return self._pipeline.signals().get("sample_period", 0.0)
-
-    def _conclude(self, file: Path) -> None:
-        identifier, sampler, logger = (
-            self._pipeline.identifier,
-            self._pipeline.sampler,
-            self._node.get_logger(),
+    def _start_job(self, identifier: Identifier) -> "Future[Outcome] | None":
+        """The job gets copies, since the identifier goes on meanwhile."""
+        samples, aligner = self._pipeline.samples, self._pipeline.sampler.aligner
+        listened_to = (
+            self._responses.get_subscription_count() or self._matrices.get_subscription_count()
         )
-        logger.info(f"fitting the model for {file}; with many signals this takes minutes")
-        model = identifier.model() if identifier and self._pipeline.samples else None
+        fits = listened_to and samples > self.latest.samples and identifier.order is not None
+        scans = samples >= self._next_scan
+        if not (aligner and (fits or scans)):
+            return None
+        if scans:
+            self._next_scan = 2 * samples
+        data, outcome = identifier.stretch(None if fits else SCANNED_SAMPLES), self.latest
+        horizon = identifier.settings.horizon
+        periods = aligner.period / SECOND, aligner.output_interval() / SECOND
+
+        def job() -> Outcome:
+            found = self._fit(data, samples, outcome) if fits else outcome
+            if not (scans or (found.model and found.model.terms())):
+                return found
+            recent = data.take(slice(-SCANNED_SAMPLES, None))
+            # Advice is not worth ending the node for.
+            with suppress(ArithmeticError, ValueError):
+                return found._replace(advice=period_advice(recent, found.model, horizon, *periods))
+            return found
+
+        return self._thread.submit(job)
+
+    def _fit(self, data: Dataset, samples: int, before: Outcome) -> Outcome:
+        """If the fit fails, the model from before stays."""
+        result = self._fitter.fit(data)
+        if isinstance(result, str):
+            return before._replace(samples=samples, failure=f"fitting the model failed: {result}")
+        return before._replace(model=result, samples=samples, failure="")
+
+    def _save(self, file: Path) -> None:
+        pipeline, logger, model = self._pipeline, self._node.get_logger(), self.latest.model
+        if pipeline.identifier and (self.latest.failure or pipeline.samples > self.latest.samples):
+            logger.info(f"fitting the model for {file}; with many signals this takes minutes")
+            model = pipeline.identifier.model()
         if model is None:
             logger.warning(f"there are too few samples for a model; {file} is not written")
             return
-        pairs = figures.pairs(model, sampler.input_names, sampler.output_names, self._period)
-        logger.info("\n".join([f"the robot, from {model.samples} samples:", *figures.lines(pairs)]))
-        replace(model, signals=self._pipeline.signals()).save(file)
+        table = figures.lines(self._pairs(model))
+        logger.info("\n".join([f"the robot, from {model.samples} samples:", *table]))
+        replace(model, signals=pipeline.signals()).save(file)
         logger.info(f"saved {file}")
 
-    def _wanted(self) -> bool:
-        return any(each.get_subscription_count() for each in (self._responses, self._matrices))
+    def _pairs(self, model: Model) -> list[figures.Pair]:
+        sampler, period = self._pipeline.sampler, self._pipeline.period / SECOND
+        return figures.pairs(model, sampler.input_names, sampler.output_names, period)
 
     def _announce(self, model: Model) -> None:
-        sampler, system = self._pipeline.sampler, model.state_space()
-        pairs = figures.pairs(model, sampler.input_names, sampler.output_names, self._period)
-        message = DiagnosticArray(
-            status=[_status(pair, model, index) for index, pair in enumerate(pairs)]
-        )
+        pairs, system = self._pairs(model), model.state_space()
+        statuses = [_status(pair, model, index) for index, pair in enumerate(pairs)]
+        message = DiagnosticArray(status=statuses)
         message.header.stamp = self._node.get_clock().now().to_msg()
         self._responses.publish(message)
         matrices = np.block([[system.A, system.B], [system.C, system.D]])
         self._matrices.publish(matrix_message(matrices, wire.MODEL_LABELS))
+
         news = []
-        for index, pair in enumerate(pairs):
-            logged = self._logged.get(index)
-            if pair["kind"] != "unknown" and (logged is None or figures.has_moved(logged, pair)):
-                self._logged[index] = pair
-                news.append(f"{message.status[index].name}: {message.status[index].message}")
+        for pair, status in zip(pairs, statuses, strict=True):
+            logged = self._logged.get(status.name)
+            is_news = logged is None or figures.has_moved(logged, pair)
+            if is_news and pair["kind"] != "unknown" and figures.is_examined(pair):
+                self._logged[status.name] = pair
+                news.append(f"{status.name}: {status.message}")
                 news += [f"  {line}" for line in figures.controller_lines(pair)]
         if news:
             self._node.get_logger().info("\n".join(news))
