@@ -9,6 +9,9 @@
     outputs:  # rad
       - "joint_states.position[shoulder]"
       - "joint_states.position[elbow]"
+    # Each joint follows its own reference alone, so each is learned on its own. Keep the joints of
+    # the two lists in the same order.
+    independent: true
     sample_period: 0.02  # s
     horizon: 5  # samples, so 0.1 s ahead
     # Commands and states are stamped by the same computer.

@@ -16,6 +16,7 @@ from great_ros.core.state.file import describe_signals
 from great_ros.nodes.publishers import Publishers
 from great_ros.nodes.saver import Saver
 from great_ros.signals.aligner import Aligner
+from great_ros.signals.joints import check_joint_order
 from great_ros.signals.paths import header_time
 from great_ros.signals.plan import Plans, spline_plan
 from great_ros.signals.sample import Sample
@@ -79,6 +80,8 @@ class Pipeline:
         sampler = self.sampler
         if sampler.aligner is None:
             return None
+        if self._settings.independent:
+            check_joint_order(sampler.input_names, sampler.output_names)
         fresh = Identifier(len(sampler.input_names), len(sampler.output_names), self._settings)
         loaded = self._load(fresh, sampler.aligner)
         self.identifier, self.plans = loaded or fresh, Plans(sampler.input_names)

@@ -7,7 +7,7 @@ from itertools import product
 from typing import TYPE_CHECKING, Any
 
 from great_ros.core.model import elements
-from great_ros.core.model.response import FIGURES, NOT_LINEAR, ROUGH
+from great_ros.core.model.response import FIGURES, INDEPENDENT, NOT_LINEAR, ROUGH
 
 if TYPE_CHECKING:
     from great_ros.core.model.model import Model
@@ -59,6 +59,11 @@ def pairs(model: "Model", inputs: list[str], outputs: list[str], period: float) 
             enumerate(inputs), enumerate(outputs)
         )
     ]
+
+
+def is_examined(pair: Pair) -> bool:
+    """Under `independent`, a pair of two joints is not, and is not worth showing."""
+    return bool(pair["reason"] != INDEPENDENT)
 
 
 def written(estimate: dict[str, float] | None, unit: str = "") -> str:
@@ -141,7 +146,7 @@ def table(found: list[Pair], unit: TimeUnit = TimeUnit.SECONDS) -> list[list[str
     names = [name for name in FIGURES if any(pair[name] for pair in found)]
     head = ["input", "output", "kind", *(name.replace("_", " ") for name in names)]
     rows = [[*head, "fit"]]
-    for pair in found:
+    for pair in filter(is_examined, found):
         figures = [written(pair[name], unit.of_figure(name)) for name in names]
         words = [pair["input"], pair["output"], pair["kind"]]
         rows.append([*words, *figures, written_fit(pair["fit"])])

@@ -8,7 +8,9 @@ import numpy as np
 
 from great_ros.core.arrays import Array
 from great_ros.core.identifier import Identifier
+from great_ros.core.learners.status import reason_of_joints
 from great_ros.core.results import State, Status
+from great_ros.signals.joints import joint_names
 
 BASIS_LABELS = ("trajectory_row", "basis_vector")
 NORMALIZATION_LABELS = ("offset_scale", "channel")
@@ -52,6 +54,13 @@ def level(state: State) -> int:
     return WARN if state in (State.WAITING, State.STALE, State.NO_EFFECT, State.CHANGED) else OK
 
 
+def reason(status: Status, output_names: Sequence[str]) -> str:
+    """The status's reason, with each joint in it also called by its name."""
+    if not status.joints:
+        return status.reason
+    return reason_of_joints(status.joints, joint_names(output_names))
+
+
 def radius_advice(status: Status, input_names: Sequence[str]) -> str:
     pairs = zip(input_names, status.radius_advice, strict=True)
     return "; ".join(f"{name}: {phrase}" for name, phrase in pairs if phrase)
@@ -80,7 +89,6 @@ def model_figures(
         "order": identifier.order or 0,
         "certificate": identifier.certificate.reason,
         "outliers": status.outliers,
-        "non_finite": status.non_finite,
         "changes": status.changes,
     }
 

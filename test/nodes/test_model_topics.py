@@ -7,7 +7,7 @@ import pytest
 from support.ros import TOPICS
 
 from std_srvs.srv import Trigger
-from support.flights import lag, steps, white
+from support.flights import PERIOD, START, lag, steps, white
 from support.nonlinear import dead_zone
 from support.processes import children
 
@@ -94,15 +94,47 @@ def test_a_reset_withdraws_the_latched_model(rig):
     assert all(each.data for name in ("basis", "model") for each in rig.heard[name])
 
 
+def test_the_joints_of_an_arm_are_learned_and_named_one_by_one(rig):
+    joints = ["shoulder", "elbow"]
+    u = np.hstack([steps(0, 900), steps(1, 900)])
+    acting = u.copy()
+    acting[500:, 1] = 0
+    y = lag(acting, 5) + 0.003 * white(0, 900, 2)
+
+    def move(samples):
+        for step in samples:
+            stamp = START + step * PERIOD
+            rig.send("command", stamp, **dict(zip(joints, u[step], strict=True)))
+            rig.send("state", stamp, **dict(zip(joints, y[step], strict=True)))
+            rig.pause(0.003)
+
+    process = rig.identifier(inputs=["command.position[:]"], independent=True)
+    rig.listen("responses", "basis")
+    move(range(500))
+    rig.until(lambda: first_pair(rig).get("samples") == "500")
+    kinds = [status.message.split()[0] for status in rig.heard["responses"][-1].status]
+    assert kinds == ["first", "no", "no", "first"]
+    assert rig.until(lambda: rig.heard["basis"])[-1].layout.dim[0].size == 40
+    assert "set to be independent" not in process.log
+    move(range(500, 900))
+    rig.says("no effect: joint 2 (elbow): the inputs move")
+
+
+def test_joints_in_two_orders_are_refused(rig):
+    inputs, outputs = ["c.position[a]", "c.position[b]"], ["s.position[b]", "s.position[a]"]
+    process = rig.start("identifier", inputs=inputs, outputs=outputs, independent=True)
+    rig.until(lambda: "the inputs have the joints a, b and the outputs b, a" in process.log)
+
+
 def test_the_fitter_shows_its_tracebacks_and_outlasts_a_ctrl_c(capfd):
     with closing(Fitter()) as fitter:
         unequal = Dataset.whole(np.ones((300, 1)), np.ones((200, 1)))
-        assert fitter.submit(unequal).result().startswith("ValueError")
+        assert fitter.fit(unequal).startswith("ValueError")
         assert "in fit_model" in capfd.readouterr().err
         fitter._process.send_signal(signal.SIGINT)
-        assert fitter.submit(unequal).result().startswith("ValueError")
+        assert fitter.fit(unequal).startswith("ValueError")
         assert capfd.readouterr().err == ""
-        assert "its process ended" in fitter.submit(None).result()
+        assert "its process ended" in fitter.fit(None)
         assert "AttributeError" in capfd.readouterr().err
 
 
