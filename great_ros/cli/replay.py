@@ -26,6 +26,7 @@ from great_ros.offline.sources import Bag, Stream, Table, TableSet, open_source,
 from great_ros.offline.sources.excerpt import excerpt
 from great_ros.signals import figures
 from great_ros.signals.figures import TimeUnit
+from great_ros.signals.joints import check_joint_order
 
 EVENTS = {
     "outliers": "spikes ignored",
@@ -109,6 +110,8 @@ def run(options: argparse.Namespace) -> None:
             signals = replace(configuration.signals, inputs=tuple(inputs))
             return _chosen_part(stream_of(again, signals), options)
 
+        if configuration.model.independent:
+            check_joint_order(stream.input_names, stream.output_names)
         identifier = Identifier(
             len(stream.input_names), len(stream.output_names), configuration.model
         )

@@ -128,9 +128,13 @@ class BagOutput:
         )
 
     def _diagnostics(self, status: Status) -> Any:
-        figures = {"state": status.state, "reason": status.reason} | wire.model_figures(
-            self._identifier, status, self._unplanned, self._stream.input_names
-        )
+        stream, reason = self._stream, wire.reason(status, self._stream.output_names)
+        figures = {
+            "state": status.state,
+            "reason": reason,
+            **wire.model_figures(self._identifier, status, self._unplanned, stream.input_names),
+            "non_finite": stream.counts()["non_finite"],
+        }
         values = [
             self._make("diagnostic_msgs/KeyValue", key, wire.text(value))
             for key, value in figures.items()
@@ -139,7 +143,7 @@ class BagOutput:
             "diagnostic_msgs/DiagnosticStatus",
             wire.level(status.state),
             NODE,
-            f"{status.state}: {status.reason}",
+            f"{status.state}: {reason}",
             "none",
             values,
         )

@@ -1,14 +1,15 @@
 """Replay a stream through GREAT and the baselines, and sum it up."""
 
 from collections import Counter
-from collections.abc import Callable, Iterable, Sequence
-from dataclasses import asdict
+from collections.abc import Callable, Sequence
+from dataclasses import asdict, replace
 from typing import Any, Protocol
 
 import numpy as np
 
 from great_ros.baselines import Grouse, N4sid, Past, RlsArx
 from great_ros.baselines.base import Baseline
+from great_ros.baselines.joints import PerJoint
 from great_ros.core.identifier import Identifier
 from great_ros.core.learners.status import POOR_EXCITATION
 from great_ros.core.model import fit
@@ -39,8 +40,13 @@ class Recorder(Protocol):
 
 
 def baselines(
-    names: Iterable[str], n_inputs: int, n_outputs: int, settings: Settings
+    names: Sequence[str], n_inputs: int, n_outputs: int, settings: Settings
 ) -> dict[str, Baseline]:
+    if settings.independent:
+        # A rival that had to learn the joints together would be easy to beat.
+        of_joint = replace(settings, independent=False)
+        joints = [baselines(names, 1, 1, of_joint) for _ in range(n_inputs)]
+        return {name: PerJoint([joint[name] for joint in joints]) for name in joints[0]}
     sizes, past = (n_inputs, n_outputs, settings.horizon), settings.past
     order = settings.order or min(max(n_outputs, 3), past * n_outputs)
     methods: dict[str, Baseline] = {"rls": RlsArx(*sizes, output_lags=past, input_lags=past)}
@@ -78,7 +84,9 @@ def evaluate(
     # The paper's predictor does not measure the inputs' influence, so the default one does.
     witness = identifier if settings.predictor == "blended" else _default_like(identifier)
     influence = Influence(identifier.n_outputs)
-    recording = Recording(identifier.n_inputs, identifier.n_outputs)
+    recording = Recording(
+        identifier.n_inputs, identifier.n_outputs, independent=settings.independent
+    )
     for step in replay(stream.samples, identifier, methods):
         if witness is not identifier:
             if step.sample.missed != 0:
@@ -148,12 +156,7 @@ def evaluate(
         "constant_inputs": [
             name for name, moved in zip(stream.input_names, low < high, strict=True) if not moved
         ],
-        "events": {
-            "outliers": status.outliers,
-            "non_finite": status.non_finite - stream.counts()["lost_samples"],
-            "changes": status.changes,
-        }
-        | stream.counts(),
+        "events": {"outliers": status.outliers, "changes": status.changes} | stream.counts(),
         "settings": {
             name: None if value == np.inf else value for name, value in asdict(settings).items()
         },
@@ -181,5 +184,6 @@ def _described(model: Model, stream: Stream) -> dict[str, Any]:
 
 
 def _default_like(identifier: Identifier) -> Identifier:
-    settings = Settings(past=identifier.settings.past, horizon=identifier.settings.horizon)
+    given = identifier.settings
+    settings = Settings(past=given.past, horizon=given.horizon, independent=given.independent)
     return Identifier(identifier.n_inputs, identifier.n_outputs, settings)

@@ -18,8 +18,8 @@ MOST_VALUES = 2_000_000
 
 
 class Recording:
-    def __init__(self, n_inputs: int, n_outputs: int) -> None:
-        self._n_inputs = n_inputs
+    def __init__(self, n_inputs: int, n_outputs: int, *, independent: bool = False) -> None:
+        self._n_inputs, self._independent = n_inputs, independent
         # A row is the time in samples, whether time has restarted, the inputs and the outputs.
         self._width = 2 + n_inputs + n_outputs
         self._values = array("d")
@@ -50,7 +50,9 @@ class Recording:
             values[:, index] = messages.interpolated(times, values[:, index])
         missing = np.isnan(values)
         inputs, outputs = np.hsplit(np.where(missing, 0, values), [self._n_inputs])
-        data = Dataset(inputs, outputs, np.ones(len(times), dtype=bool), times.astype(np.int64))
+        usable = np.ones(len(times), dtype=bool)
+        by_joint = np.ones(inputs.shape, dtype=bool) if self._independent else None
+        data = Dataset(inputs, outputs, usable, times.astype(np.int64), by_joint)
         return data.holding(missing).with_gaps_filled(after_gap=restarted)
 
     def _columns(self) -> tuple[Array, Mask, Array]:

@@ -8,10 +8,12 @@ import numpy as np
 
 from great_ros.baselines import RlsArx
 from great_ros.baselines.base import Baseline
+from great_ros.baselines.joints import PerJoint
 from great_ros.core.arrays import Array, all_usable
 from great_ros.core.identifier import Identifier
 from great_ros.core.results import Prediction
 from great_ros.core.screening.outliers import GROSS_PATIENCE
+from great_ros.core.settings import Settings
 from great_ros.signals.plan import spline_plan
 from great_ros.signals.sample import Sample
 
@@ -67,8 +69,10 @@ class _Rivals:
     def __init__(self, identifier: Identifier, baselines: Mapping[str, Baseline]) -> None:
         self._identifier, self._baselines = identifier, baselines
         settings, channels = identifier.settings, identifier.n_inputs + identifier.n_outputs
-        self._all_channels = RlsArx(
-            0, channels, settings.horizon, output_lags=settings.past, input_lags=0
+        self._all_channels = (
+            PerJoint([_autoregression(2, settings) for _ in range(identifier.n_inputs)])
+            if settings.independent
+            else _autoregression(channels, settings)
         )
 
     def step(self, plan: Array | None, commanded: Array | None) -> dict[str, Predictions]:
@@ -87,6 +91,10 @@ class _Rivals:
             )
             for name, method in self._baselines.items()
         }
+
+
+def _autoregression(channels: int, settings: Settings) -> Baseline:
+    return RlsArx(0, channels, settings.horizon, output_lags=settings.past, input_lags=0)
 
 
 def _with_following(

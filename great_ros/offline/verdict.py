@@ -5,7 +5,8 @@ from typing import Any
 
 from great_ros.core.model.response import ROUGH
 from great_ros.offline.replay import MODES, OURS, UNPLANNED
-from great_ros.signals.figures import Pair, TimeUnit, is_not_linear, written_fit
+from great_ros.signals.figures import Pair, TimeUnit, is_examined, is_not_linear, written_fit
+from great_ros.signals.joints import joint_names
 
 FEWEST_SCORED = 30
 # Differences smaller than this share are a tie.
@@ -25,11 +26,11 @@ def verdict(result: dict[str, Any]) -> list[str]:
             "Record again while you vary the commands. If the robot had none before the first one "
             "that was recorded, set input_timeout to count that time as 0.",
         ]
-    return [*_of_predictions(result), *_of_figures(result)]
+    return [*_of_predictions(result), *_of_figures(result), *_of_joints(result)]
 
 
 def _of_figures(result: dict[str, Any]) -> list[str]:
-    pairs = result["model"]["responses"] if result["model"] else []
+    pairs = list(filter(is_examined, result["model"]["responses"])) if result["model"] else []
     if not (fits := [pair["fit"] for pair in _with_figures(result)]):
         reasons = dict.fromkeys(pair["reason"] for pair in pairs)
         cause = "; ".join(reasons) or result["model_failure"] or "there are too few samples"
@@ -52,6 +53,24 @@ def _of_figures(result: dict[str, Any]) -> list[str]:
     if bent := dict.fromkeys(pair["output"] for pair in pairs if is_not_linear(pair)):
         lines.append(f"The response of {', '.join(bent)} is not linear, so no single gain holds.")
     return lines
+
+
+def _of_joints(result: dict[str, Any]) -> list[str]:
+    """Advise `independent` if input i goes with output i, and no other pair shows an effect."""
+    inputs, outputs, model = result["inputs"], result["outputs"], result["model"]
+    if result["settings"]["independent"] or not (model and len(inputs) == len(outputs) > 1):
+        return []
+    own = model["responses"][:: len(outputs) + 1]
+    if any(pair["gain"] for pair in model["responses"] if pair not in own):
+        return []
+    # Joints that move along one path hide each other's effects. Then only their names can tell.
+    pair_up = joint_names(inputs) == joint_names(outputs) or any(pair["gain"] for pair in own)
+    if not pair_up or any(pair["kind"] == "no effect" for pair in own):
+        return []
+    return [
+        "No input shows an effect on another one's output. If each acts on its own alone, give "
+        "--independent, or set independent: it needs fewer samples and less computing time."
+    ]
 
 
 def _with_figures(result: dict[str, Any]) -> list[Pair]:

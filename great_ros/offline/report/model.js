@@ -22,7 +22,8 @@
 
   // One scale for each output, so that a pair without effect looks like it.
   model.steps.forEach((step, pair) => {
-    const row = model.steps.filter((_, other) => other % outputs === pair % outputs);
+    if (!step) return;
+    const row = model.steps.filter((chart, other) => chart && other % outputs === pair % outputs);
     const values = row.flatMap(each => [...each.model, ...(each.high || []), ...(each.low || [])]);
     const low = Math.min(0, ...values), high = Math.max(0, ...values), room = 0.06 * (high - low) || 1;
     const traces = [line(step.time, step.model, "state space", BLUE)];

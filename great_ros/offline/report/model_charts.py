@@ -12,6 +12,7 @@ from great_ros.core.model import fit
 from great_ros.core.model.dataset import Dataset
 from great_ros.core.model.model import Model
 from great_ros.core.model.realization import System
+from great_ros.core.model.response import INDEPENDENT
 from great_ros.core.model.transfer import TransferFunction
 from great_ros.offline.progress import progress
 from great_ros.offline.report.lists import MOST_POINTS, listed
@@ -59,13 +60,17 @@ def _pairs(model: Model) -> Iterable[tuple[int, int]]:
     )
 
 
-def _steps(model: Model, period: float) -> list[dict[str, Any]]:
+def _steps(model: Model, period: float) -> list[dict[str, Any] | None]:
     """The state space's answer to a unit step, and the band of the transfer function's."""
     count = round(min(max([30, *map(_duration, model.terms())]), MOST_POINTS))
     times, system = np.arange(count + 1.0), model.state_space()
     runs = System(system.A, system.B, system.C, system.D).pulse_response(count + 1).cumsum(axis=0)
-    charts, random = [], np.random.default_rng(0)
+    charts: list[dict[str, Any] | None] = []
+    random = np.random.default_rng(0)
     for index, output in _pairs(model):
+        if model.response(index, output).reason == INDEPENDENT:
+            charts.append(None)
+            continue
         chart = {
             "time": listed(times * period),
             "model": listed(runs[:, output, index]),
