@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, field
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
@@ -16,6 +17,14 @@ ORDINARY = 1.0
 LARGEST_LEVERAGE = 1e12
 # An error bar widens by a hundred times at most.
 MOST_INFLATION = 1e4
+
+
+class Combined(NamedTuple):
+    """The experts as one, for a mode and a regime. `plan_gains` are the plan's rows of K."""
+
+    gains: Array
+    plan_gains: Array
+    weight_of_hold: Array
 
 
 @dataclass(frozen=True)
@@ -41,7 +50,7 @@ class Blend:
     weights: dict[Regime, Array]
     variances: dict[Regime, Array]
     inputs_act: bool
-    _gains: dict[tuple[Mode, Regime], Array] = field(default_factory=dict, init=False)
+    _combined: dict[tuple[Mode, Regime], Combined] = field(default_factory=dict, init=False)
 
     @cached_property
     def reference(self) -> Regression:
@@ -58,21 +67,17 @@ class Blend:
         """Inputs that have lost their effect might as well be at rest."""
         return Regime.MOVING if inputs_move and self.inputs_act else Regime.RESTING
 
-    def gains(self, mode: Mode, regime: Regime) -> Array:
-        """K, which is worked out when first needed."""
-        if (mode, regime) not in self._gains:
-            features = self.reference.features
-            self._gains[mode, regime] = K = np.zeros((features.x_size, len(features.targets)))
-            for expert, weights in zip(self.experts.values(), self.weights[regime], strict=True):
-                K[expert.columns] += weights[mode] * expert.gains[mode]
-        return self._gains[mode, regime]
-
-    def plan_gains(self, regime: Regime) -> Array:
-        """The rows of K for the plan."""
-        return self.gains(Mode.PLANNED, regime)[self.reference.features.plan_slice]
-
-    def weight_of_hold(self, mode: Mode, regime: Regime) -> Array:
-        return self.weights[regime][-1, mode]
+    def combined(self, mode: Mode, regime: Regime) -> Combined:
+        """Worked out when first needed."""
+        if (mode, regime) not in self._combined:
+            features, weights = self.reference.features, self.weights[regime][:, mode]
+            *regressions, _hold = self.experts.values()
+            K = np.zeros((features.x_size, len(features.targets)))
+            for regression, weight in zip(regressions, weights[:-1], strict=True):
+                columns = regression.columns
+                K[columns] = K.take(columns, axis=0) + weight * regression.gains[mode]
+            self._combined[mode, regime] = Combined(K, K.take(features.plan, axis=0), weights[-1])
+        return self._combined[mode, regime]
 
     def inflations(self, x: Array) -> Array:
         """By mode and by row of x. `FreeResponse` works the same out for a single x."""
@@ -80,12 +85,12 @@ class Blend:
         innovations = self.reference.innovations(x)
         n_planned = len(features.plan)
         past, planned = innovations[:, :-n_planned], innovations[:, -n_planned:]
-        held = planned - x[:, features.plan_slice].dot(self.plan_whitener)
+        held = planned - x.take(features.plan, axis=1).dot(self.plan_whitener)
 
         leverages = np.zeros((len(Mode), len(x)))
-        leverages[Mode.PLANNED] = np.einsum("si,si->s", planned, planned)
-        leverages[Mode.HELD] = np.einsum("si,si->s", held, held)
-        leverages = np.einsum("si,si->s", past, past) + np.maximum(leverages - ORDINARY, 0)
+        leverages[Mode.PLANNED] = _squared_norms(planned)
+        leverages[Mode.HELD] = _squared_norms(held)
+        leverages = _squared_norms(past) + np.maximum(leverages - ORDINARY, 0)
         return np.square(1 + np.minimum(leverages, LARGEST_LEVERAGE))
 
 
@@ -95,3 +100,7 @@ def inflation_of(leverage: float) -> float:
 
 def discount(weight_of_hold: Array, inflation: Array | float) -> Array:
     return np.reciprocal(weight_of_hold * (inflation * inflation - 1) + 1)
+
+
+def _squared_norms(rows: Array) -> Array:
+    return rows.dot(rows.T).diagonal()

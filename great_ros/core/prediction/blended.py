@@ -58,26 +58,24 @@ class BlendedPredictor:
         self._clear_batch()
         self._response: FreeResponse | None = None
         self._response_time = 0
-        self._output_of_target = layout.n_inputs + np.arange(layout.unknown) % layout.n_outputs
 
     def predict(self, plan: Array, planned_steps: int) -> Flat:
         response = self._free_response()
         regime, variances = self._circumstances(response.blend, plan, planned_steps, Mode.HELD)
-        return self._outputs(*response.planned(self._offsets(plan), regime, variances))
+        return response.planned(self._offsets(plan), regime, variances)
 
     def forecast(self, plan: Array) -> Flat:
         response = self._free_response()
         regime, variances = self._circumstances(response.blend, plan, len(plan), Mode.FORECAST)
         if not len(plan):
-            return self._outputs(*response.forecast(regime, variances))
-        offsets = response.completed(self._offsets(plan))
-        return self._outputs(*response.planned(offsets, regime, variances))
+            return response.forecast(regime, variances)
+        return response.planned(response.completed(self._offsets(plan)), regime, variances)
 
     def sensitivity(self) -> Array:
         return self._free_response().sensitivity()
 
     def expect(self) -> Expectation:
-        return self._free_response().expectation()
+        return self._free_response()
 
     def learn(self, row: int, *, learning: bool) -> None:
         if learning and not self.blends[-1].time and self._subspace.started:
@@ -147,9 +145,6 @@ class BlendedPredictor:
 
     def _offsets(self, plan: Array) -> Array:
         return (plan - self._history.last[: self._layout.n_inputs]).ravel()
-
-    def _outputs(self, moves: Array, variances: Array) -> Flat:
-        return Flat(self._history.last.take(self._output_of_target) + moves, variances)
 
     def _samples(self, rows: Indices) -> Array:
         features = self._features

@@ -38,7 +38,7 @@ RECIPES = {
     "smooth": Recipe(lags=4, long_memory=True, averages=True, delays=True),
 }
 # To save time, the fits on the long memory and on the subspace are redone once in so many refits.
-SLOW_TURNS, SUBSPACE_TURNS = 8, 2
+SLOW_TURNS, SUBSPACE_TURNS = 12, 2
 # The outputs mirror an input if their past explains more than this share of it.
 MIRRORED = 0.5
 

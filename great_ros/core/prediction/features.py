@@ -61,7 +61,6 @@ class Features:
         n_past = len(self._used_cells)
         self.plan = n_past + np.arange(layout.horizon * m)
         self.constant = n_past + len(self.plan)
-        self.plan_slice = slice(n_past, self.constant)
         self.x_size = self.constant + 1
         self.targets = self.x_size + np.arange(layout.unknown)
         self.size = self.x_size + layout.unknown
@@ -73,6 +72,7 @@ class Features:
         self.known[Mode.FORECAST] = index < n_past
         self.known[Mode.PLANNED] = self.known[Mode.HELD] = index < n_past + steps * m
         self._held_plan_and_one = np.append(np.zeros(len(self.plan)), 1.0)
+        self._channel_of_target = m + np.arange(layout.unknown) % p
 
     def query(self, block: Array) -> Array:
         """The x of the latest `reach` rows, with the plan to hold the inputs."""
@@ -81,6 +81,10 @@ class Features:
         relative[-1] = level
         past = self._filters.dot(relative).take(self._used_cells)
         return np.concatenate((past, self._held_plan_and_one))
+
+    def hold(self, block: Array) -> Array:
+        """The last row's outputs once for each step, which is what the targets are added to."""
+        return block[-1].take(self._channel_of_target)
 
     def samples(self, blocks: Array) -> Array:
         """A training sample for each block of reach + horizon rows."""

@@ -3,6 +3,7 @@
 import math
 from collections import deque
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -45,6 +46,20 @@ class Gains:
     bias: Array
     input_gain: Array
     input_bias: Array
+
+
+class AffineExpectation(NamedTuple):
+    """An `Expectation` with no leverage to judge a step by."""
+
+    outputs: Array
+    slopes: Array
+    inflation: float = 1.0
+
+    def after(self, step: Array) -> Array:
+        return self.outputs + self.slopes.dot(step)
+
+    def is_ordinary(self, step: Array) -> bool:
+        return True
 
 
 class PseudoinversePredictor:
@@ -98,7 +113,7 @@ class PseudoinversePredictor:
         outputs = self._predict(self._held_query(), 0, Mode.HELD).outputs[:p]
         # The gain is not causal, so the next input is taken to be held over the whole horizon.
         slopes = self.sensitivity()[:p].reshape(p, -1, m).sum(axis=1)
-        return Expectation(outputs, slopes.T, inflation=1.0, is_ordinary=_any_step)
+        return AffineExpectation(outputs, slopes)
 
     def learn(self, row: int, *, learning: bool) -> None:
         layout = self._layout
@@ -185,8 +200,3 @@ class PseudoinversePredictor:
             input_gain=np.zeros((layout.known, planned)),
             input_bias=np.zeros(planned),
         )
-
-
-def _any_step(step: Array) -> bool:
-    """This predictor has no leverage to judge a step by."""
-    return True

@@ -1,7 +1,6 @@
 """The innovations: by how much each row's outputs miss the prediction from the row before."""
 
-from collections.abc import Callable
-from typing import NamedTuple
+from typing import Protocol
 
 from great_ros.core.arrays import Array
 
@@ -11,20 +10,18 @@ OUTLYING = 8.0
 MEMORY, SETTLED = 50, 10
 
 
-class Expectation(NamedTuple):
-    """The next row's outputs are `outputs` + step · `feedthrough`, for a step of the inputs.
+class Expectation(Protocol):
+    """What the next row's outputs should be. A `step` is the inputs' change into that row."""
 
-    The error's variance is `inflation` times the usual one. All this holds only if the step
-    `is_ordinary`, and not far from all that was seen.
-    """
-
-    outputs: Array
-    feedthrough: Array
-    inflation: float
-    is_ordinary: Callable[[Array], bool]
+    @property
+    def inflation(self) -> float:
+        """The error's variance is so many times the usual one."""
 
     def after(self, step: Array) -> Array:
-        return self.outputs + step.dot(self.feedthrough)
+        """The expected outputs."""
+
+    def is_ordinary(self, step: Array) -> bool:
+        """Whether the step is near those seen so far. For another, the expectation is a guess."""
 
 
 class Innovations:
