@@ -18,7 +18,7 @@ class Echo(Node):
         super().__init__("identifier")
         self.finished = Future()
         self._publisher = self.create_publisher(JointTrajectory, "~/prediction", STREAM_DEPTH)
-        self._names = [f"state.position[{name}]" for name in "abc"]
+        self._names = [f"state.position[j{index}]" for index in range(3)]
         self._points = [JointTrajectoryPoint(positions=[0.0] * 3) for _ in range(5)]
         self._message = JointTrajectory(joint_names=self._names, points=self._points)
         qos = subscription_qos(NodeSettings())

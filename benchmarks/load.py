@@ -3,7 +3,7 @@
 import subprocess
 import sys
 import time
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 
 import numpy as np
@@ -54,7 +54,7 @@ def process(arguments: list[str], namespace: str) -> Iterator[subprocess.Popen]:
 
 
 def serialized(values: list[float], time: int) -> bytes:
-    message = JointState(name=list("abcdefg")[: len(values)], position=values)
+    message = JointState(name=[f"j{index}" for index in range(len(values))], position=values)
     message.header.stamp.sec, message.header.stamp.nanosec = divmod(time, 10**9)
     return serialize_message(message)
 
@@ -81,12 +81,13 @@ class Driver:
     def wait(self, seconds: float) -> None:
         self._executor.spin_until_future_complete(self._never, timeout_sec=seconds)
 
-    def connect(self) -> None:
+    def connect(self, rate: int = 200, samples: int = 300) -> None:
+        """Wait for the node, and fly until it has a model."""
         for _ in range(300):
             self.wait(0.1)
             if all(publisher.get_subscription_count() for publisher in self._publishers):
                 self.wait(1)
-                self.fly(200, 300)
+                self.fly(rate, samples)
                 return
         raise TimeoutError("the node did not subscribe")
 
@@ -112,9 +113,9 @@ class Driver:
         ]
         return np.array([now - sent[stamp] for now, stamp in answers if stamp in sent]), reached
 
-    def highest_rate(self) -> str:
+    def highest_rate(self, rates: Sequence[int] = RATES) -> str:
         held = 0
-        for rate in tqdm(RATES, "rates", leave=False):
+        for rate in tqdm(rates, "rates", leave=False):
             latencies, reached = self.fly(rate, rate * SECONDS_PER_RATE)
             if reached < 0.98 * rate:
                 return f"{held} (the sender's limit)"

@@ -1,6 +1,7 @@
 """The time of an update plus a prediction, beside peers on the same samples in the same run."""
 
 import time
+from collections.abc import Mapping
 
 import numpy as np
 import padasip
@@ -9,7 +10,7 @@ from tqdm import trange
 
 from benchmarks.common import HORIZON, print_table
 from great_ros import Identifier, Settings
-from great_ros.baselines import N4sid, Predictor, RlsArx
+from great_ros.baselines import N4sid, RlsArx
 from great_ros.baselines.base import Baseline
 from great_ros.core.arrays import Array
 from great_ros.core.layout import Layout
@@ -96,16 +97,17 @@ class Padasip(RlsArx):
 
 
 def measure(
-    methods: dict[str, Predictor], plant: LinearPlant, warm_up: int, timed: int
+    methods: Mapping[str, Identifier | Baseline], plant: LinearPlant, warm_up: int, timed: int
 ) -> dict[str, Array]:
-    """Microseconds per sample after the warm-up."""
+    """Microseconds per sample after the warm-up. A method with fewer signals gets the first."""
     u = np.random.default_rng(0).normal(size=(warm_up + timed + HORIZON, plant.n_inputs))
     y = plant.run(u)
     times: dict[str, list[int]] = {name: [] for name in methods}
     for start in trange(0, warm_up + timed, BLOCK, leave=False):
         for name, method in methods.items():
+            own_u, own_y = u[:, : method.n_inputs], y[:, : method.n_outputs]
             for t in range(start, start + BLOCK):
-                inputs, outputs, plan = u[t], y[t], u[t + 1 : t + 1 + HORIZON]
+                inputs, outputs, plan = own_u[t], own_y[t], own_u[t + 1 : t + 1 + HORIZON]
                 began = time.perf_counter_ns()
                 method.update(inputs, outputs)
                 method.forecast() if name.endswith("forecast") else method.predict(plan)
@@ -115,7 +117,7 @@ def measure(
 
 def against_peers(label: str, plant: LinearPlant, window: int, timed: int) -> None:
     sizes, order = (plant.n_inputs, plant.n_outputs), len(plant.state)
-    methods: dict[str, Predictor] = {
+    methods: dict[str, Identifier | Baseline] = {
         "pymanopt": Pymanopt(*sizes, order, window),
         "`Settings.paper()`": Identifier(*sizes, Settings.paper(order=order, window=window)),
         "the same, forecast": Identifier(*sizes, Settings.paper(order=order, window=window)),
@@ -145,9 +147,7 @@ def against_peers(label: str, plant: LinearPlant, window: int, timed: int) -> No
 def against_window() -> None:
     rows = []
     for label, make in (("`Settings.paper()`", Settings.paper), ("defaults", Settings)):
-        methods: dict[str, Predictor] = {
-            str(size): Identifier(1, 3, make(window=size)) for size in (120, 12_000)
-        }
+        methods = {str(size): Identifier(1, 3, make(window=size)) for size in (120, 12_000)}
         short, long = measure(methods, airplane(), warm_up=12_200, timed=12_000).values()
         rows.append([label, np.median(long) / np.median(short), long.mean() / short.mean()])
     print_table(["T = 12,000 over T = 120", "median", "mean"], rows)
