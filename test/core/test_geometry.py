@@ -120,6 +120,13 @@ def test_small_kernels_equal_plain_numpy(case):
     np.testing.assert_allclose(scatter, expected, atol=1e-12)
     kernels.add_to_diagonal(scatter, 2.0, abs(sample))
     np.testing.assert_allclose(scatter, expected + 2 * np.diag(abs(sample)), atol=1e-12)
+    left, expected = data[:, :3], 0.9 * scatter + data[:, :3] @ data[:, :3].T
+    faded = scatter.copy()
+    kernels.fade_and_add_product(faded, 0.9, left, left.T)
+    np.testing.assert_allclose(faded, expected, atol=1e-12)
+    vector = sample.copy()
+    kernels.add_scaled(vector, 0.5, sample)
+    np.testing.assert_allclose(vector, 1.5 * sample)
     smallest = np.linalg.svd(data, compute_uv=False).min()
     assert kernels.singular_values_exceed(data, 0.999 * smallest)
     assert not kernels.singular_values_exceed(data, 1.001 * smallest)

@@ -13,10 +13,9 @@ from functools import cache
 
 import numpy as np
 from scipy.linalg.blas import daxpy, ddot, dgemm, dger, dscal, dsyrk
-from scipy.linalg.lapack import dposv, dpotrf, dtrtri
+from scipy.linalg.lapack import dgeqrf, dorgqr, dposv, dpotrf, dtrtri
 
-from great_ros.core.arrays import Array
-from great_ros.core.geometry import orthonormalize
+from great_ros.core.arrays import TINY, Array
 from great_ros.core.tracking.descent import DAMPING, LARGEST_ANGLE, MOST_HALVINGS, ROUNDING
 
 # Taylor coefficients of cos(x) and sin(x)/x in x², and the x² up to which k terms are exact.
@@ -106,23 +105,12 @@ def short_geodesic(both: Array, angle: float) -> Array:
 
 
 def preconditioned_steps(point: Array, scatter: Array, steps: int) -> Array:
-    """`descent.preconditioned_step`, so many times."""
-    unit = identity(point.shape[1])
+    """The span of `descent.preconditioned_step`, so many times. It is that of (C + damping) U."""
     for _ in range(steps):
         image = dgemm(1.0, scatter.T, point)
-        energy = dgemm(1.0, point, image, 0.0, None, 1)
-        damping = DAMPING * ddot(energy, unit.T)
-        descent = dgemm(-1.0, point, energy, 1.0, image, 0, 0, 1)
-        whitener = inverse_factor(daxpy(unit.T, energy, energy.size, damping))
-        if whitener is None:
-            break
-        moved = dgemm(1.0, dgemm(1.0, descent, whitener, 0.0, None, 0, 1), whitener, 1.0, point)
-        short = ddot(moved, moved) < len(unit) + 100
-        straightener = inverse_factor(dgemm(1.0, moved, moved, 0.0, None, 1)) if short else None
-        if straightener is None:
-            point = orthonormalize(moved)
-        else:
-            point = dgemm(1.0, moved, straightener, 0.0, None, 0, 1)
+        image += (DAMPING * ddot(image, point) + TINY) * point
+        reflectors, scales, _, _ = dgeqrf(image, overwrite_a=True)
+        point = dorgqr(reflectors, scales, overwrite_a=True)[0]
     return point
 
 
