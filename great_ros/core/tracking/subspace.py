@@ -19,9 +19,9 @@ PRIOR = 4.0
 # The inputs are plainly free while the basis's input rows have no singular value below this.
 PLAINLY_FREE = 0.05
 # That is checked once in so many samples.
-CHECK_EVERY = 8
+CHECK_EVERY = 4
 # The noise levels and the order are estimated once in so many samples.
-REVISE_EVERY = 80
+REVISE_EVERY = 40
 # A missing state does more harm than a spare one. So the order rises at once, but falls only after
 # so many estimates in a row have asked for it.
 VOTES_TO_FALL = 2
