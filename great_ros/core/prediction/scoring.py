@@ -107,11 +107,10 @@ class Scoring:
 
 def _losses(misses: Array, inflation: Array) -> Array:
     """The experts' absolute errors, as they count against them. Hold is the last expert."""
-    of_hold = misses[-1, Mode.PLANNED]
-    losses = np.minimum(misses, LARGEST_LOSS / len(of_hold) * column_sums(of_hold))
+    of_hold, losses = misses[-1, Mode.PLANNED], misses.copy()
     # The discount already covers what the leverage explains.
     losses[:-1] /= np.minimum(np.sqrt(inflation), MOST_EXCUSED)
-    return losses
+    return np.minimum(losses, LARGEST_LOSS / len(of_hold) * column_sums(of_hold))
 
 
 @lru_cache(maxsize=256)
