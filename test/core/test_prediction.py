@@ -163,6 +163,14 @@ def test_a_simulator_without_noise(seed, time_constant, dead_time):
     assert (abs(outputs - futures(y)) <= 1.96 * stddev)[800:].mean() > 0.9
 
 
+@pytest.mark.parametrize("start", range(100, 200, 17))
+def test_no_fit_from_before_a_first_move_spoils_the_predictions_after_it(start):
+    u = (np.arange(start + 100) >= start)[:, None] * (1 + 0.02 * steps(start, start + 100, 3, 30))
+    y = lag(u, 6, 2) + 5e-4 * white(start, len(u))
+    outputs = predictions(u, y)[1]
+    assert np.abs(outputs - futures(y))[start + 24 :].max() < 0.1
+
+
 def test_a_full_history_drops_its_spare_rows_first():
     rows = history.History(1)
     for time in range(3 * history.KEPT):

@@ -3,15 +3,17 @@
 Two predictors stand behind the interface in predictor.py. pseudoinverse.py is the paper's. The
 default one is in blended.py, and is made of these parts, in the order in which to read them:
 
-    modes.py       what a prediction knows of the inputs, and whether they move
-    features.py    the columns: regressors from the past and the plan, and the moves to predict
-    moments.py     their mean and scatter, with exponential forgetting
-    regression.py  ridge regression on those moments
-    experts.py     the short list of regressions, and when each is refitted
-    delays.py      forward selection of the older input lags behind a dead time
-    weights.py     exponentially weighted experts, and robust weights for the samples
-    blend.py       the weighted regressions as one gain matrix, and the fall back to hold
-    error_bars.py  error bars from the errors made on unseen data
+    modes.py          what a prediction knows of the inputs, and whether they move
+    features.py       the columns: regressors from the past and the plan, and the moves to predict
+    moments.py        their mean and scatter, with exponential forgetting
+    regression.py     ridge regression on those moments
+    experts.py        the short list of regressions, and when each is refitted
+    delays.py         forward selection of the older input lags behind a dead time
+    weights.py        exponentially weighted experts, and robust weights for the samples
+    blend.py          the weighted regressions as one gain matrix, and the fall back to hold
+    free_response.py  a blend's predictions from the latest row, for any plan
+    error_bars.py     error bars from the errors made on unseen data
+    scoring.py        those errors, batch by batch, which feed the weights and the error bars
 
 "Hold" is the prediction that each output stays at its last value, and a "move" is an output's
 difference from that. A vector of moves has horizon × outputs entries, by step and then by output.

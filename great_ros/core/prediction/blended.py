@@ -93,7 +93,7 @@ class BlendedPredictor:
             self._remember(samples, weights)
         if self.blends[-1].time:
             if learning:
-                self.experts.refit()
+                self.experts.refit(samples)
             self.blends.append(self._blend(self._history.last_time))
 
     def adapt(self, factor: float) -> None:

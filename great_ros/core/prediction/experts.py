@@ -69,14 +69,18 @@ class Experts:
         output_only = self.regressions["recent"].without_inputs()
         return self.regressions | {"output_only": output_only, "hold": self._hold}
 
-    def refit(self) -> None:
-        """Follow a new batch. The slow parts take turns, so that no sample pays for them all."""
+    def refit(self, batch: Array) -> None:
+        """Follow a new batch. The slow parts take turns, so that no sample pays for them all.
+
+        A fit that has never seen the like of this batch cannot wait for its turn.
+        """
         self.refits += 1
         variances = self.long.variances()
         if self.refits % SLOW_TURNS == 0:
             self._select_delays()
         for turn, (name, recipe) in enumerate(RECIPES.items()):
-            if not recipe.long_memory or (self.refits - turn) % SLOW_TURNS == 0:
+            has_turn = not recipe.long_memory or (self.refits - turn) % SLOW_TURNS == 0
+            if has_turn or self.regressions[name].extrapolates_to(batch[-1]):
                 self._fit(name, variances)
         if self.refits % SUBSPACE_TURNS == 0:
             self._fit_subspace(variances)

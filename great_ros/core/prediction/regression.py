@@ -96,6 +96,11 @@ class Regression:
         """z, whose ‖z‖² is the leverage. That of the training samples is far below 1."""
         return (x.take(self.regressors, axis=-1) - self.mean).dot(self.whitener)
 
+    def extrapolates_to(self, x: Array) -> bool:
+        """Whether this x has a leverage above 1, which no training sample of full weight has."""
+        innovations = self.innovations(x)
+        return bool(innovations.dot(innovations) > 1)
+
     def without_inputs(self) -> "Regression":
         """The same fit as an output-only model, whatever a mode knows."""
         gains = self.gains.take([Mode.OUTPUT_ONLY] * len(Mode), axis=0)
