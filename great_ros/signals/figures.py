@@ -63,7 +63,7 @@ def pairs(model: "Model", inputs: list[str], outputs: list[str], period: float) 
 
 def is_examined(pair: Pair) -> bool:
     """Under `independent`, a pair of two joints is not, and is not worth showing."""
-    return bool(pair["reason"] != INDEPENDENT)
+    return pair.get("reason") != INDEPENDENT
 
 
 def written(estimate: dict[str, float] | None, unit: str = "") -> str:
