@@ -62,7 +62,8 @@ def test_the_radii_hold_under_each_kind_of_command(command):
 def test_drift_under_held_commands_does_not_pass_for_a_known_state():
     runs = [
         (random_plant(seed, 4, 2, 3, 0.05, 0.004), stepwise(np.random.default_rng(seed), 600, 2))
-        for seed in range(4)
+        # One plant's coverage is anywhere from 0.3 to 1.
+        for seed in range(16)
     ]
     assert min(coverage(runs)) >= 0.7
 
