@@ -48,6 +48,13 @@ class Derived:
         )
         self.input_names = [str(formula) for formula in self._input_formulas]
         self.output_names = [str(formula) for formula in self._output_formulas]
+        plain_names = [name for names in elements for name in names]
+        n_inputs = sum(map(len, elements[: len(self.inputs)]))
+        # Mostly the signals that were asked for are the plain ones, and nothing is to compute.
+        self._are_plain = (
+            self.input_names == plain_names[:n_inputs]
+            and self.output_names == plain_names[n_inputs:]
+        )
         self._input_sources = [formula.indices() for formula in self._input_formulas]
         self._never_finite = set(range(next(indices)))
         self._previous = [math.nan] * len(self.output_names)
@@ -55,22 +62,9 @@ class Derived:
 
     def apply(self, sample: Sample, period: int) -> Sample:
         """The period is in nanoseconds."""
-        seconds = period / SECOND
-        elapsed = math.inf if sample.missed is None else (1 + sample.missed) * seconds
-        values, measured = sample.inputs + sample.outputs, sample.outputs
-        sample.inputs, sample.outputs = (
-            [formula.value(values, elapsed=elapsed) for formula in side]
-            for side in (self._input_formulas, self._output_formulas)
-        )
-        if sample.input_ages:
-            # A formula is as new as its newest signal.
-            age_of = [*sample.input_ages, *[0] * len(measured)].__getitem__
-            sample.input_ages = [min(map(age_of, sources)) for sources in self._input_sources]
-        if ahead := sample.ahead:
-            sample.ahead = lambda step: [
-                formula.value(ahead(step) + measured, remember=False, elapsed=step * seconds)
-                for formula in self._input_formulas
-            ]
+        values = sample.inputs + sample.outputs
+        if not self._are_plain:
+            self._compute(sample, period)
         if not (sample.bridged or sum(map(abs, sample.inputs + sample.outputs)) < LARGEST_VALUE):
             self.non_finite += 1
         self._watch(values, sample.outputs)
@@ -90,6 +84,25 @@ class Derived:
                 good = [name for name, _ in elements if name not in bad]
                 notes.append(f"{named} never finite; {_instead(leaf, good)}")
         return notes
+
+    def _compute(self, sample: Sample, period: int) -> None:
+        """Put the formulas' values in place of the plain signals'."""
+        seconds = period / SECOND
+        elapsed = math.inf if sample.missed is None else (1 + sample.missed) * seconds
+        values, measured = sample.inputs + sample.outputs, sample.outputs
+        sample.inputs, sample.outputs = (
+            [formula.value(values, elapsed=elapsed) for formula in side]
+            for side in (self._input_formulas, self._output_formulas)
+        )
+        if sample.input_ages:
+            # A formula is as new as its newest signal.
+            age_of = [*sample.input_ages, *[0] * len(measured)].__getitem__
+            sample.input_ages = [min(map(age_of, sources)) for sources in self._input_sources]
+        if ahead := sample.ahead:
+            sample.ahead = lambda step: [
+                formula.value(ahead(step) + measured, remember=False, elapsed=step * seconds)
+                for formula in self._input_formulas
+            ]
 
     def _watch(self, values: list[float], outputs: list[float]) -> None:
         self._samples += 1

@@ -75,7 +75,7 @@ class BlendedPredictor:
         return self._free_response().sensitivity()
 
     def expect(self) -> Expectation:
-        return self._free_response()
+        return self._free_response().as_expectation()
 
     def learn(self, row: int, *, learning: bool) -> None:
         if learning and not self.blends[-1].time and self._subspace.started:

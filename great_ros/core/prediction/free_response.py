@@ -16,6 +16,7 @@ from great_ros.core.prediction.blend import (
 from great_ros.core.prediction.features import Features
 from great_ros.core.prediction.modes import Mode, Regime
 from great_ros.core.prediction.predictor import Flat
+from great_ros.core.screening.innovations import Expectation
 
 # Above this inflation, which is a leverage of 1, an x is unlike the training samples.
 UNFAMILIAR = 4.0
@@ -36,8 +37,6 @@ class FreeResponse:
 
     A plan's `offsets` are its inputs less the held ones, by step and then by input. They add to
     the held plan's moves and innovations, since both are affine in x.
-
-    It is also the `Expectation` that the gate judges the next row by.
     """
 
     def __init__(self, blend: Blend, features: Features, block: Array) -> None:
@@ -73,6 +72,11 @@ class FreeResponse:
     def sensitivity(self) -> Array:
         combined, _, share = self._held(Mode.PLANNED, self.blend.regime(inputs_move=True))
         return (share * combined.plan_gains).T
+
+    def as_expectation(self) -> Expectation:
+        """What the gate judges the next row by. That row then waits for as little as can be."""
+        self._held(Mode.PLANNED, self.blend.regime(inputs_move=True))
+        return self
 
     @property
     def inflation(self) -> float:
