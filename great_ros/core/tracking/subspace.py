@@ -20,8 +20,8 @@ PRIOR = 4.0
 PLAINLY_FREE = 0.05
 # That is checked once in so many samples.
 CHECK_EVERY = 4
-# The noise levels and the order are estimated once in so many samples.
-REVISE_EVERY = 40
+# The order, and the noise levels, are estimated once in so many samples.
+ORDER_EVERY, NOISE_EVERY = 40, 80
 # A missing state does more harm than a spare one. So the order rises at once, but falls only after
 # so many estimates in a row have asked for it.
 VOTES_TO_FALL = 2
@@ -144,12 +144,12 @@ class Subspace(Tracker):
 
     def _revise(self) -> None:
         """Do one piece of the occasional work, so that no sample pays for all of it."""
-        phase = self.window.added % REVISE_EVERY
-        if phase == 0:
+        added = self.window.added
+        if added % NOISE_EVERY == 0:
             self._revise_noise()
-        elif phase == 2:
+        elif added % NOISE_EVERY == 2:
             self._adopt_scale()
-        elif phase == REVISE_EVERY // 2 and not self.settings.order:
+        elif added % ORDER_EVERY == ORDER_EVERY // 2 and not self.settings.order:
             self._revise_order()
 
     def _revise_noise(self) -> None:
