@@ -171,6 +171,17 @@ def test_no_fit_from_before_a_first_move_spoils_the_predictions_after_it(start):
     assert np.abs(outputs - futures(y))[start + 24 :].max() < 0.1
 
 
+def test_a_row_is_judged_by_what_was_predicted_for_it_at_rest_too():
+    u = steps(0, 900, 40, 120)
+    y = lag(u, 30) + 0.01 * white(0, 900)
+    identifier = trained(u[:400], y[:400])
+    for t in range(400, 895):
+        identifier.update(u[t], y[t])
+        identifier.work_ahead()
+        expected = identifier._learner._expectation.after(np.zeros(1))
+        np.testing.assert_allclose(expected, identifier.predict().outputs[0], atol=1e-3)
+
+
 def test_a_full_history_drops_its_spare_rows_first():
     rows = history.History(1)
     for time in range(3 * history.KEPT):

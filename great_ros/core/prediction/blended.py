@@ -11,7 +11,7 @@ from great_ros.core.prediction.blend import Blend
 from great_ros.core.prediction.error_bars import variance_of_hold, variances_for
 from great_ros.core.prediction.experts import LONG_MEMORY, RECIPES, Experts
 from great_ros.core.prediction.features import Features
-from great_ros.core.prediction.free_response import FreeResponse
+from great_ros.core.prediction.free_response import FreeResponse, NextRow
 from great_ros.core.prediction.modes import Mode, Regime
 from great_ros.core.prediction.predictor import Flat
 from great_ros.core.prediction.scoring import Scoring
@@ -24,6 +24,7 @@ from great_ros.core.tracking.subspace import Subspace
 BATCH = 8
 # When the long memory is filled anew, so many samples are in the computer's memory at a time.
 CHUNK = 256
+NO_PLAN = np.zeros(0)
 
 
 class BlendedPredictor:
@@ -60,22 +61,23 @@ class BlendedPredictor:
         self._response_time = 0
 
     def predict(self, plan: Array, planned_steps: int) -> Flat:
-        response = self._free_response()
-        regime, variances = self._circumstances(response.blend, plan, planned_steps, Mode.HELD)
-        return response.planned(self._offsets(plan), regime, variances)
+        response, offsets = self._free_response(), self._offsets(plan)
+        regime, variances = self._circumstances(response.blend, offsets, planned_steps, Mode.HELD)
+        return response.planned(offsets, regime, variances)
 
     def forecast(self, plan: Array) -> Flat:
         response = self._free_response()
-        regime, variances = self._circumstances(response.blend, plan, len(plan), Mode.FORECAST)
+        offsets = self._offsets(plan) if len(plan) else NO_PLAN
+        regime, variances = self._circumstances(response.blend, offsets, len(plan), Mode.FORECAST)
         if not len(plan):
             return response.forecast(regime, variances)
-        return response.planned(response.completed(self._offsets(plan)), regime, variances)
+        return response.planned(response.completed(offsets), regime, variances)
 
     def sensitivity(self) -> Array:
         return self._free_response().sensitivity()
 
     def expect(self) -> Expectation:
-        return self._free_response().as_expectation()
+        return NextRow(self._free_response(), self._activity)
 
     def learn(self, row: int, *, learning: bool) -> None:
         if learning and not self.blends[-1].time and self._subspace.started:
@@ -134,12 +136,10 @@ class BlendedPredictor:
         return self._response
 
     def _circumstances(
-        self, blend: Blend, plan: Array, planned_steps: int, otherwise: Mode
+        self, blend: Blend, offsets: Array, planned_steps: int, otherwise: Mode
     ) -> tuple[Regime, Array]:
         """The regime, and its usual variances. After `planned_steps` they are the other mode's."""
-        activity = self._activity
-        inputs_move = activity.moving or activity.moved_by(plan, self._history.last)
-        regime = blend.regime(inputs_move=inputs_move)
+        regime = blend.regime(inputs_move=self._activity.moves_with(offsets))
         planned_targets = planned_steps * self._layout.n_outputs
         return regime, variances_for(blend.variances[regime], planned_targets, otherwise)
 

@@ -16,7 +16,7 @@ from great_ros.core.prediction.blend import (
 from great_ros.core.prediction.features import Features
 from great_ros.core.prediction.modes import Mode, Regime
 from great_ros.core.prediction.predictor import Flat
-from great_ros.core.screening.innovations import Expectation
+from great_ros.core.screening.activity import Activity
 
 # Above this inflation, which is a leverage of 1, an x is unlike the training samples.
 UNFAMILIAR = 4.0
@@ -45,14 +45,14 @@ class FreeResponse:
         innovations, n_planned = blend.reference.innovations(self._x), len(features.plan)
         of_past, self._held_innovations = innovations[:-n_planned], innovations[-n_planned:]
         self._leverage = float(of_past.dot(of_past))
-        self._inflation = inflation_of(self._leverage)
+        self.inflation = inflation_of(self._leverage)
         self._known: dict[tuple[Mode, Regime], Held] = {}
 
     def planned(self, offsets: Array, regime: Regime, variances: Array) -> Flat:
         """The outputs under this plan, and the usual `variances` as they apply to them."""
-        combined, moves, share = self._held(Mode.PLANNED, regime)
+        combined, moves, share = self.held(Mode.PLANNED, regime)
         innovations = self._held_innovations + offsets.dot(self.blend.plan_whitener)
-        inflation, beyond_ordinary = self._inflation, innovations.dot(innovations) - ORDINARY
+        inflation, beyond_ordinary = self.inflation, innovations.dot(innovations) - ORDINARY
         if beyond_ordinary > 0:
             inflation = inflation_of(self._leverage + beyond_ordinary)
             share = discount(combined.weight_of_hold, inflation)
@@ -60,8 +60,8 @@ class FreeResponse:
 
     def forecast(self, regime: Regime, variances: Array) -> Flat:
         """The same without a plan."""
-        _, moves, share = self._held(Mode.FORECAST, regime)
-        return self._flat(moves, share, variances, self._inflation)
+        _, moves, share = self.held(Mode.FORECAST, regime)
+        return self._flat(moves, share, variances, self.inflation)
 
     def completed(self, offsets: Array) -> Array:
         """A plan that ends early, with the most likely rest: the one whose innovations are 0."""
@@ -70,20 +70,12 @@ class FreeResponse:
         return np.append(offsets, -np.linalg.solve(whitener[count:, count:].T, innovations))
 
     def sensitivity(self) -> Array:
-        combined, _, share = self._held(Mode.PLANNED, self.blend.regime(inputs_move=True))
+        combined, _, share = self.held(Mode.PLANNED, self.blend.regime(inputs_move=True))
         return (share * combined.plan_gains).T
 
-    def as_expectation(self) -> Expectation:
-        """What the gate judges the next row by. That row then waits for as little as can be."""
-        self._held(Mode.PLANNED, self.blend.regime(inputs_move=True))
-        return self
-
-    @property
-    def inflation(self) -> float:
-        return min(self._inflation, MOST_INFLATION)
-
-    def after(self, step: Array) -> Array:
-        combined, moves, share = self._held(Mode.PLANNED, self.blend.regime(inputs_move=True))
+    def next_outputs(self, step: Array, regime: Regime) -> Array:
+        """The next row's outputs, if the inputs change by this `step` into that row."""
+        combined, moves, share = self.held(Mode.PLANNED, regime)
         outputs = self._hold + share * (moves + step.dot(combined.plan_gains[: len(step)]))
         return outputs[: self._n_outputs]
 
@@ -92,10 +84,11 @@ class FreeResponse:
         innovations = self._held_innovations[:m] + step.dot(self.blend.plan_whitener[:m, :m])
         return bool(innovations.dot(innovations) <= ORDINARY)
 
-    def _held(self, mode: Mode, regime: Regime) -> Held:
+    def held(self, mode: Mode, regime: Regime) -> Held:
+        """Worked out when first needed."""
         if (mode, regime) not in self._known:
             combined = self.blend.combined(mode, regime)
-            share = discount(combined.weight_of_hold, self._inflation)
+            share = discount(combined.weight_of_hold, self.inflation)
             self._known[mode, regime] = Held(combined, self._x.dot(combined.gains), share)
         return self._known[mode, regime]
 
@@ -105,3 +98,20 @@ class FreeResponse:
             # The regressions may be right after all, so the bars reach what the discount withheld.
             variances += np.square(np.minimum(np.abs(moves - discounted), LARGEST_MOVE))
         return Flat(self._hold + discounted, variances)
+
+
+class NextRow:
+    """The `Expectation` that the gate judges the next row by: a prediction of one step."""
+
+    def __init__(self, response: FreeResponse, activity: Activity) -> None:
+        self._response, self._activity = response, activity
+        self.inflation = min(response.inflation, MOST_INFLATION)
+        # With this done now, the next row gets its prediction sooner.
+        response.held(Mode.PLANNED, response.blend.regime(inputs_move=activity.moving))
+
+    def after(self, step: Array) -> Array:
+        regime = self._response.blend.regime(inputs_move=self._activity.moves_with(step))
+        return self._response.next_outputs(step, regime)
+
+    def is_ordinary(self, step: Array) -> bool:
+        return self._response.is_ordinary(step)

@@ -64,9 +64,12 @@ class Activity:
             # Before the first move there is no model to protect, so that is not counted as rest.
             self._observe_still_inputs(block, innovation_variance)
 
-    def moved_by(self, plan: Array, last_row: Array) -> bool:
-        """Whether this plan moves some input."""
-        return len(plan) > 0 and self.tag_of(np.vstack([last_row[: self._n_inputs], plan])) > 0
+    def moves_with(self, offsets: Array) -> bool:
+        """Whether an input moves, or will by these offsets from the last row, step by step."""
+        if self.moving:
+            return True
+        rows = np.concatenate((np.zeros(self._n_inputs), offsets)).reshape(-1, self._n_inputs)
+        return self.tag_of(rows) > 0
 
     def moved_within(self, samples: int) -> bool:
         return any(self.usual) and min(self.idle) < samples
