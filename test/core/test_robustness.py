@@ -89,6 +89,13 @@ def test_a_spike_during_warm_up_harms_nothing(start, clean):
     assert mean_error(outputs, y, 200) <= 1.3 * mean_error(clean[:295], y, 200)
 
 
+@pytest.mark.parametrize("row", range(12))
+def test_a_nan_among_the_first_rows_leaves_later_spikes_rejected(row):
+    u, y = (signal[:210].copy() for signal in fly(0))
+    y[row], y[200, 1] = np.nan, 1e6
+    assert trained(u, y).status.outliers == 1
+
+
 def test_a_long_run_of_nan_is_stale_and_then_recovers():
     errors = []
     for seed in range(8):

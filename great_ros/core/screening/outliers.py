@@ -75,7 +75,7 @@ class OutlierGate(Gate):
     def _admit_unscreened(self, row: Array, time: int) -> Admission:
         """For a row with no range to be judged by, or no row before it."""
         self._history.append(row, time, real=True)
-        if not self.envelope.is_known and self._history.length == self._layout.span:
+        if not self.envelope.is_known and self._history.length >= self._layout.span:
             self._screen_first_rows()
             self.envelope.extend(self._history.latest(self._layout.span))
         return Admission(accepted=1)
