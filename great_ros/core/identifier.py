@@ -59,6 +59,8 @@ class Identifier:
         Give the number of samples missed if it is known. Otherwise the plant may have drifted
         any distance, and no radius is certified until the window has been renewed.
         """
+        if missed is not None and missed < 0:
+            raise UsageError(f"missed must be 0 or more, not {missed}")
         self._learned.restart(missed)
 
     def predict(

@@ -96,6 +96,11 @@ def test_a_nan_among_the_first_rows_leaves_later_spikes_rejected(row):
     assert trained(u, y).status.outliers == 1
 
 
+def test_time_cannot_be_turned_back():
+    with pytest.raises(ValueError, match="missed must be 0 or more, not -3"):
+        Identifier(1, 1).restart_history(-3)
+
+
 def test_a_long_run_of_nan_is_stale_and_then_recovers():
     errors = []
     for seed in range(8):
