@@ -79,7 +79,7 @@ def _restore(identifier: Any, stored: Snapshot) -> None:
             for name, array in stored.entries.items()
             if name.startswith(prefix)
         }
-        if stored.version < VERSION:
+        if stored.version in old_entries.VERSIONS:
             migration.learn_anew(plant, old_entries.data_entries(own, stored.version, plant.layout))
             old_entries.carry_over(own, stored.version, plant)
         elif checkpoint.restore(plant, own):

@@ -30,6 +30,7 @@ _NAMES_IN_1 = {
     "tube.failure": "learner.certifier.tube_failure",
     "tube.lost_at": "learner.certifier.lost_at",
 }
+VERSIONS = (1, 2)
 # By version, the rows of the old error bars for each `Mode`, and those of the old recent errors for
 # each field of `Errors`. Version 1 had no forecast, which starts from the errors of held inputs.
 _BAR_ROWS = {1: [1, 3, 3, 3], 2: [1, 3, 5, 5]}
