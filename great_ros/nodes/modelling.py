@@ -120,7 +120,10 @@ class Modelling:
         pipeline, logger, model = self._pipeline, self._node.get_logger(), self.latest.model
         if pipeline.identifier and (self.latest.failure or pipeline.samples > self.latest.samples):
             logger.info(f"fitting the model for {file}; with many signals this takes minutes")
-            model = pipeline.identifier.model()
+            try:
+                model = pipeline.identifier.model()
+            except (ArithmeticError, ValueError) as error:
+                logger.warning(f"fitting the model failed: {error}; an earlier fit stays, if any")
         if model is None:
             logger.warning(f"there are too few samples for a model; {file} is not written")
             return
