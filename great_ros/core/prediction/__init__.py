@@ -1,7 +1,7 @@
 """From the history and the subspace to predictions with error bars.
 
 Two predictors stand behind the interface in predictor.py. pseudoinverse.py is the paper's. The
-default one is in blended.py, and is made of these parts, in the order in which to read them:
+default one is in blended.py. Start at its `learn`, and then read its parts in this order:
 
     modes.py          what a prediction knows of the inputs, and whether they move
     features.py       the columns: regressors from the past and the plan, and the moves to predict
@@ -18,4 +18,7 @@ default one is in blended.py, and is made of these parts, in the order in which 
 "Hold" is the prediction that each output stays at its last value, and a "move" is an output's
 difference from that. A vector of moves has horizon × outputs entries, by step and then by output.
 A "trajectory" is past + horizon rows of the history, which is one sample of the paper's.
+A "target" is one move to predict, and `layout.unknown` is their number. The "gate" is what screens
+each new row, in ../screening. `STATE` lists what a class keeps in a state file: see
+../state/checkpoint.py.
 """

@@ -7,11 +7,12 @@ from typing import NamedTuple
 import numpy as np
 
 from great_ros.core.arrays import Array
+from great_ros.core.prediction.experts import REFERENCE
 from great_ros.core.prediction.modes import Mode, Regime
 from great_ros.core.prediction.regression import Regression
 
-# A plan with a leverage up to this is ordinary, and only what lies beyond counts. So predictions
-# are exactly affine in all ordinary plans, as a controller needs.
+# A plan with a leverage up to this is ordinary, and only what lies beyond counts. So within one
+# regime, predictions are exactly affine in all ordinary plans, as a controller needs.
 ORDINARY = 1.0
 # A channel that has never moved has a vast leverage once it does. This keeps its powers finite.
 LARGEST_LEVERAGE = 1e12
@@ -31,13 +32,14 @@ class Combined(NamedTuple):
 class Blend:
     """All that predicts, as it stood after the row with this `time`.
 
-        moves = discount × x · K,   K = Σ_e weight_e gains_e
+        moves = shrinkage × x · K,   K = Σ_e weight_e gains_e
 
-    The discount is near 1 for an x like the training samples. For a leverage h, the regressions'
-    variance is taken to grow by the inflation (1 + h)². Hold's does not, so its weight grows
-    against theirs, by the square of that. Since hold predicts no move, this comes to
+    The shrinkage is near 1 for an x like the training samples. For a leverage h, the regressions'
+    variance is taken to grow by the inflation (1 + h)². A true linear model would have 1 + h, and
+    the square is a choice that allows for a wrong one. Hold's variance does not grow, so its weight
+    is raised against theirs, by the inflation squared. Since hold predicts no move, this comes to
 
-        discount = 1 / (1 + hold's weight × (inflation² - 1))
+        shrinkage = 1 / (1 + hold's weight × (inflation² - 1))
 
     Per regime, `weights` are by expert, mode and target, and `variances`, which are the error
     bars, by mode and target. Hold is the last expert. `inputs_act` is False during an e-stop.
@@ -52,10 +54,15 @@ class Blend:
     inputs_act: bool
     _combined: dict[tuple[Mode, Regime], Combined] = field(default_factory=dict, init=False)
 
+    @property
+    def is_fitted(self) -> bool:
+        """A blend from before the first fit has the time 0, and predicts hold."""
+        return self.time > 0
+
     @cached_property
     def reference(self) -> Regression:
-        """The first expert, whose leverage stands for all."""
-        return next(iter(self.experts.values()))
+        """The expert whose leverage stands for all."""
+        return self.experts[REFERENCE]
 
     @cached_property
     def plan_whitener(self) -> Array:
@@ -98,7 +105,7 @@ def inflation_of(leverage: float) -> float:
     return (1 + min(leverage, LARGEST_LEVERAGE)) ** 2
 
 
-def discount(weight_of_hold: Array, inflation: Array | float) -> Array:
+def shrinkage(weight_of_hold: Array, inflation: Array | float) -> Array:
     return np.reciprocal(weight_of_hold * (inflation * inflation - 1) + 1)
 
 

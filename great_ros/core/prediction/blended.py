@@ -53,7 +53,6 @@ class BlendedPredictor:
         self.scoring = Scoring(self._features, n_experts=len(self.experts.all()))
         self.recent_errors = self.scoring.recent_errors
         self.influence = Influence(layout.n_outputs)
-        # Until the first fit, these blends have the time 0 and predict hold.
         kept = 1 + math.ceil(layout.horizon / BATCH)
         self.blends = deque((self._blend(time=0) for _ in range(kept)), maxlen=kept)
         self._clear_batch()
@@ -80,7 +79,8 @@ class BlendedPredictor:
         return NextRow(self._free_response(), self._activity)
 
     def learn(self, row: int, *, learning: bool) -> None:
-        if learning and not self.blends[-1].time and self._subspace.started:
+        """Add this row's sample to the batch. Score a full batch, and only then fit on it."""
+        if learning and not self.blends[-1].is_fitted and self._subspace.started:
             self._start()
         acts = not self.influence.is_lost
         self.batch_times.append(self._history.times.item(row))
@@ -89,11 +89,11 @@ class BlendedPredictor:
         if len(self.batch_times) < BATCH:
             return
         samples = self._samples(self._history.find(np.array(self.batch_times)))
-        weights = self._score(samples) if self.blends[0].time else np.ones(BATCH)
+        weights = self._score(samples) if self.blends[0].is_fitted else np.ones(BATCH)
         self._clear_batch()
         if learning:
-            self._remember(samples, weights)
-        if self.blends[-1].time:
+            self._add_to_memories(samples, weights)
+        if self.blends[-1].is_fitted:
             if learning:
                 self.experts.refit(samples)
             self.blends.append(self._blend(self._history.last_time))
@@ -109,11 +109,11 @@ class BlendedPredictor:
 
     def resume(self) -> None:
         self._response = None
-        if not self.blends[-1].time:
+        if not self.blends[-1].is_fitted:
             self._start()
 
     def relearn(self) -> None:
-        """Fill the long memory anew from the history, and rely on it once the inputs act again."""
+        """Fill the long memory anew, without the e-stop's rows. Rely on it once that is over."""
         rows = self._history.complete(self._layout.span)[-2 * LONG_MEMORY :]
         self.experts.long.discount(0)
         for start in range(0, len(rows), CHUNK):
@@ -130,7 +130,7 @@ class BlendedPredictor:
         time = self._history.last_time
         if self._response is None or time != self._response_time:
             newest, earlier = self.blends[-1], self.blends[-2]
-            blend = earlier if newest.time == time and earlier.time else newest
+            blend = earlier if newest.time == time and earlier.is_fitted else newest
             block = self._history.latest(self._features.reach)
             self._response, self._response_time = FreeResponse(blend, self._features, block), time
         return self._response
@@ -172,11 +172,12 @@ class BlendedPredictor:
                 errors.planned,
                 errors.output_only,
                 self._history.last_time,
+                # Not called here, since it is slow and seldom needed.
                 self.experts.outputs_mirror_an_input,
             )
         return weights
 
-    def _remember(self, samples: Array, weights: Array) -> None:
+    def _add_to_memories(self, samples: Array, weights: Array) -> None:
         """Under `keep_model`, a rest or an e-stop must not push out what was learned before it.
 
         The short memory does follow an e-stop, so that the predictions go with the outputs.

@@ -11,9 +11,12 @@ from great_ros.core.tracking.window import Window
 
 # In samples: how long errors are remembered, and how many it takes to replace the first guess.
 MEMORY, SETTLED = 50, 10
+# Users get standard deviations, and take ± NORMAL_95 of them for the 95% band, as the replay does.
+# The variances are calibrated for that band, and another holds only as far as errors are normal.
 NORMAL_95, MISS_RATE = 1.96, 0.05
-# How far one miss of the band widens the variance, in logarithms, and the limits of all misses.
+# How far one miss of the band widens the variance's factor, in logarithms.
 WIDENING = 0.1
+# The factor stays between these.
 NARROWEST, WIDEST = 0.5, 25.0
 
 

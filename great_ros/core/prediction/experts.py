@@ -20,7 +20,7 @@ LONG_SHARE = 1e-3
 
 
 class Recipe(NamedTuple):
-    """What a regression sees, and how long it remembers."""
+    """What a regression sees, and how long it remembers. The features have no more than LAGS."""
 
     lags: int
     long_memory: bool
@@ -30,13 +30,16 @@ class Recipe(NamedTuple):
 
 # "subspace", "output_only" and "hold" join these in `Experts.all`.
 RECIPES = {
-    # Follows drift. It also gives the blend its leverage, and the samples their robust weights.
+    # Follows drift.
     "recent": Recipe(lags=5, long_memory=False, delays=True),
     # Plants of high order.
     "detailed": Recipe(lags=LAGS, long_memory=True),
     # Slow and noisy plants. The delays are selected beside its regressors.
     "smooth": Recipe(lags=4, long_memory=True, averages=True, delays=True),
 }
+# This expert gives the blend its leverage, the samples their robust weights, and "output_only" its
+# fit.
+REFERENCE = "recent"
 # To save time, the fits on the long memory and on the subspace are redone once in so many refits.
 SLOW_TURNS, SUBSPACE_TURNS = 12, 2
 # The outputs mirror an input if their past explains more than this share of it.
@@ -66,7 +69,7 @@ class Experts:
 
     def all(self) -> dict[str, Regression]:
         """Hold is the last."""
-        output_only = self.regressions["recent"].without_inputs()
+        output_only = self.regressions[REFERENCE].without_inputs()
         return self.regressions | {"output_only": output_only, "hold": self._hold}
 
     def refit(self, batch: Array) -> None:
@@ -98,8 +101,8 @@ class Experts:
         """Whether the outputs' past gives most of some input away, as it does for a sine."""
         layout = self._features.layout
         # The first of the inputs' features are their levels.
-        n = len(self._pasts["recent"]) // layout.channels * layout.n_outputs
-        scatter = self.long.scatter_of(self._pasts["recent"][: n + layout.n_inputs])
+        n = len(self._pasts[REFERENCE]) // layout.channels * layout.n_outputs
+        scatter = self.long.scatter_of(self._pasts[REFERENCE][: n + layout.n_inputs])
         scale = 1 / np.sqrt(np.maximum(scatter.diagonal(), TINY))
         R = scatter * scale * scale[:, None]
         gains = np.linalg.lstsq(R[:n, :n], R[:n, n:], rcond=None)[0]

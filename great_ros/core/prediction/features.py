@@ -28,6 +28,13 @@ class Features:
     plan is u(t+k) - u(t), and the targets are the moves y(t+k) - y(t). So a regression with no
     data predicts no move, which is hold.
 
+    For one input u and one output y, a sample is
+
+        y(t), 11 increments, 6 averages | u(t), 11 increments, 6 averages, 52 delayed values |
+        the plan, by step | 1 | the targets, by step
+
+    With more channels, each entry becomes one for each.
+
     `levels` (the outputs'), `delayed`, `plan`, `constant` and `targets` are indices in a sample.
     """
 

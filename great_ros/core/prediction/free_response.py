@@ -10,8 +10,8 @@ from great_ros.core.prediction.blend import (
     ORDINARY,
     Blend,
     Combined,
-    discount,
     inflation_of,
+    shrinkage,
 )
 from great_ros.core.prediction.features import Features
 from great_ros.core.prediction.modes import Mode, Regime
@@ -24,12 +24,12 @@ UNFAMILIAR = 4.0
 LARGEST_MOVE = 1e99
 
 
-class Held(NamedTuple):
-    """For held inputs, the `moves` x · K and the `share` of them that the discount leaves."""
+class ZeroOffsets(NamedTuple):
+    """The `moves` x · K if the inputs stay as they are, and their shrinkage: the share `kept`."""
 
     combined: Combined
     moves: Array
-    share: Array
+    kept: Array
 
 
 class FreeResponse:
@@ -46,22 +46,22 @@ class FreeResponse:
         of_past, self._held_innovations = innovations[:-n_planned], innovations[-n_planned:]
         self._leverage = float(of_past.dot(of_past))
         self.inflation = inflation_of(self._leverage)
-        self._known: dict[tuple[Mode, Regime], Held] = {}
+        self._known: dict[tuple[Mode, Regime], ZeroOffsets] = {}
 
     def planned(self, offsets: Array, regime: Regime, variances: Array) -> Flat:
         """The outputs under this plan, and the usual `variances` as they apply to them."""
-        combined, moves, share = self.held(Mode.PLANNED, regime)
+        combined, moves, kept = self.at_zero_offsets(Mode.PLANNED, regime)
         innovations = self._held_innovations + offsets.dot(self.blend.plan_whitener)
         inflation, beyond_ordinary = self.inflation, innovations.dot(innovations) - ORDINARY
         if beyond_ordinary > 0:
             inflation = inflation_of(self._leverage + beyond_ordinary)
-            share = discount(combined.weight_of_hold, inflation)
-        return self._flat(moves + offsets.dot(combined.plan_gains), share, variances, inflation)
+            kept = shrinkage(combined.weight_of_hold, inflation)
+        return self._flat(moves + offsets.dot(combined.plan_gains), kept, variances, inflation)
 
     def forecast(self, regime: Regime, variances: Array) -> Flat:
         """The same without a plan."""
-        _, moves, share = self.held(Mode.FORECAST, regime)
-        return self._flat(moves, share, variances, self.inflation)
+        _, moves, kept = self.at_zero_offsets(Mode.FORECAST, regime)
+        return self._flat(moves, kept, variances, self.inflation)
 
     def completed(self, offsets: Array) -> Array:
         """A plan that ends early, with the most likely rest: the one whose innovations are 0."""
@@ -70,13 +70,13 @@ class FreeResponse:
         return np.append(offsets, -np.linalg.solve(whitener[count:, count:].T, innovations))
 
     def sensitivity(self) -> Array:
-        combined, _, share = self.held(Mode.PLANNED, self.blend.regime(inputs_move=True))
-        return (share * combined.plan_gains).T
+        combined, _, kept = self.at_zero_offsets(Mode.PLANNED, self.blend.regime(inputs_move=True))
+        return (kept * combined.plan_gains).T
 
     def next_outputs(self, step: Array, regime: Regime) -> Array:
         """The next row's outputs, if the inputs change by this `step` into that row."""
-        combined, moves, share = self.held(Mode.PLANNED, regime)
-        outputs = self._hold + share * (moves + step.dot(combined.plan_gains[: len(step)]))
+        combined, moves, kept = self.at_zero_offsets(Mode.PLANNED, regime)
+        outputs = self._hold + kept * (moves + step.dot(combined.plan_gains[: len(step)]))
         return outputs[: self._n_outputs]
 
     def is_ordinary(self, step: Array) -> bool:
@@ -84,20 +84,21 @@ class FreeResponse:
         innovations = self._held_innovations[:m] + step.dot(self.blend.plan_whitener[:m, :m])
         return bool(innovations.dot(innovations) <= ORDINARY)
 
-    def held(self, mode: Mode, regime: Regime) -> Held:
+    def at_zero_offsets(self, mode: Mode, regime: Regime) -> ZeroOffsets:
         """Worked out when first needed."""
         if (mode, regime) not in self._known:
             combined = self.blend.combined(mode, regime)
-            share = discount(combined.weight_of_hold, self.inflation)
-            self._known[mode, regime] = Held(combined, self._x.dot(combined.gains), share)
+            kept = shrinkage(combined.weight_of_hold, self.inflation)
+            self._known[mode, regime] = ZeroOffsets(combined, self._x.dot(combined.gains), kept)
         return self._known[mode, regime]
 
-    def _flat(self, moves: Array, share: Array, variances: Array, inflation: float) -> Flat:
-        discounted, variances = share * moves, variances * min(inflation, MOST_INFLATION)
+    def _flat(self, moves: Array, kept: Array, variances: Array, inflation: float) -> Flat:
+        """Shrink the moves towards hold, and widen the variances by the inflation."""
+        shrunk, variances = kept * moves, variances * min(inflation, MOST_INFLATION)
         if inflation > UNFAMILIAR:
-            # The regressions may be right after all, so the bars reach what the discount withheld.
-            variances += np.square(np.minimum(np.abs(moves - discounted), LARGEST_MOVE))
-        return Flat(self._hold + discounted, variances)
+            # The regressions may be right after all, so the bars reach what the shrinkage withheld.
+            variances += np.square(np.minimum(np.abs(moves - shrunk), LARGEST_MOVE))
+        return Flat(self._hold + shrunk, variances)
 
 
 class NextRow:
@@ -107,7 +108,7 @@ class NextRow:
         self._response, self._activity = response, activity
         self.inflation = min(response.inflation, MOST_INFLATION)
         # With this done now, the next row gets its prediction sooner.
-        response.held(Mode.PLANNED, response.blend.regime(inputs_move=activity.moving))
+        response.at_zero_offsets(Mode.PLANNED, response.blend.regime(inputs_move=activity.moving))
 
     def after(self, step: Array) -> Array:
         regime = self._response.blend.regime(inputs_move=self._activity.moves_with(step))

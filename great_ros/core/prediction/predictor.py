@@ -48,4 +48,4 @@ class Predictor(Protocol):
         """A started subspace has been loaded from a file, so be ready to predict with it."""
 
     def relearn(self) -> None:
-        """Rows that were learned from have been marked as spare since, so do without them."""
+        """An e-stop was found, and its rows marked as spare. Do without what they taught."""

@@ -5,8 +5,9 @@ from functools import lru_cache
 import numpy as np
 
 from great_ros.core.arrays import TINY, Array, Mask, column_sums
-from great_ros.core.prediction.blend import MOST_INFLATION, Blend, discount
+from great_ros.core.prediction.blend import MOST_INFLATION, Blend, shrinkage
 from great_ros.core.prediction.error_bars import ErrorBars, Errors, Members, RecentErrors
+from great_ros.core.prediction.experts import REFERENCE
 from great_ros.core.prediction.features import Features
 from great_ros.core.prediction.modes import Mode, Regime
 from great_ros.core.prediction.weights import Losses, RobustWeights
@@ -15,7 +16,8 @@ from great_ros.core.prediction.weights import Losses, RobustWeights
 RESOLUTION = 1e-6
 # An inflation excuses a regression's error up to this factor.
 MOST_EXCUSED = 10.0
-# No error counts for more than this times hold's, so that an expert can recover from a bad spell.
+# No error counts for more than this times hold's mean in the batch, so that an expert can recover
+# from a bad spell.
 LARGEST_LOSS = 3.0
 
 
@@ -59,15 +61,14 @@ class Scoring:
         predictions = np.array([expert.predict(x) for expert in blend.experts.values()])
         inflation = blend.inflations(x)[..., np.newaxis]
         misses = np.abs(predictions - moves) + np.sqrt(self.least_variance)
-        # The reference is the first expert. Its own errors set the samples' weights.
-        weights = self._robust_weights(misses[0, Mode.PLANNED])
+        weights = self._robust_weights(misses[list(blend.experts).index(REFERENCE), Mode.PLANNED])
         losses = _losses(misses, inflation)
 
         errors = np.empty(predictions.shape[1:])
         for regime, members in _members(tuple(moving), tuple(was_moving)).items():
             expert_weights = blend.weights[regime]
             full = np.einsum("emt,emst->mst", expert_weights, predictions)
-            own_errors = discount(expert_weights[-1, :, np.newaxis], inflation) * full - moves
+            own_errors = shrinkage(expert_weights[-1, :, np.newaxis], inflation) * full - moves
             np.copyto(errors, own_errors, where=members.mask[..., np.newaxis])
             squares = np.square(own_errors) / np.minimum(inflation, MOST_INFLATION)
             self.bars[regime].observe(squares, members)
@@ -108,7 +109,7 @@ class Scoring:
 def _losses(misses: Array, inflation: Array) -> Array:
     """The experts' absolute errors, as they count against them. Hold is the last expert."""
     of_hold, losses = misses[-1, Mode.PLANNED], misses.copy()
-    # The discount already covers what the leverage explains.
+    # The shrinkage already covers what the leverage explains.
     losses[:-1] /= np.minimum(np.sqrt(inflation), MOST_EXCUSED)
     return np.minimum(losses, LARGEST_LOSS / len(of_hold) * column_sums(of_hold))
 
