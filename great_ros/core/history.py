@@ -48,7 +48,8 @@ class History:
         self.count, self.length = row + 1, self.length + 1
         self.values[row], self.times[row], self.spare[row] = values, time, False
         self.joined[row] = self.length
-        self.unbroken[row] = real and 1 + (self.length > 1 and self.unbroken.item(row - 1))
+        before = self.unbroken.item(row - 1) if self.length > 1 else 0
+        self.unbroken[row] = before + 1 if real else 0
 
     def cut(self) -> None:
         """Let no sample span what comes between the last row and the next."""

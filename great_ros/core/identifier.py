@@ -61,7 +61,7 @@ class Identifier:
         """
         if missed is not None and missed < 0:
             raise UsageError(f"missed must be 0 or more, not {missed}")
-        self._learned.restart(missed)
+        self._caught_up().restart(missed)
 
     def predict(
         self, future_u: ArrayLike | None = None, *, planned_steps: int | None = None
@@ -114,7 +114,7 @@ class Identifier:
 
     def stretch(self, latest: int | None = None) -> Dataset:
         """A copy of what `model` is fitted on, for a fit in another process."""
-        return self._learned.dataset(latest)
+        return self._caught_up().dataset(latest)
 
     def screened(self, count: int) -> tuple[Array, bool]:
         """Up to `count` latest rows of inputs and outputs since the last gap, as they are believed.
@@ -129,42 +129,42 @@ class Identifier:
 
         The columns run from the best known to the least.
         """
-        return self._learned.directions().basis.copy() if self._learner.started else None
+        return self._caught_up().directions().basis.copy() if self._learner.started else None
 
     @property
     def direction_radii(self) -> Array | None:
         """Per column, a 95% bound on the sine of its angle to the true behavior; 1 if unknown."""
-        return self._learned.directions().radii.copy() if self._learner.started else None
+        return self._caught_up().directions().radii.copy() if self._learner.started else None
 
     @property
     def direction_weights(self) -> Array | None:
         """Per column, its variance over the noise's. A prediction from the basis needs these."""
-        return self._learned.directions().weights.copy() if self._learner.started else None
+        return self._caught_up().directions().weights.copy() if self._learner.started else None
 
     @property
     def order(self) -> int | None:
         """The number of states behind the basis; None while warming up."""
-        return self._learned.order() if self._learner.started else None
+        return self._caught_up().order() if self._learner.started else None
 
     @property
     def offset(self) -> Array:
         """Per channel, inputs first."""
-        return self._learned.offset()
+        return self._caught_up().offset()
 
     @property
     def scale(self) -> Array:
         """Per channel, inputs first; 1 for a channel that has never moved."""
-        return self._learned.scale()
+        return self._caught_up().scale()
 
     @property
     def radius(self) -> float | None:
         """A 95% estimate of the chordal distance to the true behavior; None while warming up."""
-        return self._learned.directions().radius if self._learner.started else None
+        return self._caught_up().directions().radius if self._learner.started else None
 
     @property
     def certificate(self) -> Certificate:
         """The certified radius with its source, or the condition that fails."""
-        return self._learned.certificate()
+        return self._caught_up().certificate()
 
     @property
     def certified_radius(self) -> float | None:
@@ -174,7 +174,7 @@ class Identifier:
     @property
     def status(self) -> Status:
         """Whether to trust the predictions, and why."""
-        return self._learned.status(learning=self.learning)
+        return self._caught_up().status(learning=self.learning)
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the whole state atomically. Only a like identifier's file is replaced."""
@@ -186,8 +186,7 @@ class Identifier:
         file = StateFile(path)
         return file.restore(file.read(), Identifier)
 
-    @property
-    def _learned(self) -> Learner:
+    def _caught_up(self) -> Learner:
         """The learner, once it has learned from the last sample."""
         self._learner.work_ahead()
         return self._learner

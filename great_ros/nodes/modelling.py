@@ -99,6 +99,7 @@ class Modelling:
 
         def job() -> Outcome:
             found = self._fit(data, samples, outcome) if fits else outcome
+            # The advice rests on the model's figures, and without any on a scan of the data.
             if not (scans or (found.model and found.model.terms())):
                 return found
             recent = data.take(slice(-SCANNED_SAMPLES, None))
@@ -166,7 +167,7 @@ def _check_replaceable(file: Path) -> None:
 
 def _status(pair: figures.Pair, model: Model, index: int) -> DiagnosticStatus:
     inputs, outputs = model.operating_point
-    row, column = divmod(index, len(outputs))
+    of_input, of_output = divmod(index, len(outputs))
     values = {name: pair[name] for name in ("input", "output", "kind", "reason")}
     for name, estimate in figures.estimates(pair).items():
         for part, value in estimate.items():
@@ -175,8 +176,8 @@ def _status(pair: figures.Pair, model: Model, index: int) -> DiagnosticStatus:
     if pair["fit"] is not None:
         values["fit"] = f"{pair['fit']:.4g}"
     values |= {
-        "operating_input": f"{inputs[row]:.9g}",
-        "operating_output": f"{outputs[column]:.9g}",
+        "operating_input": f"{inputs[of_input]:.9g}",
+        "operating_output": f"{outputs[of_output]:.9g}",
         "samples": str(model.samples),
     }
     return DiagnosticStatus(

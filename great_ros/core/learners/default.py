@@ -23,7 +23,7 @@ from great_ros.core.settings import Settings
 AFTER_CHANGE = 0.05
 # Rows of one standstill that are worth keeping.
 LONGEST_REST = 1000
-# After this share of a window without a move, the window spares the samples in which it moved.
+# After this share of a window without a move, the window keeps the samples in which it moved.
 IDLE_SHARE = 1 / 4
 
 
@@ -35,10 +35,14 @@ class Unlearned(NamedTuple):
 
 
 class DefaultLearner(PlantLearner):
-    """The paper's path with three guards, each of which a setting can turn off.
+    """The paper's path with the blended predictor and three guards. Each has a setting.
 
     `reject_outliers` keeps spikes out. `detect_changes` lets new data outweigh the old after a
     change of the plant. `keep_model` keeps a rest or an e-stop from wiping out the model.
+
+    Under an e-stop, the subspace and the predictor's long memory stand still. Its short memory goes
+    on learning and adapting, so that the predictions follow the outputs. Only the blended predictor
+    can notice an e-stop.
     """
 
     STATE = ("gate", "innovations", "activity", "detector", "predictor")

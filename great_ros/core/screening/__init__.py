@@ -8,4 +8,6 @@ change.py       a CUSUM test on those, for an abrupt change of the plant
 activity.py     which inputs move, and for how long the robot has been at rest
 influence.py    a sequential test of whether the inputs act on the outputs
 late_effect.py  a cross-correlation, for an effect that comes too late for that test
+
+`STATE` lists what a class keeps in a state file: see ../state/checkpoint.py.
 """

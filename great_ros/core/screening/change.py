@@ -3,9 +3,11 @@
 from great_ros.core.arrays import TINY
 from great_ros.core.screening.innovations import MEMORY
 
-# In usual variances: a squared innovation adds what it has above the first, up to the second.
-ALLOWANCE, LARGEST_SCORE = 5.0, 25.0
-# Three of the largest scores stay below this, so a short disturbance is no change.
+# In usual variances: a squared innovation adds what it has above this.
+ALLOWANCE = 5.0
+# None counts for more than this.
+LARGEST_SCORE = 25.0
+# Three of the largest scores, less the allowance, stay below this. So a short jolt is no change.
 THRESHOLD = 65.0
 
 

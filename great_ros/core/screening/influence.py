@@ -7,9 +7,10 @@ from enum import Enum
 
 from great_ros.core.arrays import TINY, Array
 
-# An advantage below this, which is 7% less error, is too slight to count. None counts for more
-# than the second, so that one batch cannot rule the usual one.
-SLIGHT, LARGEST = 0.15, 2.0
+# An advantage below this, which is 7% less error, is too slight to count.
+SLIGHT = 0.15
+# No advantage counts for more than this, so that one batch cannot rule the usual one.
+LARGEST = 2.0
 # The log-likelihood ratio that decides: odds of 20 to 1.
 DECISIVE = 3.0
 # One batch adds no more than this, so that a model has time to adapt before a decision.

@@ -9,8 +9,10 @@ from great_ros.core.screening.envelope import GROSS, Envelope
 from great_ros.core.screening.gate import Admission, Gate, usable_values
 from great_ros.core.screening.innovations import Expectation, Innovations
 
-# An outlier is believed once it has lasted so many rows, and a gross one after the second.
-PATIENCE, GROSS_PATIENCE = 2, 4
+# An outlier is believed once it has lasted so many rows, so a spike is one row shorter at most.
+PATIENCE = 2
+# The same for a gross outlier.
+GROSS_PATIENCE = 4
 # With its variance inflated this much, a prediction is no ground for doubt.
 NOVEL = 5.0
 # So few rows show only a part of the range, so among the first ones a spike must be this gross.
@@ -25,6 +27,9 @@ class OutlierGate(Gate):
     There are two tests. An output is an outlier if it is far from both its prediction and its
     last value, which is innovation gating as in a Kalman filter. Any channel is a gross outlier
     if it jumps by several times the whole range that it has covered, which needs no model.
+
+    While rows are pending, the history ends with their imputed values. So `pending` less those
+    rows is 0 in the channels that were believed, and `history.last` is what was expected.
     """
 
     STATE = (*Gate.STATE, "envelope")

@@ -3,6 +3,9 @@
 A class lists the attributes that change as it runs in `STATE`. Each is an array, a number, an enum,
 a list of numbers, another such object, or a dict or deque of those. Nothing else needs to know of
 them: a checkpoint that does not fit the code is passed over, and migration.py learns anew.
+
+What must outlast a release, such as a count that users see, is not listed there but in schema.py.
+To add to that is a new version of the file.
 """
 
 import json
