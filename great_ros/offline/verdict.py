@@ -3,10 +3,9 @@
 import shlex
 from typing import Any
 
-from great_ros.core.model.response import ROUGH
+from great_ros.core.model.response import MOVES_TOGETHER, ROUGH
 from great_ros.offline.replay import MODES, OURS, UNPLANNED
 from great_ros.signals.figures import Pair, TimeUnit, is_examined, is_not_linear, written_fit
-from great_ros.signals.joints import joint_names
 
 FEWEST_SCORED = 30
 # Differences smaller than this share are a tie.
@@ -63,8 +62,8 @@ def _of_joints(result: dict[str, Any]) -> list[str]:
     own = model["responses"][:: len(outputs) + 1]
     if any(pair["gain"] for pair in model["responses"] if pair not in own):
         return []
-    # Joints that move along one path hide each other's effects. Then only their names can tell.
-    pair_up = joint_names(inputs) == joint_names(outputs) or any(pair["gain"] for pair in own)
+    # Joints that move along one path hide each other's effects, and their own too.
+    pair_up = any(pair["gain"] or pair["reason"] == MOVES_TOGETHER for pair in own)
     if not pair_up or any(pair["kind"] == "no effect" for pair in own):
         return []
     return [

@@ -36,6 +36,13 @@ def test_independent_is_advised_where_no_cross_effect_shows(great, u, coupling, 
     assert ("--independent" in verdict) == advised
 
 
+def test_it_is_advised_for_one_path_whatever_the_columns_are_called(great):
+    path = Path(table(planned_moves(0, 800, joints=3), np.eye(3)))
+    path.write_text("time,a,b,c,x,y,z\n" + path.read_text().partition("\n")[2])
+    signals = "--input", *"abc", "--output", *"xyz"
+    assert "--independent" in great("replay", path, *signals, "--json").json["verdict"]
+
+
 def test_only_each_joints_own_pair_is_shown_and_the_files_keep_their_shapes(great):
     arguments = "replay", table(STEPS, np.eye(3)), *SIGNALS, "--independent"
     result = great(*arguments, "--json").json

@@ -5,6 +5,7 @@ import numpy as np
 from great_ros.core.arrays import Array
 from great_ros.core.model.dataset import Dataset, spread
 from great_ros.core.model.regression import past, residual_variance
+from great_ros.core.model.response import MOVES_TOGETHER
 
 FEWEST_SAMPLES = 30
 # An input is told apart from other signals if they leave this share of its variance.
@@ -28,7 +29,7 @@ def obstacle(data: Dataset, index: int) -> str:
         residual_variance(np.delete(inputs, index, axis=0), inputs[index])
         < OWN_SHARE * inputs[index].var()
     ):
-        return "the input moves together with other inputs"
+        return MOVES_TOGETHER
     if _follows_the_outputs(data, index):
         return "the input follows from the outputs; add an independent signal to it"
     return ""

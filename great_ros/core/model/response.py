@@ -11,6 +11,8 @@ INTEGRATORS = {"integrating": 1, "double integrating": 2}
 ROUGH = 0.7
 # How the `reason` of a pair with figures begins if its gain depends on the input's level.
 NOT_LINEAR = "not linear"
+# The `reason` of a pair whose input cannot be told from the others.
+MOVES_TOGETHER = "the input moves together with other inputs"
 # The `reason` of a pair of two joints, which is not examined.
 INDEPENDENT = "the joints are set to be independent"
 
