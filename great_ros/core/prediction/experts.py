@@ -116,7 +116,7 @@ class Experts:
         moments = self.long if recipe.long_memory else self.short
         if not moments.total:
             return
-        delays = self.delays if recipe.delays else self.delays[:0]
+        delays = features.beyond(self.delays, recipe.lags) if recipe.delays else self.delays[:0]
         regressors = np.concatenate([self._pasts[name], delays, features.plan])
         indices = np.concatenate([regressors, features.targets])
         mean, scatter = moments.mean.take(indices), moments.scatter_of(indices)

@@ -12,8 +12,8 @@ from great_ros.core.prediction.modes import Mode
 LAGS = 12
 # Older rows are seen as averages from each of these lags up to the next. That smooths out noise.
 AVERAGE_EDGES = (4, 6, 9, 13, 20, 32, 50)
-# The inputs can also be seen one by one up to this lag, which covers a dead time of 50 samples.
-REACH = 56
+# The inputs can also be seen one by one between these lags, which covers a dead time of 50 samples.
+FIRST_DELAY, REACH = 4, 56
 # The reach shrinks to stay near so many features, since their scatter grows with the square.
 MOST_FEATURES = 2000
 
@@ -49,7 +49,7 @@ class Features:
         increments = lag[: self._lags - 1] - lag[1 : self._lags]
         spans = [(low, high) for low, high in pairwise(AVERAGE_EDGES) if high <= self.reach]
         averages = [lag[low:high].mean(axis=0) for low, high in spans]
-        delayed = lag[AVERAGE_EDGES[0] :]
+        delayed = lag[FIRST_DELAY:]
         self._filters = np.vstack([lag[0], increments, *averages, delayed])
         # The filters get each row less the level, so that a constant channel gives exactly 0. The
         # level itself stays in the row for t, and only the first filter picks it up.
@@ -65,6 +65,7 @@ class Features:
         self._outputs = np.arange(undelayed * p).reshape(-1, p)
         self._inputs = self._outputs.size + np.arange(len(table) * m).reshape(-1, m)
         self.levels, self.delayed = self._outputs[0], self._inputs[undelayed:].ravel()
+        self._first_delayed = self._outputs.size + undelayed * m
         n_past = len(self._used_cells)
         self.plan = n_past + np.arange(layout.horizon * m)
         self.constant = n_past + len(self.plan)
@@ -110,6 +111,11 @@ class Features:
         if averages:
             rows = np.concatenate([rows, self._average_rows])
         return np.concatenate([self._outputs[rows], self._inputs[rows]], axis=None)
+
+    def beyond(self, delayed: Indices, lags: int) -> Indices:
+        """Those of these delayed values that `past(lags)` does not cover already."""
+        covered = max(min(lags, self._lags) - FIRST_DELAY, 0) * self.layout.n_inputs
+        return delayed[delayed >= self._first_delayed + covered]
 
     def from_trajectory(self) -> Array:
         """The matrix that takes a trajectory to a sample. It is right for the lags within it."""
