@@ -182,6 +182,25 @@ def test_a_row_is_judged_by_what_was_predicted_for_it_at_rest_too():
         np.testing.assert_allclose(expected, identifier.predict().outputs[0], atol=1e-3)
 
 
+@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize("seed", range(3))
+def test_a_step_far_beyond_all_before_is_believed_once_the_outputs_answer(seed):
+    u = 0.02 * steps(seed, 403)
+    u[400:] += 1
+    y = lag(u, 4) + 1e-5 * white(seed, 403)
+    rows, is_as_measured = trained(u, y).screened(3)
+    assert is_as_measured
+    np.testing.assert_array_equal(rows, np.hstack([u, y])[400:])
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_the_error_bars_hold_through_a_very_first_move(seed):
+    u = (np.arange(200) >= 150)[:, None] * 1.0
+    y = lag(u, 6) + 1e-5 * white(seed, 200)
+    _, outputs, stddev = predictions(u, y)
+    assert (np.abs(outputs - futures(y)) < 1.96 * stddev)[153:175].mean() > 0.8
+
+
 def test_a_full_history_drops_its_spare_rows_first():
     rows = history.History(1)
     for time in range(3 * history.KEPT):
