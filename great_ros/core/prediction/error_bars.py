@@ -16,7 +16,7 @@ MEMORY, SETTLED = 50, 10
 NORMAL_95, MISS_RATE = 1.96, 0.05
 # How far one miss of the band widens the variance's factor, in logarithms.
 WIDENING = 0.1
-# The factor stays between these.
+# The factor stays between these. A long standstill without a miss would otherwise take it to 0.
 NARROWEST, WIDEST = 0.5, 25.0
 
 

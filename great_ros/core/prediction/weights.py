@@ -10,8 +10,6 @@ from great_ros.core.prediction.modes import Mode
 LOSS_MEMORIES = np.reshape([20.0, 300.0], (2, 1, 1, 1))
 # An expert with 9% more error than another gets half its weight.
 SHARPNESS = 8
-# A sample's weight falls no further than to 1 over this.
-MOST_SURPRISE = 10.0
 # In samples, of the usual error that a sample's own is set against.
 USUAL_MEMORY = 300
 
@@ -72,4 +70,4 @@ class RobustWeights:
         self.count = min(self.count + count, USUAL_MEMORY)
         self.usual += (column_sums(errors) - count * self.usual) / self.count
         surprise = errors.dot(1 / self.usual) / n_outputs
-        return 1 / np.minimum(np.maximum(surprise, 1), MOST_SURPRISE)
+        return 1 / np.maximum(surprise, 1)

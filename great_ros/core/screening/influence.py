@@ -19,8 +19,6 @@ LARGEST_STEP = DECISIVE / 5
 USUAL_MEMORY, VARIANCE_MEMORY = 48, 12
 # That variance starts wide, and has a floor, since consecutive batches overlap.
 FIRST_VARIANCE, LEAST_VARIANCE = 0.5, 0.01
-# A steady advantage is not proof for all that, so its factor in the likelihood is at most this.
-LARGEST_SLOPE = 2.0
 
 
 class Effect(str, Enum):
@@ -54,7 +52,7 @@ class OutputTest:
     def observe(self, advantage: float, largest_rise: float) -> None:
         advantage = _clip(advantage, -LARGEST, LARGEST)
         mean = max(self.usual / 2, SLIGHT)
-        slope = min(mean / self.variance, LARGEST_SLOPE)
+        slope = mean / self.variance
         # An effect that has only become weaker is still an effect.
         midpoint = min(mean / 2, SLIGHT)
         step = _clip(slope * (advantage - midpoint), -LARGEST_STEP, largest_rise)

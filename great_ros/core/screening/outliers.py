@@ -13,8 +13,6 @@ from great_ros.core.screening.innovations import Expectation, Innovations
 PATIENCE = 2
 # The same for a gross outlier.
 GROSS_PATIENCE = 4
-# With its variance inflated this much, a prediction is no ground for doubt.
-NOVEL = 5.0
 # So few rows show only a part of the range, so among the first ones a spike must be this gross.
 GROSS_AT_FIRST = 4 * GROSS
 # It takes so many rows to have a range without the lowest and the highest value.
@@ -87,8 +85,7 @@ class OutlierGate(Gate):
 
     def _can_judge(self, row: Array, expectation: Expectation) -> bool:
         """Whether the prediction is good enough to doubt a measurement by."""
-        is_familiar = expectation.inflation < NOVEL and expectation.is_ordinary(self._step(row))
-        return is_familiar and self._innovations.settled
+        return self._innovations.settled and expectation.is_ordinary(self._step(row))
 
     def _outlying_outputs(self, row: Array, squares: list[float], expectation: Expectation) -> Mask:
         """Far from the prediction alone is not enough, since that may be what is wrong."""
