@@ -183,7 +183,6 @@ def test_a_row_is_judged_by_what_was_predicted_for_it_at_rest_too():
 
 
 @pytest.mark.parametrize("seed", range(3))
-@pytest.mark.parametrize("seed", range(3))
 def test_a_step_far_beyond_all_before_is_believed_once_the_outputs_answer(seed):
     u = 0.02 * steps(seed, 403)
     u[400:] += 1
