@@ -54,7 +54,10 @@ def test_only_each_joints_own_pair_is_shown_and_the_files_keep_their_shapes(grea
 
     text = great(*arguments, "--report", "page.html").out
     assert (text.count("first order"), text.count("no effect")) == (3, 0)
-    assert Path("page.html").read_text("utf-8").count('<div id="step-') == 3
+    page = Path("page.html").read_text("utf-8")
+    assert page.count('<div id="step-') == 3
+    rows = page.partition('<table id="figures">')[2].partition("</table>")[0].split("<tr")[2:]
+    assert [row.count("±") for row in rows] == [3, 3, 3]
 
 
 def test_joints_in_two_orders_are_refused(great):

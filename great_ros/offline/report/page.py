@@ -111,6 +111,7 @@ def render(
         charts=model
         and model_charts(model, samples, trace.earlier(), result["model"]["end"], trace.period),
         colours=COLOURS,
+        pairs=model and list(filter(figures.is_examined, result["model"]["responses"])),
         figures=model and figures.table(result["model"]["responses"], unit),
         details=figures.details(result["model"]["responses"], unit) if model else {},
         shown=len(table) / len(full),
