@@ -49,24 +49,26 @@ class Features:
         increments = lag[: self._lags - 1] - lag[1 : self._lags]
         spans = [(low, high) for low, high in pairwise(AVERAGE_EDGES) if high <= self.reach]
         averages = [lag[low:high].mean(axis=0) for low, high in spans]
-        delayed = lag[FIRST_DELAY:]
-        self._filters = np.vstack([lag[0], increments, *averages, delayed])
+        self._filters = np.vstack([lag[0], increments, *averages])
         # The filters get each row less the level, so that a constant channel gives exactly 0. The
         # level itself stays in the row for t, and only the first filter picks it up.
         self._filters[1:, -1] = 0
-
-        # Filtering gives a table with a row per filter and a column per channel.
         self._average_rows = self._lags + np.arange(len(averages))
-        undelayed = self._lags + len(averages)
-        table = np.arange(len(self._filters) * layout.channels).reshape(-1, layout.channels)
-        self._used_cells = np.concatenate([table[:undelayed, m:], table[:, :m]], axis=None)
 
-        # Where the table's cells are in a sample, by row and by channel.
-        self._outputs = np.arange(undelayed * p).reshape(-1, p)
+        # Filtering gives a table with a row per filter and a column per channel. The delayed values
+        # need no filter, and are cells of the latest rows.
+        table = np.arange(len(self._filters) * layout.channels).reshape(-1, layout.channels)
+        self._filtered_cells = np.concatenate([table[:, m:], table[:, :m]], axis=None)
+        latest_first = np.arange(self.reach * layout.channels).reshape(self.reach, -1)[::-1]
+        self._delayed_cells = latest_first[FIRST_DELAY:, :m].ravel()
+
+        # Where the table's cells are in a sample, by filter and by channel.
+        self._outputs = np.arange(len(table) * p).reshape(-1, p)
         self._inputs = self._outputs.size + np.arange(len(table) * m).reshape(-1, m)
-        self.levels, self.delayed = self._outputs[0], self._inputs[undelayed:].ravel()
-        self._first_delayed = self._outputs.size + undelayed * m
-        n_past = len(self._used_cells)
+        self.levels = self._outputs[0]
+        self._first_delayed = table.size
+        self.delayed = table.size + np.arange(len(self._delayed_cells))
+        n_past = table.size + len(self.delayed)
         self.plan = n_past + np.arange(layout.horizon * m)
         self.constant = n_past + len(self.plan)
         self.x_size = self.constant + 1
@@ -87,8 +89,9 @@ class Features:
         level = block[-1]
         relative = block - level
         relative[-1] = level
-        past = self._filters.dot(relative).take(self._used_cells)
-        return np.concatenate((past, self._held_plan_and_one))
+        filtered = self._filters.dot(relative).take(self._filtered_cells)
+        delayed = relative.take(self._delayed_cells)
+        return np.concatenate((filtered, delayed, self._held_plan_and_one))
 
     def hold(self, block: Array) -> Array:
         """The last row's outputs once for each step, which is what the targets are added to."""
@@ -101,9 +104,10 @@ class Features:
         relative = blocks - levels[:, np.newaxis]
         relative[:, reach - 1] = levels
         past, future = relative[:, :reach], relative[:, reach:]
-        pasts = (self._filters @ past).reshape(count, -1).take(self._used_cells, axis=1)
+        filtered = (self._filters @ past).reshape(count, -1).take(self._filtered_cells, axis=1)
+        delayed = relative.reshape(count, -1).take(self._delayed_cells, axis=1)
         plans, moves = future[..., :m].reshape(count, -1), future[..., m:].reshape(count, -1)
-        return np.concatenate((pasts, plans, np.ones((count, 1)), moves), axis=1)
+        return np.concatenate((filtered, delayed, plans, np.ones((count, 1)), moves), axis=1)
 
     def past(self, lags: int, *, averages: bool = False) -> Indices:
         """The indices of the features that cover so many lags, in rising order."""
