@@ -120,8 +120,13 @@ class BlendedPredictor:
             samples = self._samples(rows[start : start + CHUNK])
             self.experts.long.add(samples, np.ones(len(samples)))
         self.experts.fit_all()
-        kept = ["subspace", *(name for name, recipe in RECIPES.items() if recipe.long_memory)]
-        self.scoring.favour(np.isin(list(self.experts.all()), kept), Regime.MOVING)
+        # The short memory has learned the e-stop, so its fits explain nothing of what comes after.
+        short = [name for name, recipe in RECIPES.items() if not recipe.long_memory]
+        unexplained = [
+            1.0 if name in short else expert.unexplained
+            for name, expert in self.experts.all().items()
+        ]
+        self.scoring.assume(np.array(unexplained), Regime.MOVING)
         # This replaces the blend that the same batch has just made.
         self.blends[-1] = self._blend(self._history.last_time)
 

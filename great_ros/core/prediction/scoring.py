@@ -4,7 +4,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from great_ros.core.arrays import TINY, Array, Mask, column_sums
+from great_ros.core.arrays import TINY, Array, column_sums
 from great_ros.core.prediction.blend import MOST_INFLATION, Blend, shrinkage
 from great_ros.core.prediction.error_bars import ErrorBars, Errors, Members, RecentErrors
 from great_ros.core.prediction.experts import REFERENCE
@@ -39,7 +39,7 @@ class Scoring:
     def start(self, unexplained: Array, variance_of_hold: Array) -> None:
         """Until there are errors to go by, take each fit's own residual, and hold's error bars."""
         for regime in Regime:
-            self.losses[regime].assume(np.sqrt(unexplained))
+            self.assume(unexplained, regime)
             self.bars[regime].variances[:] = variance_of_hold
         self.set_resolution(variance_of_hold.dot(self._mean_over_steps))
 
@@ -80,9 +80,9 @@ class Scoring:
         for losses in self.losses.values():
             losses.discount(factor)
 
-    def favour(self, experts: Mask, regime: Regime) -> None:
-        """Forget the losses of this regime, and start it again with these experts alone."""
-        self.losses[regime].assume(np.where(experts, RESOLUTION, 1.0))
+    def assume(self, unexplained: Array, regime: Regime) -> None:
+        """Forget this regime's losses, and go by what each expert's own fit leaves unexplained."""
+        self.losses[regime].assume(np.sqrt(unexplained))
 
     def weights(self) -> dict[Regime, Array]:
         return {regime: losses.weights for regime, losses in self.losses.items()}
