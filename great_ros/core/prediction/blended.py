@@ -20,8 +20,9 @@ from great_ros.core.screening.influence import Influence
 from great_ros.core.screening.innovations import Expectation
 from great_ros.core.tracking.subspace import Subspace
 
-# Samples are scored and learned so many at a time, which costs little more than one.
-BATCH = 8
+# Samples are scored and learned so many at a time, which costs little more than one. With 10,
+# the predictions on real recordings have 1% more error.
+BATCH = 9
 # When the long memory is filled anew, so many samples are in the computer's memory at a time.
 CHUNK = 256
 NO_PLAN = np.zeros(0)
