@@ -82,7 +82,7 @@ class FreeResponse:
     def is_ordinary(self, step: Array) -> bool:
         m = len(step)
         innovations = self._held_innovations[:m] + step.dot(self.blend.plan_whitener[:m, :m])
-        return bool(innovations.dot(innovations) <= ORDINARY)
+        return bool(self._leverage + innovations.dot(innovations) <= ORDINARY)
 
     def at_zero_offsets(self, mode: Mode, regime: Regime) -> ZeroOffsets:
         """Worked out when first needed."""
