@@ -192,6 +192,16 @@ def test_a_step_far_beyond_all_before_is_believed_once_the_outputs_answer(seed):
     np.testing.assert_array_equal(rows, np.hstack([u, y])[400:])
 
 
+@pytest.mark.parametrize("first", range(70, 79))
+@pytest.mark.parametrize("second", [-0.7, 1.2])
+def test_a_simulators_second_move_is_not_taken_for_a_spike(first, second):
+    u = np.repeat([0.0, 0.35, second], [first, 100, 2])[:, None]
+    y = np.vstack([u[:1], u[:-1]])
+    identifier = trained(u, y)
+    assert identifier.screened(1)[1]
+    np.testing.assert_allclose(identifier.predict().outputs, second, atol=0.01)
+
+
 @pytest.mark.parametrize("seed", range(3))
 def test_the_error_bars_hold_through_a_very_first_move(seed):
     u = (np.arange(200) >= 150)[:, None] * 1.0

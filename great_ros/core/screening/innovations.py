@@ -21,7 +21,7 @@ class Expectation(Protocol):
         """The expected outputs."""
 
     def is_ordinary(self, step: Array) -> bool:
-        """Whether the step is near those seen so far. For another, the expectation is a guess."""
+        """Whether the past and this step are like those seen so far. If not, `after` is a guess."""
 
 
 class Innovations:
