@@ -108,12 +108,19 @@ class ExcitationNode(Node):
         """Why a run can neither start nor go on; empty if all is well."""
         objections = [
             self._job.objection(),
-            self._guard.objection(time.monotonic()),
+            self._guard_objection(time.monotonic()),
             *(topic.objection() for topic in self._topics),
         ]
         if not self.get_clock().now().nanoseconds:
             objections.append("use_sim_time is set, but nothing has come on /clock")
         return "; ".join(filter(None, objections))
+
+    def _guard_objection(self, now: float) -> str:
+        """A node that was held up heard nothing meanwhile, so it names that before any silence."""
+        elapsed = self._clock_elapsed()
+        if self._phase is Phase.RUNNING and any(topic.is_late(elapsed) for topic in self._topics):
+            return "the node was held up, and the arm has stopped by itself"
+        return self._guard.objection(now)
 
     def _discover(self) -> None:
         for watched in self._watched:
@@ -165,7 +172,7 @@ class ExcitationNode(Node):
     def _on_message(self, topic: Topic, message: Any) -> None:
         now = time.monotonic()
         self._readings.take(topic.name, message, now)
-        if objection := self._guard.objection(now):
+        if objection := self._guard_objection(now):
             self._end(Phase.ABORTED, objection)
 
     def _watch(self) -> None:
@@ -212,10 +219,8 @@ class ExcitationNode(Node):
             self._end(Phase.ABORTED, "the process got a signal")
         elif step < self._step or now - self._stepped_at > patience:
             self._end(Phase.ABORTED, "the clock has stopped or gone back")
-        elif objection := self._job.objection() or self._guard.objection(now):
+        elif objection := self._job.objection() or self._guard_objection(now):
             self._end(Phase.ABORTED, objection)
-        elif any(topic.is_late(elapsed) for topic in self._topics):
-            self._end(Phase.ABORTED, "the node was held up, and the arm has stopped by itself")
         elif step >= len(self._rows):
             self._end(Phase.FINISHED, f"{self._settings.duration:g} s are over")
         else:

@@ -171,6 +171,17 @@ def test_an_aborted_trajectory_stops_gently_where_it_is(rig, ending):
     np.testing.assert_allclose(last[:, 2], example.START[2], atol=0.002)
 
 
+def test_a_node_that_was_held_up_does_not_blame_the_sensors_that_it_could_not_hear(rig):
+    arm = rig.add_node(TrajectoryController)
+    process = rig.start("excitation", **TRAJECTORY)
+    start_when_ready(rig)
+    rig.until(lambda: arm.messages)
+    process.send_signal(signal.SIGSTOP)
+    rig.pause(TRAJECTORY["watch_timeout"] + 0.5)
+    process.send_signal(signal.SIGCONT)
+    assert "the node was held up" in says(rig, "aborted").message
+
+
 @pytest.mark.parametrize("method", ["command", "stop"])
 def test_a_trajectory_that_has_grown_old_while_it_was_built_is_not_sent(rig, method):
     arm, name = rig.add_node(TrajectoryController), "arm_controller/joint_trajectory"
