@@ -116,7 +116,11 @@ class ExcitationNode(Node):
         return "; ".join(filter(None, objections))
 
     def _guard_objection(self, now: float) -> str:
-        """A node that was held up heard nothing meanwhile, so it names that before any silence."""
+        """Why the guard would stop the run, unless this node itself was held up; empty if neither.
+
+        A node that was held up has received no messages, so the guard would blame a silent sensor.
+        Only a trajectory can be late: the arm has then begun the stop at the end of the last one.
+        """
         elapsed = self._clock_elapsed()
         if self._phase is Phase.RUNNING and any(topic.is_late(elapsed) for topic in self._topics):
             return "the node was held up, and the arm has stopped by itself"
