@@ -16,6 +16,7 @@ from great_ros.core.state.file import describe_signals
 from great_ros.nodes.publishers import Publishers
 from great_ros.nodes.saver import Saver
 from great_ros.signals.aligner import Aligner
+from great_ros.signals.comparison import PredictionQueue
 from great_ros.signals.joints import check_joint_order
 from great_ros.signals.paths import header_time
 from great_ros.signals.plan import Plans, spline_plan
@@ -40,6 +41,7 @@ class Pipeline:
         self.sampled_at = 0.0
         self.step_times: deque[float] = deque(maxlen=200)
         self._learning = True
+        self._published = PredictionQueue(configuration.model.horizon)
         self._start_when_sized()
 
     def set_learning(self, learning: bool) -> None:
@@ -65,16 +67,20 @@ class Pipeline:
             return
         for sample in samples:
             if sample.missed != 0:
-                identifier.restart_history(sample.missed)
+                self._note_gap(identifier, sample.missed)
                 self.dropped += (sample.missed or 0) * overloaded
             if sample.time < self.sample_time:
                 self.plans.clear()
             self.sample_time = sample.time
             if drop:
                 self.dropped += 1
-                identifier.restart_history(1)
+                self._note_gap(identifier, 1)
             else:
                 self._step(identifier, sample)
+
+    def _note_gap(self, identifier: Identifier, missed: int | None) -> None:
+        identifier.restart_history(missed)
+        self._published.restart()
 
     def _start_when_sized(self) -> Identifier | None:
         sampler = self.sampler
@@ -106,15 +112,24 @@ class Pipeline:
             self.period = aligner.period
             self.publishers.prepare(self.sampler.output_names, self.period, horizon)
         identifier.update(sample.inputs, sample.outputs)
-        if identifier.ready and self.publishers.wants_predictions():
-            prediction = self._predict(identifier, sample)
-            if prediction and math.isfinite(np.vdot(prediction.outputs, prediction.stddev)):
-                self.publishers.prediction(sample.time, prediction)
+        prediction = self._publish_prediction(identifier, sample)
+        if due := self._published.step(prediction):
+            self.publishers.comparison(sample.time, sample.outputs, due)
         identifier.work_ahead()
         self.samples += 1
         self.sampled_at = time.monotonic()
         self.step_times.append(self.sampled_at - began)
         self.publishers.model(identifier, self.sampled_at)
+
+    def _publish_prediction(self, identifier: Identifier, sample: Sample) -> Prediction | None:
+        """Returns what was published. Nothing is predicted while nobody listens."""
+        if not (identifier.ready and self.publishers.wants_predictions()):
+            return None
+        prediction = self._predict(identifier, sample)
+        if not (prediction and math.isfinite(np.vdot(prediction.outputs, prediction.stddev))):
+            return None
+        self.publishers.prediction(sample.time, prediction)
+        return prediction
 
     def _predict(self, identifier: Identifier, sample: Sample) -> Prediction | None:
         horizon, held = identifier.settings.horizon, identifier.last_input

@@ -1,8 +1,11 @@
 """What the identifier node publishes of its predictions and its model."""
 
 import math
+from array import array
+from collections.abc import Sequence
 
 from rclpy.node import Node
+from sensor_msgs.msg import JointState
 from std_msgs.msg import Float64, Float64MultiArray
 from trajectory_msgs.msg import JointTrajectory
 
@@ -11,6 +14,8 @@ from great_ros.core.results import Prediction
 from great_ros.nodes.latched import LatchedPublisher
 from great_ros.nodes.messages import STREAM_DEPTH, Trajectory, matrix_message
 from great_ros.signals import wire
+from great_ros.signals.comparison import curve_names, curves
+from great_ros.signals.settings import SECOND
 
 LATCH_EVERY = 1.0
 
@@ -22,6 +27,7 @@ class Publishers:
         self._unlatched = True
         self._outputs = node.create_publisher(JointTrajectory, "~/prediction", STREAM_DEPTH)
         self._stddev = node.create_publisher(JointTrajectory, "~/prediction_stddev", STREAM_DEPTH)
+        self._comparison = node.create_publisher(JointState, "~/comparison", STREAM_DEPTH)
         self._basis_topics = {
             name: LatchedPublisher(node, Float64MultiArray, f"~/{name}")
             for name in ("basis", "normalization", "directions")
@@ -30,9 +36,11 @@ class Publishers:
         self._radius = node.create_publisher(Float64, "~/radius", 10)
         self._certified = node.create_publisher(Float64, "~/certified_radius", 10)
         self._trajectory = Trajectory([], range(0))
+        self._curves = JointState()
 
     def prepare(self, output_names: list[str], period: int, horizon: int) -> None:
         self._trajectory = Trajectory(output_names, range(period, (horizon + 1) * period, period))
+        self._curves = JointState(name=curve_names(output_names))
 
     def reset(self) -> None:
         """Withdraw the forgotten model, and serve the next one as soon as it exists."""
@@ -41,7 +49,8 @@ class Publishers:
         self._served_at = self._latched_at = -math.inf
 
     def wants_predictions(self) -> bool:
-        return bool(self._outputs.get_subscription_count() or self._stddev.get_subscription_count())
+        publishers = self._outputs, self._stddev, self._comparison
+        return any(publisher.get_subscription_count() for publisher in publishers)
 
     def prediction(self, time: int, prediction: Prediction) -> None:
         for publisher, rows in (
@@ -50,6 +59,13 @@ class Publishers:
         ):
             if publisher.get_subscription_count():
                 publisher.publish(self._trajectory.fill(time, rows))
+
+    def comparison(self, time: int, measured: Sequence[float], due: Prediction) -> None:
+        if self._comparison.get_subscription_count():
+            stamp = self._curves.header.stamp
+            stamp.sec, stamp.nanosec = divmod(time, SECOND)
+            self._curves.position = array("d", curves(measured, due).tobytes())
+            self._comparison.publish(self._curves)
 
     def model(self, identifier: Identifier, now: float) -> None:
         """Call after each sample; at the basis's rate, this serves whoever listens."""

@@ -10,12 +10,14 @@ from rosbags.typesys import Stores, get_typestore
 
 from great_ros.core.arrays import Array
 from great_ros.core.identifier import Identifier
-from great_ros.core.results import Status
+from great_ros.core.results import Prediction, Status
 from great_ros.errors import FileError
 from great_ros.offline.replay import OURS, UNPLANNED, Step
 from great_ros.offline.sources import Stream
 from great_ros.offline.sources.bag_files import BagFile
 from great_ros.signals import wire
+from great_ros.signals.comparison import PredictionQueue, curve_names, curves
+from great_ros.signals.sample import Sample
 from great_ros.signals.settings import SECOND
 
 NODE = "/identifier"
@@ -54,6 +56,10 @@ class BagOutput:
         self._writer = Writer(self._folder, version=8, storage_plugin=StoragePlugin.MCAP)
         self._connections: dict[str, Any] = {}
         self._time = 0
+        # The index in `replay.MODES` of the prediction that goes under each prefix of the topics.
+        self._modes = {"recorded_inputs/": 0, "": UNPLANNED[unplanned]}
+        horizon = identifier.settings.horizon
+        self._written = {prefix: PredictionQueue(horizon) for prefix in self._modes}
         self._writer.open()
 
     def close(self) -> None:
@@ -63,10 +69,8 @@ class BagOutput:
 
     def record(self, step: Step, status: Status | None) -> None:
         self._time, identifier = max(step.sample.time, 0), self._identifier
-        for prefix, mode in (("recorded_inputs/", 0), ("", UNPLANNED[self._unplanned])):
-            if prediction := step.predictions[OURS][mode]:
-                self._write(f"{prefix}prediction", self._trajectory(prediction.outputs))
-                self._write(f"{prefix}prediction_stddev", self._trajectory(prediction.stddev))
+        for prefix, mode in self._modes.items():
+            self._write_prediction(prefix, step.sample, step.predictions[OURS][mode])
         if status is None:
             return
         self._write("status", self._diagnostics(status))
@@ -78,6 +82,15 @@ class BagOutput:
                 "certified_radius",
                 self._make("std_msgs/Float64", wire.certified_radius(identifier)),
             )
+
+    def _write_prediction(self, prefix: str, sample: Sample, prediction: Prediction | None) -> None:
+        if prediction:
+            self._write(f"{prefix}prediction", self._trajectory(prediction.outputs))
+            self._write(f"{prefix}prediction_stddev", self._trajectory(prediction.stddev))
+        if sample.missed != 0:
+            self._written[prefix].restart()
+        if due := self._written[prefix].step(prediction):
+            self._write(f"{prefix}comparison", self._comparison(curves(sample.outputs, due)))
 
     def _make(self, name: str, *fields: Any) -> Any:
         return self._store.types[name.replace("/", "/msg/")](*fields)
@@ -115,6 +128,10 @@ class BagOutput:
         return self._make(
             "trajectory_msgs/JointTrajectory", self._header(), self._stream.output_names, points
         )
+
+    def _comparison(self, values: Array) -> Any:
+        names, none = curve_names(self._stream.output_names), np.zeros(0)
+        return self._make("sensor_msgs/JointState", self._header(), names, values, none, none)
 
     def _matrix(self, matrix: Array, labels: tuple[str, str]) -> Any:
         dimensions = [

@@ -5,6 +5,7 @@ import shutil
 import subprocess
 import sys
 import zlib
+from collections import defaultdict
 from pathlib import Path
 from types import SimpleNamespace
 
@@ -14,6 +15,8 @@ from joblib import parallel_backend
 from rosbags.highlevel import AnyReader
 from support.bags import SIGNALS, flight_messages, joints, write_bag
 from support.flights import (
+    PERIOD,
+    START,
     forecasts,
     futures,
     lag,
@@ -233,6 +236,26 @@ def test_the_written_bag_has_the_nodes_topics(great, bag, name, mode):
     assert directions.layout.dim[1].label == f"basis_vector crc32={checksum:08x}"
     assert last["/identifier/status"].status[0].message.startswith("tracking")
     assert last["/identifier/certified_radius"].data == np.inf
+
+
+@pytest.mark.parametrize("folder", ["/identifier", "/identifier/recorded_inputs"])
+def test_the_written_bag_compares_each_sample_with_its_prediction(great, tmp_path, folder):
+    gap = range(START + 200 * PERIOD, START + 203 * PERIOD)
+    bag = write_bag(tmp_path / "gap", (each for each in flight_messages() if each[1] not in gap))
+    great("replay", bag, *SIGNALS, "--time-source", "header", "--bag", "out")
+    written = defaultdict(dict)
+    with AnyReader([Path("out")]) as reader:
+        for each, time, data in reader.messages():
+            written[each.topic][(time - START) // PERIOD] = reader.deserialize(data, each.msgtype)
+    predicted, compared = written[f"{folder}/prediction"], written[f"{folder}/comparison"]
+    assert list(compared) == [step + 5 for step in predicted if step < 195 or 200 < step < 295]
+    assert len(compared) > 150
+    outputs = fly(0)[1]
+    for step, message in compared.items():
+        np.testing.assert_array_equal(message.position[::4], outputs[step])
+        then = predicted[step - 5].points[-1].positions
+        np.testing.assert_array_equal(message.position[1::4], then)
+    assert message.name[:2] == ["/state.position[a]/measured", "/state.position[a]/predicted"]
 
 
 @pytest.mark.parametrize("flag", ["--csv", "--report", "--bag", "--save-state", "--save-model"])

@@ -35,6 +35,7 @@ TOPICS = {
     "status": (DiagnosticArray, 100),
     "prediction": (JointTrajectory, 5000),
     "prediction_stddev": (JointTrajectory, 5000),
+    "comparison": (JointState, 5000),
     "basis": (Float64MultiArray, LATCHED),
     "normalization": (Float64MultiArray, LATCHED),
     "directions": (Float64MultiArray, LATCHED),
