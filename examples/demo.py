@@ -191,7 +191,9 @@ def main() -> int:
     parser.add_argument("--folder", type=Path, default=Path("out"))
     parser.add_argument("--speed-up", type=float, default=4.0)
     options = parser.parse_args()
-    print("The airplane speeds up from Mach 0.9 to 1.5. Errors are shares of hold's.")
+    print("The airplane speeds up from Mach 0.9 to 1.5.")
+    print("Each error is a share of that of repeating the last value, so lower is better.")
+    print("The radius is the identifier's own bound on the true distance of its basis.")
     try:
         watcher = fly(options.speed_up)
     except KeyboardInterrupt:
@@ -211,7 +213,7 @@ def main() -> int:
             writer.writerow(
                 [(stamp - start) / 1e9, *watcher.inputs[stamp], *watcher.outputs[stamp]]
             )
-    print("\nThe same flight through `great replay`, which ends with the figures after the fault:")
+    print("\nThe same flight through `great replay`, whose figures are from after the fault:")
     status = great(
         [
             "replay",

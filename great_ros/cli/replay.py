@@ -1,4 +1,4 @@
-"""Run the identifier over a recording and score it beside hold and RLS-ARX."""
+"""Run the identifier over a recording and judge its predictions and its model."""
 
 import argparse
 import math
@@ -19,26 +19,24 @@ from great_ros.errors import FileError, UsageError
 from great_ros.offline.bag_output import BagOutput
 from great_ros.offline.csv_output import CsvOutput
 from great_ros.offline.evaluation import COMPARABLE, Recorder, evaluate
+from great_ros.offline.events import counted_events
 from great_ros.offline.progress import printable, warn
 from great_ros.offline.replay import MODES
 from great_ros.offline.scores import HOLD
 from great_ros.offline.sources import Bag, Stream, Table, TableSet, open_source, stream_of
 from great_ros.offline.sources.excerpt import excerpt
+from great_ros.offline.verdict import verdict
 from great_ros.signals import figures
 from great_ros.signals.figures import TimeUnit
 from great_ros.signals.joints import check_joint_order
 
-EVENTS = {
-    "outliers": "spikes ignored",
-    "non_finite": "samples not finite",
-    "changes": "changes flagged",
-    "gaps": "gaps in the outputs",
-    "lost_samples": "lost messages bridged",
-    "time_jumps": "jumps back in time",
-    "late": "late messages",
-    "duplicates": "repeated times",
-    "incomplete": "messages without one of the signals",
-}
+# The verdict may have flags and signals to copy, so no word is broken.
+WRAPPER = textwrap.TextWrapper(
+    100, subsequent_indent="  ", break_long_words=False, break_on_hyphens=False
+)
+LEGEND = """\
+great is this package, rls is a standard online regression, and hold repeats the last value.
+The coming inputs were either known (recorded), taken to stay as they were (held), or forecast."""
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -193,53 +191,55 @@ def _compared(names: list[str] | None) -> list[str]:
 
 def _print(result: dict[str, Any]) -> None:
     unit = TimeUnit(result["time_unit"])
-    print(
-        f"{result['samples']} samples, {unit.spacing(result['sample_period'])}; {result['scored']} "
-        "scored on data not yet seen"
-    )
-    if result["clocks"]:
-        print(
-            "Timed "
-            + ", ".join(f"{printable(topic)} by {name}" for topic, name in result["clocks"].items())
-        )
-    if events := [
-        f"{text}: {result['events'][name]}"
-        for name, text in EVENTS.items()
-        if result["events"][name]
-    ]:
-        print("; ".join(events))
+    _print_recording(result, unit)
     if result["scored"]:
-        steps = range(result["settings"]["horizon"])
-        for index, output in enumerate(result["outputs"]):
-            print(f"\n{printable(output)}: mean absolute error")
-            rows: list[list[Any]] = [["steps ahead", *(step + 1 for step in steps), "of hold's"]]
-            for mode in MODES:
-                for name, modes in result["methods"].items():
-                    if name != HOLD:
-                        rows.append(
-                            [f"{name}, {mode.replace('_', ' ')}", *_errors(modes[mode], index)]
-                        )
-            common.print_table(
-                [*rows, [HOLD, *_errors(result["methods"][HOLD][MODES[0]], index)]], "  "
-            )
-        shares = ", ".join(f"{share:.0%}" for share in result["influence"])
-        print(f"\nKnowing the inputs removes {shares} of the error, output by output.")
-        states = ", ".join(f"{state} {share:.0%}" for state, share in result["states"].items())
-        print(
-            f"At the end: order {result['order']}, radius {result['radius']:.2g}. Over time: "
-            f"{states}."
-        )
-    verdict = printable(f"Verdict: {result['verdict']}")
-    # It may hold flags and signals to copy.
-    print("\n" + textwrap.fill(verdict, 100, break_long_words=False, break_on_hyphens=False))
+        _print_errors(result)
+        _print_learning(result)
+    print()
+    for label, text in verdict(result):
+        print(WRAPPER.fill(printable(f"{label}: {text}")))
     if model := result["model"]:
         span = f"{unit.moment(model['start'])} to {unit.moment(model['end'])}"
         print(f"\nThe robot from {span} ({model['samples']} samples), with 95% intervals:")
         print(*map(printable, figures.lines(model["responses"], unit)), sep="\n")
 
 
-def _errors(figures: dict[str, Any], output: int) -> list[float]:
+def _print_recording(result: dict[str, Any], unit: TimeUnit) -> None:
+    print(f"{result['samples']} samples, {unit.spacing(result['sample_period'])}.")
+    print(f"{result['scored']} predictions were compared with what was measured afterwards.")
+    if clocks := result["clocks"]:
+        timed = ", ".join(f"{printable(topic)} by {name}" for topic, name in clocks.items())
+        print(f"Timed {timed}.")
+    if events := counted_events(result["events"]):
+        print(f"{events[0].upper()}{events[1:]}.")
+
+
+def _print_errors(result: dict[str, Any]) -> None:
+    methods = result["methods"]
+    print(f"\n{LEGEND}")
+    for index, output in enumerate(result["outputs"]):
+        print(f"\n{printable(output)}: mean absolute error")
+        steps = range(1, result["settings"]["horizon"] + 1)
+        rows: list[list[Any]] = [["steps ahead", *steps, "error to hold"]]
+        rows += [
+            [f"{name}, {mode.replace('_', ' ')}", *_errors(methods[name][mode], index)]
+            for mode in MODES
+            for name in methods
+            if name != HOLD
+        ]
+        rows.append([HOLD, *_errors(methods[HOLD][MODES[0]], index)])
+        common.print_table(rows, "  ")
+        print(f"  Knowing the inputs removes {result['influence'][index]:.0%} of the error.")
+
+
+def _print_learning(result: dict[str, Any]) -> None:
+    states = ", ".join(f"{state} {share:.0%}" for state, share in result["states"].items())
+    print(f"\nThe node's state over time: {states}.")
+    print(f"The basis at the end: order {result['order']}, radius {result['radius']:.2g}.")
+
+
+def _errors(scores: dict[str, Any], output: int) -> list[float]:
     return [
-        *(step[output] for step in figures["mean_absolute_error"]),
-        figures["error_to_hold_by_output"][output],
+        *(step[output] for step in scores["mean_absolute_error"]),
+        scores["error_to_hold_by_output"][output],
     ]

@@ -79,7 +79,10 @@ def run(options: argparse.Namespace) -> None:
 
 
 def _print(result: dict[str, Any]) -> None:
-    print("Validation: error as a share of hold's (* chosen, 0 automatic, - not enough data)")
+    print("Each error is a share of that of repeating the last value, so lower is better.")
+    print(
+        "\nValidation: each value tried, over its error (* chosen, 0 automatic, - not enough data)"
+    )
     for name in dict.fromkeys(trial["setting"] for trial in result["trials"]):
         trials = sorted(
             (trial["value"], trial["error_to_hold"])
@@ -97,7 +100,7 @@ def _print(result: dict[str, Any]) -> None:
             ],
             "  ",
         )
-    print("\nHeld-out last 30%: error as a share of hold's")
+    print("\nHeld-out last 30%, which had no say in the choice")
     rows = [
         [LABELS[name], *(figures[mode] if figures else "-" for mode in MODES)]
         for name, figures in result["held_out"].items()

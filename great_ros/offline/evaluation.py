@@ -25,7 +25,7 @@ from great_ros.offline.replay import Step, replay
 from great_ros.offline.scores import Influence, Scores
 from great_ros.offline.slow_inputs import slowness_warning
 from great_ros.offline.sources import Stream
-from great_ros.offline.verdict import verdict
+from great_ros.offline.verdict import as_text, verdict
 from great_ros.signals.figures import TimeUnit, is_not_linear, pairs
 from great_ros.signals.settings import SECOND
 from great_ros.signals.wire import radius_advice
@@ -161,7 +161,7 @@ def evaluate(
             name: None if value == np.inf else value for name, value in asdict(settings).items()
         },
     }
-    return result | {"verdict": " ".join(verdict(result))}, model, data
+    return result | {"verdict": as_text(verdict(result))}, model, data
 
 
 def _cure(stream: Stream, time_unit: TimeUnit) -> str:

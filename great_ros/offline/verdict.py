@@ -1,7 +1,11 @@
-"""A replay's result in plain words."""
+"""A replay's result as a few labelled lines in plain words.
+
+Programs look for phrases in it, such as "It works" and "no effect". Keep them, and keep each out
+of the cases that it is not about.
+"""
 
 import shlex
-from typing import Any
+from typing import Any, NamedTuple
 
 from great_ros.core.model.response import MOVES_TOGETHER, ROUGH
 from great_ros.offline.replay import MODES, OURS, UNPLANNED
@@ -10,152 +14,114 @@ from great_ros.signals.figures import Pair, TimeUnit, is_examined, is_not_linear
 FEWEST_SCORED = 30
 # Differences smaller than this share are a tie.
 TIE = 0.05
+# A baseline has diverged if its error is so many times ours, and that of the last value.
 DIVERGED = 10.0
+# The 95% band is too narrow if a smaller share of the measurements lies in it.
 LEAST_COVERAGE = 0.88
+# The share of the time for which the inputs must vary enough.
 LEAST_EXCITED = 0.1
 # The share of the time in the state "no effect" that is worth a word.
 NOTABLE = 0.2
 
+WORKS = "It works."
+WORKS_WITH_PLAN = "It works with an input plan."
+EXTRAPOLATES = "It only extrapolates the outputs."
+NO_EFFECT = "It does not help here, since the inputs have no effect."
+NO_HELP = "It does not help here."
+RANDOM_STEPS = "record again while each input moves in random steps of its own"
 
-def verdict(result: dict[str, Any]) -> list[str]:
-    """Whether the predictions can be used and what qualifies that, then whether the figures can."""
+# What `great replay --json` prints.
+Result = dict[str, Any]
+
+
+class Line(NamedTuple):
+    label: str
+    text: str
+
+
+class Errors(NamedTuple):
+    """A method's error as a share of that of repeating the last value."""
+
+    without_plan: float
+    with_plan: float
+
+
+def verdict(result: Result) -> list[Line]:
+    """The first line is the answer, and the last is the next step."""
     if len(result["constant_inputs"]) == len(result["inputs"]):
-        return [
-            "The input never changes, so it is not exciting enough to identify anything.",
-            "Record again while you vary the commands. If the robot had none before the first one "
-            "that was recorded, set input_timeout to count that time as 0.",
-        ]
-    return [*_of_predictions(result), *_of_figures(result), *_of_joints(result)]
-
-
-def _of_figures(result: dict[str, Any]) -> list[str]:
-    pairs = list(filter(is_examined, result["model"]["responses"])) if result["model"] else []
-    if not (fits := [pair["fit"] for pair in _with_figures(result)]):
-        reasons = dict.fromkeys(pair["reason"] for pair in pairs)
-        cause = "; ".join(reasons) or result["model_failure"] or "there are too few samples"
-        return [f"There are no figures: {cause}."]
-    rough = dict.fromkeys(pair["output"] for pair in _with_figures(result) if pair["fit"] < ROUGH)
-    if rough:
-        line = (
-            f"The figures for {', '.join(rough)} are rough: the model leaves much of the "
-            "motion unexplained, so take them as a first guess."
-        )
-    else:
-        least = "at least " if len(set(fits)) > 1 else ""
-        line = f"The figures can be used: their fit is {least}{written_fit(min(fits))}."
-    unknown = sum(pair["kind"] == "unknown" for pair in pairs)
-    lines = [line] + [f"They are unknown for {unknown} of {len(pairs)} pairs."] * bool(unknown)
-    names = dict.fromkeys(name for pair in pairs for name in pair["nonlinearities"])
-    if names:
-        listed = ", ".join(name.replace("_", " ") for name in names)
-        lines.append(f"They describe the linear part behind these elements: {listed}.")
-    if bent := dict.fromkeys(pair["output"] for pair in pairs if is_not_linear(pair)):
-        lines.append(f"The response of {', '.join(bent)} is not linear, so no single gain holds.")
-    return lines
-
-
-def _of_joints(result: dict[str, Any]) -> list[str]:
-    """Advise `independent` if input i goes with output i, and no other pair shows an effect."""
-    inputs, outputs, model = result["inputs"], result["outputs"], result["model"]
-    if result["settings"]["independent"] or not (model and len(inputs) == len(outputs) > 1):
-        return []
-    own = model["responses"][:: len(outputs) + 1]
-    if any(pair["gain"] for pair in model["responses"] if pair not in own):
-        return []
-    # Joints that move along one path hide each other's effects, and their own too.
-    pair_up = any(pair["gain"] or pair["reason"] == MOVES_TOGETHER for pair in own)
-    if not pair_up or any(pair["kind"] == "no effect" for pair in own):
-        return []
-    return [
-        "No input shows an effect on another one's output. If each acts on its own alone, give "
-        "--independent, or set independent: it needs fewer samples and less computing time."
-    ]
-
-
-def _with_figures(result: dict[str, Any]) -> list[Pair]:
-    return [pair for pair in (result["model"] or {}).get("responses", []) if pair["gain"]]
-
-
-def _of_predictions(result: dict[str, Any]) -> list[str]:
+        return _of_constant_inputs()
     if result["scored"] < FEWEST_SCORED:
-        has_times = TimeUnit(result["time_unit"]) is TimeUnit.SECONDS
-        alternative = ", or use a shorter sample period" if has_times else ""
-        return [
-            f"Too short to judge: {result['scored']} of {result['samples']} samples were scored.",
-            f"Record for longer and without gaps{alternative}.",
-        ]
-    modes = MODES[0], MODES[UNPLANNED[result["unplanned_inputs"]]]
-    ours, rls = ([result["methods"][name][mode] for mode in modes] for name in (OURS, "rls"))
-    recorded, unplanned = (figures["error_to_hold"] for figures in ours)
-    label = modes[1].replace("_", " ")
-    coverage = min(figures["coverage"] for figures in ours)
-    bars = "hold" if coverage >= LEAST_COVERAGE else "are too narrow"
-    standings = [
-        _standing(*(method["error_to_hold"] for method in pair))
-        for pair in zip(ours, rls, strict=True)
-    ]
+        return _of_short_recording(result)
+    errors = _errors(result, OURS)
+    answer = _answer(result, errors)
     lines = [
-        f"{_answer(result, recorded, unplanned)}: the error is {unplanned:.2g} times hold's with "
-        f"{label}, as in a node without a plan, and {recorded:.2g} times with the recorded inputs.",
-        f"That is {standings[1]} without a plan, and {standings[0]} with one. "
-        f"The error bars {bars}: the 95% band covers {coverage:.0%}.",
-        *_influence(result),
+        Line("Verdict", answer),
+        Line("Predictions", _of_predictions(errors)),
+        Line("Baseline", _of_baseline(errors, _errors(result, "rls"))),
+        Line("Error bars", _of_error_bars(result)),
+        Line("Inputs", _of_inputs(result)),
+        Line("Model", _of_model(result)),
+        Line("Advice", _advise_elements(result, errors)),
+        Line("Advice", _advise_independent(result)),
+        Line("Next step", _next_step(result, answer)),
     ]
-    if still := result["constant_inputs"]:
-        lines.append(f"Nothing is known of the effect of {', '.join(still)}, which never changes.")
-    if advice := result["advice"]:
-        lines.append(f"{advice[0].upper()}{advice[1:]}.")
-    lines += _of_input_advice(result["input_advice"], modes, recorded, unplanned)
-    # A sweep is poor for the basis at any one time, and fixes the figures all the same.
-    if result["excited_share"] < LEAST_EXCITED and not _with_figures(result):
-        lines.append(
-            "The input is not exciting enough to identify the plant: it was rich enough "
-            f"{result['excited_share']:.0%} of the time. Trust the predictions only for motion "
-            "like this, and the basis only in its directions with small radii."
-        )
-    return lines
+    return [line for line in lines if line.text]
 
 
-def _of_input_advice(
-    advice: dict[str, Any] | None, modes: tuple[str, str], recorded: float, unplanned: float
-) -> list[str]:
-    if not advice:
-        return []
-    with_plan, without = (advice["error_to_hold"][mode] for mode in modes)
-    if with_plan * without > (1 - TIE) * recorded * unplanned:
-        return []
+def as_text(lines: list[Line]) -> str:
+    """For the JSON. The answer has no label there, since programs check how the text begins."""
+    return "\n".join([lines[0].text, *(f"{label}: {text}" for label, text in lines[1:])])
+
+
+def _of_constant_inputs() -> list[Line]:
     return [
-        f"For better predictions, use --input {shlex.join(advice['inputs'])}. The error is then "
-        f"{without:.2g} times hold's without a plan, and {with_plan:.2g} times with one."
+        Line(
+            "Verdict", "The input never changes, so it is not exciting enough to identify anything."
+        ),
+        Line(
+            "Next step",
+            "Record again while you vary the commands. If the robot stood still before the first "
+            "recorded command, set input_timeout to count that time as a command of 0.",
+        ),
     ]
 
 
-def _answer(result: dict[str, Any], recorded: float, unplanned: float) -> str:
-    if max(result["influence"]) < TIE:
-        if result["no_effect_share"] >= NOTABLE and not _with_figures(result):
-            return "It does not help here, since the inputs have no effect"
-        if unplanned < 1 - TIE:
-            return "It only extrapolates the outputs"
-    elif unplanned < 1 - TIE:
-        return "It works"
-    elif recorded < 1 - TIE:
-        return "It works with an input plan"
-    return "It does not help here"
+def _of_short_recording(result: Result) -> list[Line]:
+    has_times = TimeUnit(result["time_unit"]) is TimeUnit.SECONDS
+    alternative = ", or use a shorter sample period" if has_times else ""
+    scored = f"only {result['scored']} of {result['samples']} samples could be scored"
+    lines = [
+        Line("Verdict", f"Too short to judge: {scored}."),
+        Line("Model", _of_model(result)),
+        Line("Advice", _advise_independent(result)),
+        Line("Next step", f"Record for longer and without gaps{alternative}."),
+    ]
+    return [line for line in lines if line.text]
 
 
-def _influence(result: dict[str, Any]) -> list[str]:
-    pairs = zip(result["outputs"], result["influence"], strict=True)
-    unmoved = [name for name, influence in pairs if influence < TIE]
-    share = result["no_effect_share"]
-    if len(unmoved) == len(result["outputs"]) and _with_figures(result):
-        return ["The inputs act, but that is of little help over so short a horizon."]
-    if len(unmoved) == len(result["outputs"]):
-        check = (
-            "the topics, and that no e-stop is on" if share >= NOTABLE else "that they vary freely"
-        )
-        return [f"The inputs add nothing to what the outputs' own past says. Check {check}."]
-    lines = [f"The inputs add nothing to the prediction of {', '.join(unmoved)}."] * bool(unmoved)
-    return lines + [f"They had no effect for {share:.0%} of the time."] * (share >= NOTABLE)
+def _answer(result: Result, errors: Errors) -> str:
+    if not _inputs_help(result):
+        if result["no_effect_share"] >= NOTABLE and not _pairs_with_figures(result):
+            return NO_EFFECT
+        return EXTRAPOLATES if errors.without_plan < 1 - TIE else NO_HELP
+    if errors.without_plan < 1 - TIE:
+        return WORKS
+    return WORKS_WITH_PLAN if errors.with_plan < 1 - TIE else NO_HELP
+
+
+def _of_predictions(errors: Errors) -> str:
+    return (
+        f"Their error is {errors.without_plan:.2g} times that of repeating the last value. If the "
+        f"node is told the coming commands in an input plan, it is {errors.with_plan:.2g} times."
+    )
+
+
+def _of_baseline(ours: Errors, rls: Errors) -> str:
+    without_plan, with_plan = map(_standing, ours, rls)
+    return (
+        f"The predictions are {without_plan}, a standard online regression. With a plan, they "
+        f"are {with_plan}."
+    )
 
 
 def _standing(ours: float, rls: float) -> str:
@@ -165,3 +131,130 @@ def _standing(ours: float, rls: float) -> str:
     if abs(ours - rls) > TIE * rls:
         standing = "better than" if ours < rls else "worse than"
     return f"{standing} RLS-ARX ({rls:.2g})"
+
+
+def _of_error_bars(result: Result) -> str:
+    coverage = min(result["methods"][OURS][mode]["coverage"] for mode in _modes(result))
+    width = "wide enough" if coverage >= LEAST_COVERAGE else "too narrow"
+    return f"They are {width}: {coverage:.0%} of the measurements lie in the 95% band."
+
+
+def _of_inputs(result: Result) -> str:
+    """What is amiss with the inputs, or ""."""
+    sentences = []
+    if _inputs_help(result):
+        by_output = zip(result["outputs"], result["influence"], strict=True)
+        if unmoved := [name for name, influence in by_output if influence < TIE]:
+            sentences.append(f"The inputs add nothing to the prediction of {', '.join(unmoved)}.")
+        if (share := result["no_effect_share"]) >= NOTABLE:
+            sentences.append(f"They had no effect for {share:.0%} of the time.")
+    elif _pairs_with_figures(result):
+        sentences.append("The inputs act, but that is of little help over so short a horizon.")
+    else:
+        sentences.append("The inputs add nothing to what the outputs' own past says.")
+    if still := result["constant_inputs"]:
+        sentences.append(f"The effect of {', '.join(still)} is unknown, since it never changes.")
+    # A sweep is poor for the basis at any one time, and gives good figures all the same.
+    if result["excited_share"] < LEAST_EXCITED and not _pairs_with_figures(result):
+        sentences.append(
+            "The input is not exciting enough to identify the plant: it varied enough for only "
+            f"{result['excited_share']:.0%} of the time. Trust the predictions only for motion "
+            "like this."
+        )
+    return " ".join(sentences)
+
+
+def _of_model(result: Result) -> str:
+    pairs, known = _pairs(result), _pairs_with_figures(result)
+    if not known:
+        reasons = dict.fromkeys(pair["reason"] for pair in pairs)
+        cause = "; ".join(reasons) or result["model_failure"] or "there are too few samples"
+        return f"There are no figures: {cause}."
+    if rough := dict.fromkeys(pair["output"] for pair in known if pair["fit"] < ROUGH):
+        sentences = [
+            f"The figures for {', '.join(rough)} are rough: the model leaves much of the "
+            "motion unexplained, so take them as a first guess."
+        ]
+    else:
+        fits = {pair["fit"] for pair in known}
+        least = "at least " if len(fits) > 1 else ""
+        sentences = [f"The figures can be used: their fit is {least}{written_fit(min(fits))}."]
+    if unknown := sum(pair["kind"] == "unknown" for pair in pairs):
+        sentences.append(f"They are unknown for {unknown} of {len(pairs)} pairs.")
+    if elements := dict.fromkeys(name for pair in pairs for name in pair["nonlinearities"]):
+        listed = ", ".join(name.replace("_", " ") for name in elements)
+        sentences.append(f"The model also has these nonlinear elements: {listed}.")
+    if bent := dict.fromkeys(pair["output"] for pair in pairs if is_not_linear(pair)):
+        sentences.append(f"The response of {', '.join(bent)} is not linear, so its gain varies.")
+    return " ".join(sentences)
+
+
+def _advise_elements(result: Result, errors: Errors) -> str:
+    """Advise the inputs that have the model's elements applied, if they predict clearly better."""
+    if not (advice := result["input_advice"]):
+        return ""
+    better = Errors(*(advice["error_to_hold"][mode] for mode in _modes(result)))
+    if better.without_plan * better.with_plan > (1 - TIE) * errors.without_plan * errors.with_plan:
+        return ""
+    return (
+        f"For better predictions, use --input {shlex.join(advice['inputs'])}. That gives "
+        f"{better.without_plan:.2g} without a plan, and {better.with_plan:.2g} with one."
+    )
+
+
+def _advise_independent(result: Result) -> str:
+    """Advise `independent` if input i goes with output i, and no other pair shows an effect."""
+    inputs, outputs, model = result["inputs"], result["outputs"], result["model"]
+    if result["settings"]["independent"] or not (model and len(inputs) == len(outputs) > 1):
+        return ""
+    own = model["responses"][:: len(outputs) + 1]
+    if any(pair["gain"] for pair in model["responses"] if pair not in own):
+        return ""
+    # Joints that move along one path hide each other's effects, and their own too.
+    pair_up = any(pair["gain"] or pair["reason"] == MOVES_TOGETHER for pair in own)
+    if not pair_up or any(pair["kind"] == "no effect" for pair in own):
+        return ""
+    return (
+        "Each input seems to act on its own output alone. If that is so, add --independent "
+        "(independent: true for the node), which needs fewer samples and less computing time."
+    )
+
+
+def _next_step(result: Result, answer: str) -> str:
+    """The one thing that would help most."""
+    known = _pairs_with_figures(result)
+    if advice := result["advice"]:
+        return f"{advice[0].upper()}{advice[1:]}."
+    if answer == NO_EFFECT:
+        return "Check that these are the right topics, and that no e-stop was on."
+    if answer in (EXTRAPOLATES, NO_HELP):
+        if known:
+            return "Try a longer --horizon, or let `great tune` choose the settings."
+        return f"Check the signals, then {RANDOM_STEPS}."
+    step = "Run identifier_node with these inputs and outputs"
+    if answer == WORKS_WITH_PLAN:
+        step += ", and publish your coming commands on its ~/input_plan"
+    if not known or any(pair["fit"] < ROUGH for pair in known):
+        step += f". For better figures, {RANDOM_STEPS}"
+    return f"{step}."
+
+
+def _modes(result: Result) -> tuple[str, str]:
+    """The keys of the results without a plan and with one."""
+    return MODES[UNPLANNED[result["unplanned_inputs"]]], MODES[0]
+
+
+def _errors(result: Result, method: str) -> Errors:
+    return Errors(*(result["methods"][method][mode]["error_to_hold"] for mode in _modes(result)))
+
+
+def _inputs_help(result: Result) -> bool:
+    return bool(max(result["influence"]) >= TIE)
+
+
+def _pairs(result: Result) -> list[Pair]:
+    return list(filter(is_examined, result["model"]["responses"])) if result["model"] else []
+
+
+def _pairs_with_figures(result: Result) -> list[Pair]:
+    return [pair for pair in _pairs(result) if pair["gain"]]

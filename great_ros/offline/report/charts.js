@@ -92,7 +92,7 @@
         {...band(rows, output.recorded, output.recordedStddev, "recorded", "rgba(217,115,13,0.2)"), ...hidden},
         band(rows, output.unplanned, output.unplannedStddev, "unplanned", "rgba(11,98,184,0.22)"),
         line(rows, output.measured, "measured", INK),
-        line(rows, output.recorded, "with the recorded inputs", ORANGE, {legendgroup: "recorded", ...hidden}),
+        line(rows, output.recorded, "predicted with a plan", ORANGE, {legendgroup: "recorded", ...hidden}),
         line(rows, output.unplanned, "predicted without a plan, 95% band", BLUE, {legendgroup: "unplanned"}),
       ], usualRange(rows, output.measured)];
     });
@@ -123,10 +123,10 @@
   const directions = {
     type: "heatmap", x: Array.from(unpack(data.directions.time)), y0: 1, z: data.directions.radii.map(row => Array.from(unpack(row))),
     zmin: 0, zmax: 1, colorscale: [[0, "#08306b"], [0.25, "#4d9bd6"], [0.5, "#f3dcae"], [1, "#fbf1dc"]], hoverongaps: false,
-    hovertemplate: "column %{y}: %{z:.2g}<extra></extra>",
+    hovertemplate: "direction %{y}: %{z:.2g}<extra></extra>",
     colorbar: {orientation: "h", thickness: 8, len: 0.3, x: 0, xanchor: "left", y: 1.05, ypad: 2, dtick: 0.25, outlinewidth: 0},
   };
-  overTime("directions", 240, () => [[{...directions}], {title: {text: "column"}}]);
+  overTime("directions", 240, () => [[{...directions}], {title: {text: "direction"}}]);
   overTime("excitation", 160, () => [[curve("excitation", BLUE)], {rangemode: "tozero"}]);
   overTime("order", 140, () => [[curve("order", BLUE, "hv")], {range: [0, highest + 0.5], dtick: Math.ceil(highest / 4)}]);
   overTime("events", 200, () => [[

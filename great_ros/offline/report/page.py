@@ -13,6 +13,7 @@ from great_ros.core.arrays import Array
 from great_ros.core.model.dataset import Dataset
 from great_ros.core.model.model import Model
 from great_ros.core.prediction.error_bars import NORMAL_95
+from great_ros.offline.events import counted_events
 from great_ros.offline.replay import MODES, UNPLANNED
 from great_ros.offline.report.model_charts import model_charts
 from great_ros.offline.report.trace import Trace
@@ -105,6 +106,7 @@ def render(
         unit=unit,
         unplanned=MODES[UNPLANNED[result["unplanned_inputs"]]],
         verdict=verdict(result),
+        events=counted_events(result["events"]),
         warnings=warnings,
         settings=settings,
         data=data,
