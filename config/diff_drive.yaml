@@ -6,5 +6,5 @@
     outputs: ["odom.twist.twist.linear.x", "odom.twist.twist.angular.z"]  # m/s, rad/s
     sample_period: 0.1  # s
     horizon: 5  # samples, so half a second ahead
-    # If the base stops when commands cease, put its timeout here. 0 holds the last command.
+    # If the base stops when commands cease, put its timeout here. With 0, a command never expires.
     input_timeout: 0.0  # s

@@ -3,7 +3,7 @@
 # As it stands, it fits examples/arm.py. Put in your own controller and joint names.
 /**:
   ros__parameters:
-    # The joints to move. The controller's other joints are held where they are.
+    # The joints to move. The controller's other joints stay where they are.
     inputs:  # rad
       - "arm_controller/joint_trajectory.positions[shoulder]"
       - "arm_controller/joint_trajectory.positions[elbow]"
@@ -25,7 +25,7 @@
     time_scale: 0.4  # s
     # The steps become ramps at the rate limits. If their corners are too hard for your arm:
     # waveform: multisine
-    # To run only while a button is held; the joystick must repeat its messages:
+    # To run only while a button is pressed; the joystick must repeat its messages:
     # dead_man: "joy.buttons[4]"
 
     # A trajectory has this many points per second, and the identifier takes as many samples.

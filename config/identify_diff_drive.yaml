@@ -27,7 +27,7 @@
     time_scale: 0.5  # s
     # For a basis with a small radius, set time_scale to 0.1, and take this line and `window` below:
     # waveform: binary
-    # To run only while a button is held; the joystick must repeat its messages:
+    # To run only while a button is pressed; the joystick must repeat its messages:
     # dead_man: "joy.buttons[4]"
     # Other nodes must not publish on cmd_vel. If they are idle and must stay:
     # allow_other_publishers: true

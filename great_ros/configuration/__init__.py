@@ -14,13 +14,13 @@ from great_ros.signals.settings import SignalSettings
 class Preset(Declared):
     preset: str = setting(
         "default",
-        "Where the model's settings start from: the defaults, or the paper's airplane set-up.",
+        "What the settings below start from: our defaults, or those of the paper's airplane.",
         choices=("default", "paper"),
     )
     unplanned_inputs: str = setting(
         "forecast",
-        "Where no plan covers a step, forecast the inputs from their past or hold the last. The "
-        "paper preset holds.",
+        "What the coming inputs are taken to be where no plan covers them: a `forecast` from their "
+        "past, or with `hold` their last value. The paper preset has `hold`.",
         choices=("forecast", "hold"),
     )
 

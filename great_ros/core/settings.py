@@ -12,15 +12,13 @@ from great_ros.errors import UsageError
 class Settings(Declared):
     """How the identifier learns and predicts. The defaults need no tuning."""
 
-    past: int = setting(5, "Samples of history that a prediction starts from.", low=1, high=200)
-    horizon: int = setting(5, "Samples predicted ahead.", low=1, high=200)
-    order: int = setting(
-        0, "Number of states behind the basis. 0 chooses it from the data.", high=500
-    )
+    past: int = setting(5, "How many past samples a prediction starts from.", low=1, high=200)
+    horizon: int = setting(5, "How many samples ahead to predict.", low=1, high=200)
+    order: int = setting(0, "The order of the basis. 0 chooses it from the data.", high=500)
     window: int = setting(
         0,
-        "Samples behind the basis, the paper's T. 0 takes 3 times the rows of the basis and at "
-        "least 120, or no limit if forgetting is below 1.",
+        "How many samples the basis is fitted on; the paper's T. 0 takes 3 times the rows of the "
+        "basis and at least 120, or no limit if forgetting is below 1.",
         high=1_000_000,
     )
     forgetting: float = setting(
@@ -41,7 +39,7 @@ class Settings(Declared):
     )
     predictor: str = setting(
         "blended",
-        "Blend hold, the subspace and regressions, or use the paper's pseudoinverse.",
+        "Blend the basis with several regressions, or predict from it alone as the paper does.",
         choices=("blended", "pseudoinverse"),
     )
     independent: bool = setting(
@@ -49,10 +47,10 @@ class Settings(Declared):
         "Input i acts on output i alone, as in the joints of an arm or a leg. Each such joint is "
         "learned on its own, and the other settings apply to each.",
     )
-    normalize: bool = setting(True, "Centre and scale each channel.")
+    normalize: bool = setting(True, "Centre and scale each signal.")
     reject_outliers: bool = setting(True, "Keep spikes out of the model and the predictions.")
     keep_model: bool = setting(True, "Keep what was learned about inputs that stop moving.")
-    detect_changes: bool = setting(True, "Flag an abrupt change of the plant and adapt faster.")
+    detect_changes: bool = setting(True, "Flag an abrupt change of the robot and adapt faster.")
     noise_bound: float = setting(
         math.inf,
         "For the certificate: bound on the norm of the noise in one stacked sample, in the "

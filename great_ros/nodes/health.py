@@ -19,10 +19,10 @@ from great_ros.signals.settings import SECOND
 STALE_AFTER = 1.0
 WARN_FOR = 5.0
 EVENTS = {
-    "dropped_samples": "overloaded: old samples were dropped to keep up with the newest",
-    "gaps": "a gap in the outputs restarted the history",
-    "time_jumps": "time jumped back; the history restarted and the model is kept",
-    "late": "messages come out of order",
+    "dropped_samples": "overloaded: old samples were dropped to keep up; raise sample_period",
+    "gaps": "a gap in the outputs paused the predictions; check the sensor and the network",
+    "time_jumps": "time jumped back, which paused the predictions; the model is kept",
+    "late": "messages come out of order; check that each topic has only one publisher",
 }
 
 

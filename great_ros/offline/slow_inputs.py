@@ -94,8 +94,8 @@ def slowness_warning(
     if messages.moves_in_steps or messages.interval < SLOWER:
         return ""
     return (
-        f"{name} has a value only every {interval:.2g} s, and is held in between. If the robot "
-        "got more values than were logged, that is too slow for the figures, and the dead time is "
+        f"{name} has a value only every {interval:.2g} s. If the robot got more values than were "
+        "logged, that is too slow for the figures, and the dead time is "
         f"{interval / 2:.2g} s too short; log it faster, or give --interpolate-inputs"
     )
 

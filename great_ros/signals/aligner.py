@@ -124,7 +124,8 @@ class Aligner:
         if self.counts["duplicates"] > max(slowest.pauses, RATE_MESSAGES):
             notes.append(
                 f"{self.counts['duplicates']} messages were dropped for having the time of the one "
-                "before; the clock is too coarse"
+                "before; the clock is too coarse, so publish /clock faster or try another "
+                "time_source"
             )
         return notes
 

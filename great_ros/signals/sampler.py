@@ -105,12 +105,12 @@ class Sampler:
             if (delay := self._heard[topic][0] - start) > LATE_START:
                 notes.append(
                     f"the first {delay / SECOND:.0f} s are left out, as {topic} starts late; "
-                    "--input-timeout, or input_timeout, counts them as zero"
+                    "if no command means zero, give --input-timeout or set input_timeout"
                 )
             if self._pauses[topic] > 1 and aligner.period < LONG_PAUSE / 2:
                 notes.append(
-                    f"{topic} pauses {self._pauses[topic]} times and its command is held; if the "
-                    "robot lets it expire, give --input-timeout or set input_timeout"
+                    f"{topic} pauses {self._pauses[topic]} times, and its last command is taken "
+                    "to go on; if the robot stops then, give --input-timeout or set input_timeout"
                 )
         return aligner.advice + notes
 
@@ -123,8 +123,8 @@ class Sampler:
                 continue
             if topic.endswith("/joint_trajectory"):
                 return (
-                    f"no message on {topic} yet; goals sent by action never show there, but in "
-                    "the reference of controller_state"
+                    f"no message on {topic} yet; goals sent by action never show there, so take "
+                    "the reference of controller_state as the input"
                 )
             if topic in self.output_topics or self.aligner is None:
                 return f"no message on {topic} yet"

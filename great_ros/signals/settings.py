@@ -17,17 +17,17 @@ class SignalSettings(Declared):
     )
     time_source: str = setting(
         "auto",
-        "Place a message in time by its arrival, by its header stamp, or by each topic's own "
-        "stamps where they are steady and else by arrival.",
+        "What gives a message its time: its arrival (`receive`), its stamp (`header`), or the "
+        "steadier of the two (`auto`).",
         choices=("auto", "receive", "header"),
     )
     input_timeout: float = setting(
-        0.0, "Seconds after which a command counts as zero. 0 holds it for ever.", high=1e6
+        0.0, "Seconds after which a command counts as zero. With 0 it never expires.", high=1e6
     )
     max_gap: float = setting(
         0.0,
-        "Seconds without an output that count as a gap. 0 takes 4 of its usual intervals, or 1.5 "
-        "by stamps, and at least 1.5 sample periods.",
+        "Seconds without an output that count as a gap. 0 takes 4 of the output's usual intervals "
+        "(1.5 if it is timed by stamps), and at least 1.5 sample periods.",
         high=1e6,
     )
 

@@ -79,8 +79,8 @@ def _caveats(message: Any, usual_joints: set[str], delay: int) -> Iterator[str]:
         yield f"{rejects} efforts, unless it commands them"
     if point_times(message, delay)[0] > AT_ONCE:
         yield (
-            "by default its controller leads to a first point from the measured state, not from "
-            "the commanded one, so the lag can come out far too long"
+            "by default its controller moves to a trajectory's first point from the measured "
+            "state, not from the last command, so the time constant can come out far too long"
         )
 
 

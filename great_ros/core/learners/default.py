@@ -175,14 +175,20 @@ class DefaultLearner(PlantLearner):
         """What the guards have to say of a plant that is ready."""
         effect, detector = self.predictor.influence.effect, self.detector
         if effect is Effect.ABSENT and (delay := late_effect(self.history, self.layout.n_inputs)):
-            reason = f"the outputs answer after {delay} samples, which the predictions do not use"
+            reason = (
+                f"the outputs answer after {delay} samples, which is later than the predictions "
+                "look back; raise sample_period"
+            )
             return State.TRACKING, reason
         if effect in (Effect.ABSENT, Effect.LOST) and not self._is_resting:
             kept = "; model kept" if self._is_stopped else ""
             return State.NO_EFFECT, f"the inputs move, but the outputs do not answer{kept}"
         if detector.remaining:
             age = detector.duration - detector.remaining
-            return State.CHANGED, f"the errors jumped {age} samples ago"
+            return (
+                State.CHANGED,
+                f"the errors jumped {age} samples ago, so the robot may have changed",
+            )
         if self._is_resting:
             idle = min(self.activity.idle)
             return State.POORLY_EXCITED, f"no input has moved for {idle} samples; model kept"

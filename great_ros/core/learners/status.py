@@ -135,7 +135,8 @@ def _why_not_learning(learner: PlantLearner, *, learning: bool) -> Verdict | Non
 
 def _by_excitation(learner: PlantLearner, excitation: float, idle: list[int]) -> Verdict:
     if excitation >= POOR_EXCITATION:
-        return State.TRACKING, f"order {learner.subspace.order}, excitation {excitation:.2g}"
+        details = f"order {learner.subspace.order}, excitation {excitation:.2g}"
+        return State.TRACKING, f"the inputs vary enough ({details})"
     if (longest := max(idle)) >= learner.layout.span:
         number = idle.index(longest) + 1
         which = f"input {number}" if not learner.settings.independent else "the input"

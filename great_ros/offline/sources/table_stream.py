@@ -117,7 +117,7 @@ def _values(signal: TableColumn, is_output: bool) -> Column:
         raise SignalError(f"column {name} of {table} is empty")
     if not 0 < blanks < SPARSE * len(table):
         return column
-    fate = "count as missing" if is_output else "hold the value before"
+    fate = "count as missing" if is_output else "repeat the value before"
     table.options.warn(f"{table}: {blanks} blank cell(s) in column {name} {fate}")
     # A blank sends no message. An output's is sent as NaN instead, so that nothing is held for it.
     return column._replace(blank=np.zeros_like(column.blank)) if is_output else column
