@@ -1,5 +1,7 @@
 """Excite a robot and identify it. Ends after one run, with the figures and their files."""
 
+from pathlib import Path
+
 from launch.actions import DeclareLaunchArgument, OpaqueFunction, Shutdown
 from launch.substitutions import LaunchConfiguration, PathJoinSubstitution
 from launch_ros.actions import Node
@@ -16,7 +18,9 @@ def generate_launch_description() -> LaunchDescription:
             # No default, since amplitudes must be chosen for the robot.
             DeclareLaunchArgument("params_file", description="one YAML file for both nodes"),
             DeclareLaunchArgument(
-                "folder", default_value=".", description="for model.json and state.npz"
+                "folder",
+                default_value=".",
+                description="for model.json and state.npz; made if missing",
             ),
             DeclareLaunchArgument("namespace", default_value=""),
             DeclareLaunchArgument(
@@ -37,6 +41,7 @@ def nodes(context: LaunchContext) -> list[Node]:
         "on_exit": Shutdown(),
     }
     file, folder = LaunchConfiguration("params_file"), LaunchConfiguration("folder")
+    Path(folder.perform(context)).mkdir(parents=True, exist_ok=True)
     results = {
         "model_file": PathJoinSubstitution([folder, "model.json"]),
         "state_file": PathJoinSubstitution([folder, "state.npz"]),

@@ -9,7 +9,7 @@ from support.ros import ROOT
 
 from great_ros import Identifier, Model
 
-FOLDER = launching.scratch_folder()
+FOLDER = launching.scratch_folder() / "not_there_yet"
 
 
 def generate_test_description():
