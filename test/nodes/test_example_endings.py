@@ -34,7 +34,14 @@ sys.setprofile(once_it_spins)
 runpy.run_path("examples/{name}.py", run_name="__main__")
 """
 
-EXAMPLES = ["subscriber", "basis_subscriber", "adaptive_control", "diff_drive", "arm"]
+EXAMPLES = [
+    "subscriber",
+    "basis_subscriber",
+    "radius_subscriber",
+    "adaptive_control",
+    "diff_drive",
+    "arm",
+]
 
 
 @pytest.mark.parametrize("name", EXAMPLES)
