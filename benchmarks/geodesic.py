@@ -75,7 +75,7 @@ def main() -> None:
             [
                 name,
                 f"{step:.2e}",
-                theorem.violation or "holds",
+                theorem.violation or "true",
                 distances[-1],
                 tube[-1],
                 theorem.ultimate_bound,

@@ -67,7 +67,7 @@ def main() -> None:
             "ready after, independent",
             "cost per joint, coupled",
             "cost per joint, independent",
-            "highest rate held, Hz",
+            "highest rate, Hz",
         ],
         rows,
     )

@@ -199,7 +199,7 @@ def main() -> None:
             "median latency, µs",
             "over the echo's",
             "99th percentile, µs",
-            "highest rate held, Hz",
+            "highest rate, Hz",
         ],
         rows,
     )

@@ -9,12 +9,13 @@ from great_ros.signals.settings import SignalSettings
 
 INTRODUCTION = """# Parameters
 
-A setting has one name: as a ROS parameter, as a key in the YAML file, as a field of `Settings`,
-and with dashes as a flag of `great replay` and `great tune`. The nodes read them once, at start.
-Each node refuses a bad value by name and exits with status 2. A key that is nearly right gets a
-warning from the node, and any unknown key is an error for `great`.
+The identifier needs only `inputs` and `outputs`. Beyond those, most users touch only
+`sample_period`, `horizon`, `input_timeout` and `independent`.
 
-Some [sizes are limited](install.md#size-limits) too. `make reference` writes this page."""
+Each parameter has the same name in a YAML file and in Python's `Settings`. With dashes, it is a
+flag of `great replay` and `great tune`. The nodes read their parameters once, at start, and exit
+with status 2 on a bad value. Some [sizes are limited](limits.md) too. `make reference` writes this
+page."""
 
 SECTIONS: dict[str, list[type[Declared]]] = {
     "Signals": [SignalSettings],

@@ -2,11 +2,21 @@
 
     y = after(G before(u))
 
-In the field's terms this is a Hammerstein-Wiener model. To add an element, write its function and
-give it a line in ELEMENTS. The fit, the figures, the file and `simulate` take it from there.
+In the field's terms this is a Hammerstein-Wiener model.
 
 Each function maps a whole signal, and starts settled at the signal's first value. Those after G get
 G's answer at a gain of 1, so their values too are in the input's units, and the gain stays linear.
+
+To add an element, write its function and give it a line in ELEMENTS, at the place where it acts.
+The fit, the figures, the file and `simulate` take it from there. Keep these in mind:
+
+- Only its first value is reported.
+- The search follows slopes, so its result must change smoothly with its values.
+- If it acts before G and does not use the Context, it becomes a signal function too. Its last
+  result must then be all that it remembers.
+- If it gives the same steady outputs as another element, pair the two in LOOKALIKES, so that
+  neither hides in the other's value. An element can have one partner.
+- A pair that has it gets no feedforward, unless feedforward.py lists it in LIMITS or LIKE_FRICTION.
 """
 
 import math

@@ -1,4 +1,4 @@
-"""From a dataset to a model. docs/fitting.md describes the method."""
+"""From a dataset to a model. docs/methods/fitting.md describes the method."""
 
 import numpy as np
 

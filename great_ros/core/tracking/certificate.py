@@ -1,4 +1,4 @@
-"""The certified radius. docs/radii.md has the assumptions and the proofs."""
+"""The certified radius. docs/methods/radii.md has the assumptions and the proofs."""
 
 import math
 

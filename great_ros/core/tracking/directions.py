@@ -1,4 +1,4 @@
-"""How well each direction of the basis is known. docs/radii.md explains and checks the estimate.
+"""How well each direction of the basis is known. docs/methods/radii.md explains the estimate.
 
 A column's error is the sine of its angle to the true behavior. It has four causes, and one
 function for each estimates its square: `_variance`, `_lag`, `_false_state` and `_prior_bias`.
