@@ -1,0 +1,70 @@
+"""The guides' own programs, with the nodes started as the other tests start them."""
+
+import re
+import signal
+from dataclasses import replace
+
+import numpy as np
+from support.ros import ROOT, values
+
+from geometry_msgs.msg import Twist
+from std_srvs.srv import Trigger
+from support.flights import lag, steps, trained, white
+from support.manual import run_sample
+from trajectory_msgs.msg import JointTrajectory
+
+
+def test_the_sample_plan_gives_the_predictions_of_known_inputs(rig):
+    input_plan = run_sample("guides/own-node.md", 1)["input_plan"]
+    rig.identifier(reliability="reliable")
+    plans = rig.node.create_publisher(JointTrajectory, "identifier/input_plan", 10)
+    rig.until(plans.get_subscription_count)
+    rig.predicts(200)
+    plans.publish(input_plan(rig.inputs[200:210].tolist(), 0.05))
+    rig.fresh_status()
+    rig.predicts(1)
+    expected = trained(rig.inputs[:201], rig.outputs[:201]).predict(rig.inputs[201:206])
+    np.testing.assert_allclose(values(rig.heard["prediction"][-1]), expected.outputs, atol=1e-6)
+
+
+def test_the_radius_subscriber_counts_the_known_directions_and_outlasts_a_reset(rig):
+    rig.identifier()
+    listener = rig.example("radius_subscriber.py")
+    rig.fly(200)
+    rig.until(lambda: rig.fly(1, pause=0.05) or "13 of 13 directions" in listener.log)
+    assert rig.call("identifier/reset", Trigger).success
+    rig.pause(1.5)
+    assert listener.stop(signal.SIGINT) == 0
+
+
+def test_the_speed_controller_tracks_with_the_gains_of_a_model_file(rig, tmp_path):
+    # The speed of examples/diff_drive.py, in samples of 0.05 s.
+    u = 0.2 * steps(0, 800, 4, 20)
+    model = trained(u, 0.9 * lag(u, 8, 4) + 0.003 * white(0, 800)).model()
+    replace(model, signals={"sample_period": 0.05}).save(tmp_path / "model.json")
+    rig.punctual = True
+    rig.example("diff_drive.py")
+    script = ROOT / "examples/speed_controller.py"
+    controller = rig.fork(script, tmp_path / "model.json", *rig.ros_arguments())
+    assert controller.wait() == 0
+    wanted, measured = np.array(
+        re.findall(r"wanted (\S+), measured (\S+)", controller.log), float
+    ).T
+    assert wanted.tolist() == [0, 0, 0.1, 0.2, 0.2, 0.1, 0]
+    # Without the gains, it would be 0.06 behind on the ramps.
+    assert abs(measured - wanted).max() < 0.025
+
+
+def test_the_speed_controller_names_a_missing_model_file(rig):
+    controller = rig.fork(ROOT / "examples/speed_controller.py", "absent.json")
+    assert controller.wait() == 1
+    assert "cannot read absent.json" in controller.log
+
+
+def test_the_starter_passes_on_the_nodes_answer(rig):
+    rig.start("excitation", inputs=["cmd_vel.linear.x"], amplitudes=[0.1])
+    refused = rig.example("start_run.py")
+    assert (refused.wait(), "nothing subscribes" in refused.log) == (1, True)
+    rig.subscribe("cmd_vel", Twist)
+    rig.until(lambda: rig.example("start_run.py").wait() == 0)
+    rig.until(lambda: any(command.linear.x for command in rig.heard["cmd_vel"]))
