@@ -108,6 +108,25 @@ def test_the_verdict_names_useless_data(great, tmp_path, u, verdict):
     assert verdict in great("replay", log, *COLUMNS, "--json", "--report", "r.html").json["verdict"]
 
 
+@pytest.mark.parametrize(
+    ("u", "y", "next_step"),
+    [
+        (np.ones((300, 1)), white(0, 300), "Record again"),
+        (white(0, 40), white(1, 40), "Record for longer"),
+        (steps(0, 900), lag(lag(steps(1, 900), 6), 6) + 0.005 * white(0, 900), "Check that these"),
+        (steps(0, 600), lag(steps(0, 600), 3) + 0.01 * white(0, 600), "Run identifier_node"),
+    ],
+    ids=["constant", "short", "unrelated", "good"],
+)
+def test_the_verdict_is_labelled_lines_that_end_with_the_next_step(
+    great, tmp_path, u, y, next_step
+):
+    verdict = great("replay", table(tmp_path / "log.csv", u, y), *COLUMNS, "--json").json["verdict"]
+    _answer, *lines = verdict.splitlines()
+    assert all(re.match(r"[A-Z][a-z ]+: [A-Z].*\.$", line) for line in lines)
+    assert lines[-1].startswith(f"Next step: {next_step}")
+
+
 def test_the_verdict_on_a_random_walk(great, tmp_path):
     log = table(tmp_path / "log.csv", white(0, 600), white(1, 600).cumsum())
     assert great("replay", log, *COLUMNS, "--json").json["verdict"].startswith("It does not help")
