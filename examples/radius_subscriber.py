@@ -11,11 +11,11 @@ latest = {}
 
 
 def show() -> None:
-    # After a reset, the directions are empty until there is a new basis.
-    if len(latest) == 2 and latest["directions"].data:
+    if len(latest) == 2:
         radii, _weights = np.reshape(latest["directions"].data, (2, -1))
         known = f"{np.sum(radii < WELL_KNOWN)} of {len(radii)} directions are well known"
         print(f"radius {latest['radius'].data:.2f}: {known}", flush=True)
+        latest.clear()
 
 
 # Leave Ctrl-C to rclpy's own handler. A KeyboardInterrupt in rclpy can end in a traceback.

@@ -6,11 +6,13 @@ The model's first pair must lead from cmd_vel.linear.x to the odometry's speed.
 import signal
 import sys
 import threading
+from time import monotonic
 
 import numpy as np
 import rclpy
 from geometry_msgs.msg import Twist
 from nav_msgs.msg import Odometry
+from rclpy.duration import Duration
 from rclpy.node import Node
 from rclpy.signals import SignalHandlerOptions
 
@@ -18,6 +20,8 @@ from great_ros import GreatError, Model
 
 # The wanted speed is linear between these points, in seconds and m/s.
 TIMES, SPEEDS = [0, 1, 3, 4, 6, 7], [0, 0, 0.2, 0.2, 0, 0]
+# The largest command in m/s, and the seconds without odometry after which the base is stopped.
+LIMIT, PATIENCE = 0.35, 0.5
 
 
 def wanted(time: float) -> float:
@@ -31,7 +35,7 @@ class SpeedController(Node):
         self.response = model.response(0, 0).in_seconds(self.period)
         if not (self.response.feedforward and self.response.feedback):
             raise SystemExit("the model has no gains; docs/guides/controller.md says why")
-        self.speed: float | None = None
+        self.speed, self.heard_at = 0.0, None
         self.ticks, self.integral = 0, 0.0
         self.commands = self.create_publisher(Twist, "cmd_vel", 10)
         self.create_subscription(Odometry, "odom", self.on_odometry, 10)
@@ -42,7 +46,7 @@ class SpeedController(Node):
         return self.ticks * self.period
 
     def on_odometry(self, message: Odometry) -> None:
-        self.speed = message.twist.twist.linear.x
+        self.speed, self.heard_at = message.twist.twist.linear.x, monotonic()
 
     def feedforward(self) -> float:
         """u = ks·sign(v) + kv·v + ka·dv/dt + kg, for the v that is wanted one dead time ahead."""
@@ -53,22 +57,25 @@ class SpeedController(Node):
         return ks * np.sign(v) + kv * v + ka * acceleration + kg
 
     def feedback(self, error: float) -> float:
-        """u = kp·e + ki·∫e dt. For a robot of the kind "first order", kd is 0."""
+        """u = kp·e + ki·∫e dt. This leaves out kd, which is 0 for a first-order robot."""
         self.integral += error * self.period
         return self.response.feedback["kp"] * error + self.response.feedback["ki"] * self.integral
 
     def tick(self) -> None:
-        if self.speed is None:
+        if self.heard_at is None:
+            self.get_logger().info("waiting for odom", throttle_duration_sec=5)
             return
+        if monotonic() - self.heard_at > PATIENCE:
+            raise SystemExit("error: odom has gone silent")
         target = wanted(self.time)
         self.send(self.feedforward() + self.feedback(target - self.speed))
-        if self.ticks % round(1 / self.period) == 0:
+        if self.ticks % max(round(1 / self.period), 1) == 0:
             print(f"{self.time:.0f} s: wanted {target:.3f}, measured {self.speed:.3f}", flush=True)
         self.ticks += 1
 
     def send(self, speed: float) -> None:
         message = Twist()
-        message.linear.x = float(speed)
+        message.linear.x = float(np.clip(speed, -LIMIT, LIMIT))
         self.commands.publish(message)
 
 
@@ -85,10 +92,13 @@ def main() -> None:
         signal.signal(number, lambda *_: interrupted.set())
     rclpy.init(signal_handler_options=SignalHandlerOptions.NO)
     controller = SpeedController(model)
-    while controller.time < TIMES[-1] and not interrupted.is_set():
-        rclpy.spin_once(controller, timeout_sec=0.1)
-    controller.send(0)
-    rclpy.shutdown()
+    try:
+        while controller.time < TIMES[-1] and not interrupted.is_set():
+            rclpy.spin_once(controller, timeout_sec=0.1)
+    finally:
+        controller.send(0)
+        controller.commands.wait_for_all_acked(Duration(seconds=PATIENCE))
+        rclpy.shutdown()
 
 
 main()

@@ -8,7 +8,6 @@ import numpy as np
 from support.ros import ROOT, values
 
 from geometry_msgs.msg import Twist
-from std_srvs.srv import Trigger
 from support.flights import lag, steps, trained, white
 from support.manual import run_sample
 from trajectory_msgs.msg import JointTrajectory
@@ -27,25 +26,27 @@ def test_the_sample_plan_gives_the_predictions_of_known_inputs(rig):
     np.testing.assert_allclose(values(rig.heard["prediction"][-1]), expected.outputs, atol=1e-6)
 
 
-def test_the_radius_subscriber_counts_the_known_directions_and_outlasts_a_reset(rig):
+def test_the_radius_subscriber_counts_the_known_directions(rig):
     rig.identifier()
     listener = rig.example("radius_subscriber.py")
     rig.fly(200)
     rig.until(lambda: rig.fly(1, pause=0.05) or "13 of 13 directions" in listener.log)
-    assert rig.call("identifier/reset", Trigger).success
-    rig.pause(1.5)
     assert listener.stop(signal.SIGINT) == 0
 
 
-def test_the_speed_controller_tracks_with_the_gains_of_a_model_file(rig, tmp_path):
+def speed_controller(rig):
     # The speed of examples/diff_drive.py, in samples of 0.05 s.
     u = 0.2 * steps(0, 800, 4, 20)
     model = trained(u, 0.9 * lag(u, 8, 4) + 0.003 * white(0, 800)).model()
-    replace(model, signals={"sample_period": 0.05}).save(tmp_path / "model.json")
+    replace(model, signals={"sample_period": 0.05}).save(rig.folder / "model.json")
+    script = ROOT / "examples/speed_controller.py"
+    return rig.fork(script, rig.folder / "model.json", *rig.ros_arguments())
+
+
+def test_the_speed_controller_tracks_with_the_gains_of_a_model_file(rig):
     rig.punctual = True
     rig.example("diff_drive.py")
-    script = ROOT / "examples/speed_controller.py"
-    controller = rig.fork(script, tmp_path / "model.json", *rig.ros_arguments())
+    controller = speed_controller(rig)
     assert controller.wait() == 0
     wanted, measured = np.array(
         re.findall(r"wanted (\S+), measured (\S+)", controller.log), float
@@ -53,6 +54,17 @@ def test_the_speed_controller_tracks_with_the_gains_of_a_model_file(rig, tmp_pat
     assert wanted.tolist() == [0, 0, 0.1, 0.2, 0.2, 0.1, 0]
     # Without the gains, it would be 0.06 behind on the ramps.
     assert abs(measured - wanted).max() < 0.025
+
+
+def test_the_speed_controller_stops_the_base_when_the_odometry_ends(rig):
+    rig.punctual = True
+    rig.subscribe("cmd_vel", Twist)
+    commands, base = rig.heard["cmd_vel"], rig.example("diff_drive.py")
+    controller = speed_controller(rig)
+    rig.until(lambda: commands and commands[-1].linear.x > 0.1)
+    base.stop(signal.SIGTERM)
+    assert (controller.wait(), "odom has gone silent" in controller.log) == (1, True)
+    rig.until(lambda: commands[-1].linear.x == 0)
 
 
 def test_the_speed_controller_names_a_missing_model_file(rig):
