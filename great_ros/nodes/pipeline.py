@@ -61,6 +61,7 @@ class Pipeline:
         self.plans.add(message, self.sample_time, start)
 
     def push(self, topic: str, message: Any, received: int, drop: bool, overloaded: bool) -> None:
+        """With `drop`, the message is too old to work on. With `overloaded`, a gap is our own."""
         samples = self.sampler.push(topic, message, received)
         identifier = self.identifier or self._start_when_sized()
         if identifier is None:
@@ -79,6 +80,7 @@ class Pipeline:
                 self._step(identifier, sample)
 
     def _note_gap(self, identifier: Identifier, missed: int | None) -> None:
+        """`missed` is None where time has restarted, so that the gap's length is unknown."""
         identifier.restart_history(missed)
         self._published.restart()
 

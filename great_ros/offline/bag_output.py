@@ -12,7 +12,7 @@ from great_ros.core.arrays import Array
 from great_ros.core.identifier import Identifier
 from great_ros.core.results import Prediction, Status
 from great_ros.errors import FileError
-from great_ros.offline.replay import OURS, UNPLANNED, Step
+from great_ros.offline.replay import MODES, OURS, UNPLANNED, Step
 from great_ros.offline.sources import Stream
 from great_ros.offline.sources.bag_files import BagFile
 from great_ros.signals import wire
@@ -56,8 +56,8 @@ class BagOutput:
         self._writer = Writer(self._folder, version=8, storage_plugin=StoragePlugin.MCAP)
         self._connections: dict[str, Any] = {}
         self._time = 0
-        # The index in `replay.MODES` of the prediction that goes under each prefix of the topics.
-        self._modes = {"recorded_inputs/": 0, "": UNPLANNED[unplanned]}
+        # The index in MODES of the prediction that goes under each prefix of the topics.
+        self._modes = {"recorded_inputs/": MODES.index("recorded_inputs"), "": UNPLANNED[unplanned]}
         horizon = identifier.settings.horizon
         self._written = {prefix: PredictionQueue(horizon) for prefix in self._modes}
         self._writer.open()

@@ -22,6 +22,8 @@ LEAST_COVERAGE = 0.88
 LEAST_EXCITED = 0.1
 # The share of the time in the state "no effect" that is worth a word.
 NOTABLE = 0.2
+# A plan is worth advising if it leaves less than this share of the error.
+PLAN_HELPS = 0.5
 
 WORKS = "It works."
 WORKS_WITH_PLAN = "It works with an input plan."
@@ -30,7 +32,7 @@ NO_EFFECT = "It does not help here, since the inputs have no effect."
 NO_HELP = "It does not help here."
 RANDOM_STEPS = "record again while each input moves in random steps of its own"
 
-# What `great replay --json` prints.
+# What `great replay --json` prints. `evaluation.evaluate` lists its keys.
 Result = dict[str, Any]
 
 
@@ -63,7 +65,7 @@ def verdict(result: Result) -> list[Line]:
         Line("Model", _of_model(result)),
         Line("Advice", _advise_elements(result, errors)),
         Line("Advice", _advise_independent(result)),
-        Line("Next step", _next_step(result, answer)),
+        Line("Next step", _next_step(result, answer, errors)),
     ]
     return [line for line in lines if line.text]
 
@@ -194,6 +196,7 @@ def _advise_elements(result: Result, errors: Errors) -> str:
     if not (advice := result["input_advice"]):
         return ""
     better = Errors(*(advice["error_to_hold"][mode] for mode in _modes(result)))
+    # The product counts a gain in either mode, and sets it off against a loss in the other.
     if better.without_plan * better.with_plan > (1 - TIE) * errors.without_plan * errors.with_plan:
         return ""
     return (
@@ -220,20 +223,21 @@ def _advise_independent(result: Result) -> str:
     )
 
 
-def _next_step(result: Result, answer: str) -> str:
+def _next_step(result: Result, answer: str, errors: Errors) -> str:
     """The one thing that would help most."""
     known = _pairs_with_figures(result)
-    if advice := result["advice"]:
-        return f"{advice[0].upper()}{advice[1:]}."
+    # This is given only if the inputs plainly act, and all else would differ at a better period.
+    if period_advice := result["advice"]:
+        return f"{period_advice[0].upper()}{period_advice[1:]}."
     if answer == NO_EFFECT:
         return "Check that these are the right topics, and that no e-stop was on."
     if answer in (EXTRAPOLATES, NO_HELP):
         if known:
             return "Try a longer --horizon, or let `great tune` choose the settings."
         return f"Check the signals, then {RANDOM_STEPS}."
-    step = "Run identifier_node with these inputs and outputs"
-    if answer == WORKS_WITH_PLAN:
-        step += ", and publish your coming commands on its ~/input_plan"
+    step = "Run identifier_node on your robot"
+    if answer == WORKS_WITH_PLAN or errors.with_plan < PLAN_HELPS * errors.without_plan:
+        step += ", and publish your coming commands on its ~/input_plan if you know them"
     if not known or any(pair["fit"] < ROUGH for pair in known):
         step += f". For better figures, {RANDOM_STEPS}"
     return f"{step}."
@@ -241,7 +245,7 @@ def _next_step(result: Result, answer: str) -> str:
 
 def _modes(result: Result) -> tuple[str, str]:
     """The keys of the results without a plan and with one."""
-    return MODES[UNPLANNED[result["unplanned_inputs"]]], MODES[0]
+    return MODES[UNPLANNED[result["unplanned_inputs"]]], "recorded_inputs"
 
 
 def _errors(result: Result, method: str) -> Errors:
