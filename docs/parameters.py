@@ -12,10 +12,9 @@ INTRODUCTION = """# Parameters
 The identifier needs only `inputs` and `outputs`. Beyond those, most users touch only
 `sample_period`, `horizon`, `input_timeout` and `independent`.
 
-Each parameter has the same name in a YAML file and in Python's `Settings`. With dashes, it is a
-flag of `great replay` and `great tune`. The nodes read their parameters once, at start, and exit
-with status 2 on a bad value. Some [sizes are limited](limits.md) too. `make reference` writes this
-page."""
+Those of the first two tables are also flags of `great replay` and `great tune`, with dashes for
+the underscores. The nodes read their parameters once, at start, and exit with status 2 on a bad
+value. Some [sizes are limited](limits.md) too. `make reference` writes this page."""
 
 SECTIONS: dict[str, list[type[Declared]]] = {
     "Signals": [SignalSettings],

@@ -26,8 +26,8 @@ class SignalSettings(Declared):
     )
     max_gap: float = setting(
         0.0,
-        "Seconds without an output that count as a gap. 0 takes 4 of the output's usual intervals "
-        "(1.5 if it is timed by stamps), and at least 1.5 sample periods.",
+        "Seconds without an output that count as a gap. With 0, a gap is more than a lost "
+        "message or two.",
         high=1e6,
     )
 
