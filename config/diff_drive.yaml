@@ -1,7 +1,7 @@
 # A differential-drive base such as a TurtleBot. Topics are relative, so a namespace applies.
 /**:
   ros__parameters:
-    # For TwistStamped, as from Jazzy on. For Twist, leave out ".twist".
+    # For TwistStamped, as from Jazzy on. Without ".twist", they serve Twist too.
     inputs: ["cmd_vel.twist.linear.x", "cmd_vel.twist.angular.z"]  # m/s, rad/s
     outputs: ["odom.twist.twist.linear.x", "odom.twist.twist.angular.z"]  # m/s, rad/s
     sample_period: 0.1  # s

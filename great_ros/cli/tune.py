@@ -83,6 +83,7 @@ def _print(result: dict[str, Any]) -> None:
     print(
         "\nValidation: each value tried, over its error (* chosen, 0 automatic, - not enough data)"
     )
+    print("Periods are compared at one time ahead, and the other settings over the whole horizon.")
     for name in dict.fromkeys(trial["setting"] for trial in result["trials"]):
         trials = sorted(
             (trial["value"], trial["error_to_hold"])

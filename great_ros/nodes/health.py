@@ -20,7 +20,7 @@ STALE_AFTER = 1.0
 WARN_FOR = 5.0
 EVENTS = {
     "dropped_samples": "overloaded: old samples were dropped to keep up; raise sample_period",
-    "gaps": "a gap in the outputs paused the predictions; check the sensor and the network",
+    "gaps": "a gap in the outputs briefly paused the predictions; check the network and the load",
     "time_jumps": "time jumped back, which paused the predictions; the model is kept",
     "late": "messages come out of order; check that each topic has only one publisher",
 }

@@ -113,8 +113,9 @@ def _answer(result: Result, errors: Errors) -> str:
 
 def _of_predictions(errors: Errors) -> str:
     return (
-        f"Their error is {errors.without_plan:.2g} times that of repeating the last value. If the "
-        f"node is told the coming commands in an input plan, it is {errors.with_plan:.2g} times."
+        f"Their error is {_ratio(errors.without_plan)} times that of repeating the last value. If "
+        "the node is told the coming commands in an input plan, it is "
+        f"{_ratio(errors.with_plan)} times."
     )
 
 
@@ -132,7 +133,7 @@ def _standing(ours: float, rls: float) -> str:
     standing = "level with"
     if abs(ours - rls) > TIE * rls:
         standing = "better than" if ours < rls else "worse than"
-    return f"{standing} RLS-ARX ({rls:.2g})"
+    return f"{standing} RLS-ARX ({_ratio(rls)})"
 
 
 def _of_error_bars(result: Result) -> str:
@@ -148,6 +149,8 @@ def _of_inputs(result: Result) -> str:
         by_output = zip(result["outputs"], result["influence"], strict=True)
         if unmoved := [name for name, influence in by_output if influence < TIE]:
             sentences.append(f"The inputs add nothing to the prediction of {', '.join(unmoved)}.")
+            if any(pair["output"] in unmoved for pair in _pairs_with_figures(result)):
+                sentences.append("They do act there, but too little shows within the horizon.")
         if (share := result["no_effect_share"]) >= NOTABLE:
             sentences.append(f"They had no effect for {share:.0%} of the time.")
     elif _pairs_with_figures(result):
@@ -201,7 +204,7 @@ def _advise_elements(result: Result, errors: Errors) -> str:
         return ""
     return (
         f"For better predictions, use --input {shlex.join(advice['inputs'])}. That gives "
-        f"{better.without_plan:.2g} without a plan, and {better.with_plan:.2g} with one."
+        f"{_ratio(better.without_plan)} without a plan, and {_ratio(better.with_plan)} with one."
     )
 
 
@@ -241,6 +244,11 @@ def _next_step(result: Result, answer: str, errors: Errors) -> str:
     if not known or any(pair["fit"] < ROUGH for pair in known):
         step += f". For better figures, {RANDOM_STEPS}"
     return f"{step}."
+
+
+def _ratio(value: float) -> str:
+    """With enough digits that two ratios which are no tie seldom look the same."""
+    return f"{value:.2g}" if value < 1 else f"{value:.3g}"
 
 
 def _modes(result: Result) -> tuple[str, str]:

@@ -123,8 +123,8 @@ class Sampler:
                 continue
             if topic.endswith("/joint_trajectory"):
                 return (
-                    f"no message on {topic} yet; goals sent by action never show there, so take "
-                    "the reference of controller_state as the input"
+                    f"no message on {topic} yet; if you send goals by action, which never show "
+                    "there, take the reference of controller_state as the input"
                 )
             if topic in self.output_topics or self.aligner is None:
                 return f"no message on {topic} yet"
