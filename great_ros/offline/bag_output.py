@@ -60,6 +60,7 @@ class BagOutput:
         self._modes = {"recorded_inputs/": MODES.index("recorded_inputs"), "": UNPLANNED[unplanned]}
         horizon = identifier.settings.horizon
         self._written = {prefix: PredictionQueue(horizon) for prefix in self._modes}
+        self._curve_names = curve_names(stream.output_names)
         self._writer.open()
 
     def close(self) -> None:
@@ -130,7 +131,7 @@ class BagOutput:
         )
 
     def _comparison(self, values: Array) -> Any:
-        names, none = curve_names(self._stream.output_names), np.zeros(0)
+        names, none = self._curve_names, np.zeros(0)
         return self._make("sensor_msgs/JointState", self._header(), names, values, none, none)
 
     def _matrix(self, matrix: Array, labels: tuple[str, str]) -> Any:

@@ -14,7 +14,7 @@ from great_ros.signals.figures import Pair, TimeUnit, is_examined, is_not_linear
 FEWEST_SCORED = 30
 # Differences smaller than this share are a tie.
 TIE = 0.05
-# A baseline has diverged if its error is so many times ours, and that of the last value.
+# A baseline has diverged if its error is this many times both ours and the last value's.
 DIVERGED = 10.0
 # The 95% band is too narrow if a smaller share of the measurements lies in it.
 LEAST_COVERAGE = 0.88
@@ -51,12 +51,23 @@ class Errors(NamedTuple):
 def verdict(result: Result) -> list[Line]:
     """The first line is the answer, and the last is the next step."""
     if len(result["constant_inputs"]) == len(result["inputs"]):
-        return _of_constant_inputs()
-    if result["scored"] < FEWEST_SCORED:
-        return _of_short_recording(result)
+        lines = _of_constant_inputs()
+    elif result["scored"] < FEWEST_SCORED:
+        lines = _of_short_recording(result)
+    else:
+        lines = _of_scored_recording(result)
+    return [line for line in lines if line.text]
+
+
+def as_text(lines: list[Line]) -> str:
+    """For the JSON. The answer has no label there, since programs check how the text begins."""
+    return "\n".join([lines[0].text, *(f"{label}: {text}" for label, text in lines[1:])])
+
+
+def _of_scored_recording(result: Result) -> list[Line]:
     errors = _errors(result, OURS)
     answer = _answer(result, errors)
-    lines = [
+    return [
         Line("Verdict", answer),
         Line("Predictions", _of_predictions(errors)),
         Line("Baseline", _of_baseline(errors, _errors(result, "rls"))),
@@ -67,12 +78,6 @@ def verdict(result: Result) -> list[Line]:
         Line("Advice", _advise_independent(result)),
         Line("Next step", _next_step(result, answer, errors)),
     ]
-    return [line for line in lines if line.text]
-
-
-def as_text(lines: list[Line]) -> str:
-    """For the JSON. The answer has no label there, since programs check how the text begins."""
-    return "\n".join([lines[0].text, *(f"{label}: {text}" for label, text in lines[1:])])
 
 
 def _of_constant_inputs() -> list[Line]:
@@ -92,13 +97,12 @@ def _of_short_recording(result: Result) -> list[Line]:
     has_times = TimeUnit(result["time_unit"]) is TimeUnit.SECONDS
     alternative = ", or use a shorter sample period" if has_times else ""
     scored = f"only {result['scored']} of {result['samples']} samples could be scored"
-    lines = [
+    return [
         Line("Verdict", f"Too short to judge: {scored}."),
         Line("Model", _of_model(result)),
         Line("Advice", _advise_independent(result)),
         Line("Next step", f"Record for longer and without gaps{alternative}."),
     ]
-    return [line for line in lines if line.text]
 
 
 def _answer(result: Result, errors: Errors) -> str:
@@ -229,7 +233,7 @@ def _advise_independent(result: Result) -> str:
 def _next_step(result: Result, answer: str, errors: Errors) -> str:
     """The one thing that would help most."""
     known = _pairs_with_figures(result)
-    # This is given only if the inputs plainly act, and all else would differ at a better period.
+    # A better sample period comes first, since every other result would change with it.
     if period_advice := result["advice"]:
         return f"{period_advice[0].upper()}{period_advice[1:]}."
     if answer == NO_EFFECT:
