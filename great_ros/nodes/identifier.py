@@ -75,7 +75,7 @@ class IdentifierNode(Node):
                 self._on_plan(plan)
         for index, (arrived, topic, message) in enumerate(arrivals):
             self._pipeline.push(
-                topic, message, clock or arrived, index < stale, overloaded=stale > 0
+                topic, message, clock or arrived, drop=index < stale, overloaded=stale > 0
             )
 
     def _on_plan(self, message: JointTrajectory) -> None:

@@ -60,8 +60,14 @@ class Pipeline:
             start = clocks.start_of(stamp, received) + clocks.shift
         self.plans.add(message, self.sample_time, start)
 
-    def push(self, topic: str, message: Any, received: int, drop: bool, overloaded: bool) -> None:
-        """With `drop`, the message is too old to work on. With `overloaded`, a gap is our own."""
+    def push(
+        self, topic: str, message: Any, received: int, *, drop: bool, overloaded: bool
+    ) -> None:
+        """Take in a message, and work on the samples that it completes.
+
+        With `drop`, those samples are too old, and are skipped. With `overloaded`, the node has
+        fallen behind, so the samples in a gap count as dropped too.
+        """
         samples = self.sampler.push(topic, message, received)
         identifier = self.identifier or self._start_when_sized()
         if identifier is None:
