@@ -6,8 +6,8 @@ import numpy as np
 import rclpy
 from std_msgs.msg import Float64, Float64MultiArray
 
-WELL_KNOWN = 0.25
-latest = {}
+WELL_KNOWN = 0.25  # A direction with a smaller radius is within about 15° of the true motions.
+latest = {}  # The last message of each topic, until it has been shown.
 
 
 def show() -> None:

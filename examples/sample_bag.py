@@ -12,13 +12,15 @@ SAMPLES, PERIOD, START = 1200, 0.05, 1_700_000_000
 # For the speed and the turn rate, as in diff_drive.py; times in seconds.
 GAINS, TIME_CONSTANTS, DEAD_TIME = np.array([0.9, 0.8]), np.array([0.4, 0.25]), 0.2
 AMPLITUDES, NOISE = np.array([0.2, 0.8]), np.array([0.003, 0.01])
+# At each sample, a command jumps to a new random value with this probability.
+JUMP_CHANCE = 0.1
 STORE = get_typestore(Stores.ROS2_JAZZY)
 
 
 def simulate() -> tuple[np.ndarray, np.ndarray]:
-    """Commands that jump to a random value about every ten samples, and the measured velocities."""
+    """The commands and the measured velocities, with a row per sample."""
     random = np.random.default_rng(0)
-    jumps = (random.random((SAMPLES, 2)) < 0.1).cumsum(axis=0)
+    jumps = (random.random((SAMPLES, 2)) < JUMP_CHANCE).cumsum(axis=0)
     commands = AMPLITUDES * np.take_along_axis(random.uniform(-1, 1, (SAMPLES, 2)), jumps, axis=0)
     delay, share = round(DEAD_TIME / PERIOD), -np.expm1(-PERIOD / TIME_CONSTANTS)
     velocity = np.zeros((SAMPLES, 2))

@@ -98,6 +98,7 @@ def test_the_readme_leads_to_every_page():
 @every_page
 def test_hold_is_only_a_name(page):
     """The word has too many meanings. The glossary gives it one, for the keys that have it."""
+    # "forecast or hold" lists a parameter's values.
     found = re.findall(r"(?<!or )\bh[oe]ld(?:s|ing)?\b", prose(page), re.IGNORECASE)
     assert found == (["Hold"] if page.name == "glossary.md" else [])
 

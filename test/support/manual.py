@@ -1,9 +1,9 @@
 """The manual's pages, and the code in them."""
 
 import re
-from pathlib import Path
 
-ROOT = Path(__file__).parents[2]
+from support.processes import ROOT
+
 DOCS = ROOT / "docs"
 PAGES = [ROOT / "README.md", *sorted(DOCS.rglob("*.md"))]
 
