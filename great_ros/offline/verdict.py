@@ -4,6 +4,7 @@ Programs look for phrases in it, such as "It works" and "no effect". Keep them, 
 of the cases that it is not about.
 """
 
+import math
 import shlex
 from typing import Any, NamedTuple
 
@@ -16,8 +17,8 @@ FEWEST_SCORED = 30
 TIE = 0.05
 # A baseline has diverged if its error is this many times both ours and the last value's.
 DIVERGED = 10.0
-# The 95% band is too narrow if a smaller share of the measurements lies in it.
-LEAST_COVERAGE = 0.88
+# The 95% band is too narrow if a smaller percentage of the measurements lies in it.
+LEAST_COVERAGE = 88
 # The share of the time for which the inputs must vary enough.
 LEAST_EXCITED = 0.1
 # The share of the time in the state "no effect" that is worth a word.
@@ -141,9 +142,12 @@ def _standing(ours: float, rls: float) -> str:
 
 
 def _of_error_bars(result: Result) -> str:
+    """Judge the band with a plan or the one without, whichever covers less."""
     coverage = min(result["methods"][OURS][mode]["coverage"] for mode in _modes(result))
-    width = "wide enough" if coverage >= LEAST_COVERAGE else "too narrow"
-    return f"They are {width}: {coverage:.0%} of the measurements lie in the 95% band."
+    # Rounded down, so that one percentage cannot stand beside both judgements.
+    percent = math.floor(100 * coverage)
+    width = "wide enough" if percent >= LEAST_COVERAGE else "too narrow"
+    return f"They are {width}: {percent}% of the measurements lie in the 95% band."
 
 
 def _of_inputs(result: Result) -> str:

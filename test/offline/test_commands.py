@@ -30,6 +30,7 @@ from support.flights import (
 from great_ros import Identifier, Model
 from great_ros.offline import progress
 from great_ros.offline.parameter_file import read_parameters
+from great_ros.offline.verdict import verdict as verdict_lines
 from great_ros.plants.airplane import fly
 from great_ros.plants.commands import smooth
 from great_ros.plants.linear import random_plant
@@ -125,6 +126,13 @@ def test_the_verdict_is_labelled_lines_that_end_with_the_next_step(
     _answer, *lines = verdict.splitlines()
     assert all(re.match(r"[A-Z][a-z ]+: [A-Z].*\.$", line) for line in lines)
     assert lines[-1].startswith(f"Next step: {next_step}")
+
+
+def test_the_coverage_in_the_verdict_agrees_with_its_judgement(great, log):
+    result = great("replay", log, *COLUMNS, "--json").json
+    for coverage, said in (0.876, "too narrow: 87%"), (0.88, "wide enough: 88%"):
+        result["methods"]["great"]["recorded_inputs"]["coverage"] = coverage
+        assert said in dict(verdict_lines(result))["Error bars"]
 
 
 def test_the_verdict_on_a_random_walk(great, tmp_path):
