@@ -134,6 +134,7 @@ class Pipeline:
         if not (identifier.ready and self.publishers.wants_predictions()):
             return None
         prediction = self._predict(identifier, sample)
+        # A product is finite only if all its terms are, and is the quickest way to check them.
         if not (prediction and math.isfinite(np.vdot(prediction.outputs, prediction.stddev))):
             return None
         self.publishers.prediction(sample.time, prediction)
@@ -147,7 +148,9 @@ class Pipeline:
         if self.unplanned == "forecast":
             if plan is None:
                 return identifier.forecast()
-            # A plan that starts late, or names only some inputs, has the others held.
-            if (plan[planned:] == (plan[planned - 1] if planned else held)).all():
+            last_planned = plan[planned - 1] if planned else held
+            if (plan[planned:] == last_planned).all():
+                # The later rows only repeat that one, so a forecast can take their place.
                 return identifier.forecast(plan[:planned])
+        # Whatever the plan leaves open is held, and so are all inputs if there is no plan.
         return identifier.predict(plan, planned_steps=planned)

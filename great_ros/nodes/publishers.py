@@ -86,7 +86,7 @@ class Publishers:
             self._publish_basis(identifier, now)
 
     def latch(self, identifier: Identifier, now: float) -> None:
-        """Call from a timer; this keeps the latched topics recent for those who join later."""
+        """Call from a timer; this keeps the basis's topics recent for those who join later."""
         if self._unlatched and now - self._latched_at >= max(LATCH_EVERY, self._interval):
             self._publish_basis(identifier, now)
 

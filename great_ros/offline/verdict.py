@@ -1,7 +1,8 @@
 """A replay's result as a few labelled lines in plain words.
 
 Programs look for phrases in it, such as "It works" and "no effect". Keep them, and keep each out
-of the cases that it is not about.
+of the cases that it is not about. Those two come together where the inputs had no effect for only
+a part of the time, as during an e-stop.
 """
 
 import math
@@ -15,6 +16,8 @@ from great_ros.signals.figures import Pair, TimeUnit, is_examined, is_not_linear
 FEWEST_SCORED = 30
 # Differences smaller than this share are a tie.
 TIE = 0.05
+# The inputs help if knowing them removes this share of an output's error.
+LEAST_INFLUENCE = 0.05
 # A baseline has diverged if its error is this many times both ours and the last value's.
 DIVERGED = 10.0
 # The 95% band is too narrow if a smaller percentage of the measurements lies in it.
@@ -155,7 +158,7 @@ def _of_inputs(result: Result) -> str:
     sentences = []
     if _inputs_help(result):
         by_output = zip(result["outputs"], result["influence"], strict=True)
-        if unmoved := [name for name, influence in by_output if influence < TIE]:
+        if unmoved := [name for name, influence in by_output if influence < LEAST_INFLUENCE]:
             sentences.append(f"The inputs add nothing to the prediction of {', '.join(unmoved)}.")
             if any(pair["output"] in unmoved for pair in _pairs_with_figures(result)):
                 sentences.append("They do act there, but too little shows within the horizon.")
@@ -203,7 +206,10 @@ def _of_model(result: Result) -> str:
 
 
 def _advise_elements(result: Result, errors: Errors) -> str:
-    """Advise the inputs that have the model's elements applied, if they predict clearly better."""
+    """Advise other inputs if they predict clearly better.
+
+    They are the commands, passed through the dead zone or other elements that the model found.
+    """
     if not (advice := result["input_advice"]):
         return ""
     better = Errors(*(advice["error_to_hold"][mode] for mode in _modes(result)))
@@ -221,6 +227,7 @@ def _advise_independent(result: Result) -> str:
     inputs, outputs, model = result["inputs"], result["outputs"], result["model"]
     if result["settings"]["independent"] or not (model and len(inputs) == len(outputs) > 1):
         return ""
+    # The pairs are listed by input, then by output, so this takes the diagonal.
     own = model["responses"][:: len(outputs) + 1]
     if any(pair["gain"] for pair in model["responses"] if pair not in own):
         return ""
@@ -237,7 +244,8 @@ def _advise_independent(result: Result) -> str:
 def _next_step(result: Result, answer: str, errors: Errors) -> str:
     """The one thing that would help most."""
     known = _pairs_with_figures(result)
-    # A better sample period comes first, since every other result would change with it.
+    # The key "advice" is always about the sample period. That comes first, since every other
+    # result would change with it.
     if period_advice := result["advice"]:
         return f"{period_advice[0].upper()}{period_advice[1:]}."
     if answer == NO_EFFECT:
@@ -269,7 +277,7 @@ def _errors(result: Result, method: str) -> Errors:
 
 
 def _inputs_help(result: Result) -> bool:
-    return bool(max(result["influence"]) >= TIE)
+    return bool(max(result["influence"]) >= LEAST_INFLUENCE)
 
 
 def _pairs(result: Result) -> list[Pair]:
