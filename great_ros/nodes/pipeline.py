@@ -134,7 +134,7 @@ class Pipeline:
         if not (identifier.ready and self.publishers.wants_predictions()):
             return None
         prediction = self._predict(identifier, sample)
-        # A product is finite only if all its terms are, and is the quickest way to check them.
+        # The dot product is finite only if every value in both arrays is.
         if not (prediction and math.isfinite(np.vdot(prediction.outputs, prediction.stddev))):
             return None
         self.publishers.prediction(sample.time, prediction)

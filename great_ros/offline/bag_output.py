@@ -51,8 +51,8 @@ class BagOutput:
     def __init__(self, path: Path, stream: Stream, identifier: Identifier, unplanned: str) -> None:
         self._unplanned = unplanned
         self._path, self._stream, self._identifier = path, stream, identifier
-        # The writer makes only folders. For a bare file, `close` takes it out of this one, which is
-        # left for the caller to remove with the rest of its scratch folder.
+        # The writer makes only folders. If `path` is an .mcap file, `close` moves that file out of
+        # this folder. The caller removes the rest with its scratch folder.
         self._folder = path.with_suffix(".parts") if path.suffix == ".mcap" else path
         self._store = get_typestore(Stores.ROS2_JAZZY)
         self._writer = Writer(self._folder, version=8, storage_plugin=StoragePlugin.MCAP)
