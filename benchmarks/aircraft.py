@@ -45,6 +45,7 @@ def short_period(knots: float, feet: float) -> tuple[float, float]:
 def excitation() -> Array:
     settings = ExcitationSettings(
         inputs=("elevator",),
+        outputs=("pitch_rate",),
         amplitudes=(0.03,),
         duration=DURATION,
         command_rate=1 / PERIOD,

@@ -1,7 +1,8 @@
 # For identify.launch.py: excite an arm under joint_trajectory_controller, and identify it.
 # THIS MOVES THE ROBOT. Start from a pose with room on all sides, and keep its e-stop in reach.
-# As it stands, it fits examples/arm.py. Put in your own controller and joint names.
-/**:
+# As it stands, it reaches only examples/arm.py, with namespace:=example. For your own arm, change
+# the next line to /**: and put in your own controller and joint names.
+/example/**:
   ros__parameters:
     # The joints to move. The controller's other joints stay where they are.
     inputs:  # rad
@@ -15,7 +16,8 @@
     rest_from:
       - "joint_states.position[shoulder]"
       - "joint_states.position[elbow]"
-    # How far each may go from there, and how fast. Keep well below the arm's own speed limits.
+    # How far each may go from there, and how fast. For a gentle first try, lower these, and leave
+    # the arm's own speed scaling at 100%.
     amplitudes: [0.1, 0.1]  # rad
     rate_limits: [0.5, 0.5]  # rad/s
     # The run is aborted, with a gentle stop, if a joint gets this far from where it started.

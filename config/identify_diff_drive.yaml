@@ -1,6 +1,8 @@
 # For identify.launch.py: excite a differential-drive base, and identify it.
 # THIS MOVES THE ROBOT. Give it room, and keep its e-stop in reach.
-/**:
+# As it stands, it reaches only examples/diff_drive.py, with namespace:=example. For your own base,
+# change the next line to /**: and put in your own topics.
+/example/**:
   ros__parameters:
     # Both nodes take these. They serve Twist and TwistStamped alike.
     inputs: ["cmd_vel.linear.x", "cmd_vel.angular.z"]  # m/s, rad/s

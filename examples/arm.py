@@ -21,8 +21,9 @@ def seconds(time: Any) -> float:
 
 
 class Arm(Node):
-    def __init__(self, **options: Any) -> None:
-        super().__init__("arm_controller", **options)
+    def __init__(self, namespace: str = "example", **options: Any) -> None:
+        # In a namespace, so that no real arm hears the commands that are meant for this one.
+        super().__init__("arm_controller", namespace=namespace, **options)
         self.declare_parameter("joints", JOINTS)
         self.random, self.time, self.position = np.random.default_rng(0), self.now(), START
         # The trajectory that is being followed, and the setpoints on their way to the motors.

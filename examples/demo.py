@@ -143,6 +143,7 @@ def fly(speed_up: float) -> Watcher:
         "excitation": {
             "inputs": "[airplane/command.data]",
             "amplitudes": "[3.0]",
+            "rest_values": "[0.0]",
             "duration": longest_run,
             "command_rate": 20 * speed_up,
             "time_scale": 0.15 / speed_up,

@@ -24,7 +24,8 @@ NOISE = np.array([0.003, 0.01])
 
 class Drive(Node):
     def __init__(self) -> None:
-        super().__init__("drive")
+        # In a namespace, so that no real base hears the commands that are meant for this one.
+        super().__init__("drive", namespace="example")
         self.acceleration_limits = self.option("acceleration_limits", default=np.inf)
         self.dead_zones = self.option("dead_zones", default=0.0)
         self.random, self.time = np.random.default_rng(0), self.get_clock().now().nanoseconds / 1e9

@@ -30,7 +30,8 @@ def wanted(time: float) -> float:
 
 class SpeedController(Node):
     def __init__(self, model: Model) -> None:
-        super().__init__("speed_controller")
+        # The simulated base's namespace, where no real base listens.
+        super().__init__("speed_controller", namespace="example")
         self.period = model.signals["sample_period"]
         self.response = model.response(0, 0).in_seconds(self.period)
         if not (self.response.feedforward and self.response.feedback):

@@ -1,4 +1,7 @@
-"""Call the excitation node's start service, where there is no `ros2 service call`."""
+"""Call the excitation node's start service, where there is no `ros2 service call`.
+
+This is for the simulated robots. For a real one, give its namespace: `--ros-args -r __ns:=/`.
+"""
 
 import rclpy
 from std_srvs.srv import Trigger
@@ -6,7 +9,7 @@ from std_srvs.srv import Trigger
 PATIENCE = 10.0  # Seconds.
 
 rclpy.init()
-node = rclpy.create_node("starter")
+node = rclpy.create_node("starter", namespace="example")
 client = node.create_client(Trigger, "excitation/start")
 if not client.wait_for_service(PATIENCE):
     raise SystemExit("no excitation node is running")

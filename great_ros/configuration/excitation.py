@@ -22,7 +22,8 @@ class ExcitationSettings(Declared):
     )
     rest_values: tuple[float, ...] = setting(
         (),
-        "Per input, the value to move about and to end with; 0 if left out.",
+        "Per input, the value to move about and to end with. An input needs this or rest_from, "
+        "unless its type makes it a speed or an effort, which rests at 0.",
         numbers=True,
         low=-HUGE,
         high=HUGE,
@@ -33,7 +34,11 @@ class ExcitationSettings(Declared):
         '/joint_states.position[elbow]. "" keeps that input\'s entry in rest_values.',
     )
     rate_limits: tuple[float, ...] = setting(
-        (), "Per input, its largest change per second; none if left out.", numbers=True, low=1e-12
+        (),
+        "Per input, its largest change per second. A position and an input with rest_from need "
+        "one. The others have none if this is left out, or where it is .inf.",
+        numbers=True,
+        low=1e-12,
     )
     duration: float = setting(
         30.0, "Seconds that a run lasts, with its fades.", low=0.1, high=86_400
@@ -56,7 +61,7 @@ class ExcitationSettings(Declared):
     command_rate: float = setting(20.0, "Commands per second.", low=1, high=1000)
     seed: int = setting(0, "Seed of the waveform.", high=2**31)
     outputs: tuple[str, ...] = setting(
-        (), "Signals to watch: each must keep coming, and be finite."
+        (), "Signals to watch: each must keep coming, and be finite. Required."
     )
     output_limits: tuple[float, ...] = setting(
         (),
@@ -82,6 +87,11 @@ class ExcitationSettings(Declared):
     allow_other_publishers: bool = setting(
         False, "Run even if another node publishes on an input's topic."
     )
+    allow_shared_outputs: bool = setting(
+        False,
+        "Run even if a watched topic has several publishers, as when an arm and its gripper share "
+        "/joint_states.",
+    )
     zero_stamps: bool = setting(
         False,
         "Send headers with a zero stamp, which a controller replaces with its own time. Use it "
@@ -100,6 +110,11 @@ class ExcitationSettings(Declared):
                 given, needed = len(getattr(self, name)), len(getattr(self, signals))
                 if given not in (0, needed):
                     raise UsageError(f"{name} has {given} values for {needed} {signals}")
+        if not self.outputs or not all(self.outputs):
+            raise UsageError(
+                "outputs is empty, or has an empty entry; a run must watch the robot, so name a "
+                "signal such as /odom.twist.twist.linear.x"
+            )
         if math.ceil(self.duration * self.command_rate) > MOST_COMMANDS:
             raise UsageError(
                 f"duration x command_rate exceeds the limit of {MOST_COMMANDS} commands"

@@ -39,7 +39,10 @@ def misheaded_files(arguments: Sequence[str], node: str, known: Collection[str])
         alike = [heading for heading, names in found.items() if set(names) & set(known)]
         if alike and not any(applies(heading, node) for heading in found):
             listed = ", ".join(f"'{heading}'" for heading in alike)
-            yield f"{path} is headed {listed}, so it is ignored; head it '{node}' or '/**'"
+            yield (
+                f"{path} is headed {listed}, so it is ignored; start the node under that name or "
+                f"namespace, or head it '{node}' or '/**'"
+            )
 
 
 def _sections(

@@ -1,6 +1,7 @@
 """The fields that the inputs name, and how numbers are written into them."""
 
 import math
+import sys
 from array import array
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -11,7 +12,7 @@ import numpy as np
 from great_ros.configuration.excitation import ExcitationSettings
 from great_ros.errors import SignalError
 from great_ros.signals.expressions import parse
-from great_ros.signals.paths import MOST_ELEMENTS, NAME_LISTS, Signal, unwrapped
+from great_ros.signals.paths import MOST_ELEMENTS, NAME_LISTS, Signal, numeric_signals, unwrapped
 
 
 @dataclass(frozen=True)
@@ -19,22 +20,21 @@ class Field:
     """One number in a command message. An input with a slice stands for several."""
 
     signal: Signal
-    # Its input's place in `inputs`; None for an element that no input names, which is sent as 0.
-    owner: int | None = None
-    amplitude: float = 0.0
-    # From `rest_values` or `rest_from`; None if the user has given neither.
-    stated_rest: float | None = None
-
-    @property
-    def rest_value(self) -> float:
-        return self.stated_rest or 0.0
+    # Its input's place in `inputs`.
+    owner: int
+    amplitude: float
+    # Per second; infinite if the user has given none.
+    rate_limit: float
+    # From `rest_values`; None if the user has given none.
+    stated_rest: float | None
 
 
 def fields_of(settings: ExcitationSettings) -> list[Field]:
     """In the order of the columns of `waveforms.commands`."""
     rests = settings.rest_values or [None] * len(settings.inputs)
+    limits = settings.rate_limits or [math.inf] * len(settings.inputs)
     fields = [
-        Field(signal, owner, settings.amplitudes[owner], rests[owner])
+        Field(signal, owner, settings.amplitudes[owner], limits[owner], rests[owner])
         for owner, text in enumerate(settings.inputs)
         for signal in command_fields(text)
     ]
@@ -100,17 +100,14 @@ def write(message: Any, signal: Signal, value: float, rest: float) -> None:
     target[pick] = _like(target[pick], value, rest, signal)
 
 
-def skipped_elements(blank: Any, signals: Sequence[Signal]) -> list[Signal]:
-    """The elements that no signal names, in the arrays of a message that the signals fill."""
+def unnamed_signals(kind: Any, signals: Sequence[Signal]) -> list[Signal]:
+    """The numbers that a message of this kind carries besides those that the signals name."""
+    ones, twos = kind(), kind()
     for signal in signals:
-        write(blank, signal, 1.0, rest=0.0)
-    whole_arrays = {
-        str(whole := signal.with_selector(slice(None))): whole
-        for signal in signals
-        if signal.steps[-1][1] is not None
-    }
-    elements = (element for whole in whole_arrays.values() for element in whole.expand(blank))
-    return [element for element in elements if element.read(blank) == 0]
+        write(ones, signal, 1.0, rest=0.0)
+        write(twos, signal, 2.0, rest=0.0)
+    numbers = numeric_signals(signals[0].topic, ones, longest=sys.maxsize)
+    return [number for number in numbers if (number.read(ones), number.read(twos)) != (1, 2)]
 
 
 def _like(sample: Any, value: float, rest: float, signal: Signal) -> float | int:

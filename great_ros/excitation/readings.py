@@ -66,12 +66,8 @@ class Readings:
                 raise SignalError(f"{role} {name} is not finite")
         return values
 
-    def watched_joints(self) -> dict[Joint, float]:
-        """The joints whose position a signal names, as /joint_states.position[elbow] does."""
-        return _without_namesakes(self._watched_positions())
-
     def joint_positions(self, now: float) -> dict[Joint, float]:
-        """Those, and all the other joints that a watched JointState topic has lately reported."""
+        """Of the joints that a signal names, and all others that a watched JointState reports."""
         positions = self._watched_positions()
         for key, (position, heard_at) in self._joints.items():
             if now - heard_at <= self._timeout and math.isfinite(position):

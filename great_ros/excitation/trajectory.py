@@ -64,20 +64,23 @@ class Path:
 class TrajectoryStream:
     """Gives the paths to send during one run. Times are seconds since its start."""
 
-    def __init__(self, run: Path) -> None:
+    def __init__(self, run: Path, first_piece: float = LOOK_AHEAD) -> None:
+        """The first path holds `first_piece` seconds of the run."""
         self._run = run
         self._sent: Path | None = None
+        # Where the last path leaves the run for its stop.
+        self._sent_until = first_piece
         self._stop: Path | None = None
 
     def is_late(self, time: float) -> bool:
         """Whether the arm has begun the stop at the end of the last path, and so left the run."""
-        return self._sent is not None and time > self._sent.times[0] + LOOK_AHEAD
+        return self._sent is not None and time > self._sent_until
 
     def go_on(self, time: float) -> Path | None:
         """The next part of the run, if one is due."""
-        if self._sent is not None and time < self._sent.times[0] + SEND_EVERY:
+        if self._sent is not None and time + LOOK_AHEAD < self._sent_until + SEND_EVERY:
             return None
-        end = time + LOOK_AHEAD
+        self._sent_until = end = max(time + LOOK_AHEAD, self._sent_until)
         self._sent = self._run.between(time, end).then(self._run.stop_from(end))
         return self._sent
 

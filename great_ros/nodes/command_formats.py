@@ -12,40 +12,50 @@ from rclpy.serialization import deserialize_message, serialize_message
 
 from great_ros.core.arrays import Array
 from great_ros.errors import SignalError
-from great_ros.excitation.fields import skipped_elements, write
+from great_ros.excitation import scaling
+from great_ros.excitation.fields import Field, unnamed_signals, write
+from great_ros.excitation.quantities import Controller, quantity_of
 from great_ros.excitation.readings import Joint
-from great_ros.excitation.rest import Controller
-from great_ros.excitation.trajectory import LOWEST_RATE, Path, TrajectoryStream
+from great_ros.excitation.rest import Rest, check_unnamed
+from great_ros.excitation.trajectory import LOOK_AHEAD, LOWEST_RATE, Path, TrajectoryStream
 from great_ros.nodes.messages import Trajectory
-from great_ros.signals.paths import Signal
 from great_ros.signals.settings import SECOND
+
+Joints = Mapping[Joint, float]
 
 
 class FieldFormat:
-    """One message per command, with each value in its field. A run ends with the rest values."""
+    """One message per command, with each value in its field."""
 
     QUEUE_DEPTH = 10
 
-    def __init__(self, kind: Any, signals: list[Signal], rate: float) -> None:
-        self._kind, self._signals, self._rate = kind, signals, rate
-        self.skipped = skipped_elements(kind(), signals)
+    def __init__(self, kind: Any, fields: list[Field], rate: float) -> None:
+        self._kind, self._rate = kind, rate
+        self._signals = [field.signal for field in fields]
+        self._largest_steps = np.array([field.rate_limit for field in fields]) / rate
+        self._unnamed = unnamed_signals(kind, self._signals)
         self.has_stamp = hasattr(getattr(kind(), "header", None), "stamp")
-        self._rows, self._rest = np.zeros((0, len(signals))), np.zeros(len(signals))
 
-    def check(self, extremes: Array, controller: Controller, joints: Mapping[Joint, float]) -> None:
-        """Raise an error if the subscriber could not take these lowest and highest commands."""
-        topic, sent = self._signals[0].topic, len(self._signals) + len(self.skipped)
+    def check_form(self, controller: Controller, joints: Joints) -> None:
+        """Raise an error if the subscriber would reject a message, or read more into it."""
+        topic, sent = self._signals[0].topic, len(self._signals) + len(self._unnamed)
         if controller.joints and sent != len(controller.joints):
             raise SignalError(
                 f"{topic} would get {sent} elements, but its controller needs one for each of "
                 f"{', '.join(controller.joints)}; name them all, if need be with an amplitude of 0"
             )
+        blank = self._kind()
+        check_unnamed({each: quantity_of(each, blank, controller) for each in self._unnamed})
+
+    def check_range(self, extremes: Array) -> None:
+        """Raise an error if the fields cannot take these lowest and highest commands."""
         for row in extremes:
             # A small integer field would wrap a value around, and so command quite another.
             try:
                 message = self._message(row, rest=extremes.mean(axis=0))
                 received = deserialize_message(serialize_message(message), self._kind)
             except (AssertionError, OverflowError) as error:
+                topic = self._signals[0].topic
                 cause = f"the amplitudes do not fit the fields of {topic}: {error}"
                 raise SignalError(cause) from None
             for signal, value in zip(self._signals, row, strict=True):
@@ -53,20 +63,32 @@ class FieldFormat:
                 if not abs(signal.read(received) - value) < 1 + 1e-6 * abs(value):
                     raise SignalError(f"{signal} cannot hold the value {value:g}")
 
-    def begin(
-        self, rows: Array, rest: Array, controller: Controller, joints: Mapping[Joint, float]
-    ) -> None:
-        self._rows, self._rest = rows, rest
+    def begin(self, rows: Array, rests: list[Rest], controller: Controller, joints: Joints) -> None:
+        self._rows = rows
+        self._rest, self._sent = np.array([(each.value, each.start) for each in rests]).T
+        self._stays = np.array([each.on_abort is None for each in rests])
+        self._on_abort = np.array([each.on_abort or 0.0 for each in rests])
 
-    def is_late(self, elapsed: float) -> bool:
-        """Never: a command stands until the next one comes."""
-        return False
+    def lapse(self, elapsed: float) -> str:
+        """Never any: a command stands until the next one comes."""
+        return ""
 
     def command(self, elapsed: float) -> Any:
-        return self._message(self._rows[round(elapsed * self._rate)], self._rest)
+        return self._next(self._towards(self._rows[round(elapsed * self._rate)]))
 
-    def stop(self, elapsed: float) -> Any:
-        return self._message(self._rest, self._rest)
+    def finish(self, elapsed: float) -> Any:
+        return self._next(np.where(self._stays, self._towards(self._rest), self._rest))
+
+    def abort(self, elapsed: float) -> Any:
+        return self._next(np.where(self._stays, self._sent, self._on_abort))
+
+    def _towards(self, row: Array) -> Array:
+        """The rows keep to the rate limits, but a node that was held up has skipped some."""
+        return row.clip(self._sent - self._largest_steps, self._sent + self._largest_steps)
+
+    def _next(self, row: Array) -> Any:
+        self._sent = row
+        return self._message(row, self._rest)
 
     def _message(self, row: Array, rest: Array) -> Any:
         message = self._kind()
@@ -85,21 +107,29 @@ class TrajectoryFormat:
     # After a network outage, old trajectories must not be delivered one after another.
     QUEUE_DEPTH = 1
 
-    def __init__(self, signals: list[Signal], rate: float) -> None:
+    def __init__(self, fields: list[Field], rate: float) -> None:
         if rate < LOWEST_RATE:
             raise SignalError(f"a JointTrajectory needs a command_rate of {LOWEST_RATE:g} or more")
+        signals = [field.signal for field in fields]
         for signal in signals:
-            if [(field, type(pick)) for field, pick in signal.steps] != [("positions", str)]:
+            if [(name, type(pick)) for name, pick in signal.steps] != [("positions", str)]:
                 raise SignalError(
                     f"{signal}: a JointTrajectory is commanded by the positions of named joints, "
                     f"as in {signal.topic}.positions[elbow]"
                 )
         self._topic, self._rate = signals[0].topic, rate
         self._named = [str(signal.steps[0][1]) for signal in signals]
-        self.skipped: list[Signal] = []
+        self._moves = any(field.amplitude for field in fields)
         self.has_stamp = False
+        self.reported = scaling.ReportedScaling()
+        # From the start of a run with test moves until the arm has passed them.
+        self._test: scaling.MeasuredScaling | None = None
 
-    def check(self, extremes: Array, controller: Controller, joints: Mapping[Joint, float]) -> None:
+    @property
+    def needs_test_moves(self) -> bool:
+        return self._moves and self.reported.factor is None
+
+    def check_form(self, controller: Controller, joints: Joints) -> None:
         """Raise an error if the controller would turn the trajectories down."""
         foreign = [joint for joint in self._named if joint not in controller.joints]
         if controller.joints and foreign:
@@ -113,23 +143,51 @@ class TrajectoryFormat:
                 "watch its joint states, or add inputs with an amplitude of 0"
             )
 
-    def begin(
-        self, rows: Array, rest: Array, controller: Controller, joints: Mapping[Joint, float]
-    ) -> None:
-        held = self._held(controller)
-        self._names = self._named + held
-        still = np.tile([joints[joint] for joint in held], (len(rows), 1))
-        times = np.arange(len(rows)) / self._rate
-        self._stream = TrajectoryStream(Path(times, np.hstack([rows, still])))
+    def check_range(self, extremes: Array) -> None:
+        """A position is a float64, which takes any command."""
 
-    def is_late(self, elapsed: float) -> bool:
-        return self._stream.is_late(elapsed)
+    def begin(self, rows: Array, rests: list[Rest], controller: Controller, joints: Joints) -> None:
+        held = self._held(controller)
+        self._names, self._held_at = self._named + held, [joints[joint] for joint in held]
+        times = np.arange(len(rows)) / self._rate
+        run = Path(times, np.hstack([rows, np.tile(self._held_at, (len(rows), 1))]))
+        self._test, first_piece = None, LOOK_AHEAD
+        if self.needs_test_moves:
+            all_the_way_out = rows[int(scaling.SPACING / 2 * self._rate)]
+            self._test = scaling.MeasuredScaling(rows[0], all_the_way_out - rows[0])
+            first_piece = scaling.TEST_TIME
+        self._stream = TrajectoryStream(run, first_piece)
+
+    @property
+    def is_testing(self) -> bool:
+        return self._test is not None
+
+    def take_positions(self, positions: Array, elapsed: float) -> None:
+        if self._test:
+            self._test.take(positions, elapsed)
+            self._test = None if self._test.has_passed else self._test
+
+    def lapse(self, elapsed: float) -> str:
+        """Why the arm is not where the run has got to; empty if it is.
+
+        Any further trajectory would then make it jump. The last one ends at a standstill anyway.
+        """
+        if self._stream.is_late(elapsed):
+            return "the node was held up, and the arm has stopped by itself"
+        return self.reported.objection() or (self._test.objection(elapsed) if self._test else "")
 
     def command(self, elapsed: float) -> Any:
         return self._message(self._stream.go_on(elapsed))
 
-    def stop(self, elapsed: float) -> Any:
+    def finish(self, elapsed: float) -> Any:
         return self._message(self._stream.stop(elapsed))
+
+    def abort(self, elapsed: float) -> Any:
+        if self._test is None:
+            return self.finish(elapsed)
+        # How far the controller has got is not known yet, so it is to lead from where the arm is.
+        goal = np.array([[*self._test.positions, *self._held_at]])
+        return Trajectory(self._names, [round(scaling.RAMP * SECOND)]).fill(0, goal)
 
     def _held(self, controller: Controller) -> list[str]:
         return [joint for joint in controller.joints if joint not in self._named]

@@ -1,24 +1,24 @@
 """A topic to command, whose type is that of its subscribers."""
 
-import re
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from typing import Any
 
 from rclpy.node import Node
-from rclpy.qos import QoSCompatibility, qos_check_compatible
+from rclpy.qos import QoSCompatibility, QoSProfile, ReliabilityPolicy, qos_check_compatible
 from trajectory_msgs.msg import JointTrajectory
 
 from great_ros.configuration.excitation import ExcitationSettings
 from great_ros.core.arrays import Array
 from great_ros.errors import SignalError
-from great_ros.excitation.readings import Joint
-from great_ros.excitation.rest import Controller
-from great_ros.nodes.command_formats import FieldFormat, TrajectoryFormat
+from great_ros.excitation.fields import Field
+from great_ros.excitation.quantities import Controller, Quantity, quantity_of
+from great_ros.excitation.rest import Rest
+from great_ros.nodes.command_formats import FieldFormat, Joints, TrajectoryFormat
 from great_ros.nodes.subscribers import CONTROLLER_PARAMETERS, ControllerQuery, receivers
-from great_ros.nodes.topics import message_type, resolve
+from great_ros.nodes.topics import Topic, message_type, resolve
 from great_ros.signals.paths import Signal
 
-PX4_SETPOINT = re.compile(r"px4_msgs/msg/\w*Setpoint\w*")
+LATEST_ONLY = QoSProfile(depth=1, reliability=ReliabilityPolicy.BEST_EFFORT)
 
 
 class CommandTopic:
@@ -28,7 +28,7 @@ class CommandTopic:
         self,
         node: Node,
         name: str,
-        signals: list[Signal],
+        fields: list[Field],
         settings: ExcitationSettings,
         run_clock: Callable[[], float],
     ) -> None:
@@ -36,11 +36,14 @@ class CommandTopic:
         self._node, self._settings, self._run_clock = node, settings, run_clock
         # rclpy gets the name as it was given, since remapping must apply once only.
         self.name, self._resolved = name, resolve(node, name)
-        self._columns = [column for column, signal in enumerate(signals) if signal.topic == name]
-        self._signals = [signals[column] for column in self._columns]
+        self._columns = [column for column, each in enumerate(fields) if each.signal.topic == name]
+        self._fields = [fields[column] for column in self._columns]
         # Both exist from when a subscriber has shown the type.
         self._publisher: Any = None
         self._format: FieldFormat | TrajectoryFormat
+        # For a JointTrajectory only: the same format, and the state that its controller publishes.
+        self._trajectories: TrajectoryFormat | None = None
+        self._controller_state: Topic | None = None
         self._obstacle = f"nothing subscribes to {self._resolved}"
         self._queries: dict[tuple[str, bytes], ControllerQuery] = {}
         self._awaits_controller = False
@@ -54,6 +57,8 @@ class CommandTopic:
                 self._advertise(sorted({found.topic_type for found in subscriptions}))
             except SignalError as error:
                 self._obstacle = str(error)
+        if self._controller_state:
+            self._controller_state.discover()
         answers = [
             self._query(found).poll()
             for found in subscriptions
@@ -62,10 +67,17 @@ class CommandTopic:
         self._awaits_controller = None in answers
         self.controller = next((each for each in answers if each and each.joints), Controller())
 
+    def quantity(self, signal: Signal) -> Quantity:
+        return quantity_of(signal, self._publisher.msg_type(), self.controller)
+
     @property
-    def skipped(self) -> list[Signal]:
-        """The elements of its arrays that no input names."""
-        return self._format.skipped if self._publisher else []
+    def needs_test_moves(self) -> bool:
+        """Whether a run must begin by measuring the controller's speed scaling."""
+        return self._trajectories is not None and self._trajectories.needs_test_moves
+
+    @property
+    def is_testing(self) -> bool:
+        return self._trajectories is not None and self._trajectories.is_testing
 
     @property
     def is_stamped(self) -> bool:
@@ -84,31 +96,43 @@ class CommandTopic:
             others = ", ".join(names) or "another of this name"
             advice = "stop it, or set allow_other_publishers"
             return f"another node publishes on {self._resolved} ({others}); {advice}"
-        return ""
+        return self._trajectories.reported.objection() if self._trajectories else ""
 
-    def check(self, extremes: Array, joints: Mapping[Joint, float]) -> None:
-        """Raise an error if a run between these lowest and highest commands cannot start."""
+    def check_form(self, joints: Joints) -> None:
+        """Raise an error if the messages could not be sent safely, whatever their values."""
         if self._awaits_controller:
             raise SignalError(f"asking the subscriber of {self._resolved} for its joints")
-        self._format.check(extremes[:, self._columns], self.controller, joints)
+        self._format.check_form(self.controller, joints)
 
-    def begin(self, rows: Array, rest: Array, joints: Mapping[Joint, float]) -> None:
-        self._format.begin(rows[:, self._columns], rest[self._columns], self.controller, joints)
+    def check_range(self, extremes: Array) -> None:
+        """Raise an error if these lowest and highest commands could not be sent."""
+        self._format.check_range(extremes[:, self._columns])
 
-    def is_late(self, elapsed: float) -> bool:
-        """Whether the last trajectory is too old to go on from. The node then aborts the run."""
-        return self._format.is_late(elapsed)
+    def begin(self, rows: Array, rests: list[Rest], joints: Joints) -> None:
+        own_rests = [rests[column] for column in self._columns]
+        self._format.begin(rows[:, self._columns], own_rests, self.controller, joints)
+
+    def take_positions(self, positions: Array, elapsed: float) -> None:
+        if self._trajectories:
+            self._trajectories.take_positions(positions[self._columns], elapsed)
+
+    def lapse(self, elapsed: float) -> str:
+        """Why the robot is no longer where the run has got to. The node then aborts the run."""
+        return self._format.lapse(elapsed)
 
     def command(self, elapsed: float) -> None:
         self._publish(self._format.command(elapsed))
 
-    def stop(self, elapsed: float) -> None:
-        self._publish(self._format.stop(elapsed))
+    def finish(self, elapsed: float) -> None:
+        self._publish(self._format.finish(elapsed))
+
+    def abort(self, elapsed: float) -> None:
+        self._publish(self._format.abort(elapsed))
 
     def _publish(self, message: Any) -> None:
-        # The node may have been held up while it built the message. An old trajectory would pull
-        # the arm back to where it was then.
-        if message is None or self.is_late(self._run_clock()):
+        # The clock is read anew, since the node may have been held up while it built the message.
+        # An old trajectory would pull the arm back to where it was then.
+        if message is None or self.lapse(self._run_clock()):
             return
         if self.is_stamped:
             message.header.stamp = self._node.get_clock().now().to_msg()
@@ -122,19 +146,20 @@ class CommandTopic:
             raise SignalError(
                 f"the subscribers of {topic} want different types: {', '.join(types)}"
             )
-        if PX4_SETPOINT.fullmatch(types[0]):
-            raise SignalError(
-                f"{topic} is a {types[0]}, and PX4's setpoints cannot be commanded: there NaN "
-                'means "not controlled", so the zeros in the other fields would command the '
-                "origin or zero thrust"
-            )
         kind = message_type(topic, types[0])
-        self._format = (
-            TrajectoryFormat(self._signals, rate)
-            if kind is JointTrajectory
-            else FieldFormat(kind, self._signals, rate)
-        )
+        if kind is JointTrajectory:
+            self._format = self._trajectories = TrajectoryFormat(self._fields, rate)
+            self._watch_scaling(self._trajectories)
+        else:
+            self._format = FieldFormat(kind, self._fields, rate)
         self._publisher = self._node.create_publisher(kind, self.name, self._format.QUEUE_DEPTH)
+
+    def _watch_scaling(self, trajectories: TrajectoryFormat) -> None:
+        def on_state(_: Topic, state: Any) -> None:
+            trajectories.reported.take(getattr(state, "speed_scaling_factor", 0.0))
+
+        name = f"{self._resolved.rpartition('/')[0]}/controller_state"
+        self._controller_state = Topic(self._node, name, LATEST_ONLY, on_state)
 
     def _has_receiver(self, own_publishers: list[Any]) -> bool:
         """Whether a subscriber that can move a robot gets the commands.

@@ -2,6 +2,7 @@
 
 import threading
 import time
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -59,7 +60,7 @@ class ExcitationNode(Node):
         fields = fields_of(settings)
         signals = [field.signal for field in fields]
         self._topics = [
-            CommandTopic(self, name, signals, settings, self._clock_elapsed)
+            CommandTopic(self, name, fields, settings, self._clock_elapsed)
             for name in dict.fromkeys(signal.topic for signal in signals)
         ]
         self._readings = readings = Readings(
@@ -89,7 +90,7 @@ class ExcitationNode(Node):
         steady = Clock(clock_type=ClockType.STEADY_TIME)
         self._timer = self.create_timer(1 / settings.command_rate, self._command, clock=steady)
         self.create_timer(WATCH_EVERY, self._watch, clock=steady)
-        job.defer_ctrl_z()
+        job.defer_suspension()
 
     @property
     def _is_stopping(self) -> bool:
@@ -103,6 +104,7 @@ class ExcitationNode(Node):
             self._send_stop()
         if self._phase is not Phase.IDLE:
             time.sleep(FLUSH_TIME)
+        self._job.allow_suspension()
 
     def _objection(self) -> str:
         """Why a run can neither start nor go on; empty if all is well."""
@@ -110,21 +112,32 @@ class ExcitationNode(Node):
             self._job.objection(),
             self._guard_objection(time.monotonic()),
             *(topic.objection() for topic in self._topics),
+            *(self._sharing_objection(watched) for watched in self._watched),
         ]
         if not self.get_clock().now().nanoseconds:
             objections.append("use_sim_time is set, but nothing has come on /clock")
-        return "; ".join(filter(None, objections))
+        return "; ".join(dict.fromkeys(filter(None, objections)))
+
+    def _sharing_objection(self, watched: Topic) -> str:
+        """The messages of one robot could hide that another has gone silent or too far."""
+        publishers = self.get_publishers_info_by_topic(watched.name)
+        if len(publishers) < 2 or self._settings.allow_shared_outputs:
+            return ""
+        return (
+            f"several nodes publish on the watched topic {watched.resolved} "
+            f"({', '.join(sorted(found.node_name for found in publishers))}); "
+            "stop all but the robot's own, or set allow_shared_outputs"
+        )
 
     def _guard_objection(self, now: float) -> str:
-        """Why the guard would stop the run, unless this node itself was held up; empty if neither.
+        """Why the robot has left the run, or else why the guard would stop it; empty if neither.
 
-        A node that was held up has received no messages, so the guard would blame a silent sensor.
-        Only a trajectory can be late: the arm has then begun the stop at the end of the last one.
+        In that order, since a node that was held up has received no messages, and the guard would
+        blame a silent sensor.
         """
-        elapsed = self._clock_elapsed()
-        if self._phase is Phase.RUNNING and any(topic.is_late(elapsed) for topic in self._topics):
-            return "the node was held up, and the arm has stopped by itself"
-        return self._guard.objection(now)
+        elapsed, is_running = self._clock_elapsed(), self._phase is Phase.RUNNING
+        lapses = (topic.lapse(elapsed) for topic in self._topics if is_running)
+        return next(filter(None, lapses), "") or self._guard.objection(now)
 
     def _discover(self) -> None:
         for watched in self._watched:
@@ -132,11 +145,11 @@ class ExcitationNode(Node):
         for topic in self._topics:
             topic.discover()
 
-    def _check_start(self, now: float) -> list[str]:
-        """Raise an error if a run cannot start now. Return the warnings if it can."""
+    def _check_start(self, now: float) -> None:
+        """Raise an error if a run cannot start now."""
         if objection := self._objection():
             raise SignalError(objection)
-        return self._preflight.check(now)
+        self._preflight.check(now)
 
     def _on_start(self, _: Any, response: Any) -> Any:
         now, settings = time.monotonic(), self._settings
@@ -144,21 +157,21 @@ class ExcitationNode(Node):
             if self._phase is Phase.RUNNING or self._is_stopping:
                 raise SignalError("a run is under way, or still stopping the robot")
             self._discover()
-            warnings = self._check_start(now)
+            self._check_start(now)
         except SignalError as error:
             response.message = f"not started: {error}"
             self.get_logger().warning(response.message)
             return response
         description = f"{settings.waveform} for {settings.duration:g} s"
-        self._status.say(Phase.RUNNING, description, warnings)
-        response.success, response.message = True, "; ".join([description, *warnings])
+        self._status.say(Phase.RUNNING, description)
+        response.success, response.message = True, description
         self._begin(now)
         return response
 
     def _begin(self, now: float) -> None:
-        self._rows, rest = self._preflight.commands(now)
+        self._rows, rests = self._preflight.commands(now)
         for topic in self._topics:
-            topic.begin(self._rows, rest, self._readings.joint_positions(now))
+            topic.begin(self._rows, rests, self._readings.joint_positions(now))
         self._guard.begin_run(now)
         self._responses = ResponseLog(self._settings.time_scale, self._settings.command_rate)
         self._began, self._elapsed = self.get_clock().now().nanoseconds, 0.0
@@ -178,6 +191,12 @@ class ExcitationNode(Node):
         self._readings.take(topic.name, message, now)
         if objection := self._guard_objection(now):
             self._end(Phase.ABORTED, objection)
+        elif self._phase is Phase.RUNNING and any(each.is_testing for each in self._topics):
+            # Without the positions, the test moves count as not followed.
+            with suppress(SignalError):
+                positions = self._preflight.positions(now)
+                for commanded in self._topics:
+                    commanded.take_positions(positions, self._clock_elapsed())
 
     def _watch(self) -> None:
         """The robot comes first: the process is suspended or ended only once it has its stop."""
@@ -205,12 +224,12 @@ class ExcitationNode(Node):
         if self._phase is not Phase.IDLE:
             return
         try:
-            warnings = self._check_start(time.monotonic())
+            self._check_start(time.monotonic())
         except SignalError as error:
             self._status.say(Phase.IDLE, str(error), throttle=True)
         else:
             ready = f"ready; call {self.get_fully_qualified_name()}/start"
-            self._status.say(Phase.IDLE, ready, warnings)
+            self._status.say(Phase.IDLE, ready)
 
     def _command(self) -> None:
         if self._phase is not Phase.RUNNING:
@@ -258,7 +277,10 @@ class ExcitationNode(Node):
         # If the clock has gone back, the robot is still where the run had got to.
         self._elapsed = max(self._elapsed, self._clock_elapsed())
         for topic in self._topics:
-            topic.stop(self._elapsed)
+            if self._phase is Phase.FINISHED:
+                topic.finish(self._elapsed)
+            else:
+                topic.abort(self._elapsed)
 
     def _no_answer_warning(self) -> str:
         warning = (

@@ -6,7 +6,7 @@ from typing import Any
 from rcl_interfaces.srv import GetParameters
 from rclpy.node import Node, NodeNameNonExistentError
 
-from great_ros.excitation.rest import Controller
+from great_ros.excitation.quantities import Controller
 
 # By message type, the parameters in which ros2_control's controllers describe their commands.
 CONTROLLER_PARAMETERS = {

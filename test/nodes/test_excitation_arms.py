@@ -4,17 +4,19 @@ import signal
 
 import numpy as np
 import pytest
-from support.ros import ROOT, values
+from support.ros import values
 
 from sensor_msgs.msg import JointState
+from std_msgs.msg import Float64
 from std_srvs.srv import Trigger
 from support.controllers import ForwardController, TrajectoryController
-from support.excitation import refusal, says, start, start_when_ready
+from support.excitation import own_copy, refusal, says, start, start_when_ready
 
 from examples import arm as example
 from great_ros import Model
 from great_ros.configuration.excitation import ExcitationSettings
 from great_ros.excitation.fields import fields_of
+from great_ros.excitation.scaling import TEST_TIME
 from great_ros.nodes.commands import CommandTopic
 
 POSE = {"shoulder": 0.5, "elbow": -1.57}
@@ -51,8 +53,8 @@ def test_rest_from_moves_each_joint_about_where_it_is(rig):
 @pytest.mark.parametrize(
     ("controller", "changes", "cause"),
     [
-        ({}, {}, "the joint shoulder is at 0.5, and arm/commands.data[0] would make it jump to 0"),
-        ({}, {"rest_values": [0.5, 1.57]}, "the joint elbow is at -1.57"),
+        ({}, {}, "arm/commands.data[0] has no rest value"),
+        ({}, {"rest_values": [0.5, 1.57]}, "the joint of arm/commands.data[1] is at -1.57"),
         ({}, {"rest_from": STATES[::-1]}, "would make it jump to -1.57"),
         (
             {},
@@ -62,28 +64,26 @@ def test_rest_from_moves_each_joint_about_where_it_is(rig):
                 "rate_limits": [1.0],
                 "rest_from": STATES[1:],
             },
-            "arm/commands.data[0] would make it jump to 0",
+            "no input names arm/commands.data[0]",
         ),
-        (
-            {"interface": "", "topic": "position_controller/commands"},
-            {"inputs": [f"position_controller/commands.data[{index}]" for index in (0, 1)]},
-            "would make it jump to 0",
-        ),
+        ({"interface": ""}, {}, "arm/commands.data[0] has no rest value"),
+        ({}, {"rest_from": STATES, "rate_limits": [1.0, np.inf]}, "data[1] needs rate_limits"),
     ],
-    ids=["no rest", "a wrong rest", "swapped", "a skipped joint", "by the topic's name"],
+    ids=["no rest", "a wrong rest", "swapped", "a skipped joint", "a custom driver", "no limit"],
 )
 def test_a_start_that_would_make_a_joint_jump_is_refused(rig, controller, changes, cause):
     arm = rig.add_node(ForwardController, POSE, **controller)
     rig.start("excitation", **FORWARD | changes)
-    assert "set rest_from" in refusal(rig, cause)
+    assert cause in refusal(rig, cause)
     assert arm.commands == []
 
 
 def test_a_joint_state_command_that_would_make_a_joint_jump_is_refused(rig):
     rig.add_node(ForwardController, POSE)
     rig.subscribe("goal", JointState)
-    rig.start("excitation", inputs=["goal.position[elbow]"], amplitudes=[0.2], outputs=STATES)
-    assert "jump to 0" in refusal(rig, "the joint elbow is at -1.57")
+    elbow = {"inputs": ["goal.position[elbow]"], "amplitudes": [0.2], "rate_limits": [1.0]}
+    rig.start("excitation", **FORWARD | elbow, rest_values=[0.0])
+    assert "jump to 0" in refusal(rig, "is at -1.57")
     assert rig.heard["goal"] == []
 
 
@@ -96,25 +96,49 @@ def test_a_joint_near_its_stated_rest_is_led_there_at_the_rate_limit(rig):
     assert arm.commands[0] == pytest.approx([0.5, -1.57 + 1.0 / 20])
 
 
-@pytest.mark.parametrize(("interface", "warned"), [("velocity", False), ("", True)])
-def test_it_warns_only_where_it_cannot_tell_whether_zero_is_a_position(rig, interface, warned):
-    rig.add_node(ForwardController, POSE, interface)
-    process = rig.start("excitation", **FORWARD)
-    warning = "no rest value is stated for arm/commands.data[0], arm/commands.data[1]"
-    assert (warning in start_when_ready(rig).message) == warned
-    assert (warning in process.log) == warned
+def test_a_velocity_controller_needs_no_rest_values(rig):
+    arm = rig.add_node(ForwardController, POSE, "velocity")
+    rig.start("excitation", **FORWARD)
+    start_when_ready(rig)
+    says(rig, "finished")
+    rig.until(lambda: arm.commands[-5:] == [[0, 0]] * 5)
+    assert np.abs(arm.commands).max() > 0.05
 
 
-def test_skipped_elements_are_named(rig):
-    rig.add_node(ForwardController, POSE, interface="")
-    process = rig.start("excitation", inputs=["arm/commands.data[1]"], amplitudes=[0.1])
-    assert says(rig, "the inputs skip arm/commands.data[0]").level == b"\1"
-    rig.until(lambda: "skipped elements are sent as 0" in process.log)
+@pytest.mark.parametrize("interface", ["position", ""])
+@pytest.mark.parametrize("ending", ["stop", signal.SIGINT])
+def test_an_abort_leaves_a_position_where_it_is(rig, interface, ending):
+    arm = rig.add_node(ForwardController, POSE, interface)
+    slow = {"waveform": "binary", "time_scale": 30.0, "duration": 30.0, "amplitudes": [0.3, 0.3]}
+    process = rig.start(
+        "excitation", **FORWARD | slow | {"rate_limits": [0.2, 0.2]}, rest_from=STATES
+    )
+    start_when_ready(rig)
+    rig.until(lambda: abs(arm.position[1] - POSE["elbow"]) > 0.15)
+    if ending == "stop":
+        rig.call("excitation/stop", Trigger)
+    else:
+        process.send_signal(ending)
+    says(rig, "aborted")
+    rig.pause(0.6)
+    assert np.abs(np.diff(arm.commands, axis=0)).max() == pytest.approx(0.01)
+    assert abs(arm.commands[-1][1] - POSE["elbow"]) > 0.15
+
+
+def test_a_run_needs_a_watched_output(rig):
+    arm = rig.add_node(TrajectoryController)
+    process = rig.start("excitation", inputs=TRAJECTORY["inputs"], amplitudes=[0.1, 0.1])
+    assert (process.wait(), "outputs is empty" in process.log, arm.messages) == (2, True, [])
 
 
 def test_an_array_that_is_too_short_for_the_controller_is_refused(rig):
     arm = rig.add_node(ForwardController, dict.fromkeys("abcdef", 0.0))
-    rig.start("excitation", inputs=["arm/commands.data[1]"], amplitudes=[0.1])
+    rig.start(
+        "excitation",
+        inputs=["arm/commands.data[1]"],
+        amplitudes=[0.1],
+        outputs=["joint_states.position[a]"],
+    )
     assert "a, b, c, d, e, f" in refusal(rig, "would get 2 elements")
     assert arm.errors == 0
 
@@ -140,7 +164,7 @@ def fastest(arm):
 @pytest.mark.parametrize("ending", ["stop", signal.SIGINT, signal.SIGKILL, signal.SIGSTOP])
 def test_an_aborted_trajectory_stops_gently_where_it_is(rig, ending):
     arm = rig.add_node(TrajectoryController)
-    # The elbow is on a ramp for its first 5 s or more, whatever the seed.
+    # The elbow is on a ramp for 5 s or more after the test moves, whatever the seed.
     slow = {"waveform": "binary", "time_scale": 30.0, "amplitudes": [0.0, 1.0]}
     process = rig.start("excitation", **TRAJECTORY | slow | {"rate_limits": [0.2, 0.2]})
     start_when_ready(rig)
@@ -171,26 +195,73 @@ def test_an_aborted_trajectory_stops_gently_where_it_is(rig, ending):
     np.testing.assert_allclose(last[:, 2], example.START[2], atol=0.002)
 
 
+@pytest.mark.parametrize("scaling", [0.1, 0.5, 0.8])
+def test_an_arm_whose_speed_is_turned_down_moves_gently_and_is_refused(rig, scaling):
+    arm = rig.add_node(TrajectoryController, scaling=scaling)
+    rig.start("excitation", **TRAJECTORY | {"rate_limits": [0.5, 0.5]})
+    start_when_ready(rig)
+    assert "speed scaling" in says(rig, "aborted: the arm did not follow two test moves").message
+    rig.pause(0.5)
+    assert len(arm.messages) == 1
+    assert fastest(arm) < 0.5 * scaling
+
+
+def test_a_stop_during_the_test_moves_leaves_a_slowed_arm_where_it_is(rig):
+    arm = rig.add_node(TrajectoryController, scaling=0.1)
+    rig.start("excitation", **TRAJECTORY)
+    start_when_ready(rig)
+    rig.pause(TEST_TIME / 3)
+    rig.call("excitation/stop", Trigger)
+    stopped_at = arm.setpoints[-1]
+    rig.pause(1.0)
+    np.testing.assert_allclose(arm.setpoints[-1], stopped_at, atol=0.015)
+    assert np.abs(np.diff(arm.setpoints, axis=0)).max() < 0.015
+
+
+# control_msgs has no wheel, so a Float64 gets the one field that is read of a controller's state.
+WITH_A_SCALING_FIELD = """
+import runpy, std_msgs.msg
+std_msgs.msg.Float64.speed_scaling_factor = std_msgs.msg.Float64.data
+runpy.run_module("great_ros.nodes", run_name="__main__")
+"""
+
+
+def test_a_scaling_that_the_controller_reports_bars_a_run_and_aborts_one(rig):
+    arm, reported = rig.add_node(TrajectoryController), Float64(data=0.1)
+    states = arm.create_publisher(Float64, "~/controller_state", 1)
+    arm.create_timer(0.02, lambda: states.publish(reported))
+    rig.run("-c", WITH_A_SCALING_FIELD, "excitation", *rig.ros_arguments(**TRAJECTORY))
+    assert "lower rate_limits" in refusal(rig, "speed scaling is 10%")
+    assert arm.messages == []
+    reported.data = 1.0
+    start_when_ready(rig)
+    rig.until(lambda: arm.messages[3:])
+    # No test moves are needed.
+    assert example.seconds(arm.messages[0].points[-1].time_from_start) < 1
+    reported.data = 0.5
+    says(rig, "aborted: the controller's speed scaling is 50%")
+
+
 def test_a_node_that_was_held_up_does_not_blame_the_sensors_that_it_could_not_hear(rig):
     arm = rig.add_node(TrajectoryController)
     process = rig.start("excitation", **TRAJECTORY)
     start_when_ready(rig)
-    rig.until(lambda: arm.messages)
+    rig.until(lambda: arm.messages[1:])
     process.send_signal(signal.SIGSTOP)
     rig.pause(TRAJECTORY["watch_timeout"] + 0.5)
     process.send_signal(signal.SIGCONT)
     assert "the node was held up" in says(rig, "aborted").message
 
 
-@pytest.mark.parametrize("method", ["command", "stop"])
+@pytest.mark.parametrize("method", ["command", "abort"])
 def test_a_trajectory_that_has_grown_old_while_it_was_built_is_not_sent(rig, method):
     arm, name = rig.add_node(TrajectoryController), "arm_controller/joint_trajectory"
     inputs = tuple(f"{name}.positions[{joint}]" for joint in example.JOINTS)
-    settings = ExcitationSettings(inputs=inputs, amplitudes=(1.0,) * 3)
-    signals, clock = [field.signal for field in fields_of(settings)], [0.0]
-    topic = CommandTopic(rig.node, name, signals, settings, lambda: clock[-1])
+    settings = ExcitationSettings(inputs=inputs, outputs=STATES, amplitudes=(0.0,) * 3)
+    clock = [0.0]
+    topic = CommandTopic(rig.node, name, fields_of(settings), settings, lambda: clock[-1])
     rig.until(lambda: topic.discover() or (topic.controller.joints and not topic.objection()))
-    topic.begin(np.tile(example.START, (100, 1)), example.START, {})
+    topic.begin(np.tile(example.START, (100, 1)), [None] * 3, {})
     topic.command(0.0)
     rig.until(lambda: arm.messages)
     clock.append(1.5)
@@ -202,7 +273,8 @@ def test_a_trajectory_that_has_grown_old_while_it_was_built_is_not_sent(rig, met
 @pytest.mark.parametrize(
     ("changes", "cause"),
     [
-        ({"rest_from": ["", ""]}, "would make it jump to 0"),
+        ({"rest_from": ["", ""]}, "has no rest value"),
+        ({"rest_from": ["", ""], "rest_values": [0, 0]}, "would make it jump to 0"),
         ({"command_rate": 2.0}, "needs a command_rate of 5 or more"),
         ({"inputs": ["arm_controller/joint_trajectory.positions[knee]"]}, "has no joint knee"),
         ({"inputs": ["arm_controller/joint_trajectory.velocities[elbow]"]}, ".positions[elbow]"),
@@ -219,7 +291,7 @@ def test_a_trajectory_that_would_jump_or_be_rejected_is_never_sent(rig, changes,
 
 def test_one_file_and_one_call_identify_an_arm(rig, tmp_path):
     """The same two processes and parameters as identify.launch.py starts."""
-    file = ["--params-file", ROOT / "config/identify_arm.yaml"]
+    file = own_copy(rig, "identify_arm.yaml")
     rig.punctual = True
     arm = rig.example("arm.py")
     identifier = rig.start("identifier", *file, model_file=str(tmp_path / "model.json"))

@@ -4,23 +4,24 @@ import signal
 
 import numpy as np
 import pytest
-from support.ros import ROOT, rclpy
+from support.ros import ROOT
 
-from geometry_msgs.msg import TwistStamped
+from geometry_msgs.msg import Point32, PoseStamped, Twist, TwistStamped
+from std_msgs.msg import Float64
 from support.controllers import Base
-from support.excitation import refusal, says, start_when_ready
+from support.excitation import own_copy, refusal, says, start_when_ready, watched
 from support.flights import PERIOD, START
 from support.sampled_base import sampled_base
 
 from great_ros import Identifier, Model
 
-FILE = ["--params-file", ROOT / "config/identify_diff_drive.yaml"]
+FILE = "identify_diff_drive.yaml"
 SHORT = {"duration": 3.0, "fade": 0.1, "time_scale": 0.3, "watch_timeout": 2.0}
 
 
 def test_a_run_whose_commands_were_all_dropped_says_so(rig):
     base = rig.add_node(Base, clock_ahead=0.77)
-    process = rig.start("excitation", *FILE, **SHORT, zero_stamps=False)
+    process = rig.start("excitation", *own_copy(rig, FILE), **SHORT, zero_stamps=False)
     start_when_ready(rig)
     status = says(rig, "finished: 3 s are over; no watched output answered")
     assert (status.level, "set zero_stamps" in status.message) == (b"\1", True)
@@ -31,7 +32,7 @@ def test_a_run_whose_commands_were_all_dropped_says_so(rig):
 def test_the_shipped_file_moves_a_base_whose_clock_is_ahead(rig):
     base = rig.add_node(Base, clock_ahead=0.77)
     # This process may be kept waiting, and the base with it. Its answer then takes longer to show.
-    rig.start("excitation", *FILE, **SHORT | {"duration": 10.0})
+    rig.start("excitation", *own_copy(rig, FILE), **SHORT | {"duration": 10.0})
     start_when_ready(rig)
     status = says(rig, "finished")
     assert (status.message, status.level) == ("finished: 10 s are over", b"\0")
@@ -40,7 +41,7 @@ def test_the_shipped_file_moves_a_base_whose_clock_is_ahead(rig):
 
 def test_the_shipped_file_fences_a_base_in(rig):
     base = rig.add_node(Base, position=50.0)
-    rig.start("excitation", *FILE, watch_timeout=2.0)
+    rig.start("excitation", *own_copy(rig, FILE), watch_timeout=2.0)
     start_when_ready(rig)
     rig.until(lambda: base.accepted[5:])
     says(rig, "running")
@@ -49,14 +50,49 @@ def test_the_shipped_file_fences_a_base_in(rig):
     rig.until(lambda: [speed for _, speed in base.accepted[-5:]] == [0] * 5)
 
 
-@pytest.mark.parametrize("name", ["TrajectorySetpoint", "VehicleRatesSetpoint"])
-def test_px4_setpoints_are_refused(rig, name):
-    if rclpy.get_rmw_implementation_identifier() != "rmw_fastrtps_cpp":
-        pytest.skip("the subscriber needs Fast DDS")
-    rig.run(ROOT / "test/support/px4_subscriber.py", name, *rig.ros_arguments())
-    rig.start("excitation", inputs=["setpoint.yaw"], amplitudes=[0.1])
-    assert 'NaN means "not controlled"' in refusal(rig, f"px4_msgs/msg/{name}")
-    assert rig.node.count_publishers(f"{rig.namespace}/setpoint") == 0
+@pytest.mark.parametrize(
+    ("kind", "field", "changes", "cause"),
+    [
+        (PoseStamped, "pose.position.x", {"rest_values": [1.0]}, "no input names setpoint.pose."),
+        # It stands for PX4's and MAVROS's setpoints, and any other type that is not known.
+        (Point32, "x", {"rest_values": [1.0]}, "no input names setpoint.y, setpoint.z"),
+        (Float64, "data", {}, "setpoint.data has no rest value"),
+        (Float64, "data", {"rest_from": ["sensor.data"]}, "setpoint.data needs rate_limits"),
+    ],
+)
+def test_nothing_is_sent_unless_it_is_known_what_still_means(rig, kind, field, changes, cause):
+    rig.subscribe("setpoint", kind)
+    rig.start(
+        "excitation", inputs=[f"setpoint.{field}"], amplitudes=[0.1], **changes, **watched(rig)
+    )
+    assert cause in refusal(rig, cause)
+    assert rig.heard["setpoint"] == []
+
+
+def test_an_abort_stops_a_base_that_was_cruising(rig):
+    rig.subscribe("cmd_vel", Twist)
+    cruise = {"inputs": ["cmd_vel.linear.x"], "amplitudes": [0.1], "rest_values": [0.5]}
+    process, commands = rig.start("excitation", **cruise, **watched(rig)), rig.heard["cmd_vel"]
+    start_when_ready(rig)
+    rig.until(lambda: commands[5:])
+    process.stop(signal.SIGINT)
+    rig.until(lambda: [each.linear.x for each in commands[-5:]] == [0] * 5)
+
+
+def test_the_guides_simulated_run_does_not_reach_a_real_base(rig):
+    """All is as shipped, and the real base has no namespace."""
+    rig.subscribe("/cmd_vel", Twist)
+    rig.subscribe("/example/cmd_vel", Twist)
+    rig.fork(ROOT / "examples/diff_drive.py")
+    node = ["-m", "great_ros.nodes", "excitation", "--ros-args"]
+    node += ["--params-file", ROOT / "config" / FILE]
+    forgetful = rig.fork(*node)
+    assert (forgetful.wait(), "is headed '/example/**'" in forgetful.log) == (2, True)
+    excitation = rig.fork(*node, "-r", "__ns:=/example")
+    rig.until(lambda: "idle: ready" in excitation.log)
+    rig.until(lambda: rig.fork(ROOT / "examples/start_run.py").wait() == 0)
+    rig.until(lambda: any(each.linear.x for each in rig.heard["/example/cmd_vel"]))
+    assert (rig.node.count_publishers("/cmd_vel"), rig.heard["/cmd_vel"]) == (0, [])
 
 
 def identified(rig, tmp_path, **options):
@@ -64,8 +100,8 @@ def identified(rig, tmp_path, **options):
     rig.punctual = True
     drive = rig.example("diff_drive.py", **options)
     files = {"model_file": str(tmp_path / "model.json"), "state_file": str(tmp_path / "state.npz")}
-    identifier = rig.start("identifier", *FILE, **files)
-    excitation = rig.start("excitation", *FILE, exit_when_done=True)
+    identifier = rig.start("identifier", *own_copy(rig, FILE), **files)
+    excitation = rig.start("excitation", *own_copy(rig, FILE), exit_when_done=True)
     rig.until(lambda: "no message on cmd_vel yet" in identifier.log)
     start_when_ready(rig)
     assert says(rig, "over").message == "finished: 40 s are over"
@@ -134,7 +170,7 @@ def test_a_run_takes_the_radius_from_unknown_to_small(rig):
     rig.add_node(Base)
     rig.node.create_subscription(TwistStamped, "cmd_vel", on_command, 1000)
     sharp = {"waveform": "binary", "time_scale": 0.1, "duration": 30.0}
-    rig.start("excitation", *FILE, **sharp, watch_timeout=2.0)
+    rig.start("excitation", *own_copy(rig, FILE), **sharp, watch_timeout=2.0)
     start_when_ready(rig)
     says(rig, "over")
     assert np.median([each.data for each in radii[-30:]]) < 0.3

@@ -1,8 +1,10 @@
 """The excitation node as a real process. The test's own node is the robot."""
 
 import os
+import pty
 import signal
 import sys
+import termios
 import time
 
 import numpy as np
@@ -16,7 +18,7 @@ from rosgraph_msgs.msg import Clock
 from sensor_msgs.msg import JointState, Joy
 from std_msgs.msg import Float64, Float64MultiArray, Int8, Int32MultiArray
 from std_srvs.srv import Trigger
-from support.excitation import refusal, says, start, start_when_ready
+from support.excitation import refusal, says, start, start_when_ready, watched
 from support.processes import children, state_of
 from trajectory_msgs.msg import JointTrajectory, JointTrajectoryPoint
 
@@ -24,6 +26,7 @@ from great_ros.nodes.messages import LATCHED, matrix_message
 from great_ros.signals.wire import SENSITIVITY_LABELS
 
 REST = 0.25
+NUMBER = {"inputs": ["command.data"], "amplitudes": [1.0], "rest_values": [0.0]}
 
 
 class Robot:
@@ -120,18 +123,52 @@ def test_a_signal_ends_it_at_rest(rig, number):
     robot.rests_and_falls_silent("aborted: the ")
 
 
-def test_ctrl_z_sends_the_rest_values_and_then_suspends_it(rig):
+@pytest.mark.parametrize("number", [signal.SIGTSTP, signal.SIGTTIN, signal.SIGTTOU])
+def test_it_sends_the_rest_values_before_it_is_suspended(rig, number):
     robot = Robot(rig)
     says(rig, "ready")
     for _ in range(2):
         rig.heard["command"].clear()
         rig.until(lambda: start(rig).success)
         rig.until(lambda: len(set(robot.commands)) > 2)
-        robot.process.send_signal(signal.SIGTSTP)
+        robot.process.send_signal(number)
         rig.until(lambda: state_of(robot.process.pid) == "T")
         robot.rests_and_falls_silent("aborted: the process is being suspended")
         robot.process.send_signal(signal.SIGCONT)
         robot.rests_and_falls_silent("aborted: the process is being suspended")
+
+
+# What a shell does for `COMMAND &` on the terminal that is named first.
+IN_THE_BACKGROUND = """
+import os, subprocess, sys
+os.setsid()
+terminal = os.open(sys.argv[1], os.O_RDWR)
+subprocess.run([sys.executable, *sys.argv[2:]], stderr=terminal, preexec_fn=os.setpgrp)
+"""
+
+
+def test_a_background_job_that_may_not_write_to_its_terminal_stops_the_robot_first(rig):
+    """With `stty tostop`, the kernel answers the next line that the node logs with SIGTTOU."""
+    screen, terminal = pty.openpty()
+
+    def in_the_background(name, **parameters):
+        node = ["-m", "great_ros.nodes", name, *rig.ros_arguments(**parameters)]
+        return rig.run("-c", IN_THE_BACKGROUND, os.ttyname(terminal), *node)
+
+    robot = Robot(rig, launch=in_the_background)
+    (node,) = rig.until(lambda: children(robot.process.pid))
+    try:
+        robot.run()
+        modes = termios.tcgetattr(terminal)
+        modes[3] |= termios.TOSTOP
+        termios.tcsetattr(terminal, termios.TCSANOW, modes)
+        assert "under way" in start(rig).message
+        rig.until(lambda: state_of(node) == "T")
+        rig.until(lambda: robot.commands[-5:] == [REST] * 5)
+    finally:
+        os.kill(node, signal.SIGKILL)
+        os.close(screen)
+        os.close(terminal)
 
 
 def test_a_quick_resume_does_not_leave_it_suspended(rig):
@@ -174,7 +211,7 @@ def test_an_identifier_or_a_recorder_is_no_robot(rig):
     robot = rig.add_node(Node, "robot")
     robot.create_subscription(Float64, "command", lambda _: None, 10)
     rig.start("identifier", "-r", "__node:=renamed", inputs=["command.data"], outputs=["y.data"])
-    rig.start("excitation", inputs=["command.data"], amplitudes=[1.0])
+    rig.start("excitation", **NUMBER, **watched(rig))
     says(rig, "ready")
     rig.add_node(Node, "rosbag2_recorder").create_subscription(Float64, "command", id, 10)
     rig.until(lambda: rig.node.count_subscribers(f"{rig.namespace}/command") == 3)
@@ -187,7 +224,7 @@ def test_an_identifier_or_a_recorder_is_no_robot(rig):
 def test_a_subscriber_with_a_qos_that_cannot_match_is_no_robot(rig):
     rig.subscribe("command", Float64, LATCHED)
     rig.add_node(Node, "rosbag2_recorder").create_subscription(Float64, "command", id, 10)
-    rig.start("excitation", inputs=["command.data"], amplitudes=[1.0])
+    rig.start("excitation", **NUMBER, **watched(rig))
     assert "nothing takes the commands" in refusal(rig, "nothing takes the commands")
 
 
@@ -211,6 +248,7 @@ def test_an_identifier_with_its_inputs_in_another_order_follows_the_plan(rig):
         rest_values=[10.0, -10.0],
         command_rate=40.0,
         time_scale=0.2,
+        **watched(rig),
     )
     rig.says("no message on")
     start_when_ready(rig)
@@ -253,6 +291,33 @@ def test_another_publisher_bars_it_unless_allowed(rig, allowed):
     assert start(rig).success == allowed
 
 
+@pytest.mark.parametrize("allowed", [False, True])
+def test_a_watched_topic_with_several_publishers_bars_it_unless_allowed(rig, allowed):
+    rig.add_node(Node, "other_robot").create_publisher(Float64, "speed", 1)
+    Robot(rig, allow_shared_outputs=allowed)
+    says(rig, "ready" if allowed else f"watched topic {rig.namespace}/speed (other_robot, probe)")
+    assert start(rig).success == allowed
+
+
+def test_a_second_robot_that_appears_aborts_the_run(rig):
+    robot = Robot(rig)
+    robot.run()
+    rig.node.create_publisher(Float64, "speed", 1)
+    robot.rests_and_falls_silent("aborted: several nodes publish on the watched topic")
+
+
+def test_commands_keep_their_rate_limit_after_the_node_was_held_up(rig):
+    slow = {"waveform": "binary", "time_scale": 30.0, "rate_limits": [0.2]}
+    robot = Robot(rig, **slow, watch_timeout=5.0)
+    robot.run()
+    robot.process.send_signal(signal.SIGSTOP)
+    rig.pause(0.6)
+    count = len(robot.commands)
+    robot.process.send_signal(signal.SIGCONT)
+    rig.until(lambda: robot.commands[count + 5 :])
+    assert np.abs(np.diff(robot.commands)).max() == pytest.approx(0.2 / 20)
+
+
 def test_a_publisher_that_appears_aborts_the_run(rig):
     robot = Robot(rig, "-r", "drive:=command", inputs=["drive.data"])
     robot.run()
@@ -273,7 +338,7 @@ def test_it_takes_each_type_from_its_subscriber(rig):
     inputs = [
         "a.linear.x",
         "b.angular.z",
-        "c.data[1:3]",
+        "c.data[0:2]",
         "d.velocity[left]",
         "d.velocity[right]",
         "e.data[0]",
@@ -285,6 +350,7 @@ def test_it_takes_each_type_from_its_subscriber(rig):
         rest_values=[1, 2, 3, 4, 5, 6],
         duration=0.5,
         exit_when_done=True,
+        **watched(rig),
     )
     says(rig, "ready")
     assert start(rig).success
@@ -292,16 +358,21 @@ def test_it_takes_each_type_from_its_subscriber(rig):
     assert process.wait() == 0
     rig.pause(0.3)
     a, b, c, d, e = (rig.heard[topic][-1] for topic in kinds)
-    assert (a.linear.x, b.twist.angular.z, list(c.data), list(e.data)) == (1, 2, [0, 3, 3], [6])
+    assert (a.linear.x, b.twist.angular.z, list(c.data), list(e.data)) == (1, 2, [3, 3], [6])
     assert (d.name, list(d.velocity), b.header.stamp.sec > 0) == (["left", "right"], [4, 5], True)
 
 
-@pytest.mark.parametrize(("field", "cause"), [("data", "command"), ("date", "did you mean 'data'")])
+@pytest.mark.parametrize(
+    ("field", "cause"), [("data", "command.data cannot hold"), ("date", "did you mean 'data'")]
+)
 def test_a_field_that_cannot_take_the_commands_is_named(rig, field, cause):
     rig.subscribe("command", Int8)
-    rig.start("excitation", inputs=[f"command.{field}"], amplitudes=[300])
-    rig.until(lambda: "not started" in (text := start(rig).message) and "nothing" not in text)
-    assert cause in start(rig).message
+    rig.start(
+        "excitation",
+        **NUMBER | {"inputs": [f"command.{field}"], "amplitudes": [300]},
+        **watched(rig),
+    )
+    assert cause in refusal(rig, cause)
 
 
 def test_the_example_controller_tracks_and_falls_back(rig):

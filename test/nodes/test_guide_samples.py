@@ -8,6 +8,7 @@ import numpy as np
 from support.ros import ROOT, values
 
 from geometry_msgs.msg import Twist
+from support.excitation import watched
 from support.flights import lag, steps, trained, white
 from support.manual import run_sample
 from trajectory_msgs.msg import JointTrajectory
@@ -74,7 +75,7 @@ def test_the_speed_controller_names_a_missing_model_file(rig):
 
 
 def test_the_starter_passes_on_the_nodes_answer(rig):
-    rig.start("excitation", inputs=["cmd_vel.linear.x"], amplitudes=[0.1])
+    rig.start("excitation", inputs=["cmd_vel.linear.x"], amplitudes=[0.1], **watched(rig))
     refused = rig.example("start_run.py")
     assert (refused.wait(), "nothing subscribes" in refused.log) == (1, True)
     rig.subscribe("cmd_vel", Twist)

@@ -49,7 +49,8 @@ def test_a_file_that_gives_no_inputs_says_why(rig, node, heading):
     process = rig.start(node, *file_with(rig, text, heading))
     assert process.wait() == 2
     assert "inputs is empty" in process.log
-    hint = f"is headed '/great', so it is ignored; head it '{rig.namespace}/{node}' or '/**'"
+    hint = f"or head it '{rig.namespace}/{node}' or '/**'"
+    assert ("is headed '/great', so it is ignored" in process.log) == (heading == "great")
     assert (hint in process.log) == (heading == "great")
 
 

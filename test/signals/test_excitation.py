@@ -9,7 +9,7 @@ from great_ros.excitation.fields import command_fields
 from great_ros.excitation.waveforms import commands
 
 WAVEFORMS = ExcitationSettings.declarations()["waveform"].choices
-TWO = {"inputs": ["a.data[0]", "a.data[1]"], "amplitudes": [0.2, 3]}
+TWO = {"inputs": ["a.data[0]", "a.data[1]"], "amplitudes": [0.2, 3], "outputs": ["y.data"]}
 
 
 @given(
@@ -60,8 +60,10 @@ def test_inputs_are_independent_seeded_and_faded(waveform):
         ({"amplitudes": [1]}, "amplitudes has 1 values for 2 inputs"),
         ({"amplitudes": [1, float("nan")]}, "each of amplitudes must be a number"),
         ({"amplitudes": [1, -1]}, "from 0 to"),
-        ({"output_limits": [1]}, "1 values for 0 outputs"),
-        ({"output_bands": [1]}, "output_bands has 1 values for 0 outputs"),
+        ({"outputs": []}, "outputs is empty"),
+        ({"outputs": [""]}, "has an empty entry"),
+        ({"output_limits": [1, 1]}, "2 values for 1 outputs"),
+        ({"output_bands": [1, 1]}, "output_bands has 2 values for 1 outputs"),
         ({"rest_from": ["b.data"]}, "rest_from has 1 values for 2 inputs"),
         ({"duration": 86_400, "command_rate": 1000}, "exceeds the limit"),
     ],

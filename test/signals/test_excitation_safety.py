@@ -13,9 +13,11 @@ from great_ros import GreatError
 from great_ros.configuration.excitation import ExcitationSettings
 from great_ros.excitation.fields import fields_of
 from great_ros.excitation.guard import Guard
+from great_ros.excitation.quantities import Quantity
 from great_ros.excitation.readings import Readings
 from great_ros.excitation.response import ResponseLog
-from great_ros.excitation.rest import Controller, JumpCheck, with_rest_from
+from great_ros.excitation.rest import Rest, followed_values, rest_of
+from great_ros.excitation.scaling import DEADLINE, MeasuredScaling, ReportedScaling, move_shares
 from great_ros.excitation.trajectory import STOP_TIME, Path, TrajectoryStream
 from great_ros.excitation.waveforms import commands, lead_in
 
@@ -24,7 +26,7 @@ WAVEFORMS = ExcitationSettings.declarations()["waveform"].choices
 
 def run_of(waveform, seed=0, **changes):
     chosen = {"inputs": ["a.x", "a.y"], "amplitudes": [0.3, 1], "waveform": waveform, "seed": seed}
-    return commands(ExcitationSettings(**chosen | changes), [0, 1])
+    return commands(ExcitationSettings(**chosen | changes, outputs=["y.data"]), [0, 1])
 
 
 def speeds(path):
@@ -106,43 +108,54 @@ def watching(inputs, outputs, **changes):
     return settings, readings
 
 
+NONE, LIMITED = np.nan, {"rate_limits": [1]}
+
+
 @pytest.mark.parametrize(
-    ("inputs", "outputs", "changes", "verdict"),
+    ("quantity", "changes", "followed", "measured", "expected"),
     [
-        (["c.position[elbow]"], ["js.position[:]"], {}, "refused"),
-        (["c.position[elbow]"], ["unwrap(js.position[shoulder])"], {}, "refused"),
-        (["c.position[1]"], ["js.position[1]"], {"rest_values": [0]}, "refused"),
-        (["elbow_position.data"], ["js.position[elbow]"], {}, "refused"),
-        (["elbow_position.data"], ["js.position[elbow]"], {"rest_values": [0]}, "refused"),
-        (["position_loop/cmd_vel.data"], ["js.position[elbow]"], {}, "warned"),
-        (["swivel/command.data"], ["js.position[elbow]"], {}, "warned"),
-        (["c.position[elbow]"], [], {}, "warned"),
-        (["c.data"], ["js.position[elbow]"], {}, "warned"),
-        (["goal.pose.position.z"], [], {}, "warned"),
-        (["position_controller/c.data[0:3]"], ["js.position[:]"], {}, "warned"),
-        (["c.position[shoulder]"], ["js.position[:]"], {}, "fine"),
-        (["c.position[elbow]"], ["js.position[:]"], {"rest_values": [-1.5]}, "fine"),
-        (["c.position[elbow]"], [], {"rest_from": ["js.position[elbow]"]}, "fine"),
-        (["c.position[elbow]"], [], {"rest_values": [0]}, "fine"),
-        (["c.velocity[elbow]"], ["js.position[elbow]"], {}, "fine"),
-        (["velocity_controller/c.data[0]"], ["js.position[elbow]"], {}, "fine"),
-        (["servo_position.data"], ["js.position[elbow]"], {"rest_values": [1500]}, "fine"),
-        (["cmd_vel.linear.x"], ["js.position[:]"], {}, "fine"),
-        (["c.data"], [], {}, "fine"),
+        ("SPEED", {}, NONE, NONE, Rest(0, 0, on_abort=0)),
+        ("SPEED", {"rest_values": [3]}, NONE, NONE, Rest(3, 3, on_abort=0)),
+        ("SPEED", {}, 3, 3, "needs rate_limits"),
+        ("EFFORT", {}, NONE, NONE, Rest(0, 0, on_abort=0)),
+        ("EFFORT", {"rest_values": [3]}, NONE, NONE, Rest(3, 3, on_abort=3)),
+        ("UNKNOWN", {}, NONE, NONE, "has no rest value"),
+        ("UNKNOWN", {"rest_values": [1500]}, NONE, NONE, Rest(1500, 1500, on_abort=1500)),
+        ("UNKNOWN", {}, 3, 3, "needs rate_limits"),
+        ("UNKNOWN", LIMITED, 3, 3, Rest(3, 3, on_abort=None)),
+        ("POSITION", LIMITED, NONE, 0, "has no rest value"),
+        ("POSITION", {"rest_values": [3]}, NONE, 3, "needs rate_limits"),
+        ("POSITION", LIMITED | {"rest_values": [3]}, NONE, NONE, "nothing measures"),
+        ("POSITION", LIMITED | {"rest_values": [3]}, NONE, 3.1, Rest(3, 3.1, on_abort=None)),
+        ("POSITION", LIMITED | {"rest_values": [3]}, NONE, 3.3, "would make it jump to 3"),
+        ("POSITION", LIMITED, 0, 3, "would make it jump to 0"),
     ],
 )
-def test_which_starts_are_refused_or_warned_of(inputs, outputs, changes, verdict):
-    settings, readings = watching(inputs, outputs, **changes)
-    fields = with_rest_from(fields_of(settings), settings, readings, now=0)
-    check = JumpCheck(fields, {fields[0].signal.topic: Controller()}, readings, now=0)
-    assert ("refused" if check.objection() else "warned" if check.warning() else "fine") == verdict
+def test_what_still_means(quantity, changes, followed, measured, expected):
+    (field,) = fields_of(watching(["c.data"], ["y.data"], **changes)[0])
+    if isinstance(expected, Rest):
+        assert rest_of(field, Quantity[quantity], followed, measured) == expected
+    else:
+        with pytest.raises(GreatError, match=expected):
+            rest_of(field, Quantity[quantity], followed, measured)
 
 
-def test_a_guessed_joint_gives_no_start_for_the_lead_in():
-    settings, readings = watching(["position/c.data[0:2]"], ["js.position[:]"], amplitudes=[2])
-    fields = fields_of(settings)
-    check = JumpCheck(fields, {"position/c": Controller()}, readings, now=0)
-    assert (check.objection(), [check.start_position(field) for field in fields]) == ("", [0, 0])
+@given(st.just(1.0) | st.floats(0, 0.85), st.floats(0.01, 0.4), st.integers(0, 10), st.booleans())
+def test_the_test_moves_tell_a_speed_scaling_from_a_lag(scaling, time_constant, delay, upwards):
+    rate, size = 50, 0.1 if upwards else -0.1
+    shares = move_shares(rate)
+    steps = np.arange(len(shares))
+    moves = lag(size * np.interp(scaling * steps, steps, shares), time_constant * rate, delay)
+    measured = MeasuredScaling(np.array([2.0, 1.0]), np.array([size, 0]))
+    for step, move in enumerate(moves + 0.001 * white(0, len(moves))[:, 0]):
+        measured.take(np.array([2 + move, 1]), step / rate)
+    assert (measured.has_passed, measured.objection(DEADLINE) == "") == (scaling == 1,) * 2
+
+
+def test_a_reported_scaling_of_zero_counts_only_as_a_change():
+    reported = ReportedScaling()
+    objections = [reported.take(factor) or bool(reported.objection()) for factor in (0, 1, 0, 0.5)]
+    assert objections == [False, False, True, True]
 
 
 def test_a_joint_name_on_two_topics_gives_no_position():
@@ -163,9 +176,8 @@ def test_a_type_that_is_only_named_like_a_joint_state_can_be_watched(kind, field
 
 
 def test_rest_from_takes_a_slice_element_by_element():
-    settings, readings = watching(["c.data[0:2]"], [], rest_from=["js.position[:]"])
-    fields = with_rest_from(fields_of(settings), settings, readings, now=0)
-    assert [field.rest_value for field in fields] == [0, -1.57]
+    settings, readings = watching(["c.data[0:2]"], ["y.data"], rest_from=["js.position[:]"])
+    assert followed_values(fields_of(settings), settings, readings, now=0) == [0, -1.57]
 
 
 @pytest.mark.parametrize(
@@ -177,9 +189,9 @@ def test_rest_from_takes_a_slice_element_by_element():
     ],
 )
 def test_a_rest_from_signal_that_cannot_serve_is_named(signal, now, cause):
-    settings, readings = watching(["c.data[0:2]"], [], rest_from=[signal])
+    settings, readings = watching(["c.data[0:2]"], ["y.data"], rest_from=[signal])
     with pytest.raises(GreatError, match=cause):
-        with_rest_from(fields_of(settings), settings, readings, now)
+        followed_values(fields_of(settings), settings, readings, now)
 
 
 def test_a_band_holds_during_a_run_and_moves_with_each_start():

@@ -7,7 +7,7 @@ from rclpy.node import Node
 from sensor_msgs.msg import JointState
 from std_msgs.msg import Float64MultiArray
 
-from examples.arm import Arm, seconds
+from examples.arm import CONTROL_PERIOD, Arm, seconds
 
 PERIOD = 0.02
 # The share of the way to its command that a plant goes in one period.
@@ -82,18 +82,25 @@ class ForwardController(Node):
 
 
 class TrajectoryController(Arm):
-    """The example's arm, which keeps what it was sent and each of its setpoints."""
+    """The example's arm, which keeps what it was sent and each of its setpoints.
 
-    def __init__(self, **options):
+    Its clock runs at `scaling` times real time, and starts anew with each trajectory.
+    """
+
+    def __init__(self, scaling=1.0, **options):
         super().__init__(**options)
         self.messages, self.setpoints, self.rejected = [], [], 0
+        self.scaling, self._lost_time = scaling, 0.0
 
     def on_trajectory(self, message):
         before = self.points
         super().on_trajectory(message)
         self.messages.append(message)
         self.rejected += self.points is before
+        self._lost_time = 0.0
 
     def setpoint(self):
-        self.setpoints.append(super().setpoint())
+        time = self.time - self._lost_time
+        self._lost_time += (1 - self.scaling) * CONTROL_PERIOD
+        self.setpoints.append(np.array([np.interp(time, self.times, q) for q in self.points.T]))
         return self.setpoints[-1]

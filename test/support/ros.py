@@ -99,7 +99,7 @@ class Rig:
     def ros_arguments(self, *arguments, **parameters):
         words = ["--ros-args", "-r", f"__ns:={self.namespace}", *arguments]
         for key, value in parameters.items():
-            words += ["-p", f"{key}:={json.dumps(value)}"]
+            words += ["-p", f"{key}:={json.dumps(value).replace('Infinity', '.inf')}"]
         return words
 
     def add_node(self, kind, *arguments, **options):
