@@ -21,6 +21,7 @@ from rclpy.qos_overriding_options import QoSOverridingOptions
 
 from great_ros.configuration.nodes import NodeSettings
 from great_ros.errors import SignalError
+from great_ros.nodes.backlog import Backlog
 from great_ros.signals.clocks import own_stamp
 
 # In nanoseconds. A longer pause between a message's two neighbours counts as only this long.
@@ -102,7 +103,7 @@ class Topic:
         self.takes_latched = False
         self._latched: Any = None
         self.overflowed = False
-        self._arrived = 0
+        self._arrived, self._backlog = 0, Backlog()
 
     def discover(self) -> None:
         publishers = self._node.get_publishers_info_by_topic(self.name)
@@ -187,13 +188,14 @@ class Topic:
         A message with none behind it counts as arriving `now`.
         """
         waiting = take_waiting(self._subscription) if drain and self._subscription else []
+        times = self._backlog.arrivals([info for _, info in waiting], now, time.time_ns())
         if first is None and not waiting:
             return []
         self.heard_at = time.monotonic()
         self.overflowed = len(waiting) >= max(self._subscription.qos_profile.depth - 1, 1)
         arrivals = [
-            Arrival(info.get("received_timestamp") or now, self.name, message)
-            for message, info in waiting
+            Arrival(arrived or now, self.name, message)
+            for (message, _), arrived in zip(waiting, times, strict=True)
         ]
         if first is not None:
             arrived = guess_arrival(first, self._arrived, arrivals[0]) if arrivals else now

@@ -2,12 +2,17 @@
 
 import time
 
+import numpy as np
 import pytest
+from hypothesis import given
+from hypothesis import strategies as st
 from support.ros import Node
 
 from rclpy.qos import QoSProfile
 from sensor_msgs.msg import JointState
 
+from great_ros.nodes import topics
+from great_ros.nodes.backlog import TRANSIT, Backlog
 from great_ros.nodes.topics import Arrival, Inbox, guess_arrival
 from great_ros.signals.paths import header_time
 
@@ -34,6 +39,54 @@ def test_no_message_of_a_backlog_arrives_before_it_was_sent(rig):
     time.sleep(0.3)
     (batch,) = rig.until(lambda: batches)
     assert [arrival.time >= header_time(arrival.message) for arrival in batch] == [True, True]
+
+
+@pytest.mark.parametrize("clock_ahead", [0, 5 * 10**9, -5 * 10**9])
+@pytest.mark.parametrize("received", [int, time.time_ns], ids=["Humble", "Jazzy"])
+def test_a_backlog_keeps_its_times_under_cyclones_rules(rig, monkeypatch, received, clock_ahead):
+    """Cyclone DDS has no wheel, so the infos of Fast DDS are rewritten as it would give them."""
+    take_waiting = topics.take_waiting
+
+    def as_cyclone(subscription):
+        taken = take_waiting(subscription)
+        for _, info in taken:
+            info["received_timestamp"] = received()
+            info["source_timestamp"] += clock_ahead
+        return taken
+
+    monkeypatch.setattr(topics, "take_waiting", as_cyclone)
+    batches, node = [], rig.add_node(Node, "receiver")
+    publisher = rig.node.create_publisher(JointState, "state", 50)
+    inbox = Inbox(node, ["state"], QoSProfile(depth=50), True, lambda lot, _: batches.append(lot))
+    rig.until(lambda: inbox.topics[0].discover() or publisher.get_subscription_count())
+    rig.until(lambda: publisher.publish(stamped(time.time_ns())) or batches)
+    rig.pause(0.3)
+    batches.clear()
+    # The node is held up for 0.4 s.
+    for _ in range(20):
+        time.sleep(0.02)
+        publisher.publish(stamped(time.time_ns()))
+    batch = rig.until(lambda: batches)[0]
+    errors = [abs(arrival.time - header_time(arrival.message)) for arrival in batch]
+    assert (len(batch) >= 19, np.median(errors) < 50 * MILLISECOND) == (True, True)
+
+
+@given(st.lists(st.integers(1, 10**8), min_size=1, max_size=30), st.integers(-(10**12), 10**12))
+def test_times_of_sending_keep_their_spacing_and_lie_within_the_wait(pauses, clock_ahead):
+    backlog, emptied = Backlog(), 10**18
+    backlog.arrivals([], emptied, emptied)
+    true = (emptied + np.cumsum(pauses)).tolist()
+    now = true[-1] + MILLISECOND
+    infos = [{"source_timestamp": each + clock_ahead, "received_timestamp": now} for each in true]
+    found = backlog.arrivals(infos, now, now)
+    assert emptied <= found[0] <= found[-1] <= now
+    assert np.ptp(np.subtract(found, true)) <= TRANSIT
+    assert clock_ahead or found == true
+
+
+def test_true_receive_times_are_kept():
+    infos = [{"source_timestamp": 5, "received_timestamp": each} for each in (900, 1001)]
+    assert Backlog().arrivals(infos, 1000, 1002) == [900, 1001]
 
 
 @pytest.mark.parametrize(
