@@ -1,11 +1,11 @@
 """Excite a robot and identify it. Ends after one run, with the figures and their files."""
 
-from pathlib import Path
-
 from launch.actions import DeclareLaunchArgument, OpaqueFunction, Shutdown
-from launch.substitutions import LaunchConfiguration, PathJoinSubstitution
+from launch.conditions import IfCondition
+from launch.substitutions import LaunchConfiguration
 from launch_ros.actions import Node
 
+from great_ros.configuration.run_folder import result_files
 from launch import LaunchContext, LaunchDescription
 
 # Seconds until launch kills an identifier that it has asked to end; its last fit comes first.
@@ -19,8 +19,13 @@ def generate_launch_description() -> LaunchDescription:
             DeclareLaunchArgument("params_file", description="one YAML file for both nodes"),
             DeclareLaunchArgument(
                 "folder",
-                default_value=".",
-                description="for model.json and state.npz; made if missing",
+                default_value="",
+                description="for model.json and state.npz; if not given, a new one for each run",
+            ),
+            DeclareLaunchArgument(
+                "resume",
+                default_value="false",
+                description="go on from the earlier run in the folder, with the same robot",
             ),
             DeclareLaunchArgument("namespace", default_value=""),
             DeclareLaunchArgument(
@@ -41,11 +46,8 @@ def nodes(context: LaunchContext) -> list[Node]:
         "on_exit": Shutdown(),
     }
     file, folder = LaunchConfiguration("params_file"), LaunchConfiguration("folder")
-    Path(folder.perform(context)).mkdir(parents=True, exist_ok=True)
-    results = {
-        "model_file": PathJoinSubstitution([folder, "model.json"]),
-        "state_file": PathJoinSubstitution([folder, "state.npz"]),
-    }
+    resume = IfCondition(LaunchConfiguration("resume")).evaluate(context)
+    results = result_files(folder.perform(context), resume)
     simulated = LaunchConfiguration("use_sim_time")
     given = [{"use_sim_time": simulated}] if simulated.perform(context) else []
     # In each list of parameters, what comes later wins.

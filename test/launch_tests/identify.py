@@ -14,13 +14,17 @@ FOLDER = launching.scratch_folder() / "not_there_yet"
 
 def generate_test_description():
     file = get_package_share_path("great_ros") / "config" / "identify_diff_drive.yaml"
-    return launching.including("identify.launch.py", params_file=str(file), folder=str(FOLDER))
+    return launching.including(
+        "identify.launch.py", "/example", params_file=str(file), folder=str(FOLDER)
+    )
 
 
 class TestIdentify(launching.WithRig):
+    namespace = "/example"
+
     def test_one_call_starts_the_run(self):
         rig = self.rig
-        rig.run(ROOT / "examples/diff_drive.py", *rig.ros_arguments())
+        rig.run(ROOT / "examples/diff_drive.py")
         rig.listen("status")
         rig.says("no message on cmd_vel yet")
         rig.until(lambda: rig.call("excitation/start", Trigger).success)

@@ -87,6 +87,8 @@ def test_identify_a_base_and_control_it(terminal, tmp_path):
     assert "Feedback to start from" in identify(terminal, "guides/base.md")
     truth = [[0.9, 0.4, 0.2], [0.8, 0.25, 0.2]]
     np.testing.assert_allclose(figures(tmp_path / "out/base/model.json"), truth, rtol=0.15)
+    again = terminal(blocks("guides/base.md", "sh")[1])
+    again.shows("has the results of an earlier run")
     _base, control = blocks("guides/controller.md", "sh")
     measured = re.search(r"4 s: wanted 0.200, measured (\S+)", terminal(control).ends())[1]
     assert float(measured) == pytest.approx(0.2, abs=0.015)
@@ -104,11 +106,11 @@ def test_identify_an_arm(terminal, tmp_path):
 
 
 def test_the_readmes_command_prints_the_figures_on_ctrl_c(terminal):
-    node = terminal(blocks("../README.md", "sh")[0])
+    node = terminal(blocks("../README.md", "sh")[0].replace("[/", "[/example/"))
     node.shows("waiting")
     identify(terminal, "guides/base.md")
     node.press_ctrl_c()
-    node.shows(r"/cmd_vel.linear.x +/odom.twist.twist.linear.x +\w+ order +0\.[89]")
+    node.shows(r"/cmd_vel.linear.x +/example/odom.twist.twist.linear.x +\w+ order +0\.[89]")
 
 
 def test_a_recording_leads_to_a_running_node(terminal):

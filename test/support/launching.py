@@ -17,11 +17,11 @@ use_loopback()
 NAMESPACE = "/launched"
 
 
-def including(name, **arguments):
+def including(name, namespace=NAMESPACE, **arguments):
     source = PythonLaunchDescriptionSource(
         str(get_package_share_path("great_ros") / "launch" / name)
     )
-    arguments["namespace"] = NAMESPACE
+    arguments["namespace"] = namespace
     return LaunchDescription(
         [IncludeLaunchDescription(source, launch_arguments=arguments.items()), ReadyToTest()]
     )
@@ -37,6 +37,8 @@ _folders = []
 
 
 class WithRig(unittest.TestCase):
+    namespace = NAMESPACE
+
     def setUp(self):
-        self.rig = Rig(scratch_folder(), NAMESPACE)
+        self.rig = Rig(scratch_folder(), self.namespace)
         self.addCleanup(self.rig.close)
