@@ -11,7 +11,7 @@ if TYPE_CHECKING:
     from great_ros.core.results import Prediction
     from great_ros.core.settings import Settings
 
-__version__ = "0.3.0"
+__version__ = "0.4.0"
 __all__ = ["GreatError", "Identifier", "Model", "Prediction", "Settings"]
 
 _HOMES = {

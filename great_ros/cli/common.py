@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterable, Sequence
 from pathlib import Path
 from typing import Any
 
-from great_ros.atomic import check_target
+from great_ros.atomic import check_target, real_path, writing
 from great_ros.configuration import Configuration
 from great_ros.configuration.nodes import NodeSettings
 from great_ros.declaration import Declaration
@@ -97,11 +97,11 @@ def given_settings(options: argparse.Namespace) -> dict[str, Any]:
 
 def check_targets(targets: Iterable[Path], sources: Iterable[Path], force: bool) -> None:
     """Not even --force replaces a source, a user's bag or a folder of other things."""
-    taken = [source.resolve() for source in sources]
+    taken = [real_path(source) for source in sources]
     folders = [path for path in taken if path.is_dir() and not is_bag(path)]
-    taken += [file.resolve() for folder in folders for file in table_files(folder)]
+    taken += [real_path(file) for folder in folders for file in table_files(folder)]
     for target in targets:
-        path = target.resolve()
+        path = real_path(target)
         inside_bag = path.parent in taken and (
             path.suffix in (".mcap", ".db3", ".bag", ".zstd") or path.name == "metadata.yaml"
         )
@@ -109,7 +109,8 @@ def check_targets(targets: Iterable[Path], sources: Iterable[Path], force: bool)
             raise FileError(
                 f"{target} is in use as a source or as another output; choose another name"
             )
-        _check_holds_nothing_foreign(target)
+        with writing(target):
+            _check_holds_nothing_foreign(target)
         check_target(target, force)
         taken.append(path)
 

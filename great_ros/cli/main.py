@@ -2,8 +2,10 @@
 
 import argparse
 import os
+import signal
 import sys
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from importlib import import_module
 from typing import NoReturn
 
@@ -11,6 +13,8 @@ from great_ros import __version__
 from great_ros.errors import FileError, GreatError
 
 COMMANDS = ("inspect", "replay", "tune", "certify")
+# By default these would end the process at once, and leave its partial files.
+ENDING = [getattr(signal, name) for name in ("SIGTERM", "SIGHUP") if hasattr(signal, name)]
 
 
 class Parser(argparse.ArgumentParser):
@@ -20,7 +24,8 @@ class Parser(argparse.ArgumentParser):
 
 def main(arguments: Sequence[str] | None = None) -> int:
     try:
-        return _run(arguments)
+        with _unwinding_on_signals():
+            return _run(arguments)
     except ModuleNotFoundError as error:
         print(
             f"error: great needs the Python package '{error.name}', which the nodes do not; get "
@@ -30,10 +35,33 @@ def main(arguments: Sequence[str] | None = None) -> int:
         return 1
     except KeyboardInterrupt:
         return 130
-    except BrokenPipeError:
-        # Python would try to flush again on its way out.
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+    except OSError as error:
+        if not isinstance(error, BrokenPipeError):
+            about = f"{error.filename!r}: " if error.filename else ""
+            print(f"error: {about}{error.strerror or error}", file=sys.stderr)
+        _give_up_unwritable_output()
         return 1
+
+
+@contextmanager
+def _unwinding_on_signals() -> Iterator[None]:
+    # One that is ignored, as under nohup, stays so.
+    numbers = [number for number in ENDING if signal.getsignal(number) == signal.SIG_DFL]
+    for number in numbers:
+        signal.signal(number, lambda received, _: sys.exit(128 + received))
+    try:
+        yield
+    finally:
+        for number in numbers:
+            signal.signal(number, signal.SIG_DFL)
+
+
+def _give_up_unwritable_output() -> None:
+    """Python would try to flush again on its way out, and print a traceback."""
+    try:
+        sys.stdout.flush()
+    except OSError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
 
 
 def _run(arguments: Sequence[str] | None) -> int:

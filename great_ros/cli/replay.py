@@ -6,20 +6,24 @@ import sys
 import textwrap
 from contextlib import ExitStack, closing
 from dataclasses import asdict, replace
+from functools import partial
 from importlib.util import find_spec
 from pathlib import Path
 from typing import Any
 
-from great_ros.atomic import atomic_path
+from great_ros.atomic import atomic_path, real_path
 from great_ros.cli import common
 from great_ros.configuration import Configuration
 from great_ros.core.identifier import Identifier
+from great_ros.core.model.model import Model
+from great_ros.core.model.replacing import would_lose_figures
 from great_ros.core.state.file import StateFile, describe_signals, snapshot
 from great_ros.errors import FileError, UsageError
 from great_ros.offline.bag_output import BagOutput
 from great_ros.offline.csv_output import CsvOutput
 from great_ros.offline.evaluation import COMPARABLE, Recorder, evaluate
 from great_ros.offline.events import counted_events
+from great_ros.offline.outputs import MakeWriter, Outputs, StreamedOutput
 from great_ros.offline.progress import printable, warn
 from great_ros.offline.replay import MODES
 from great_ros.offline.scores import HOLD
@@ -95,8 +99,8 @@ def run(options: argparse.Namespace) -> None:
         warnings.append(text)
         warn(text)
 
+    outputs = Outputs()
     with ExitStack() as stack:
-        scratch = {name: stack.enter_context(atomic_path(path)) for name, path in targets.items()}
         reading = common.reading(options, note)
         source = stack.enter_context(closing(open_source(options.source, reading)))
         stream = _chosen_part(stream_of(source, configuration.signals), options)
@@ -113,16 +117,16 @@ def run(options: argparse.Namespace) -> None:
         identifier = Identifier(
             len(stream.input_names), len(stream.output_names), configuration.model
         )
-        recorders: list[Recorder] = []
-        if options.csv:
-            file = stack.enter_context(scratch["csv"].open("w", newline="", encoding="utf-8"))
-            recorders.append(CsvOutput(file, stream.output_names))
-        if options.bag:
-            recorders.append(
-                stack.enter_context(
-                    closing(BagOutput(scratch["bag"], stream, identifier, unplanned))
-                )
-            )
+        writers: dict[str, MakeWriter] = {
+            "csv": partial(CsvOutput, output_names=stream.output_names),
+            "bag": partial(BagOutput, stream=stream, identifier=identifier, unplanned=unplanned),
+        }
+        streamed = [
+            stack.enter_context(closing(StreamedOutput(outputs, targets[name], make_writer)))
+            for name, make_writer in writers.items()
+            if name in targets
+        ]
+        recorders: list[Recorder] = [*streamed]
         if options.report:
             # Plotly is slow to import.
             from great_ros.offline.report import Trace, render
@@ -143,30 +147,48 @@ def run(options: argparse.Namespace) -> None:
         )
         result["clocks"] = getattr(source, "clocks", {})
 
-        if options.report:
+        for output in streamed:
+            output.finish()
+        signals = describe_signals(stream.input_names, stream.output_names, stream.period)
+        if path := options.save_model:
+            with outputs.attempt(path):
+                _save_model(path, model, signals, result)
+        if path := options.save_state:
+            with outputs.attempt(path), atomic_path(path) as scratch:
+                StateFile.write(scratch, snapshot(identifier, signals))
+        if path := options.report:
             settings = (
                 asdict(configuration.signals)
                 | {"sample_period": result["sample_period"] if has_times else "unknown"}
                 | {"unplanned_inputs": unplanned}
                 | asdict(configuration.model)
             )
-            title = options.source.resolve().name
-            page = render(title, result, model, data, trace, settings, warnings)
-            scratch["report"].write_text(page, encoding="utf-8", errors="replace")
-        signals = describe_signals(stream.input_names, stream.output_names, stream.period)
-        if options.save_model:
-            if model is None:
-                cause = f"{result['samples']} samples are too few for a model"
-                raise UsageError(f"--save-model: {result['model_failure'] or cause}")
-            replace(model, signals=signals).save(scratch["save_model"])
-        if options.save_state:
-            StateFile.write(scratch["save_state"], snapshot(identifier, signals))
+            title = real_path(options.source).name
+            with outputs.attempt(path), atomic_path(path) as scratch:
+                page = render(title, result, model, data, trace, settings, warnings)
+                scratch.write_text(page, encoding="utf-8", errors="replace")
     for path in targets.values():
-        print(f"wrote {path}", file=sys.stderr)
+        if path not in outputs.failures:
+            print(f"wrote {path}", file=sys.stderr)
     if options.json:
         common.print_json(result | {"warnings": warnings})
     else:
         _print(result)
+    outputs.raise_failures()
+
+
+def _save_model(
+    path: Path, model: Model | None, signals: dict[str, Any], result: dict[str, Any]
+) -> None:
+    if model is None:
+        cause = f"{result['samples']} samples are too few for a model"
+        raise UsageError(f"--save-model: {result['model_failure'] or cause}")
+    model = replace(model, signals=signals)
+    if would_lose_figures(model, path):
+        raise FileError(
+            f"{path} has figures that this replay did not give; choose another name, or remove it"
+        )
+    model.save(path)
 
 
 def _chosen_part(stream: Stream, options: argparse.Namespace) -> Stream:

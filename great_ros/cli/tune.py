@@ -5,7 +5,7 @@ import sys
 from pathlib import Path
 from typing import Any
 
-from great_ros.atomic import atomic_path
+from great_ros.atomic import atomic_path, real_path
 from great_ros.cli import common
 from great_ros.errors import FileError, UsageError
 from great_ros.offline.parameter_file import format_parameters
@@ -54,9 +54,8 @@ def run(options: argparse.Namespace) -> None:
     result = tune(
         options.sources, common.given_settings(options), common.reading(options), options.jobs
     )
-    comments = [
-        f"Chosen by great tune on {', '.join(source.resolve().name for source in options.sources)}."
-    ]
+    names = ", ".join(real_path(source).name for source in options.sources)
+    comments = [f"Chosen by great tune on {names}."]
     if not is_bag(options.sources[0]):
         comments.append(
             "The signals are a table's columns: for the node, put its topics and fields in "

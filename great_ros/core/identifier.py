@@ -1,7 +1,8 @@
 """The identifier: one update and one prediction per sample."""
 
 import os
-from typing import TYPE_CHECKING
+from dataclasses import replace
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -35,6 +36,8 @@ class Identifier:
         self.n_outputs: int = count.check("n_outputs", n_outputs)
         self.settings = settings or Settings()
         self.learning = True
+        # What a loaded file says of its signals and their period. Its next file says the same.
+        self.signals: dict[str, Any] = {}
         self.reset()
 
     def reset(self) -> None:
@@ -110,7 +113,8 @@ class Identifier:
         # scipy.signal takes longer to import than all the rest.
         from great_ros.core.model.fit import fit_model
 
-        return fit_model(self.stretch()) if self._learner.started else None
+        model = fit_model(self.stretch()) if self._learner.started else None
+        return model and replace(model, signals=dict(self.signals))
 
     def stretch(self, latest: int | None = None) -> Dataset:
         """A copy of what `model` is fitted on, for a fit in another process."""

@@ -13,6 +13,7 @@ from trajectory_msgs.msg import JointTrajectory
 from great_ros.configuration import Configuration
 from great_ros.errors import SignalError
 from great_ros.nodes.diagnostics import Diagnostics
+from great_ros.nodes.files import claim_files
 from great_ros.nodes.health import Health
 from great_ros.nodes.modelling import Modelling
 from great_ros.nodes.parameters import declare, given_parameters
@@ -35,6 +36,7 @@ class IdentifierNode(Node):
         declare(self, configuration.groups)
         self.finished: Any = Future()
         self._options = options = configuration.node
+        self._claims = claim_files(options)
         self._saver = Saver(options.state_file) if options.state_file else None
         self._pipeline = Pipeline(self, configuration, self._saver)
         self._simulated = self.get_parameter("use_sim_time").value
@@ -64,6 +66,7 @@ class IdentifierNode(Node):
                 self.get_logger().info(writing.result() or f"saved {self._saver.file.path}")
             self._saver.close()
         self._modelling.close()
+        self._claims.close()
 
     def _on_arrivals(self, arrivals: list[Arrival], stale: int) -> None:
         clock = self.get_clock().now().nanoseconds if self._simulated else None

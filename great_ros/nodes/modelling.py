@@ -3,6 +3,7 @@
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import suppress
 from dataclasses import replace
+from itertools import count
 from pathlib import Path
 from typing import NamedTuple
 
@@ -11,11 +12,11 @@ from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus, KeyValue
 from rclpy.node import Node
 from std_msgs.msg import Float64MultiArray
 
-from great_ros.atomic import check_target
 from great_ros.core.identifier import Identifier
 from great_ros.core.model.dataset import Dataset
 from great_ros.core.model.model import Model
 from great_ros.core.model.pace import period_advice
+from great_ros.core.model.replacing import has_figures, would_lose_figures
 from great_ros.nodes.fitter import Fitter
 from great_ros.nodes.latched import LatchedPublisher
 from great_ros.nodes.messages import matrix_message
@@ -44,8 +45,6 @@ class Modelling:
 
     def __init__(self, node: Node, pipeline: Pipeline, file: str) -> None:
         self._file = Path(file).expanduser() if file else None
-        if self._file:
-            _check_replaceable(self._file)
         self._node, self._pipeline = node, pipeline
         self._responses = LatchedPublisher(node, DiagnosticArray, "~/responses")
         self._matrices = LatchedPublisher(node, Float64MultiArray, "~/model")
@@ -130,7 +129,14 @@ class Modelling:
             return
         table = figures.lines(self._pairs(model))
         logger.info("\n".join([f"the robot, from {model.samples} samples:", *table]))
-        replace(model, signals=pipeline.signals()).save(file)
+        model = replace(model, signals=pipeline.signals())
+        if would_lose_figures(model, file):
+            logger.warning(f"{file} has figures that this run did not give, so it stays as it is")
+            if not has_figures(model):
+                return
+            names = (file.with_stem(f"{file.stem}-{number}") for number in count(2))
+            file = next(name for name in names if not name.exists())
+        model.save(file)
         logger.info(f"saved {file}")
 
     def _pairs(self, model: Model) -> list[figures.Pair]:
@@ -156,13 +162,6 @@ class Modelling:
                 news += [f"  {line}" for line in figures.controller_lines(pair)]
         if news:
             self._node.get_logger().info("\n".join(news))
-
-
-def _check_replaceable(file: Path) -> None:
-    """Only an earlier model gives way, and the user learns so before the robot has moved."""
-    check_target(file, force=True)
-    if file.exists() and file.stat().st_size:
-        Model.load(file)
 
 
 def _status(pair: figures.Pair, model: Model, index: int) -> DiagnosticStatus:

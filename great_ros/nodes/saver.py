@@ -22,9 +22,11 @@ class Saver:
         self._writer = ThreadPoolExecutor(1)
         self._writing: Future[str] | None = None
         try:
-            check_target(self.file.path, force=True)
             remove_scratch(self.file.path)
-            self.stored = self.file.read() if self.file.exists else None
+            if self.file.exists:
+                self.stored = self.file.read()
+            else:
+                check_target(self.file.path, force=True)
         except (FileError, OSError) as error:
             self.refusal = str(error)
 

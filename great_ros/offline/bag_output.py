@@ -5,6 +5,14 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+from rosbags.interfaces import (
+    Qos,
+    QosDurability,
+    QosHistory,
+    QosLiveliness,
+    QosReliability,
+    QosTime,
+)
 from rosbags.rosbag2 import StoragePlugin, Writer
 from rosbags.typesys import Stores, get_typestore
 
@@ -45,6 +53,22 @@ def is_replay_output(file: Path) -> bool:
     return all_ours and (too_short_to_predict or f"{NODE}/recorded_inputs/prediction" in topics)
 
 
+def _qos(latched: bool) -> Qos:
+    """What the node offers, which `ros2 bag play` then offers too."""
+    default = QosTime(0, 0)
+    return Qos(
+        history=QosHistory.KEEP_LAST,
+        depth=1 if latched else 10,
+        reliability=QosReliability.RELIABLE,
+        durability=QosDurability.TRANSIENT_LOCAL if latched else QosDurability.VOLATILE,
+        deadline=default,
+        lifespan=default,
+        liveliness=QosLiveliness.AUTOMATIC,
+        liveliness_lease_duration=default,
+        avoid_ros_namespace_conventions=False,
+    )
+
+
 class BagOutput:
     """`prediction` is that of a node without a plan; `recorded_inputs/` knows the inputs."""
 
@@ -79,7 +103,7 @@ class BagOutput:
         self._write("status", self._diagnostics(status))
         if topics := wire.basis_topics(identifier):
             for name, (matrix, labels) in topics.items():
-                self._write(name, self._matrix(matrix, labels))
+                self._write(name, self._matrix(matrix, labels), latched=True)
             self._write("radius", self._make("std_msgs/Float64", identifier.radius))
             self._write(
                 "certified_radius",
@@ -98,11 +122,11 @@ class BagOutput:
     def _make(self, name: str, *fields: Any) -> Any:
         return self._store.types[name.replace("/", "/msg/")](*fields)
 
-    def _write(self, topic: str, message: Any) -> None:
+    def _write(self, topic: str, message: Any, latched: bool = False) -> None:
         kind = message.__msgtype__
         if topic not in self._connections:
             self._connections[topic] = self._writer.add_connection(
-                f"{NODE}/{topic}", kind, typestore=self._store
+                f"{NODE}/{topic}", kind, typestore=self._store, offered_qos_profiles=[_qos(latched)]
             )
         self._writer.write(
             self._connections[topic], self._time, self._store.serialize_cdr(message, kind)

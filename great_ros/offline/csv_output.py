@@ -1,9 +1,10 @@
 """Predictions as CSV."""
 
 import csv
+import re
 from decimal import Decimal
 from itertools import chain
-from typing import TextIO
+from pathlib import Path
 
 from great_ros.core.results import Status
 from great_ros.offline.replay import OURS, Step
@@ -13,20 +14,21 @@ GROUPS = (
     ("measured", "predicted", "stddev", "predicted_held", "stddev_held"),
     ("predicted_forecast", "stddev_forecast"),
 )
+# In many locales a spreadsheet splits at semicolons or tabs, so a cell can also begin after those.
+FORMULA_START = re.compile(r"""(?:^|(?<=[;\t\r\n]))(?=[\s"]*[=+\-@])|^(?=[\t\r])""")
 
 
 def as_text(name: str) -> str:
-    """Keep a spreadsheet from running a name as a formula."""
-    return (
-        f"'{name}" if name.lstrip().startswith(("=", "+", "-", "@")) or name[:1] in "\t\r" else name
-    )
+    """Keep a spreadsheet from running a name, or a part of one, as a formula."""
+    return FORMULA_START.sub("'", name)
 
 
 class CsvOutput:
     """One row per sample and horizon step. What is not known stays blank."""
 
-    def __init__(self, file: TextIO, output_names: list[str]) -> None:
-        self._writer = csv.writer(file)
+    def __init__(self, path: Path, output_names: list[str]) -> None:
+        self._file = path.open("w", newline="", encoding="utf-8")
+        self._writer = csv.writer(self._file)
         self._cells = [
             (column, output)
             for group in GROUPS
@@ -35,6 +37,9 @@ class CsvOutput:
         ]
         names = (as_text(f"{output_names[output]} {column}") for column, output in self._cells)
         self._writer.writerow(["time", "step", *names])
+
+    def close(self) -> None:
+        self._file.close()
 
     def record(self, step: Step, status: Status | None) -> None:
         predictions = step.predictions[OURS]

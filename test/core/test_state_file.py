@@ -9,11 +9,24 @@ from hypothesis import strategies as st
 from support.flights import stopped_robot, trained
 
 from great_ros import GreatError, Identifier, Settings
-from great_ros.core.state.file import StateFile, snapshot
+from great_ros.core.state.file import StateFile, describe_signals, snapshot
 from great_ros.plants.airplane import fly
 
 FIXTURES = Path(__file__).parent / "fixtures"
 SMALL = Settings(past=2, horizon=2, window=24)
+
+
+def test_loading_and_saving_keeps_the_signals_and_the_period(tmp_path):
+    u, y = fly(0)
+    signals = describe_signals(["u.data"], ["a.data", "b.data", "c.data"], 10**8)
+    StateFile(tmp_path / "state").save(snapshot(trained(u[:200], y[:200], SMALL), signals))
+    for name in ("state", "copy"):
+        Identifier.load(tmp_path / "state").save(tmp_path / name)
+        file = StateFile(tmp_path / name)
+        assert signals.items() <= file.read().identity.items()
+        with pytest.raises(GreatError, match=r"sample_period is 0\.1 there and 0\.02 here"):
+            file.check(file.read(), {"sample_period": 0.02})
+    assert Identifier.load(tmp_path / "copy").model().signals == signals
 
 
 def eventful_flight():

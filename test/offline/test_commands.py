@@ -208,8 +208,6 @@ def test_replay_gives_the_figures_and_saves_the_model(great, tmp_path):
     model = Model.load("m.json")
     assert model.signals == {"inputs": ["u"], "outputs": ["y"], "sample_period": 0.02}
     assert model.response(0, 0).gain.value == pair["gain"]["value"]
-    short = table(tmp_path / "short.csv", u[:20], u[:20])
-    assert "too few" in great("replay", short, *COLUMNS, "--save-model", "n.json", status=2).err
 
 
 def test_a_fast_sweep_gets_advice_on_the_period_and_no_blame(great, tmp_path):

@@ -24,6 +24,8 @@ FORMAT, VERSION = "great_ros state", 3
 MOST_GROWTH = 64 * 2**20
 # Sample periods within this share of each other are two measurements of one rate.
 SAME_PERIOD = 0.04
+# The keys that `describe_signals` can give.
+SIGNAL_KEYS = ("inputs", "outputs", "sample_period")
 _DAMAGE = (
     zipfile.BadZipFile, zlib.error, TokenError, SyntaxError, ValueError, KeyError, TypeError,
     EOFError, RuntimeError, MemoryError, AttributeError, IndexError,
@@ -51,7 +53,7 @@ def describe_signals(inputs: list[str], outputs: list[str], period: int) -> dict
 def identity_of(identifier: Any, signals: dict[str, Any] | None = None) -> dict[str, Any]:
     """What must be the same for a file to serve another identifier."""
     sizes = {"n_inputs": identifier.n_inputs, "n_outputs": identifier.n_outputs}
-    return {**(signals or {}), **sizes, **asdict(identifier.settings)}
+    return {**identifier.signals, **(signals or {}), **sizes, **asdict(identifier.settings)}
 
 
 def snapshot(identifier: Any, signals: dict[str, Any] | None = None) -> Snapshot:
@@ -70,6 +72,9 @@ def _capture(identifier: Any) -> schema.Entries:
 
 
 def _restore(identifier: Any, stored: Snapshot) -> None:
+    identifier.signals = {
+        key: stored.identity[key] for key in SIGNAL_KEYS if key in stored.identity
+    }
     identifier.learning = bool(stored.entries["learning"])
     if identifier.settings.independent:
         identifier._learner.non_finite = int(stored.entries["counts.non_finite"])
