@@ -1,7 +1,7 @@
 <?xml version="1.0"?>
 <package format="3">
   <name>great_ros</name>
-  <version>0.3.0</version>
+  <version>0.4.0</version>
   <description>Online system identification for ROS 2 with the GREAT subspace tracker</description>
   <maintainer email="maintainers@example.org">The great_ros maintainers</maintainer>
   <license>Apache-2.0</license>

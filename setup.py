@@ -14,7 +14,7 @@ MESSAGES = [
 
 setup(
     name="great_ros",
-    version="0.3.0",
+    version="0.4.0",
     description="Online system identification for ROS 2 with the GREAT subspace tracker",
     license="Apache-2.0",
     python_requires=">=3.10",
