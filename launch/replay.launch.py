@@ -47,6 +47,7 @@ def identifier_and_player(context: LaunchContext) -> list[Action]:
         for name in ("bag", "rate", "params_file", "namespace")
     )
     renamed = remappings(Path(params_file), namespace)
+    # An included file inherits the arguments, so it gets params_file and namespace too.
     identifier = IncludeLaunchDescription(
         PythonLaunchDescriptionSource(
             PathJoinSubstitution([SHARE, "launch", "identifier.launch.py"])

@@ -12,7 +12,7 @@ FILES = {"model_file": "model.json", "state_file": "state.npz"}
 
 
 def result_files(folder: str, resume: bool) -> dict[str, str]:
-    """The identifier's parameters for a run in this folder, or in a new one if it is empty."""
+    """The identifier's parameters for a run in this folder, or in a new one if it is ''."""
     path = Path(folder).expanduser()
     if resume and not (folder and (path / FILES["state_file"]).exists()):
         raise UsageError("resume needs folder:= with the state.npz of an earlier run in it")

@@ -38,7 +38,7 @@ def rest_of(field: Field, quantity: Quantity, followed: float, measured: float) 
     """Raise an error if the rule does not cover the field.
 
     `followed` is the value of its `rest_from` signal, and `measured` is where it is now if it is
-    a position. Each is NaN if there is none.
+    a position. Each is NaN only if there is none, since `Readings` refuses a reading of NaN.
     """
     name, follows = field.signal, not math.isnan(followed)
     value = followed if follows else field.stated_rest
@@ -50,9 +50,11 @@ def rest_of(field: Field, quantity: Quantity, followed: float, measured: float) 
     value = value or 0.0
     if (follows or quantity is Quantity.POSITION) and math.isinf(field.rate_limit):
         raise SignalError(f"{name} needs rate_limits, since it is a position or has rest_from")
+    if quantity is Quantity.UNKNOWN and follows:
+        quantity = Quantity.POSITION
     if quantity is Quantity.SPEED:
         return Rest(value, start=value, on_abort=0.0)
-    if quantity is Quantity.EFFORT or (quantity is Quantity.UNKNOWN and not follows):
+    if quantity is not Quantity.POSITION:
         return Rest(value, start=value, on_abort=value)
     if math.isnan(measured):
         raise SignalError(

@@ -37,7 +37,7 @@ class ReportedScaling:
         self.factor: float | None = None
 
     def take(self, factor: float) -> None:
-        # A controller that knows no scaling leaves the field at 0, so 0 counts only as a change.
+        # A controller that knows no scaling leaves this at 0. After any other value, 0 is a pause.
         if factor or self.factor is not None:
             self.factor = factor
 

@@ -16,20 +16,22 @@ class Backlog:
         emptied before - first sent  ≤  offset  ≤  emptied now - last sent
     """
 
-    def __init__(self) -> None:
+    def __init__(self, emptied_at: int) -> None:
         self._has_receive_times = False
-        self._offset = self._emptied_at = 0
+        self._offset, self._emptied_at = 0, emptied_at
 
     def arrivals(self, infos: Sequence[Mapping[str, int]], began: int, ended: int) -> list[int]:
         """`infos` are those of all messages that were taken between `began` and `ended`."""
         before, self._emptied_at = self._emptied_at, ended
         received = [info.get("received_timestamp") or 0 for info in infos]
+        # Only a true time of receipt can lie before the take.
         self._has_receive_times |= any(0 < time < began for time in received)
         if self._has_receive_times or not infos:
             return received
         sent = [info.get("source_timestamp") or began for info in infos]
         lowest, highest = before - TRANSIT - min(sent), ended - max(sent)
         if not lowest <= self._offset <= highest:
+            # The newest message is at most one period old, so this bound is the closer one.
             self._offset = highest
         # In the order of the queue, even where several senders' clocks disagree.
         return list(accumulate((max(time + self._offset, before) for time in sent), max))

@@ -153,6 +153,7 @@ class TrajectoryFormat:
         run = Path(times, np.hstack([rows, np.tile(self._held_at, (len(rows), 1))]))
         self._test, first_piece = None, LOOK_AHEAD
         if self.needs_test_moves:
+            # `Preflight.commands` has put the test moves first.
             all_the_way_out = rows[int(scaling.SPACING / 2 * self._rate)]
             self._test = scaling.MeasuredScaling(rows[0], all_the_way_out - rows[0])
             first_piece = scaling.TEST_TIME
@@ -170,7 +171,7 @@ class TrajectoryFormat:
     def lapse(self, elapsed: float) -> str:
         """Why the arm is not where the run has got to; empty if it is.
 
-        Any further trajectory would then make it jump. The last one ends at a standstill anyway.
+        A further piece of the run would then make it jump. The last one ends at a standstill.
         """
         if self._stream.is_late(elapsed):
             return "the node was held up, and the arm has stopped by itself"
@@ -186,6 +187,7 @@ class TrajectoryFormat:
         if self._test is None:
             return self.finish(elapsed)
         # How far the controller has got is not known yet, so it is to lead from where the arm is.
+        # The way is no longer than a test move, so the same time keeps to the rate limits.
         goal = np.array([[*self._test.positions, *self._held_at]])
         return Trajectory(self._names, [round(scaling.RAMP * SECOND)]).fill(0, goal)
 

@@ -117,19 +117,26 @@ class CommandTopic:
             self._trajectories.take_positions(positions[self._columns], elapsed)
 
     def lapse(self, elapsed: float) -> str:
-        """Why the robot is no longer where the run has got to. The node then aborts the run."""
+        """Why the robot is no longer where the run has got to; empty if it is.
+
+        Like an objection, it aborts the run. It also bars the usual stop, which would be a jump.
+        """
         return self._format.lapse(elapsed)
 
     def command(self, elapsed: float) -> None:
-        self._publish(self._format.command(elapsed))
+        self._publish_unless_lapsed(self._format.command(elapsed))
 
     def finish(self, elapsed: float) -> None:
-        self._publish(self._format.finish(elapsed))
+        self._publish_unless_lapsed(self._format.finish(elapsed))
 
     def abort(self, elapsed: float) -> None:
-        self._publish(self._format.abort(elapsed))
+        if self.is_testing:
+            # This stop leads from wherever the arm is, so it also suits one that has fallen behind.
+            self._publisher.publish(self._format.abort(elapsed))
+        else:
+            self._publish_unless_lapsed(self._format.abort(elapsed))
 
-    def _publish(self, message: Any) -> None:
+    def _publish_unless_lapsed(self, message: Any) -> None:
         # The clock is read anew, since the node may have been held up while it built the message.
         # An old trajectory would pull the arm back to where it was then.
         if message is None or self.lapse(self._run_clock()):

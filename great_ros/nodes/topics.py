@@ -103,7 +103,7 @@ class Topic:
         self.takes_latched = False
         self._latched: Any = None
         self.overflowed = False
-        self._arrived, self._backlog = 0, Backlog()
+        self._arrived, self._backlog = 0, Backlog(time.time_ns())
 
     def discover(self) -> None:
         publishers = self._node.get_publishers_info_by_topic(self.name)

@@ -73,12 +73,11 @@ def test_a_backlog_keeps_its_times_under_cyclones_rules(rig, monkeypatch, receiv
 
 @given(st.lists(st.integers(1, 10**8), min_size=1, max_size=30), st.integers(-(10**12), 10**12))
 def test_times_of_sending_keep_their_spacing_and_lie_within_the_wait(pauses, clock_ahead):
-    backlog, emptied = Backlog(), 10**18
-    backlog.arrivals([], emptied, emptied)
+    emptied = 10**18
     true = (emptied + np.cumsum(pauses)).tolist()
     now = true[-1] + MILLISECOND
     infos = [{"source_timestamp": each + clock_ahead, "received_timestamp": now} for each in true]
-    found = backlog.arrivals(infos, now, now)
+    found = Backlog(emptied).arrivals(infos, now, now)
     assert emptied <= found[0] <= found[-1] <= now
     assert np.ptp(np.subtract(found, true)) <= TRANSIT
     assert clock_ahead or found == true
@@ -86,7 +85,7 @@ def test_times_of_sending_keep_their_spacing_and_lie_within_the_wait(pauses, clo
 
 def test_true_receive_times_are_kept():
     infos = [{"source_timestamp": 5, "received_timestamp": each} for each in (900, 1001)]
-    assert Backlog().arrivals(infos, 1000, 1002) == [900, 1001]
+    assert Backlog(0).arrivals(infos, 1000, 1002) == [900, 1001]
 
 
 @pytest.mark.parametrize(

@@ -155,9 +155,9 @@ def test_a_band_is_about_where_the_joint_started(rig):
     assert "beyond its band of 0.3" in status.message
 
 
-def fastest(arm):
+def fastest(arm, until=None):
     """The setpoints' largest speed, over spans that are long beside the messages' jitter."""
-    setpoints, span = np.array(arm.setpoints), 50
+    setpoints, span = np.array(arm.setpoints[:until]), 50
     return np.abs(setpoints[span:] - setpoints[:-span]).max() / (span * example.CONTROL_PERIOD)
 
 
@@ -201,9 +201,15 @@ def test_an_arm_whose_speed_is_turned_down_moves_gently_and_is_refused(rig, scal
     rig.start("excitation", **TRAJECTORY | {"rate_limits": [0.5, 0.5]})
     start_when_ready(rig)
     assert "speed scaling" in says(rig, "aborted: the arm did not follow two test moves").message
-    rig.pause(0.5)
-    assert len(arm.messages) == 1
-    assert fastest(arm) < 0.5 * scaling
+    rig.until(lambda: arm.messages[1:])
+    assert fastest(arm, until=arm.cycles[1]) < 0.5 * scaling
+    assert all(len(stop.points) == 1 for stop in arm.messages[1:])
+    # The test moves would have gone on for much longer.
+    rig.pause(1.0)
+    stopped_at = arm.setpoints[-1]
+    rig.pause(1.5)
+    np.testing.assert_allclose(arm.setpoints[-1], stopped_at, atol=0.005)
+    assert fastest(arm) < 0.5
 
 
 def test_a_stop_during_the_test_moves_leaves_a_slowed_arm_where_it_is(rig):

@@ -90,11 +90,14 @@ class TrajectoryController(Arm):
     def __init__(self, scaling=1.0, **options):
         super().__init__(**options)
         self.messages, self.setpoints, self.rejected = [], [], 0
+        # Per message, how many setpoints came before it.
+        self.cycles = []
         self.scaling, self._lost_time = scaling, 0.0
 
     def on_trajectory(self, message):
         before = self.points
         super().on_trajectory(message)
+        self.cycles.append(len(self.setpoints))
         self.messages.append(message)
         self.rejected += self.points is before
         self._lost_time = 0.0

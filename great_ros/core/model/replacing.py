@@ -13,9 +13,9 @@ def has_figures(model: Model) -> bool:
 
 
 def would_lose_figures(new: Model, file: Path) -> bool:
-    """Whether the file has figures where `new` has none: at all, or for a pair that it cannot tell.
+    """Whether the file has figures, and `new` has none at all or "unknown" for one of their pairs.
 
-    The second is a run in which only some of the inputs have moved.
+    The second comes of a run in which only some of the inputs have moved.
     """
     try:
         known = _pairs_with_figures(Model.load(file))
