@@ -226,7 +226,8 @@ def arm_run(dead_time=3.1, late_at=None):
     From the row `late_at` on, twelve commands come half a sample late.
     """
     moves = {"amplitudes": (0.1,), "rate_limits": (0.5,), "time_scale": 0.4}
-    run = ExcitationSettings(inputs=("a.data",), duration=30.0, command_rate=50.0, **moves)
+    signals = {"inputs": ("a.data",), "outputs": ("b.data",)}
+    run = ExcitationSettings(**signals, duration=30.0, command_rate=50.0, **moves)
     u = np.vstack([commands(run, [0]), np.zeros((25, 1))])
     # The joint is simulated in five steps per sample.
     times = np.arange(5 * len(u)) / 5
