@@ -19,6 +19,7 @@ from great_ros.excitation.fields import fields_of
 from great_ros.excitation.scaling import TEST_TIME
 from great_ros.nodes.commands import CommandTopic
 
+MEASURE = "set rest_from"
 POSE = {"shoulder": 0.5, "elbow": -1.57}
 STATES = ["joint_states.position[shoulder]", "joint_states.position[elbow]"]
 FORWARD = {
@@ -51,11 +52,16 @@ def test_rest_from_moves_each_joint_about_where_it_is(rig):
 
 
 @pytest.mark.parametrize(
-    ("controller", "changes", "cause"),
+    ("controller", "changes", "cause", "advice"),
     [
-        ({}, {}, "arm/commands.data[0] has no rest value"),
-        ({}, {"rest_values": [0.5, 1.57]}, "the joint of arm/commands.data[1] is at -1.57"),
-        ({}, {"rest_from": STATES[::-1]}, "would make it jump to -1.57"),
+        ({}, {}, "arm/commands.data[0] has no rest value", MEASURE),
+        (
+            {},
+            {"rest_values": [0.5, 1.57]},
+            "the joint of arm/commands.data[1] is at -1.57",
+            MEASURE,
+        ),
+        ({}, {"rest_from": STATES[::-1]}, "would make it jump to -1.57", MEASURE),
         (
             {},
             {
@@ -65,16 +71,22 @@ def test_rest_from_moves_each_joint_about_where_it_is(rig):
                 "rest_from": STATES[1:],
             },
             "no input names arm/commands.data[0]",
+            "add each as an input",
         ),
-        ({"interface": ""}, {}, "arm/commands.data[0] has no rest value"),
-        ({}, {"rest_from": STATES, "rate_limits": [1.0, np.inf]}, "data[1] needs rate_limits"),
+        ({"interface": ""}, {}, "arm/commands.data[0] has no rest value", MEASURE),
+        (
+            {},
+            {"rest_from": STATES, "rate_limits": [1.0, np.inf]},
+            "data[1] needs rate_limits",
+            "it is a position",
+        ),
     ],
     ids=["no rest", "a wrong rest", "swapped", "a skipped joint", "a custom driver", "no limit"],
 )
-def test_a_start_that_would_make_a_joint_jump_is_refused(rig, controller, changes, cause):
+def test_a_start_that_would_make_a_joint_jump_is_refused(rig, controller, changes, cause, advice):
     arm = rig.add_node(ForwardController, POSE, **controller)
     rig.start("excitation", **FORWARD | changes)
-    assert cause in refusal(rig, cause)
+    assert advice in refusal(rig, cause)
     assert arm.commands == []
 
 

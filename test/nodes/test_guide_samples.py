@@ -8,7 +8,6 @@ import numpy as np
 from support.ros import ROOT, values
 
 from geometry_msgs.msg import Twist
-from support.excitation import watched
 from support.flights import lag, steps, trained, white
 from support.manual import run_sample
 from trajectory_msgs.msg import JointTrajectory
@@ -75,9 +74,12 @@ def test_the_speed_controller_names_a_missing_model_file(rig):
 
 
 def test_the_starter_passes_on_the_nodes_answer(rig):
-    rig.start("excitation", inputs=["cmd_vel.linear.x"], amplitudes=[0.1], **watched(rig))
+    speed = {"outputs": ["odom.twist.twist.linear.x"], "watch_timeout": 2.0}
+    rig.start("excitation", inputs=["cmd_vel.linear.x"], amplitudes=[0.1], **speed)
     refused = rig.example("start_run.py")
     assert (refused.wait(), "nothing subscribes" in refused.log) == (1, True)
+    # A process of its own, since the rig publishes nothing while it waits for the starter.
+    rig.example("diff_drive.py")
     rig.subscribe("cmd_vel", Twist)
     rig.until(lambda: rig.example("start_run.py").wait() == 0)
     rig.until(lambda: any(command.linear.x for command in rig.heard["cmd_vel"]))
