@@ -102,6 +102,7 @@ def write(message: Any, signal: Signal, value: float, rest: float) -> None:
 
 def unnamed_signals(kind: Any, signals: Sequence[Signal]) -> list[Signal]:
     """The numbers that a message of this kind carries besides those that the signals name."""
+    # A default can equal one trial value, as a quaternion's w does, but never both.
     ones, twos = kind(), kind()
     for signal in signals:
         write(ones, signal, 1.0, rest=0.0)

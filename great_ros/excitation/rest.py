@@ -74,7 +74,9 @@ def check_unnamed(unnamed: Mapping[Signal, Quantity]) -> None:
     """The numbers that no input names keep their defaults, so those must mean "still"."""
     names = [str(signal) for signal, quantity in unnamed.items() if not quantity.is_still_at_zero]
     if names:
-        listed = ", ".join(names[:MOST_NAMES_LISTED]) + ", …" * (len(names) > MOST_NAMES_LISTED)
+        listed = ", ".join(names[:MOST_NAMES_LISTED])
+        if len(names) > MOST_NAMES_LISTED:
+            listed += ", …"
         raise SignalError(
             f"no input names {listed}, and a default there could move the robot; command a speed "
             "or an effort instead, or add each as an input with an amplitude of 0 and a rest value"

@@ -166,7 +166,8 @@ class TrajectoryFormat:
     def take_positions(self, positions: Array, elapsed: float) -> None:
         if self._test:
             self._test.take(positions, elapsed)
-            self._test = None if self._test.has_passed else self._test
+            if self._test.has_passed:
+                self._test = None
 
     def lapse(self, elapsed: float) -> str:
         """Why the arm is not where the run has got to; empty if it is.

@@ -41,8 +41,7 @@ class CommandTopic:
         # Both exist from when a subscriber has shown the type.
         self._publisher: Any = None
         self._format: FieldFormat | TrajectoryFormat
-        # For a JointTrajectory only: the same format, and the state that its controller publishes.
-        self._trajectories: TrajectoryFormat | None = None
+        # For a JointTrajectory only: the state that its controller publishes.
         self._controller_state: Topic | None = None
         self._obstacle = f"nothing subscribes to {self._resolved}"
         self._queries: dict[tuple[str, bytes], ControllerQuery] = {}
@@ -66,6 +65,10 @@ class CommandTopic:
         ]
         self._awaits_controller = None in answers
         self.controller = next((each for each in answers if each and each.joints), Controller())
+
+    @property
+    def _trajectories(self) -> TrajectoryFormat | None:
+        return self._format if isinstance(self._format, TrajectoryFormat) else None
 
     def quantity(self, signal: Signal) -> Quantity:
         return quantity_of(signal, self._publisher.msg_type(), self.controller)
@@ -155,8 +158,8 @@ class CommandTopic:
             )
         kind = message_type(topic, types[0])
         if kind is JointTrajectory:
-            self._format = self._trajectories = TrajectoryFormat(self._fields, rate)
-            self._watch_scaling(self._trajectories)
+            self._format = TrajectoryFormat(self._fields, rate)
+            self._watch_scaling(self._format)
         else:
             self._format = FieldFormat(kind, self._fields, rate)
         self._publisher = self._node.create_publisher(kind, self.name, self._format.QUEUE_DEPTH)

@@ -53,7 +53,7 @@ def is_replay_output(file: Path) -> bool:
     return all_ours and (too_short_to_predict or f"{NODE}/recorded_inputs/prediction" in topics)
 
 
-def _qos(latched: bool) -> Qos:
+def _qos(*, latched: bool) -> Qos:
     """What the node offers, which `ros2 bag play` then offers too."""
     default = QosTime(0, 0)
     return Qos(
@@ -122,11 +122,12 @@ class BagOutput:
     def _make(self, name: str, *fields: Any) -> Any:
         return self._store.types[name.replace("/", "/msg/")](*fields)
 
-    def _write(self, topic: str, message: Any, latched: bool = False) -> None:
+    def _write(self, topic: str, message: Any, *, latched: bool = False) -> None:
         kind = message.__msgtype__
         if topic not in self._connections:
+            offered = [_qos(latched=latched)]
             self._connections[topic] = self._writer.add_connection(
-                f"{NODE}/{topic}", kind, typestore=self._store, offered_qos_profiles=[_qos(latched)]
+                f"{NODE}/{topic}", kind, typestore=self._store, offered_qos_profiles=offered
             )
         self._writer.write(
             self._connections[topic], self._time, self._store.serialize_cdr(message, kind)

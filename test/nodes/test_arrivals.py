@@ -25,14 +25,22 @@ def stamped(stamp):
     return message
 
 
-def test_no_message_of_a_backlog_arrives_before_it_was_sent(rig):
+def connected(rig, depth):
+    """A publisher, and the list to which an inbox adds each batch of its messages."""
     batches, node = [], rig.add_node(Node, "receiver")
-    publisher = rig.node.create_publisher(JointState, "state", 10)
-    inbox = Inbox(node, ["state"], QoSProfile(depth=10), True, lambda lot, _: batches.append(lot))
+    publisher = rig.node.create_publisher(JointState, "state", depth)
+    inbox = Inbox(
+        node, ["state"], QoSProfile(depth=depth), True, lambda lot, _: batches.append(lot)
+    )
     rig.until(lambda: inbox.topics[0].discover() or publisher.get_subscription_count())
     rig.until(lambda: publisher.publish(stamped(time.time_ns())) or batches)
     rig.pause(0.3)
     batches.clear()
+    return publisher, batches
+
+
+def test_no_message_of_a_backlog_arrives_before_it_was_sent(rig):
+    publisher, batches = connected(rig, depth=10)
     # After a pause, two messages come close together, and the node takes them only later.
     for _ in range(2):
         publisher.publish(stamped(time.time_ns()))
@@ -55,13 +63,7 @@ def test_a_backlog_keeps_its_times_under_cyclones_rules(rig, monkeypatch, receiv
         return taken
 
     monkeypatch.setattr(topics, "take_waiting", as_cyclone)
-    batches, node = [], rig.add_node(Node, "receiver")
-    publisher = rig.node.create_publisher(JointState, "state", 50)
-    inbox = Inbox(node, ["state"], QoSProfile(depth=50), True, lambda lot, _: batches.append(lot))
-    rig.until(lambda: inbox.topics[0].discover() or publisher.get_subscription_count())
-    rig.until(lambda: publisher.publish(stamped(time.time_ns())) or batches)
-    rig.pause(0.3)
-    batches.clear()
+    publisher, batches = connected(rig, depth=50)
     # The node is held up for 0.4 s.
     for _ in range(20):
         time.sleep(0.02)
