@@ -46,8 +46,8 @@ def read(path: Path, entry: dict[str, Any]) -> tuple[Array, Array]:
         sample_period=period,
         time_source="receive",
     )
-    recording = load(path, signals, ReadOptions(time_column="" if period else "none"))
-    return recording.inputs, recording.outputs
+    inputs, outputs = load(path, signals, ReadOptions(time_column="" if period else "none")).signals
+    return inputs, outputs
 
 
 class Judge:

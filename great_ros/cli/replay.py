@@ -14,22 +14,21 @@ from typing import Any
 from great_ros.atomic import atomic_path, real_path
 from great_ros.cli import common
 from great_ros.configuration import Configuration
-from great_ros.core.identifier import Identifier
-from great_ros.core.model.model import Model
 from great_ros.core.model.replacing import would_lose_figures
 from great_ros.core.state.file import StateFile, describe_signals, snapshot
 from great_ros.errors import FileError, UsageError
 from great_ros.offline.bag_output import BagOutput
 from great_ros.offline.csv_output import CsvOutput
-from great_ros.offline.evaluation import COMPARABLE, Recorder, evaluate
+from great_ros.offline.evaluation import COMPARABLE, Options, Recorder, evaluate, new_identifier
 from great_ros.offline.events import counted_events
 from great_ros.offline.outputs import MakeWriter, Outputs, StreamedOutput
 from great_ros.offline.progress import printable, warn
 from great_ros.offline.replay import MODES
-from great_ros.offline.scores import HOLD
+from great_ros.offline.result import Result
+from great_ros.offline.scores import HOLD, Score
 from great_ros.offline.sources import Bag, Stream, Table, TableSet, open_source, stream_of
 from great_ros.offline.sources.excerpt import excerpt
-from great_ros.offline.verdict import verdict
+from great_ros.offline.verdict import as_text, verdict
 from great_ros.signals import figures
 from great_ros.signals.figures import TimeUnit
 from great_ros.signals.joints import check_joint_order
@@ -114,9 +113,7 @@ def run(options: argparse.Namespace) -> None:
 
         if configuration.model.independent:
             check_joint_order(stream.input_names, stream.output_names)
-        identifier = Identifier(
-            len(stream.input_names), len(stream.output_names), configuration.model
-        )
+        identifier = new_identifier(stream, configuration.model)
         writers: dict[str, MakeWriter] = {
             "csv": partial(CsvOutput, output_names=stream.output_names),
             "bag": partial(BagOutput, stream=stream, identifier=identifier, unplanned=unplanned),
@@ -134,56 +131,53 @@ def run(options: argparse.Namespace) -> None:
             recorders.append(trace := Trace(identifier, stream, unplanned))
 
         has_times = stream.timed or configuration.signals.sample_period > 0
-        result, model, data = evaluate(
-            stream,
-            identifier,
-            note,
+        how = Options(
             compare=_compared(options.compare),
-            recorders=recorders,
             unplanned_inputs=unplanned,
             reread=reread,
             time_unit=TimeUnit.SECONDS if has_times else TimeUnit.SAMPLES,
             interpolate_inputs=_interpolates(source, options),
+            warn=note,
         )
-        result["clocks"] = getattr(source, "clocks", {})
+        result = evaluate(stream, identifier, how, recorders)
+        clocks: dict[str, str] = getattr(source, "clocks", {})
 
         for output in streamed:
             output.finish()
         signals = describe_signals(stream.input_names, stream.output_names, stream.period)
         if path := options.save_model:
             with outputs.attempt(path):
-                _save_model(path, model, signals, result)
+                _save_model(path, result, signals)
         if path := options.save_state:
             with outputs.attempt(path), atomic_path(path) as scratch:
                 StateFile.write(scratch, snapshot(identifier, signals))
         if path := options.report:
             settings = (
                 asdict(configuration.signals)
-                | {"sample_period": result["sample_period"] if has_times else "unknown"}
+                | {"sample_period": result.sample_period if has_times else "unknown"}
                 | {"unplanned_inputs": unplanned}
                 | asdict(configuration.model)
             )
             title = real_path(options.source).name
             with outputs.attempt(path), atomic_path(path) as scratch:
-                page = render(title, result, model, data, trace, settings, warnings)
+                page = render(title, result, trace, settings, warnings)
                 scratch.write_text(page, encoding="utf-8", errors="replace")
     for path in targets.values():
         if path not in outputs.failures:
             print(f"wrote {path}", file=sys.stderr)
     if options.json:
-        common.print_json(result | {"warnings": warnings})
+        more = {"verdict": as_text(verdict(result)), "clocks": clocks, "warnings": warnings}
+        common.print_json(result.as_json() | more)
     else:
-        _print(result)
+        _print(result, clocks)
     outputs.raise_failures()
 
 
-def _save_model(
-    path: Path, model: Model | None, signals: dict[str, Any], result: dict[str, Any]
-) -> None:
-    if model is None:
-        cause = f"{result['samples']} samples are too few for a model"
-        raise UsageError(f"--save-model: {result['model_failure'] or cause}")
-    model = replace(model, signals=signals)
+def _save_model(path: Path, result: Result, signals: dict[str, Any]) -> None:
+    if result.model is None:
+        cause = f"{result.samples} samples are too few for a model"
+        raise UsageError(f"--save-model: {result.model_failure or cause}")
+    model = replace(result.model.model, signals=signals)
     if would_lose_figures(model, path):
         raise FileError(
             f"{path} has figures that this replay did not give; choose another name, or remove it"
@@ -211,37 +205,37 @@ def _compared(names: list[str] | None) -> list[str]:
     return list(COMPARABLE)
 
 
-def _print(result: dict[str, Any]) -> None:
-    unit = TimeUnit(result["time_unit"])
-    _print_recording(result, unit)
-    if result["scored"]:
+def _print(result: Result, clocks: dict[str, str]) -> None:
+    unit = result.time_unit
+    _print_recording(result, clocks)
+    if result.scored:
         _print_errors(result)
         _print_learning(result)
     print()
     for label, text in verdict(result):
         print(WRAPPER.fill(printable(f"{label}: {text}")))
-    if model := result["model"]:
-        span = f"{unit.moment(model['start'])} to {unit.moment(model['end'])}"
-        print(f"\nThe robot from {span} ({model['samples']} samples), with 95% intervals:")
-        print(*map(printable, figures.lines(model["responses"], unit)), sep="\n")
+    if fitted := result.model:
+        span = f"{unit.moment(fitted.start)} to {unit.moment(fitted.end)}"
+        print(f"\nThe robot from {span} ({fitted.model.samples} samples), with 95% intervals:")
+        print(*map(printable, figures.lines(fitted.pairs, unit)), sep="\n")
 
 
-def _print_recording(result: dict[str, Any], unit: TimeUnit) -> None:
-    print(f"{result['samples']} samples, {unit.spacing(result['sample_period'])}.")
-    print(f"{result['scored']} predictions were compared with what was measured afterwards.")
-    if clocks := result["clocks"]:
+def _print_recording(result: Result, clocks: dict[str, str]) -> None:
+    print(f"{result.samples} samples, {result.time_unit.spacing(result.sample_period)}.")
+    print(f"{result.scored} predictions were compared with what was measured afterwards.")
+    if clocks:
         timed = ", ".join(f"{printable(topic)} by {name}" for topic, name in clocks.items())
         print(f"Timed {timed}.")
-    if events := counted_events(result["events"]):
+    if events := counted_events(result.events):
         print(f"{events[0].upper()}{events[1:]}.")
 
 
-def _print_errors(result: dict[str, Any]) -> None:
-    methods = result["methods"]
+def _print_errors(result: Result) -> None:
+    methods = result.methods
     print(f"\n{LEGEND}")
-    for index, output in enumerate(result["outputs"]):
+    for index, output in enumerate(result.outputs):
         print(f"\n{printable(output)}: mean absolute error")
-        steps = range(1, result["settings"]["horizon"] + 1)
+        steps = range(1, result.settings.horizon + 1)
         rows: list[list[Any]] = [["steps ahead", *steps, "error to hold"]]
         rows += [
             [f"{name}, {mode.replace('_', ' ')}", *_errors(methods[name][mode], index)]
@@ -251,17 +245,17 @@ def _print_errors(result: dict[str, Any]) -> None:
         ]
         rows.append([HOLD, *_errors(methods[HOLD][MODES[0]], index)])
         common.print_table(rows, "  ")
-        print(f"  Knowing the inputs removes {result['influence'][index]:.0%} of the error.")
+        print(f"  Knowing the inputs removes {result.influence[index]:.0%} of the error.")
 
 
-def _print_learning(result: dict[str, Any]) -> None:
-    states = ", ".join(f"{state} {share:.0%}" for state, share in result["states"].items())
+def _print_learning(result: Result) -> None:
+    states = ", ".join(f"{state} {share:.0%}" for state, share in result.states.items())
     print(f"\nThe node's state over time: {states}.")
-    print(f"The basis at the end: order {result['order']}, radius {result['radius']:.2g}.")
+    print(f"The basis at the end: order {result.order}, radius {result.radius:.2g}.")
 
 
-def _errors(scores: dict[str, Any], output: int) -> list[float]:
+def _errors(score: Score, output: int) -> list[float]:
     return [
-        *(step[output] for step in scores["mean_absolute_error"]),
-        scores["error_to_hold_by_output"][output],
+        *(step[output] for step in score.mean_absolute_error),
+        score.error_to_hold_by_output[output],
     ]

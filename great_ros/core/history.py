@@ -1,4 +1,4 @@
-"""The screened samples, from which everything else is derived."""
+"""The screened samples, from which the basis and the predictions are learned."""
 
 import numpy as np
 

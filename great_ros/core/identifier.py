@@ -1,6 +1,7 @@
 """The identifier: one update and one prediction per sample."""
 
 import os
+from collections.abc import Callable
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
@@ -12,6 +13,7 @@ from great_ros.core.learners import MOST_ROWS, make_learner
 from great_ros.core.learners.interface import Learner
 from great_ros.core.model.dataset import Dataset
 from great_ros.core.prediction.predictor import Flat
+from great_ros.core.recording import KEPT, Recording
 from great_ros.core.results import Certificate, Prediction, Status
 from great_ros.core.settings import Settings
 from great_ros.core.state.file import StateFile, snapshot
@@ -25,16 +27,25 @@ if TYPE_CHECKING:
 class Identifier:
     """Learns a plant from its inputs and outputs as they come, and predicts the outputs.
 
-    Set `learning` to False to keep the model as it is; predictions go on.
+    Set `learning` to False to keep the model as it is; predictions go on. `model` rests on the
+    last `kept_samples`.
 
     This class checks the arguments. The work is done by a learner, which learners/ describes.
     """
 
-    def __init__(self, n_inputs: int, n_outputs: int, settings: Settings | None = None) -> None:
+    def __init__(
+        self,
+        n_inputs: int,
+        n_outputs: int,
+        settings: Settings | None = None,
+        *,
+        kept_samples: int = KEPT,
+    ) -> None:
         count = Declaration(0, "", low=1, high=MOST_ROWS)
         self.n_inputs: int = count.check("n_inputs", n_inputs)
         self.n_outputs: int = count.check("n_outputs", n_outputs)
         self.settings = settings or Settings()
+        self.kept_samples: int = Declaration(0, "", low=KEPT).check("kept_samples", kept_samples)
         self.learning = True
         # What a loaded file says of its signals and their period. Its next file says the same.
         self.signals: dict[str, Any] = {}
@@ -43,6 +54,8 @@ class Identifier:
     def reset(self) -> None:
         """Forget the model and the history."""
         self._learner = make_learner(self.n_inputs, self.n_outputs, self.settings)
+        for plant in self._learner.plants:
+            plant.recording = Recording(plant.layout.channels, self.kept_samples)
 
     def update(self, u: ArrayLike, y: ArrayLike) -> None:
         """Take in the outputs measured at this sample and the inputs that apply from it on."""
@@ -108,17 +121,21 @@ class Identifier:
         """The input that `predict` holds: the last one that was not rejected."""
         return self._learner.last_input
 
-    def model(self) -> "Model | None":
-        """Fit what the robot is to the recent history, which takes a moment; None until ready."""
+    def model(self, progress: Callable[[str], None] = lambda _: None) -> "Model | None":
+        """Fit what the robot is to the recent samples, which takes a moment; None until ready.
+
+        `progress` is called with a few words at each step of the fit.
+        """
         # scipy.signal takes longer to import than all the rest.
         from great_ros.core.model.fit import fit_model
 
-        model = fit_model(self.stretch()) if self._learner.started else None
+        model = fit_model(*self.stretch(), progress=progress) if self._learner.started else None
         return model and replace(model, signals=dict(self.signals))
 
-    def stretch(self, latest: int | None = None) -> Dataset:
-        """A copy of what `model` is fitted on, for a fit in another process."""
-        return self._caught_up().dataset(latest)
+    def stretch(self) -> list[Dataset]:
+        """A copy of what `model` is fitted on: one dataset, or one for each independent joint."""
+        plants = self._caught_up().plants
+        return [Dataset.of(plant.recording, plant.layout.n_inputs) for plant in plants]
 
     def screened(self, count: int) -> tuple[Array, bool]:
         """Up to `count` latest rows of inputs and outputs since the last gap, as they are believed.

@@ -27,7 +27,7 @@ class Fitter:
         if self._process:
             self._process.kill()
 
-    def fit(self, stretch: Dataset) -> Model | str | None:
+    def fit(self, stretch: list[Dataset]) -> Model | str | None:
         """Wait for a model, None for too little data, or what went wrong."""
         try:
             if self._process is None or self._process.poll() is not None:
@@ -76,7 +76,7 @@ def _serve() -> None:
         while True:
             stretch = pickle.load(sys.stdin.buffer)
             try:
-                answer: Model | str | None = fit_model(stretch)
+                answer: Model | str | None = fit_model(*stretch)
             except (ArithmeticError, ValueError, MemoryError) as error:
                 answer = f"{type(error).__name__}: {error}"
                 if answer != last_failure:

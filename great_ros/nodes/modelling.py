@@ -1,8 +1,9 @@
 """The node's model: fitted while someone listens, published, and logged when it is news."""
 
+from collections.abc import Callable
 from concurrent.futures import Future, ThreadPoolExecutor
-from contextlib import suppress
-from dataclasses import replace
+from contextlib import AbstractContextManager, nullcontext, suppress
+from dataclasses import asdict, replace
 from itertools import count
 from pathlib import Path
 from typing import NamedTuple
@@ -17,6 +18,7 @@ from great_ros.core.model.dataset import Dataset
 from great_ros.core.model.model import Model
 from great_ros.core.model.pace import period_advice
 from great_ros.core.model.replacing import has_figures, would_lose_figures
+from great_ros.heartbeat import heartbeat
 from great_ros.nodes.fitter import Fitter
 from great_ros.nodes.latched import LatchedPublisher
 from great_ros.nodes.messages import matrix_message
@@ -24,8 +26,8 @@ from great_ros.nodes.pipeline import Pipeline
 from great_ros.signals import figures, wire
 from great_ros.signals.settings import SECOND
 
-# Between two fits, in seconds.
-PAUSE = 1.0
+# In seconds: between two fits, and between two lines of the log on a long one.
+PAUSE, PROGRESS_EVERY = 1.0, 10.0
 # Without a model's figures, the period is judged by a scan of the data. That is done after this
 # many samples, and again whenever they have doubled, on so many of the latest.
 FIRST_SCAN, SCANNED_SAMPLES = 500, 4096
@@ -92,16 +94,16 @@ class Modelling:
             return None
         if scans:
             self._next_scan = 2 * samples
-        data, outcome = identifier.stretch(None if fits else SCANNED_SAMPLES), self.latest
+        plants, outcome = identifier.stretch(), self.latest
         horizon = identifier.settings.horizon
         periods = aligner.period / SECOND, aligner.output_interval() / SECOND
 
         def job() -> Outcome:
-            found = self._fit(data, samples, outcome) if fits else outcome
+            found = self._fit(plants, samples, outcome) if fits else outcome
             # The advice rests on the model's figures, and without any on a scan of the data.
-            if not (scans or (found.model and found.model.terms())):
+            if not (scans or (found.model and found.model.paths_with_figures)):
                 return found
-            recent = data.take(slice(-SCANNED_SAMPLES, None))
+            recent = [data.latest(SCANNED_SAMPLES) for data in plants]
             # Advice is not worth ending the node for.
             with suppress(ArithmeticError, ValueError):
                 return found._replace(advice=period_advice(recent, found.model, horizon, *periods))
@@ -109,19 +111,27 @@ class Modelling:
 
         return self._thread.submit(job)
 
-    def _fit(self, data: Dataset, samples: int, before: Outcome) -> Outcome:
+    def _fit(self, plants: list[Dataset], samples: int, before: Outcome) -> Outcome:
         """If the fit fails, the model from before stays."""
-        result = self._fitter.fit(data)
+        # Later fits follow each other without end, and nobody waits for those.
+        is_awaited = not (before.model or before.failure)
+        with self._progress() if is_awaited else nullcontext():
+            result = self._fitter.fit(plants)
         if isinstance(result, str):
             return before._replace(samples=samples, failure=f"fitting the model failed: {result}")
         return before._replace(model=result, samples=samples, failure="")
+
+    def _progress(self) -> AbstractContextManager[Callable[[str], None]]:
+        logger = self._node.get_logger()
+        return heartbeat("fitting the model", lambda text: logger.info(text), PROGRESS_EVERY)
 
     def _save(self, file: Path) -> None:
         pipeline, logger, model = self._pipeline, self._node.get_logger(), self.latest.model
         if pipeline.identifier and (self.latest.failure or pipeline.samples > self.latest.samples):
             logger.info(f"fitting the model for {file}; with many signals this takes minutes")
             try:
-                model = pipeline.identifier.model()
+                with self._progress() as name_step:
+                    model = pipeline.identifier.model(name_step)
             except (ArithmeticError, ValueError) as error:
                 logger.warning(f"fitting the model failed: {error}; an earlier fit stays, if any")
         if model is None:
@@ -156,7 +166,7 @@ class Modelling:
         for pair, status in zip(pairs, statuses, strict=True):
             logged = self._logged.get(status.name)
             is_news = logged is None or figures.has_moved(logged, pair)
-            if is_news and pair["kind"] != "unknown" and figures.is_examined(pair):
+            if is_news and pair.kind != "unknown" and pair.is_examined:
                 self._logged[status.name] = pair
                 news.append(f"{status.name}: {status.message}")
                 news += [f"  {line}" for line in figures.controller_lines(pair)]
@@ -167,21 +177,22 @@ class Modelling:
 def _status(pair: figures.Pair, model: Model, index: int) -> DiagnosticStatus:
     inputs, outputs = model.operating_point
     of_input, of_output = divmod(index, len(outputs))
-    values = {name: pair[name] for name in ("input", "output", "kind", "reason")}
-    for name, estimate in figures.estimates(pair).items():
-        for part, value in estimate.items():
+    values = {"input": pair.input, "output": pair.output, "kind": pair.kind, "reason": pair.reason}
+    for name, estimate in pair.estimates().items():
+        for part, value in asdict(estimate).items():
             values[name if part == "value" else f"{name}_{part}"] = f"{value:.6g}"
-    values |= {name: f"{gain:.6g}" for name, gain in (pair["feedback"] or {}).items()}
-    if pair["fit"] is not None:
-        values["fit"] = f"{pair['fit']:.4g}"
+    values |= {name: f"{gain:.6g}" for name, gain in (pair.feedback or {}).items()}
+    if pair.fit is not None:
+        values["fit"] = f"{pair.fit:.4g}"
     values |= {
         "operating_input": f"{inputs[of_input]:.9g}",
         "operating_output": f"{outputs[of_output]:.9g}",
         "samples": str(model.samples),
+        "source": "regression" if of_output in model.regressed_outputs else "figures",
     }
     return DiagnosticStatus(
-        level=bytes([wire.WARN if pair["kind"] == "unknown" else wire.OK]),
-        name=f"{pair['input']} -> {pair['output']}",
+        level=bytes([wire.WARN if pair.kind == "unknown" else wire.OK]),
+        name=f"{pair.input} -> {pair.output}",
         message=figures.summary(pair),
         hardware_id="none",
         values=[KeyValue(key=key, value=value) for key, value in values.items()],

@@ -2,8 +2,8 @@
 
 from collections import Counter
 from collections.abc import Callable, Sequence
-from dataclasses import asdict, replace
-from typing import Any, Protocol
+from dataclasses import dataclass, replace
+from typing import Protocol
 
 import numpy as np
 
@@ -13,25 +13,32 @@ from great_ros.baselines.joints import PerJoint
 from great_ros.core.identifier import Identifier
 from great_ros.core.learners.status import POOR_EXCITATION
 from great_ros.core.model import fit
-from great_ros.core.model.dataset import Dataset
-from great_ros.core.model.model import Model
 from great_ros.core.model.pace import LONGER_PERIOD, period_advice
+from great_ros.core.recording import KEPT
 from great_ros.core.results import Status
 from great_ros.core.settings import Settings
 from great_ros.errors import GreatError
 from great_ros.offline.input_advice import Rereading, input_advice
-from great_ros.offline.recording import Recording
+from great_ros.offline.progress import steps_of
 from great_ros.offline.replay import Step, replay
+from great_ros.offline.result import Fitted, Result
 from great_ros.offline.scores import Influence, Scores
-from great_ros.offline.slow_inputs import slowness_warning
+from great_ros.offline.slow_inputs import (
+    InputLog,
+    InputMessages,
+    slowness_warning,
+    with_interpolated_inputs,
+)
 from great_ros.offline.sources import Stream
-from great_ros.offline.verdict import as_text, verdict
-from great_ros.signals.figures import TimeUnit, is_not_linear, pairs
+from great_ros.signals.figures import Pair, TimeUnit, pairs
+from great_ros.signals.sample import Sample
 from great_ros.signals.settings import SECOND
 from great_ros.signals.wire import radius_advice
 
 COMPARABLE = ("grouse", "past", "n4sid")
 STATUS_EVERY = 10
+# The model is fitted on about so many of the last values, so that its memory and time are bounded.
+MOST_VALUES = 2_000_000
 
 
 class Recorder(Protocol):
@@ -62,106 +69,150 @@ def baselines(
     return methods
 
 
+@dataclass(frozen=True)
+class Options:
+    """How to replay, beyond the identifier's own settings."""
+
+    compare: Sequence[str]
+    unplanned_inputs: str
+    time_unit: TimeUnit
+    interpolate_inputs: bool
+    reread: Rereading
+    warn: Callable[[str], None]
+
+
+def new_identifier(stream: Stream, settings: Settings) -> Identifier:
+    """As the node's, but with room for a long recording."""
+    sizes = len(stream.input_names), len(stream.output_names)
+    return Identifier(*sizes, settings, kept_samples=max(MOST_VALUES // (2 + sum(sizes)), KEPT))
+
+
+class _Tally:
+    """What a replay notes of its steps, beside the scores."""
+
+    def __init__(self, stream: Stream, identifier: Identifier) -> None:
+        self._stream, self._identifier = stream, identifier
+        self.states: Counter[str] = Counter()
+        self.radius_advice: Counter[str] = Counter()
+        self.samples = self.excited = self._time = 0
+        self.low, self.high = np.full((2, identifier.n_inputs), np.nan)
+        self.logs = [InputLog(identifier.kept_samples) for _ in stream.input_names]
+        self.influence = Influence(identifier.n_outputs)
+        # The paper's predictor does not measure the inputs' influence, so the default one does.
+        is_default = identifier.settings.predictor == "blended"
+        self._witness = None if is_default else _default_like(identifier)
+
+    def add(self, sample: Sample) -> Status | None:
+        """Every few samples, this returns the identifier's status."""
+        if self._witness:
+            if sample.missed != 0:
+                self._witness.restart_history(sample.missed)
+            self._witness.update(sample.inputs, sample.outputs)
+        self.low, self.high = np.fmin(self.low, sample.inputs), np.fmax(self.high, sample.inputs)
+        self._time += sample.missed or 0
+        ages = sample.input_ages or [0] * len(self.logs)
+        for log, value, age in zip(self.logs, sample.inputs, ages, strict=True):
+            log.add(self._time, value, age / self._stream.period)
+        status = self._identifier.status if self.samples % STATUS_EVERY == 0 else None
+        self.samples, self._time = self.samples + 1, self._time + 1
+        if status and self._identifier.ready:
+            self.states[str(status.state)] += 1
+            self.radius_advice[radius_advice(status, self._stream.input_names)] += 1
+            self.excited += status.excitation >= POOR_EXCITATION
+            self.influence.add(self._witness.status if self._witness else status)
+        return status
+
+
 def evaluate(
-    stream: Stream,
-    identifier: Identifier,
-    warn: Callable[[str], None],
-    compare: Sequence[str] = (),
-    recorders: Sequence[Recorder] = (),
-    unplanned_inputs: str = "forecast",
-    reread: Rereading | None = None,
-    time_unit: TimeUnit = TimeUnit.SECONDS,
-    interpolate_inputs: bool = False,
-) -> tuple[dict[str, Any], Model | None, Dataset]:
-    """Return what `great replay --json` prints, the model, and the samples that it was given."""
+    stream: Stream, identifier: Identifier, options: Options, recorders: Sequence[Recorder]
+) -> Result:
     settings = identifier.settings
-    methods = baselines(compare, identifier.n_inputs, identifier.n_outputs, settings)
+    methods = baselines(options.compare, identifier.n_inputs, identifier.n_outputs, settings)
     scores = Scores(list(methods), settings.horizon, identifier.n_outputs)
-    states: Counter[str] = Counter()
-    advised: Counter[str] = Counter()
-    low, high = np.full((2, identifier.n_inputs), np.nan)
-    samples = excited = 0
-    # The paper's predictor does not measure the inputs' influence, so the default one does.
-    witness = identifier if settings.predictor == "blended" else _default_like(identifier)
-    influence = Influence(identifier.n_outputs)
-    recording = Recording(
-        identifier.n_inputs, identifier.n_outputs, independent=settings.independent
-    )
+    tally = _Tally(stream, identifier)
     for step in replay(stream.samples, identifier, methods):
-        if witness is not identifier:
-            if step.sample.missed != 0:
-                witness.restart_history(step.sample.missed)
-            witness.update(step.sample.inputs, step.sample.outputs)
         scores.add(step)
-        recording.add(step.sample)
-        low, high = np.fmin(low, step.sample.inputs), np.fmax(high, step.sample.inputs)
-        status = identifier.status if samples % STATUS_EVERY == 0 else None
-        samples += 1
-        if status and identifier.ready:
-            states[str(status.state)] += 1
-            advised[radius_advice(status, stream.input_names)] += 1
-            excited += status.excitation >= POOR_EXCITATION
-            influence.add(status if witness is identifier else witness.status)
+        status = tally.add(step.sample)
         for recorder in recorders:
             recorder.record(step, status)
 
-    status, checks = identifier.status, max(states.total(), 1)
-    certificate = identifier.certificate
-    period = stream.period / SECOND
-    messages = recording.input_messages(stream.period)
-    data = recording.dataset(interpolating=messages if interpolate_inputs else ())
-    model, advice, failure = None, "", ""
+    messages = [log.messages() for log in tally.logs]
+    fitted, advice, failure = None, "", ""
     try:
-        model = fit.fit_model(data)
-        periods = period, stream.output_interval() / SECOND
-        advice = period_advice(data, model, settings.horizon, *periods, _cure(stream, time_unit))
+        fitted, advice = _fit(stream, identifier, options, messages)
     except Exception as error:  # The predictions' result must outlast any fault in the fit.
-        warn(failure := f"fitting the model failed: {type(error).__name__}: {error}")
-    described = model and _described(model, stream)
-    responses = described["responses"] if described else []
-    for pair in filter(is_not_linear, responses):
-        warn(f"{pair['input']} to {pair['output']} is {pair['reason']}")
-    for name, taken in zip(stream.input_names, messages, strict=True):
-        if text := slowness_warning(name, taken, responses, period, interpolate_inputs):
-            warn(text)
+        options.warn(failure := f"fitting the model failed: {type(error).__name__}: {error}")
+    found = fitted.pairs if fitted else []
+    _warn_of_figures(stream, found, messages, options)
     better_inputs = None
     try:
-        if reread and scores.count:
-            better_inputs = input_advice(stream.input_names, responses, settings, reread)
+        if scores.count:
+            better_inputs = input_advice(stream.input_names, found, settings, options.reread)
     except GreatError as error:
-        warn(f"the inputs could not be tried with the model's elements: {error}")
-    result = {
-        "samples": samples,
-        "scored": scores.count,
-        "sample_period": period,
-        "time_unit": time_unit.value,
-        "inputs": stream.input_names,
-        "outputs": stream.output_names,
-        "unplanned_inputs": unplanned_inputs,
-        "interpolated_inputs": interpolate_inputs,
-        "methods": scores.figures(),
-        "influence": influence.by_output(),
-        "no_effect_share": influence.without_effect / checks,
-        "model": described,
-        "model_failure": failure,
-        "advice": advice,
-        "input_advice": better_inputs,
-        "order": identifier.order,
-        "radius": identifier.radius,
-        "radius_advice": max(advised, key=advised.__getitem__, default=""),
-        "certified_radius": certificate.radius,
-        "certificate": certificate.reason,
-        "states": {state: count / checks for state, count in states.most_common()},
-        "excited_share": excited / checks,
-        "constant_inputs": [
-            name for name, moved in zip(stream.input_names, low < high, strict=True) if not moved
-        ],
-        "events": {"outliers": status.outliers, "changes": status.changes} | stream.counts(),
-        "settings": {
-            name: None if value == np.inf else value for name, value in asdict(settings).items()
-        },
-    }
-    return result | {"verdict": as_text(verdict(result))}, model, data
+        options.warn(f"the inputs could not be tried with the model's elements: {error}")
+
+    status, checks = identifier.status, max(tally.states.total(), 1)
+    has_moved = dict(zip(stream.input_names, tally.low < tally.high, strict=True))
+    return Result(
+        samples=tally.samples,
+        scored=scores.count,
+        sample_period=stream.period / SECOND,
+        time_unit=options.time_unit,
+        inputs=stream.input_names,
+        outputs=stream.output_names,
+        unplanned_inputs=options.unplanned_inputs,
+        interpolated_inputs=options.interpolate_inputs,
+        methods=scores.by_method(),
+        influence=tally.influence.by_output(),
+        no_effect_share=tally.influence.without_effect / checks,
+        model=fitted,
+        model_failure=failure,
+        advice=advice,
+        input_advice=better_inputs,
+        order=identifier.order,
+        radius=identifier.radius,
+        radius_advice=max(tally.radius_advice, key=tally.radius_advice.__getitem__, default=""),
+        certified_radius=identifier.certified_radius,
+        certificate=identifier.certificate.reason,
+        states={state: count / checks for state, count in tally.states.most_common()},
+        excited_share=tally.excited / checks,
+        constant_inputs=[name for name in stream.input_names if not has_moved[name]],
+        events={"outliers": status.outliers, "changes": status.changes} | stream.counts(),
+        settings=settings,
+    )
+
+
+def _fit(
+    stream: Stream, identifier: Identifier, options: Options, messages: list[InputMessages]
+) -> tuple[Fitted | None, str]:
+    """The model, and any advice on the sample period."""
+    plants, period = identifier.stretch(), stream.period / SECOND
+    if options.interpolate_inputs:
+        plants = with_interpolated_inputs(plants, messages)
+    with steps_of("fitting the model") as name_step:
+        model = fit.fit_model(*plants, progress=name_step)
+        periods, cure = (
+            (period, stream.output_interval() / SECOND),
+            _cure(stream, options.time_unit),
+        )
+        advice = period_advice(plants, model, identifier.settings.horizon, *periods, cure)
+    if model is None:
+        return None, advice
+    start, end = ((stream.start + count * stream.period) / SECOND for count in model.span or (0, 0))
+    found = pairs(model, stream.input_names, stream.output_names, period)
+    return Fitted(model, plants, start, end, found), advice
+
+
+def _warn_of_figures(
+    stream: Stream, found: list[Pair], messages: list[InputMessages], options: Options
+) -> None:
+    for pair in found:
+        if pair.is_not_linear:
+            options.warn(f"{pair.input} to {pair.output} is {pair.reason}")
+    period = stream.period / SECOND
+    for name, taken in zip(stream.input_names, messages, strict=True):
+        if text := slowness_warning(name, taken, found, period, options.interpolate_inputs):
+            options.warn(text)
 
 
 def _cure(stream: Stream, time_unit: TimeUnit) -> str:
@@ -170,17 +221,6 @@ def _cure(stream: Stream, time_unit: TimeUnit) -> str:
         return LONGER_PERIOD
     fewer_rows = "keep only one row in {factor}"
     return fewer_rows if time_unit is TimeUnit.SAMPLES else f"{fewer_rows} and {LONGER_PERIOD}"
-
-
-def _described(model: Model, stream: Stream) -> dict[str, Any]:
-    start, end = ((stream.start + count * stream.period) / SECOND for count in model.span or (0, 0))
-    return {
-        "start": start,
-        "end": end,
-        "samples": model.samples,
-        "states": len(model.state_space().A),
-        "responses": pairs(model, stream.input_names, stream.output_names, stream.period / SECOND),
-    }
 
 
 def _default_like(identifier: Identifier) -> Identifier:

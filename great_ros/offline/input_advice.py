@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable
-from typing import Any
+from dataclasses import dataclass
 
 from great_ros.core.identifier import Identifier
 from great_ros.core.model.elements import ON_INPUT, Unit
@@ -16,13 +16,17 @@ from great_ros.signals.figures import Pair
 Rereading = Callable[[list[str]], Stream]
 
 
+@dataclass(frozen=True)
+class InputAdvice:
+    inputs: list[str]
+    # By mode, as a share of the error of repeating the last measurement.
+    error_to_hold: dict[str, float]
+
+
 def input_advice(
     inputs: list[str], pairs: list[Pair], settings: Settings, reread: Rereading
-) -> dict[str, Any] | None:
-    """The signals, and their error by mode. None if no input has elements.
-
-    The error is relative to that of repeating the last measurement.
-    """
+) -> InputAdvice | None:
+    """None if no input has elements."""
     signals = [_with_elements(name, pairs) for name in inputs]
     if signals == inputs:
         return None
@@ -32,24 +36,20 @@ def input_advice(
     for step in replay(stream.samples, identifier, {}):
         scores.add(step)
     errors = scores.to_hold(OURS).mean(axis=1).tolist()
-    return {"inputs": signals, "error_to_hold": dict(zip(MODES, errors, strict=True))}
+    return InputAdvice(signals, dict(zip(MODES, errors, strict=True)))
 
 
 def _with_elements(signal: str, pairs: list[Pair]) -> str:
     """The input inside the functions of those elements that its best pair has."""
-    own = [
-        pair
-        for pair in pairs
-        if pair["input"] == signal and ON_INPUT.keys() & pair["nonlinearities"]
-    ]
+    own = [pair for pair in pairs if pair.input == signal and ON_INPUT.keys() & pair.nonlinearities]
     if not own:
         return signal
-    pair = max(own, key=lambda pair: pair["fit"])
-    for name, estimate in pair["nonlinearities"].items():
+    pair = max(own, key=lambda pair: pair.fit or 0)
+    for name, estimate in pair.nonlinearities.items():
         if name in ON_INPUT:
             # The figure is a gain, and the function takes its ratio to the other one.
-            scale = pair["gain"]["value"] if ON_INPUT[name].unit is Unit.GAIN else 1
-            value, error = estimate["value"] / scale, (estimate["high"] - estimate["value"]) / scale
+            scale = pair.gain.value if pair.gain and ON_INPUT[name].unit is Unit.GAIN else 1
+            value, error = estimate.value / scale, (estimate.high - estimate.value) / scale
             digits = 1 - math.floor(math.log10(abs(error)))
             signal = f"{name}({signal}, {round(value, digits):.15g})"
     return signal

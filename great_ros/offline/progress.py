@@ -2,10 +2,13 @@
 
 import sys
 import time
-from collections.abc import Iterable, Iterator, Sized
+from collections.abc import Callable, Iterable, Iterator, Sized
+from contextlib import contextmanager
 from typing import Any
 
 from tqdm import tqdm
+
+from great_ros.heartbeat import heartbeat
 
 
 class _Lines:
@@ -27,6 +30,18 @@ def progress(items: Iterable[Any], label: str, total: int | None = None) -> Iter
         yield item
         if time.monotonic() > shows_at:
             yield from tqdm(rest, label, total, leave=False, initial=done, **style)
+
+
+@contextmanager
+def steps_of(label: str) -> Iterator[Callable[[str], None]]:
+    """For work without a count. Yields a function that names the present step."""
+    if not sys.stderr.isatty():
+        with heartbeat(label, _Lines().write, every=5) as name_step:
+            yield name_step
+        return
+    line = tqdm(bar_format="{desc}", leave=False)
+    with line, heartbeat(label, line.set_description_str, every=1) as name_step:
+        yield name_step
 
 
 def printable(text: str) -> str:

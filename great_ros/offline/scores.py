@@ -1,6 +1,6 @@
 """Running totals of the prediction errors."""
 
-from typing import Any
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -10,6 +10,19 @@ from great_ros.core.results import State, Status
 from great_ros.offline.replay import MODES, OURS, Step
 
 HOLD = "hold"
+
+
+@dataclass(frozen=True)
+class Score:
+    """Of one method in one mode. The lists of lists are by horizon step, and then by output."""
+
+    error_to_hold: float
+    error_to_hold_by_step: list[float]
+    error_to_hold_by_output: list[float]
+    mean_absolute_error: list[list[float]]
+    rms_error: list[list[float]]
+    # The share of the measurements in the 95% band, if the method has one.
+    coverage: float | None
 
 
 class Scores:
@@ -50,28 +63,24 @@ class Scores:
         )
         return np.divide(ours, hold, out=np.ones_like(ours), where=hold > 0)
 
-    def figures(self) -> dict[str, Any]:
-        """By method and mode. The two-level lists are by horizon step, then by output."""
-        methods: dict[str, Any] = {name: {} for name in self.names}
-        if not self.count:
-            return methods
-        steps = [slice(step, step + 1) for step in range(self._absolute.shape[2])]
-        for index, name in enumerate(self.names):
-            for mode, label in enumerate(MODES):
-                methods[name][label] = {
-                    "error_to_hold": float(self.to_hold(name)[mode].mean()),
-                    "error_to_hold_by_step": [
-                        float(self.to_hold(name, step)[mode].mean()) for step in steps
-                    ],
-                    "error_to_hold_by_output": self.to_hold(name)[mode].tolist(),
-                    "mean_absolute_error": (self._absolute[index, mode] / self.count).tolist(),
-                    "rms_error": np.sqrt(self._squared[index, mode] / self.count).tolist(),
-                }
-                if name == OURS:
-                    methods[name][label]["coverage"] = float(
-                        self._covered[mode].mean() / self.count
-                    )
-        return methods
+    def by_method(self) -> dict[str, dict[str, Score]]:
+        """And then by mode, if anything was scored."""
+        modes = list(enumerate(MODES)) if self.count else []
+        return {
+            name: {label: self._score(name, mode) for mode, label in modes} for name in self.names
+        }
+
+    def _score(self, name: str, mode: int) -> Score:
+        index, steps = self.names.index(name), range(self._absolute.shape[2])
+        by_step = [self.to_hold(name, slice(step, step + 1))[mode].mean() for step in steps]
+        return Score(
+            error_to_hold=float(self.to_hold(name)[mode].mean()),
+            error_to_hold_by_step=list(map(float, by_step)),
+            error_to_hold_by_output=self.to_hold(name)[mode].tolist(),
+            mean_absolute_error=(self._absolute[index, mode] / self.count).tolist(),
+            rms_error=np.sqrt(self._squared[index, mode] / self.count).tolist(),
+            coverage=float(self._covered[mode].mean() / self.count) if name == OURS else None,
+        )
 
 
 class Influence:

@@ -5,12 +5,15 @@ from the dead time. So the model is fitted on an interpolation. Predictions are 
 show them the future.
 """
 
+import math
+from array import array
 from dataclasses import dataclass
 
 import numpy as np
 from scipy.interpolate import CubicSpline
 
-from great_ros.core.arrays import Array
+from great_ros.core.arrays import LARGEST_VALUE, Array, Indices
+from great_ros.core.model.dataset import Dataset
 from great_ros.signals.figures import Pair
 
 # A pause of this many usual intervals is a gap, or a command that is sent only on change.
@@ -32,19 +35,6 @@ class InputMessages:
     times: Array
     values: Array
 
-    @classmethod
-    def behind(cls, sample_times: Array, held: Array, ages: Array) -> "InputMessages":
-        """From each sample's held value, and how long before the sample it came."""
-        times = sample_times - ages
-        is_new = np.diff(times, prepend=-np.inf) > SAME_MESSAGE
-        # A value can also change without a message, as when a command expires.
-        has_changed = np.diff(held, prepend=held[:1]) != 0
-        times = np.where(has_changed & ~is_new, sample_times, times)
-        kept = (is_new | has_changed) & np.isfinite(held)
-        times, values = times[kept], held[kept]
-        in_order = times > np.maximum.accumulate(np.append(-np.inf, times))[:-1]
-        return cls(times[in_order], values[in_order])
-
     @property
     def interval(self) -> float:
         return float(np.median(np.diff(self.times))) if len(self.times) > 1 else 0.0
@@ -59,7 +49,7 @@ class InputMessages:
         """Whether the input moves in steps and each sample has a message, so holding is right."""
         return self.moves_in_steps and self.interval < SLOWER
 
-    def interpolated(self, sample_times: Array, held: Array) -> Array:
+    def interpolated(self, sample_times: Indices, held: Array) -> Array:
         """The input in the middle of each sample, since the model holds it for the whole sample."""
         if len(self.times) < 2 or self.shows_each_step:
             return held
@@ -73,7 +63,40 @@ class InputMessages:
         # The pause that each sample lies in. It is endless before the first and after the last.
         all_pauses = np.diff(self.times, prepend=-np.inf, append=np.inf)
         pauses = all_pauses[self.times.searchsorted(middles, "right")]
-        return np.where((pauses < LONG_PAUSE * self.interval) & np.isfinite(held), curve, held)
+        return np.where(pauses < LONG_PAUSE * self.interval, curve, held)
+
+
+class InputLog:
+    """Finds one input's messages behind its samples, and keeps at least the `kept` last ones."""
+
+    def __init__(self, kept: int) -> None:
+        self._kept, self._times, self._values = kept, array("d"), array("d")
+        self._sent, self._held = -math.inf, math.nan
+
+    def add(self, time: int, held: float, age: float) -> None:
+        """A sample's value, and how many samples before it that came."""
+        is_new, has_changed = time - age - self._sent > SAME_MESSAGE, held != self._held
+        self._sent, self._held = time - age, held
+        # A value can also change without a message, as when a command expires.
+        at = time - age if is_new else time
+        is_in_order = not self._times or at > self._times[-1]
+        if (is_new or has_changed) and is_in_order and abs(held) < LARGEST_VALUE:
+            self._times.append(at)
+            self._values.append(held)
+        if len(self._times) > 2 * self._kept:
+            del self._times[: self._kept], self._values[: self._kept]
+
+    def messages(self) -> InputMessages:
+        return InputMessages(np.array(self._times), np.array(self._values))
+
+
+def with_interpolated_inputs(plants: list[Dataset], messages: list[InputMessages]) -> list[Dataset]:
+    """The messages are those of all the plants' inputs, in turn."""
+    remaining, interpolated = iter(messages), []
+    for data in plants:
+        columns = [next(remaining).interpolated(data.times, held) for held in data.inputs.T]
+        interpolated.append(data.with_signals(np.transpose(columns), data.outputs))
+    return interpolated
 
 
 def slowness_warning(
@@ -82,7 +105,7 @@ def slowness_warning(
     """Say so if an input's values are too far apart for its figures, or else return ""."""
     interval = messages.interval * period
     response_times = [
-        _response_time(pair) for pair in responses if pair["input"] == name and pair["gain"]
+        _response_time(pair) for pair in responses if pair.input == name and pair.gain
     ]
     if not response_times or interval <= TOO_SLOW * min(response_times) or messages.shows_each_step:
         return ""
@@ -102,7 +125,7 @@ def slowness_warning(
 
 def _response_time(pair: Pair) -> float:
     """About how long the output takes to answer."""
-    times = [pair[name]["value"] for name in ("time_constant", "dead_time") if pair[name]]
-    if pair["frequency"]:
-        times.append(1 / (2 * np.pi * pair["frequency"]["value"]))
+    times = [each.value for each in (pair.time_constant, pair.dead_time) if each]
+    if pair.frequency:
+        times.append(1 / (2 * np.pi * pair.frequency.value))
     return sum(times)

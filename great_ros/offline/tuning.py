@@ -2,9 +2,9 @@
 
 from collections.abc import Iterator, Sequence
 from contextlib import closing, suppress
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from joblib import Parallel, delayed
@@ -12,6 +12,7 @@ from joblib import Parallel, delayed
 from great_ros.configuration import Configuration
 from great_ros.core.arrays import Array
 from great_ros.core.identifier import Identifier
+from great_ros.core.recording import Recording
 from great_ros.errors import UsageError
 from great_ros.offline.evaluation import baselines
 from great_ros.offline.progress import progress
@@ -30,48 +31,51 @@ CANDIDATES = {"past": (2, 3, 5, 8, 12), "window": (60, 120, 240, 480), "order": 
 MARGIN = 0.01
 
 
-@dataclass(frozen=True)
-class Recording:
-    """Aligned samples as arrays, which are cheap to send to a worker."""
+class Loaded(NamedTuple):
+    """A source whose samples have been read. As arrays, they are cheap to send to a worker."""
 
-    inputs: Array
-    outputs: Array
-    breaks: dict[int, int | None]
+    recording: Recording
+    n_inputs: int
     period: int
     timed: bool
 
+    @property
+    def signals(self) -> list[Array]:
+        """The inputs and the outputs."""
+        return np.hsplit(self.recording.values[: self.recording.count], [self.n_inputs])
+
     def samples(self, count: int) -> Iterator[Sample]:
-        for index in range(count):
-            inputs, outputs = self.inputs[index].tolist(), self.outputs[index].tolist()
-            yield Sample(index * self.period, inputs, outputs, self.breaks.get(index, 0))
+        (inputs, outputs), recording = self.signals, self.recording
+        for row, missed in enumerate((np.diff(recording.times[:count], prepend=-1) - 1).tolist()):
+            gap = None if row and recording.ends_run[row - 1] else missed
+            yield Sample(row * self.period, inputs[row].tolist(), outputs[row].tolist(), gap)
 
 
-def load(path: Path, signals: SignalSettings, options: ReadOptions) -> Recording:
+def load(path: Path, signals: SignalSettings, options: ReadOptions) -> Loaded:
     with closing(open_source(path, options)) as source:
         stream = stream_of(source, signals)
-        samples = list(stream.samples)
-        inputs, outputs = (
-            np.array([sample.inputs for sample in samples]),
-            np.array([sample.outputs for sample in samples]),
-        )
-        breaks = {
-            index: sample.missed for index, sample in enumerate(samples) if sample.missed != 0
-        }
-        return Recording(inputs, outputs, breaks, stream.period, stream.timed)
+        samples, time = list(stream.samples), -1
+        recording = Recording(len(stream.input_names + stream.output_names), len(samples))
+        for sample in samples:
+            if sample.missed is None:
+                recording.end_run()
+            time += 1 + (sample.missed or 0)
+            recording.append(np.append(sample.inputs, sample.outputs), time)
+        return Loaded(recording, len(stream.input_names), stream.period, stream.timed)
 
 
 def score(
-    recording: Recording, values: dict[str, Any], part: tuple[float, float], with_rls: bool = False
+    loaded: Loaded, values: dict[str, Any], part: tuple[float, float], with_rls: bool = False
 ) -> Scores | None:
     """Score one part of a recording; None if the settings do not suit it."""
-    sizes = recording.inputs.shape[1], recording.outputs.shape[1]
+    sizes = loaded.n_inputs, loaded.signals[1].shape[1]
     with suppress(UsageError):
         settings = Configuration.from_values(values).model
         identifier = Identifier(*sizes, settings)
         methods = baselines((), *sizes, settings) if with_rls else {}
-        start, stop = (round(share * len(recording.inputs)) for share in part)
+        start, stop = (round(share * loaded.recording.count) for share in part)
         scores, possible = Scores(list(methods), settings.horizon, sizes[1]), 0
-        for index, step in enumerate(replay(recording.samples(stop), identifier, methods)):
+        for index, step in enumerate(replay(loaded.samples(stop), identifier, methods)):
             if index >= start:
                 scores.add(step)
                 possible += step.future is not None
@@ -89,7 +93,7 @@ def tune(
     signals, horizon = configuration.signals, configuration.model.horizon
     modes = [0, UNPLANNED[configuration.preset.unplanned_inputs]]
     first = load(paths[0], signals, options)
-    Identifier(first.inputs.shape[1], first.outputs.shape[1], configuration.model)
+    Identifier(first.n_inputs, first.signals[1].shape[1], configuration.model)
     # Where no time is known the period stays 0, so that the file claims none.
     base = first.period / SECOND if first.timed or signals.sample_period else 0.0
     free = first.timed and not signals.sample_period
@@ -158,7 +162,7 @@ def tune(
         winner = int(np.argmin(losses))
         best = candidates[winner if losses[winner] < (1 - MARGIN) * losses[0] else 0]
     if all(trial["error_to_hold"] is None for trial in trials):
-        shortest = min(len(recording.inputs) for recording in recordings[base])
+        shortest = min(loaded.recording.count for loaded in recordings[base])
         raise UsageError(
             f"too little to tune on: the shortest recording has {shortest} samples, and gaps "
             "cost more; record a few hundred"

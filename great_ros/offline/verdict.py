@@ -7,11 +7,12 @@ a part of the time, as during an e-stop.
 
 import math
 import shlex
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from great_ros.core.model.response import MOVES_TOGETHER, ROUGH
-from great_ros.offline.replay import MODES, OURS, UNPLANNED
-from great_ros.signals.figures import Pair, TimeUnit, is_examined, is_not_linear, written_fit
+from great_ros.offline.replay import OURS
+from great_ros.offline.result import Result
+from great_ros.signals.figures import Pair, TimeUnit, written_fit
 
 FEWEST_SCORED = 30
 # Differences smaller than this share are a tie.
@@ -36,9 +37,6 @@ NO_EFFECT = "It does not help here, since the inputs have no effect."
 NO_HELP = "It does not help here."
 RANDOM_STEPS = "record again while each input moves in random steps of its own"
 
-# What `great replay --json` prints. `evaluation.evaluate` lists its keys.
-Result = dict[str, Any]
-
 
 class Line(NamedTuple):
     label: str
@@ -54,9 +52,9 @@ class Errors(NamedTuple):
 
 def verdict(result: Result) -> list[Line]:
     """The first line is the answer, and the last is the next step."""
-    if len(result["constant_inputs"]) == len(result["inputs"]):
+    if len(result.constant_inputs) == len(result.inputs):
         lines = _of_constant_inputs()
-    elif result["scored"] < FEWEST_SCORED:
+    elif result.scored < FEWEST_SCORED:
         lines = _of_short_recording(result)
     else:
         lines = _of_scored_recording(result)
@@ -78,6 +76,7 @@ def _of_scored_recording(result: Result) -> list[Line]:
         Line("Error bars", _of_error_bars(result)),
         Line("Inputs", _of_inputs(result)),
         Line("Model", _of_model(result)),
+        Line("Simulation", _of_regression(result)),
         Line("Advice", _advise_elements(result, errors)),
         Line("Advice", _advise_independent(result)),
         Line("Next step", _next_step(result, answer, errors)),
@@ -98,12 +97,13 @@ def _of_constant_inputs() -> list[Line]:
 
 
 def _of_short_recording(result: Result) -> list[Line]:
-    has_times = TimeUnit(result["time_unit"]) is TimeUnit.SECONDS
+    has_times = result.time_unit is TimeUnit.SECONDS
     alternative = ", or use a shorter sample period" if has_times else ""
-    scored = f"only {result['scored']} of {result['samples']} samples could be scored"
+    scored = f"only {result.scored} of {result.samples} samples could be scored"
     return [
         Line("Verdict", f"Too short to judge: {scored}."),
         Line("Model", _of_model(result)),
+        Line("Simulation", _of_regression(result)),
         Line("Advice", _advise_independent(result)),
         Line("Next step", f"Record for longer and without gaps{alternative}."),
     ]
@@ -111,7 +111,7 @@ def _of_short_recording(result: Result) -> list[Line]:
 
 def _answer(result: Result, errors: Errors) -> str:
     if not _inputs_help(result):
-        if result["no_effect_share"] >= NOTABLE and not _pairs_with_figures(result):
+        if result.no_effect_share >= NOTABLE and not _pairs_with_figures(result):
             return NO_EFFECT
         return EXTRAPOLATES if errors.without_plan < 1 - TIE else NO_HELP
     if errors.without_plan < 1 - TIE:
@@ -146,7 +146,7 @@ def _standing(ours: float, rls: float) -> str:
 
 def _of_error_bars(result: Result) -> str:
     """Judge the band with a plan or the one without, whichever covers less."""
-    coverage = min(result["methods"][OURS][mode]["coverage"] for mode in _modes(result))
+    coverage = min(result.methods[OURS][mode].coverage or 0 for mode in _modes(result))
     # Rounded down, so that one percentage cannot stand beside both judgements.
     percent = math.floor(100 * coverage)
     width = "wide enough" if percent >= LEAST_COVERAGE else "too narrow"
@@ -157,24 +157,24 @@ def _of_inputs(result: Result) -> str:
     """What is amiss with the inputs, or ""."""
     sentences = []
     if _inputs_help(result):
-        by_output = zip(result["outputs"], result["influence"], strict=True)
+        by_output = zip(result.outputs, result.influence, strict=True)
         if unmoved := [name for name, influence in by_output if influence < LEAST_INFLUENCE]:
             sentences.append(f"The inputs add nothing to the prediction of {', '.join(unmoved)}.")
-            if any(pair["output"] in unmoved for pair in _pairs_with_figures(result)):
+            if any(pair.output in unmoved for pair in _pairs_with_figures(result)):
                 sentences.append("They do act there, but too little shows within the horizon.")
-        if (share := result["no_effect_share"]) >= NOTABLE:
+        if (share := result.no_effect_share) >= NOTABLE:
             sentences.append(f"They had no effect for {share:.0%} of the time.")
     elif _pairs_with_figures(result):
         sentences.append("The inputs act, but that is of little help over so short a horizon.")
     else:
         sentences.append("The inputs add nothing to what the outputs' own past says.")
-    if still := result["constant_inputs"]:
+    if still := result.constant_inputs:
         sentences.append(f"The effect of {', '.join(still)} is unknown, since it never changes.")
     # A sweep is poor for the basis at any one time, and gives good figures all the same.
-    if result["excited_share"] < LEAST_EXCITED and not _pairs_with_figures(result):
+    if result.excited_share < LEAST_EXCITED and not _pairs_with_figures(result):
         sentences.append(
             "The input is not exciting enough to identify the plant: it varied enough for only "
-            f"{result['excited_share']:.0%} of the time. Trust the predictions only for motion "
+            f"{result.excited_share:.0%} of the time. Trust the predictions only for motion "
             "like this."
         )
     return " ".join(sentences)
@@ -183,26 +183,37 @@ def _of_inputs(result: Result) -> str:
 def _of_model(result: Result) -> str:
     pairs, known = _pairs(result), _pairs_with_figures(result)
     if not known:
-        reasons = dict.fromkeys(pair["reason"] for pair in pairs)
-        cause = "; ".join(reasons) or result["model_failure"] or "there are too few samples"
+        reasons = dict.fromkeys(pair.reason for pair in pairs)
+        cause = "; ".join(reasons) or result.model_failure or "there are too few samples"
         return f"There are no figures: {cause}."
-    if rough := dict.fromkeys(pair["output"] for pair in known if pair["fit"] < ROUGH):
+    if rough := dict.fromkeys(pair.output for pair in known if _is_rough(pair)):
         sentences = [
             f"The figures for {', '.join(rough)} are rough: the model leaves much of the "
             "motion unexplained, so take them as a first guess."
         ]
     else:
-        fits = {pair["fit"] for pair in known}
+        fits = {pair.fit or 0 for pair in known}
         least = "at least " if len(fits) > 1 else ""
         sentences = [f"The figures can be used: their fit is {least}{written_fit(min(fits))}."]
-    if unknown := sum(pair["kind"] == "unknown" for pair in pairs):
+    if unknown := sum(pair.kind == "unknown" for pair in pairs):
         sentences.append(f"They are unknown for {unknown} of {len(pairs)} pairs.")
-    if elements := dict.fromkeys(name for pair in pairs for name in pair["nonlinearities"]):
+    if elements := dict.fromkeys(name for pair in pairs for name in pair.nonlinearities):
         listed = ", ".join(name.replace("_", " ") for name in elements)
         sentences.append(f"The model also has these nonlinear elements: {listed}.")
-    if bent := dict.fromkeys(pair["output"] for pair in pairs if is_not_linear(pair)):
+    if bent := dict.fromkeys(pair.output for pair in pairs if pair.is_not_linear):
         sentences.append(f"The response of {', '.join(bent)} is not linear, so its gain varies.")
     return " ".join(sentences)
+
+
+def _of_regression(result: Result) -> str:
+    """Say so if the state space is not that of the figures."""
+    if not (result.model and (outputs := result.model.model.regressed_outputs)):
+        return ""
+    names = ", ".join(result.outputs[output] for output in outputs)
+    return (
+        f"For {names}, the state space and the simulation come from a regression, and not from "
+        "the figures."
+    )
 
 
 def _advise_elements(result: Result, errors: Errors) -> str:
@@ -210,30 +221,30 @@ def _advise_elements(result: Result, errors: Errors) -> str:
 
     They are the commands, passed through the dead zone or other elements that the model found.
     """
-    if not (advice := result["input_advice"]):
+    if not (advice := result.input_advice):
         return ""
-    better = Errors(*(advice["error_to_hold"][mode] for mode in _modes(result)))
+    better = Errors(*(advice.error_to_hold[mode] for mode in _modes(result)))
     # The product counts a gain in either mode, and sets it off against a loss in the other.
     if better.without_plan * better.with_plan > (1 - TIE) * errors.without_plan * errors.with_plan:
         return ""
     return (
-        f"For better predictions, use --input {shlex.join(advice['inputs'])}. That gives "
+        f"For better predictions, use --input {shlex.join(advice.inputs)}. That gives "
         f"{_ratio(better.without_plan)} without a plan, and {_ratio(better.with_plan)} with one."
     )
 
 
 def _advise_independent(result: Result) -> str:
     """Advise `independent` if input i goes with output i, and no other pair shows an effect."""
-    inputs, outputs, model = result["inputs"], result["outputs"], result["model"]
-    if result["settings"]["independent"] or not (model and len(inputs) == len(outputs) > 1):
+    inputs, outputs, pairs = result.inputs, result.outputs, result.pairs
+    if result.settings.independent or not (pairs and len(inputs) == len(outputs) > 1):
         return ""
     # The pairs are listed by input, then by output, so this takes the diagonal.
-    own = model["responses"][:: len(outputs) + 1]
-    if any(pair["gain"] for pair in model["responses"] if pair not in own):
+    own = pairs[:: len(outputs) + 1]
+    if any(pair.gain for pair in pairs if pair not in own):
         return ""
     # Joints that move along one path hide each other's effects, and their own too.
-    pair_up = any(pair["gain"] or pair["reason"] == MOVES_TOGETHER for pair in own)
-    if not pair_up or any(pair["kind"] == "no effect" for pair in own):
+    pair_up = any(pair.gain or pair.reason == MOVES_TOGETHER for pair in own)
+    if not pair_up or any(pair.kind == "no effect" for pair in own):
         return ""
     return (
         "Each input seems to act on its own output alone. If that is so, add --independent "
@@ -244,9 +255,9 @@ def _advise_independent(result: Result) -> str:
 def _next_step(result: Result, answer: str, errors: Errors) -> str:
     """The one thing that would help most."""
     known = _pairs_with_figures(result)
-    # The key "advice" is always about the sample period. That comes first, since every other
+    # The `advice` is always about the sample period. That comes first, since every other
     # result would change with it.
-    if period_advice := result["advice"]:
+    if period_advice := result.advice:
         return f"{period_advice[0].upper()}{period_advice[1:]}."
     if answer == NO_EFFECT:
         return "Check that these are the right topics, and that no e-stop was on."
@@ -257,7 +268,7 @@ def _next_step(result: Result, answer: str, errors: Errors) -> str:
     step = "Run identifier_node on your robot"
     if answer == WORKS_WITH_PLAN or errors.with_plan < PLAN_HELPS * errors.without_plan:
         step += ", and publish your coming commands on its ~/input_plan if you know them"
-    if not known or any(pair["fit"] < ROUGH for pair in known):
+    if not known or any(map(_is_rough, known)):
         step += f". For better figures, {RANDOM_STEPS}"
     return f"{step}."
 
@@ -269,20 +280,24 @@ def _ratio(value: float) -> str:
 
 def _modes(result: Result) -> tuple[str, str]:
     """The keys of the results without a plan and with one."""
-    return MODES[UNPLANNED[result["unplanned_inputs"]]], "recorded_inputs"
+    return result.unplanned_mode, "recorded_inputs"
 
 
 def _errors(result: Result, method: str) -> Errors:
-    return Errors(*(result["methods"][method][mode]["error_to_hold"] for mode in _modes(result)))
+    return Errors(*(result.methods[method][mode].error_to_hold for mode in _modes(result)))
 
 
 def _inputs_help(result: Result) -> bool:
-    return bool(max(result["influence"]) >= LEAST_INFLUENCE)
+    return bool(max(result.influence) >= LEAST_INFLUENCE)
+
+
+def _is_rough(pair: Pair) -> bool:
+    return (pair.fit or 0) < ROUGH
 
 
 def _pairs(result: Result) -> list[Pair]:
-    return list(filter(is_examined, result["model"]["responses"])) if result["model"] else []
+    return [pair for pair in result.pairs if pair.is_examined]
 
 
 def _pairs_with_figures(result: Result) -> list[Pair]:
-    return [pair for pair in _pairs(result) if pair["gain"]]
+    return [pair for pair in _pairs(result) if pair.gain]

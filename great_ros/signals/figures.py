@@ -1,13 +1,20 @@
 """A model's responses by name and with their units, for the node and the replay alike."""
 
 import math
-from dataclasses import asdict
+from dataclasses import dataclass
 from enum import Enum
 from itertools import product
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 from great_ros.core.model import elements
-from great_ros.core.model.response import FIGURES, INDEPENDENT, NOT_LINEAR, ROUGH
+from great_ros.core.model.response import (
+    FIGURES,
+    INDEPENDENT,
+    NOT_LINEAR,
+    ROUGH,
+    Estimate,
+    Response,
+)
 
 if TYPE_CHECKING:
     from great_ros.core.model.model import Model
@@ -16,7 +23,27 @@ if TYPE_CHECKING:
 WORD_COLUMNS = 3
 # A figure that changes by less than this share has not moved, however narrow its interval.
 LEAST_MOVE = 0.05
-Pair = dict[str, Any]
+
+
+@dataclass(frozen=True, kw_only=True)
+class Pair(Response):
+    """A response with the names of its signals, and with its times in a `TimeUnit`."""
+
+    input: str
+    output: str
+
+    @property
+    def is_examined(self) -> bool:
+        """Under `independent`, a pair of two joints is not, and is not worth showing."""
+        return self.reason != INDEPENDENT
+
+    @property
+    def is_not_linear(self) -> bool:
+        return self.reason.startswith(NOT_LINEAR)
+
+    def estimates(self) -> dict[str, Estimate]:
+        """Every figure that the pair has with an interval, by its name."""
+        return self.figures() | self.nonlinearities | (self.feedforward or {})
 
 
 class TimeUnit(Enum):
@@ -53,26 +80,24 @@ class TimeUnit(Enum):
 def pairs(model: "Model", inputs: list[str], outputs: list[str], period: float) -> list[Pair]:
     """Inputs outermost."""
     return [
-        {"input": input_name, "output": output_name}
-        | asdict(model.response(row, column).in_seconds(period))
+        Pair(
+            **vars(model.response(row, column).in_seconds(period)),
+            input=input_name,
+            output=output_name,
+        )
         for (row, input_name), (column, output_name) in product(
             enumerate(inputs), enumerate(outputs)
         )
     ]
 
 
-def is_examined(pair: Pair) -> bool:
-    """Under `independent`, a pair of two joints is not, and is not worth showing."""
-    return pair.get("reason") != INDEPENDENT
-
-
-def written(estimate: dict[str, float] | None, unit: str = "") -> str:
+def written(estimate: Estimate | None, unit: str = "") -> str:
     """The value and the longer arm of its interval, to the digits that this allows."""
     if estimate is None:
         return ""
-    value, unit = estimate["value"], unit and f" {unit}"
-    error = max(estimate["high"] - value, value - estimate["low"], 1e-3 * abs(value), 1e-300)
-    if value == estimate["low"] == estimate["high"] == 0:
+    value, unit = estimate.value, unit and f" {unit}"
+    error = max(estimate.error, 1e-3 * abs(value), 1e-300)
+    if value == estimate.low == estimate.high == 0:
         return f"0{unit}"
     digits = 1 - math.floor(math.log10(error))
     if not 0 <= digits <= 6:
@@ -90,41 +115,30 @@ def written_fit(fit: float | None) -> str:
 
 def summary(pair: Pair, unit: TimeUnit = TimeUnit.SECONDS) -> str:
     figures = [
-        f"{name.replace('_', ' ')} {written(pair[name], unit.of_figure(name))}"
-        for name in FIGURES
-        if pair[name]
+        f"{name.replace('_', ' ')} {written(estimate, unit.of_figure(name))}"
+        for name, estimate in pair.figures().items()
     ]
     if not figures:
-        return f"{pair['kind']}: {pair['reason']}"
-    bent = [NOT_LINEAR] if is_not_linear(pair) else []
-    fit = f"fit {written_fit(pair['fit'])}"
-    return ", ".join([pair["kind"], *figures, *_elements(pair, unit), *bent, fit])
-
-
-def is_not_linear(pair: Pair) -> bool:
-    return bool(pair["reason"].startswith(NOT_LINEAR))
-
-
-def estimates(pair: Pair) -> dict[str, dict[str, float]]:
-    """Every figure that the pair has with an interval, by its name."""
-    linear = {name: pair[name] for name in FIGURES if pair[name]}
-    return linear | pair["nonlinearities"] | (pair["feedforward"] or {})
+        return f"{pair.kind}: {pair.reason}"
+    bent = [NOT_LINEAR] if pair.is_not_linear else []
+    fit = f"fit {written_fit(pair.fit)}"
+    return ", ".join([pair.kind, *figures, *_elements(pair, unit), *bent, fit])
 
 
 def _elements(pair: Pair, unit: TimeUnit) -> list[str]:
     return [
         f"{name.replace('_', ' ')} {written(estimate, unit.of_figure(name))}"
-        for name, estimate in pair["nonlinearities"].items()
+        for name, estimate in pair.nonlinearities.items()
     ]
 
 
 def controller_lines(pair: Pair) -> list[str]:
     """The feedforward and the feedback gains, in so far as the pair has them."""
     lines = []
-    if gains := pair["feedforward"]:
-        listed = ", ".join(f"{name} {written(estimate)}" for name, estimate in gains.items())
+    if estimates := pair.feedforward:
+        listed = ", ".join(f"{name} {written(estimate)}" for name, estimate in estimates.items())
         lines.append(f"Feedforward: {listed}")
-    if gains := pair["feedback"]:
+    if gains := pair.feedback:
         listed = ", ".join(f"{name} {gain:.3g}" for name, gain in gains.items())
         lines.append(f"Feedback to start from, by the SIMC rule: {listed}")
     return lines
@@ -134,22 +148,22 @@ def details(found: list[Pair], unit: TimeUnit = TimeUnit.SECONDS) -> dict[str, l
     """What the table has no column for, under the name of each pair that has any."""
     by_pair = {}
     for pair in found:
-        lines = [f"Elements: {', '.join(_elements(pair, unit))}"] if pair["nonlinearities"] else []
-        lines += [f"It is {pair['reason']}."] if is_not_linear(pair) else []
+        lines = [f"Elements: {', '.join(_elements(pair, unit))}"] if pair.nonlinearities else []
+        lines += [f"It is {pair.reason}."] if pair.is_not_linear else []
         if lines := lines + controller_lines(pair):
-            by_pair[f"{pair['input']} to {pair['output']}"] = lines
+            by_pair[f"{pair.input} to {pair.output}"] = lines
     return by_pair
 
 
 def table(found: list[Pair], unit: TimeUnit = TimeUnit.SECONDS) -> list[list[str]]:
     """With a head, and without the columns that are empty throughout."""
-    names = [name for name in FIGURES if any(pair[name] for pair in found)]
+    names = [name for name in FIGURES if any(name in pair.figures() for pair in found)]
     head = ["input", "output", "kind", *(name.replace("_", " ") for name in names)]
     rows = [[*head, "fit"]]
-    for pair in filter(is_examined, found):
-        figures = [written(pair[name], unit.of_figure(name)) for name in names]
-        words = [pair["input"], pair["output"], pair["kind"]]
-        rows.append([*words, *figures, written_fit(pair["fit"])])
+    for pair in (each for each in found if each.is_examined):
+        figures = [written(pair.figures().get(name), unit.of_figure(name)) for name in names]
+        words = [pair.input, pair.output, pair.kind]
+        rows.append([*words, *figures, written_fit(pair.fit)])
     return rows if names else [row[:WORD_COLUMNS] for row in rows]
 
 
@@ -166,8 +180,8 @@ def lines(found: list[Pair], unit: TimeUnit = TimeUnit.SECONDS) -> list[str]:
     )
     unknown: dict[str, list[str]] = {}
     for pair in found:
-        if pair["kind"] == "unknown":
-            unknown.setdefault(pair["reason"], []).append(f"{pair['input']} to {pair['output']}")
+        if pair.kind == "unknown":
+            unknown.setdefault(pair.reason, []).append(f"{pair.input} to {pair.output}")
     text = ["  " + "  ".join(cells).rstrip() for cells in aligned]
     text += [f"  Unknown, since {reason}: {', '.join(names)}." for reason, names in unknown.items()]
     for name, details_of_pair in details(found, unit).items():
@@ -178,13 +192,13 @@ def lines(found: list[Pair], unit: TimeUnit = TimeUnit.SECONDS) -> list[str]:
 def has_moved(before: Pair, after: Pair) -> bool:
     """Whether the kind or the elements differ, or a figure has left its interval by a twentieth."""
     before_form, after_form = (
-        (pair["kind"], is_not_linear(pair), set(pair["nonlinearities"])) for pair in (before, after)
+        (pair.kind, pair.is_not_linear, set(pair.nonlinearities)) for pair in (before, after)
     )
     if before_form != after_form:
         return True
-    for name, old in estimates(before).items():
-        if new := estimates(after).get(name):
-            apart = max(old["low"] - new["high"], new["low"] - old["high"]) > 0
-            if apart and abs(new["value"] - old["value"]) > LEAST_MOVE * abs(old["value"]):
+    for name, old in before.estimates().items():
+        if new := after.estimates().get(name):
+            apart = max(old.low - new.high, new.low - old.high) > 0
+            if apart and abs(new.value - old.value) > LEAST_MOVE * abs(old.value):
                 return True
     return False

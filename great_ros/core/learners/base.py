@@ -7,8 +7,8 @@ import numpy as np
 from great_ros.core.arrays import Array
 from great_ros.core.history import History
 from great_ros.core.layout import Layout
-from great_ros.core.model.dataset import Dataset
 from great_ros.core.prediction.predictor import Flat, Predictor
+from great_ros.core.recording import Recording
 from great_ros.core.results import Certificate, Status
 from great_ros.core.screening.gate import Gate
 from great_ros.core.settings import Settings
@@ -22,6 +22,7 @@ class PlantLearner(ABC):
     """A `Learner` of one plant, in which any input may act on any output.
 
     Rows go through the gate into the history. The subspace and the predictor learn from that.
+    The recording keeps the same rows unscreened, for the model.
     `time` counts the samples, missed ones too, and `changes` the alarms of a change of the plant.
     """
 
@@ -31,6 +32,7 @@ class PlantLearner(ABC):
     def __init__(self, layout: Layout, settings: Settings) -> None:
         self.layout, self.settings = layout, settings
         self.history = History(layout.channels)
+        self.recording = Recording(layout.channels)
         self.subspace = Subspace(layout, settings)
         self.certifier = Certifier(self.subspace)
         self.time = self.changes = 0
@@ -81,10 +83,8 @@ class PlantLearner(ABC):
         self.gate.restart()
         if missed is None:
             self.certifier.lose_track(self.time)
+            self.recording.end_run()
         self.time += missed or 0
-
-    def dataset(self, latest: int | None) -> Dataset:
-        return Dataset.of(self.history, self.layout.n_inputs, latest)
 
     def directions(self) -> Directions:
         """Worked out when first asked for, and kept until the time moves on."""

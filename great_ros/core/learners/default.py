@@ -2,7 +2,7 @@
 
 from typing import NamedTuple
 
-from great_ros.core.arrays import Array
+from great_ros.core.arrays import Array, all_usable
 from great_ros.core.history import LATEST
 from great_ros.core.layout import Layout
 from great_ros.core.learners.base import PlantLearner
@@ -30,6 +30,7 @@ IDLE_SHARE = 1 / 4
 class Unlearned(NamedTuple):
     """The last update's row, which `work_ahead` has yet to learn from."""
 
+    measured: Array
     admission: Admission
     learning: bool
 
@@ -75,15 +76,18 @@ class DefaultLearner(PlantLearner):
         if admission.accepted and history.ends_trajectory(history.count - 1, span):
             self.activity.observe(history.latest(span), self.innovations.variance)
 
-        self._unlearned, self._expectation = Unlearned(admission, learning), None
+        self._unlearned, self._expectation = Unlearned(row, admission, learning), None
         if not (self.started and self.predictor.can_learn_later):
             self.work_ahead()
 
     def work_ahead(self) -> None:
         """Watch for a change, learn from the accepted rows, and predict the next row."""
         if self._unlearned is not None:
-            (accepted, squared_innovations), learning = self._unlearned
+            measured, (accepted, squared_innovations), learning = self._unlearned
             self._unlearned = None
+            if learning and not self._is_stopped:
+                spare = not all_usable(measured) or self._ends_long_rest(self.history.count - 1)
+                self.recording.append(measured, self.time - 1, spare=spare)
             if squared_innovations is not None and self._has_changed(squared_innovations):
                 self._adapt(learning=learning)
             for row in range(self.history.count - accepted, self.history.count):
@@ -160,6 +164,7 @@ class DefaultLearner(PlantLearner):
         # The batch that last showed the effect may already have held the first rows without.
         since = self.predictor.influence.shown_at - span - 2 * BATCH
         history.spare[: history.count] |= history.times[: history.count] > since
+        self.recording.drop_after(since)
         rows = history.complete(span)
         if len(rows) < subspace.warm_up:
             return

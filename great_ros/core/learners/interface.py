@@ -4,7 +4,6 @@ from collections.abc import Sequence
 from typing import TYPE_CHECKING, Protocol
 
 from great_ros.core.arrays import Array
-from great_ros.core.model.dataset import Dataset
 from great_ros.core.prediction.predictor import Flat
 from great_ros.core.results import Certificate, Status
 from great_ros.core.tracking.directions import Directions
@@ -49,8 +48,6 @@ class Learner(Protocol):
     # Call `work_ahead` before any of these.
 
     def restart(self, missed: int | None) -> None: ...
-
-    def dataset(self, latest: int | None) -> Dataset: ...
 
     def directions(self) -> Directions: ...
 

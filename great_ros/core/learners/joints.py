@@ -7,7 +7,6 @@ import numpy as np
 from great_ros.core.arrays import Array, all_usable
 from great_ros.core.learners.base import PlantLearner
 from great_ros.core.learners.status import status_of_joints
-from great_ros.core.model.dataset import Dataset
 from great_ros.core.prediction.predictor import Flat
 from great_ros.core.results import Certificate, Status
 from great_ros.core.tracking.directions import Directions
@@ -70,9 +69,6 @@ class JointByJoint:
     def restart(self, missed: int | None) -> None:
         for joint in self.plants:
             joint.restart(missed)
-
-    def dataset(self, latest: int | None) -> Dataset:
-        return Dataset.of_joints([joint.history for joint in self.plants], latest)
 
     def directions(self) -> Directions:
         """Each column belongs to one joint. Squared chordal distances add up over the joints."""

@@ -1,6 +1,6 @@
 """The paper's path."""
 
-from great_ros.core.arrays import Array
+from great_ros.core.arrays import Array, all_usable
 from great_ros.core.layout import Layout
 from great_ros.core.learners.base import PlantLearner
 from great_ros.core.learners.status import status_of_plant
@@ -21,6 +21,8 @@ class PaperLearner(PlantLearner):
         self.predictor = PseudoinversePredictor(self.history, self.subspace)
 
     def update(self, row: Array, *, learning: bool) -> None:
+        if learning:
+            self.recording.append(row, self.time, spare=not all_usable(row))
         self.time += 1
         if not self.gate.admit(row, self.time).accepted:
             return

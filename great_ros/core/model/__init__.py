@@ -1,1 +1,1 @@
-"""What the robot is: responses and a state space, as pure functions of a stretch of history."""
+"""What the robot is: a model, as a pure function of some runs of samples."""

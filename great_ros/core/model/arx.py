@@ -1,17 +1,19 @@
-"""An ARX model: one difference equation for all outputs, fitted by robust ridge regression.
+"""Difference equations, fitted by robust ridge regression.
 
-It has more poles than a transfer function, and it can go on from any measured past. Its number of
-lags and its ridge are chosen by cross-validation of the free run.
+An ARX model is one such equation for several outputs. It has more poles than a transfer function,
+and so it can describe plants that the figures do not. An autoregression is one without inputs. The
+number of lags and the ridge are chosen by cross-validation of the free run.
 """
 
 from dataclasses import dataclass
 from functools import cached_property
-from itertools import product
+from typing import NamedTuple
 
 import numpy as np
+from scipy.signal import lfilter
 
 from great_ros.core.arrays import Array, Indices
-from great_ros.core.model.dataset import Dataset
+from great_ros.core.model.dataset import Dataset, spread
 from great_ros.core.model.regression import solve
 
 LAGS, RIDGES, FOLDS = (1, 2, 5, 12, 20), (1e-8, 0.1), 5
@@ -22,6 +24,10 @@ ROWS_PER_REGRESSOR, MOST_REGRESSORS = 3, 400
 OUTLYING, ROUNDS = 3.0, 3
 # Free runs of so many steps, from so many rows, judge an equation.
 FREE_RUN, STARTS = 40, 200
+# An equation that runs away is taken only if the best stable one has this many times its error.
+FAR_WORSE = 1.5
+# An equation is fitted on so many rows at most, which are spread evenly over the data.
+MOST_ROWS = 20_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,15 +38,6 @@ class Arx:
     from_inputs: Array
     constant: Array
 
-    @classmethod
-    def of_joints(cls, joints: list["Arx"]) -> "Arx":
-        """From equations with one input and one output each."""
-        return cls(
-            _on_diagonals([joint.from_outputs for joint in joints]),
-            _on_diagonals([joint.from_inputs for joint in joints]),
-            np.concatenate([joint.constant for joint in joints]),
-        )
-
     @cached_property
     def radius(self) -> float:
         """The size of the largest pole."""
@@ -48,6 +45,11 @@ class Arx:
         companion = np.eye(len(self.from_outputs) * count, k=count)
         companion[:, :count] = self.from_outputs.reshape(-1, count)
         return float(np.abs(np.linalg.eigvals(companion)).max())
+
+    def after(self, past_u: Array, past_y: Array, future_u: Array) -> Array:
+        """The outputs that follow a past of any length."""
+        inputs = np.vstack([last_rows(past_u, len(self.from_inputs) - 1), future_u])
+        return self.run(last_rows(past_y, len(self.from_outputs)), inputs)
 
     def run(self, outputs: Array, inputs: Array) -> Array:
         """Go on from (…, lags, outputs), with inputs from len(from_inputs) - 1 rows earlier."""
@@ -64,147 +66,120 @@ class Arx:
                 run[..., lags + step, :] += past.reshape(*past.shape[:-2], len(gains)) @ gains
         return run[..., lags:, :]
 
-    def pulse_response(self, steps: int) -> Array:
-        """(steps, outputs, inputs), from the sample of the pulse on."""
-        reach, n_inputs, n_outputs = self.from_inputs.shape
-        pulses = np.zeros((n_inputs, reach - 1 + steps, n_inputs))
-        pulses[:, reach - 1] = np.eye(n_inputs)
-        linear = Arx(self.from_outputs, self.from_inputs, 0 * self.constant)
-        return linear.run(
-            np.zeros((n_inputs, len(self.from_outputs), n_outputs)), pulses
-        ).transpose(1, 2, 0)
+    @property
+    def balance(self) -> Array:
+        """B, for which steady inputs and outputs move the outputs by [u, y] B + constant."""
+        unit = np.eye(len(self.constant))
+        return np.vstack([self.from_inputs.sum(axis=0), self.from_outputs.sum(axis=0) - unit])
 
 
-def _on_diagonals(by_joint: list[Array]) -> Array:
-    """A diagonal matrix for each lag. A joint with fewer lags gets 0 for the others."""
-    matrices = np.zeros((max(map(len, by_joint)), len(by_joint), len(by_joint)))
-    for joint, by_lag in enumerate(by_joint):
-        matrices[: len(by_lag), joint, joint] = by_lag.ravel()
-    return matrices
+def last_rows(past: Array, count: int) -> Array:
+    """Before a past that is too short, its first row is taken to have held."""
+    return past[np.arange(len(past) - count, len(past)).clip(0)]
 
 
-class FreeRuns:
-    """Runs on the inputs alone from some rows of a dataset, and what was measured after them."""
-
-    def __init__(self, data: Dataset, starts: Indices) -> None:
-        self._data, self.starts, ahead = data, starts, -np.arange(1, FREE_RUN + 1)
-        self.input_moves = _lagged(data.inputs, starts, ahead) - data.inputs[starts, None]
-        self._measured = _lagged(data.outputs, starts, ahead)
-        # A run counts up to the first row that is no evidence.
-        usable = _lagged(np.append(data.usable, False), starts, ahead)
-        self._counted = np.minimum.accumulate(usable, axis=1)[..., None]
-
-    @classmethod
-    def over(cls, data: Dataset) -> "FreeRuns":
-        rows = _training_rows(data)
-        return cls(data, rows[:: len(rows) // STARTS + 1])
-
-    def run(self, arx: Arx, held: bool = False) -> Array:
-        """With the recorded inputs, or with each start's input held."""
-        ages = np.arange(len(arx.from_inputs) - 2, -FREE_RUN - 1, -1)
-        inputs = _lagged(self._data.inputs, self.starts, ages.clip(0) if held else ages)
-        outputs = _lagged(self._data.outputs, self.starts, np.arange(len(arx.from_outputs))[::-1])
-        return arx.run(outputs, inputs)
-
-    def errors(self, runs: Array) -> Array:
-        """Per output, the sum of the runs' error norms. One that runs away has a vast error."""
-        misses = np.nan_to_num(runs - self._measured, nan=1e9).clip(-1e9, 1e9) * self._counted
-        return np.linalg.norm(misses, axis=1).sum(axis=0)
+class Validated(NamedTuple):
+    arx: Arx
+    # Per output, the error of its free runs through rows that it was not fitted on.
+    errors: Array
 
 
-@dataclass(frozen=True)
-class Knowledge:
-    """What is known of the plant beforehand."""
+def fit_arx(data: Dataset, *, feedthrough: bool) -> Validated:
+    """For signals as they differ from their means. Without `feedthrough`, u[t] has no part."""
+    input_spread, output_spread = data.spreads()
+    scaled = data.with_signals(data.inputs / input_spread, data.outputs / output_spread)
+    layouts = [_Layout(scaled, lags, int(not feedthrough), has_constant=True) for lags in LAGS]
+    candidates = _candidates(scaled, layouts, growth=np.ones(1))
+    stable = next((each for each in candidates if each.arx.radius < 1), candidates[0])
+    is_far_worse = stable.errors.sum() > FAR_WORSE * candidates[0].errors.sum()
+    arx, errors = candidates[0] if is_far_worse else stable
+    from_outputs = arx.from_outputs * output_spread / output_spread[:, np.newaxis]
+    from_inputs = arx.from_inputs * output_spread / input_spread[:, np.newaxis]
+    unscaled = Arx(from_outputs, from_inputs, arx.constant * output_spread)
+    return Validated(unscaled, errors * output_spread)
 
-    # Per input, the delays in samples from which on it acts on some output.
-    delays: list[set[int]]
-    # The steady gains to all outputs, of those inputs for which they are all known.
-    gains: dict[int, Array]
-    stable: bool
-    # Whether the inputs answer the outputs of their own sample. Then the reverse is ruled out.
-    feedback: bool = False
+
+def fit_autoregression(data: Dataset, growth: Array) -> Validated:
+    """For one output about 0 and no inputs. Its errors count as they are after 1 / `growth`."""
+    output_spread = spread(data.outputs[data.usable])
+    scaled = data.with_signals(data.inputs, data.outputs / output_spread)
+    layouts = [_Layout(scaled, lags, 0, has_constant=False) for lags in LAGS]
+    candidates = _candidates(scaled, layouts, growth)
+    arx, errors = next((each for each in candidates if each.arx.radius < 1), candidates[0])
+    return Validated(arx, errors * output_spread)
 
 
-def fit_arx(data: Dataset, known: Knowledge) -> tuple[Arx, float]:
-    """The best equation for signals of unit spread, and its `FreeRuns.over` error when unseen."""
-    rows, starts = _training_rows(data), FreeRuns.over(data).starts
-    layouts = [_Layout(data, lags, known) for lags in LAGS]
+def _candidates(data: Dataset, layouts: list["_Layout"], growth: Array) -> list[Validated]:
+    """Each layout with each ridge, from the best to the worst."""
+    rows = _training_rows(data)
     most = min(len(rows) / ROWS_PER_REGRESSOR, MOST_REGRESSORS)
-    layouts = [layout for layout in layouts if layout.size <= most] or layouts[:1]
-    if known.feedback:
-        # Too few lags leave coloured errors, which the controller would pass on to the inputs.
-        layouts = layouts[-2:]
     folds = np.array_split(np.arange(len(rows)), FOLDS)
-    tests = [FreeRuns(data, np.intersect1d(starts, rows[fold])) for fold in folds]
+    tests = [np.intersect1d(rows[:: len(rows) // STARTS + 1], rows[fold]) for fold in folds]
     candidates = []
-    for layout in layouts:
-        table, steady = layout.table(rows), layout.steady_table(known.gains)
+    for layout in [each for each in layouts if each.size <= most] or layouts[:1]:
+        table = layout.table(rows)
         table *= _robust_weights(table, layout.size)[:, np.newaxis]
         grams = [table[fold].T @ table[fold] for fold in folds]
-        # Each known steady state weighs as much as all the rows.
-        total = sum(grams) + len(rows) * steady.T @ steady
+        total = np.sum(grams, axis=0)
         for ridge in RIDGES:
-            error = 0.0
-            for gram, test in zip(grams, tests, strict=True):
-                without_fold = layout.equation(_ridge(total - gram, layout.size, ridge))
-                error += test.errors(test.run(without_fold)).sum()
-            candidates.append((layout.equation(_ridge(total, layout.size, ridge)), error))
-    candidates.sort(key=lambda candidate: candidate[1])
-    fitting = (each for each in candidates if not known.stable or each[0].radius < 1)
-    return next(fitting, candidates[0])
+            without_folds = (layout.equation(total - gram, ridge) for gram in grams)
+            errors = [
+                _free_run_errors(arx, data, starts, growth)
+                for arx, starts in zip(without_folds, tests, strict=True)
+            ]
+            candidates.append(Validated(layout.equation(total, ridge), np.sum(errors, axis=0)))
+    return sorted(candidates, key=lambda candidate: candidate.errors.sum())
+
+
+def _free_run_errors(arx: Arx, data: Dataset, starts: Indices, growth: Array) -> Array:
+    """Per output, the sum of the error norms of runs from these rows, after 1 / `growth`."""
+    ahead = -np.arange(1, FREE_RUN + 1)
+    inputs = _lagged(data.inputs, starts, np.arange(len(arx.from_inputs) - 2, -FREE_RUN - 1, -1))
+    outputs = _lagged(data.outputs, starts, np.arange(len(arx.from_outputs))[::-1])
+    misses = arx.run(outputs, inputs) - _lagged(data.outputs, starts, ahead)
+    misses = lfilter([1.0], growth, np.nan_to_num(misses, nan=1e9).clip(-1e9, 1e9), axis=1)
+    # A free run counts up to the first row that is no evidence, or that begins another run.
+    goes_on = np.append(data.usable, False)
+    goes_on[data.starts] = False
+    counted = np.minimum.accumulate(_lagged(goes_on, starts, ahead), axis=1)
+    return np.linalg.norm(misses * counted[..., np.newaxis], axis=1).sum(axis=0)
 
 
 class _Layout:
     """The regressors of an equation: a constant, the outputs' past, and the inputs at some ages."""
 
-    def __init__(self, data: Dataset, lags: int, known: Knowledge) -> None:
-        self._data, self._lags = data, lags
-        ages_and_inputs = {
-            (delay + lag, index)
-            for index, delays in enumerate(known.delays)
-            for delay, lag in product({0, *delays}, range(lags + 2))
-            if delay + lag or not known.feedback
-        }
-        self._ages, self._inputs = np.transpose(sorted(ages_and_inputs))
-        self.size = 1 + lags * data.outputs.shape[1] + len(ages_and_inputs)
+    def __init__(self, data: Dataset, lags: int, first_age: int, *, has_constant: bool) -> None:
+        self._data, self._lags, self._constant = data, lags, float(has_constant)
+        self._ages = np.arange(first_age, lags + 2)
+        self.size = 1 + lags * data.n_outputs + len(self._ages) * data.n_inputs
 
     def table(self, rows: Indices) -> Array:
         """The regressors, and then the target. That is the outputs' move, so a ridge holds them."""
         outputs = _lagged(self._data.outputs, rows, np.arange(1, self._lags + 1))
-        inputs = self._data.inputs[np.maximum(rows[:, None] - self._ages, 0), self._inputs]
-        moves = self._data.outputs[rows] - outputs[:, 0]
-        return np.column_stack([np.ones(len(rows)), outputs.reshape(len(rows), -1), inputs, moves])
+        inputs = _lagged(self._data.inputs, rows, self._ages)
+        constant, moves = (
+            np.full(len(rows), self._constant),
+            self._data.outputs[rows] - outputs[:, 0],
+        )
+        lagged = (each.reshape(len(rows), -1) for each in (outputs, inputs))
+        return np.column_stack([constant, *lagged, moves])
 
-    def steady_table(self, gains: dict[int, Array]) -> Array:
-        """Rows that say: with an input higher by 1 and the outputs by its gains, nothing moves."""
-        table = np.zeros((len(gains), self.size + self._data.outputs.shape[1]))
-        for row, (index, outputs) in zip(table, gains.items(), strict=True):
-            row[1 : self.size] = np.append(np.tile(outputs, self._lags), self._inputs == index)
-        return table
-
-    def equation(self, coefficients: Array) -> Arx:
-        """From a row of coefficients per regressor, which give the outputs' move."""
-        n_inputs, n_outputs = self._data.inputs.shape[1], self._data.outputs.shape[1]
-        constant, of_outputs, of_inputs = np.split(coefficients, [1, 1 + self._lags * n_outputs])
-        from_outputs = of_outputs.reshape(self._lags, n_outputs, n_outputs).copy()
-        from_outputs[0] += np.eye(n_outputs)
-        from_inputs = np.zeros((self._ages.max() + 1, n_inputs, n_outputs))
-        from_inputs[self._ages, self._inputs] = of_inputs
+    def equation(self, gram: Array, ridge: float) -> Arx:
+        """From the Gram matrix of a table."""
+        m, p, ages = self._data.n_inputs, self._data.n_outputs, self._ages
+        coefficients = _ridge(gram, self.size, ridge)
+        constant, of_outputs, of_inputs = np.split(coefficients, [1, 1 + self._lags * p])
+        from_outputs = of_outputs.reshape(self._lags, p, p).copy()
+        from_outputs[0] += np.eye(p)
+        from_inputs = np.zeros((ages[-1] + 1, m, p))
+        from_inputs[ages] = of_inputs.reshape(len(ages), m, p)
         return Arx(from_outputs, from_inputs, constant[0])
 
 
 def _training_rows(data: Dataset) -> Indices:
     rows = data.unbroken(max(LAGS))
-    return rows if len(rows) > data.usable.sum() / 2 else np.flatnonzero(data.usable)[1:]
-
-
-def sees_the_motion(data: Dataset) -> bool:
-    """Whether the rows that an equation learns from hold most of the outputs' moves.
-
-    They do not if each run begins with its only step, since a run's first rows have no past.
-    """
-    moves = np.square(np.diff(data.outputs, axis=0, prepend=0)).sum(axis=1)
-    return bool(moves[_training_rows(data)].sum() > moves[data.unbroken(1)].sum() / 2)
+    rows = rows if len(rows) > data.usable.sum() / 2 else data.unbroken(1)
+    return rows[:: len(rows) // MOST_ROWS + 1]
 
 
 def _ridge(gram: Array, size: int, ridge: float) -> Array:

@@ -6,6 +6,7 @@ each side of a split tells what the two sides would gain by parameters of their 
 The rows are cut into cells, and a split lies on an edge between two of them.
 """
 
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -62,7 +63,7 @@ class _ChowTest:
 
     def __init__(self, fit: Fit, edges: Indices) -> None:
         self._rows, self._last = fit.problem.rows.searchsorted(edges), len(edges) - 1
-        trends = fit.problem.trends(len(fit.errors))
+        trends = fit.problem.trends(len(fit.disturbance))
         self._trends, self._parameters = slice(len(trends)), slice(len(trends), -1)
         signals = np.vstack([_sensitivities(fit), fit.disturbance])
         weights = np.sqrt(fit.noise.weights / fit.noise.variance)
@@ -157,6 +158,9 @@ class _ChowTest:
 def _sensitivities(fit: Fit) -> Array:
     """To the transfer functions' parameters, less what the transients and the offset can mimic."""
     positions = np.concatenate([fit.positions(index) for index in fit.shapes])
-    own, others = fit.sensitivities[positions], np.delete(fit.sensitivities, positions, axis=0)
-    white = fit.noise.whiten(others)
-    return own - solve(white @ white.T, white @ fit.noise.whiten(own).T).T @ others
+    noise = replace(fit.noise, weights=np.ones(len(fit.disturbance)))
+    signals, transients = fit.sensitivities(), fit.transients(noise)
+    signals = transients.subtracted_from(signals, transients.sizes(noise.whiten(signals)))
+    own, others = signals[positions], np.delete(signals, positions, axis=0)
+    white = noise.whiten(others)
+    return own - solve(white @ white.T, white @ noise.whiten(own).T).T @ others

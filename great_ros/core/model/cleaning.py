@@ -1,13 +1,12 @@
 """Takes out of a dataset what says nothing of the plant: glitches, jumps and long rests."""
 
-from dataclasses import replace
 from itertools import pairwise
 
 import numpy as np
 from scipy.ndimage import maximum_filter, median_filter
 
 from great_ros.core.arrays import Array, Mask
-from great_ros.core.model.dataset import MOST_RUNS, SHORT_GAP, Dataset
+from great_ros.core.model.dataset import Dataset, held
 from great_ros.core.model.pem import Fit
 
 # A glitch lasts this many rows at most, and all glitches together this percentage of the rows.
@@ -17,9 +16,9 @@ LONGEST_GLITCH, GLITCH_PERCENT = 20, 2
 GROSS = 2
 # For so many rows after an experiment's pulse or first step, nothing counts as a glitch.
 ANSWER_ROWS = 100
-# A jump is this many times larger than the errors' moves, apart from their MOST_RUNS largest, and
+# A jump is this many times larger than the errors' moves, apart from so many largest ones, and
 # than any move that the fit makes within so many rows.
-JUMP, NEARBY = 3, 5
+JUMP, MOST_JUMPS, NEARBY = 3, 16, 5
 # A rest is kept for this many rows, or for so many times as long as the outputs take to come
 # within a tenth of their final values.
 SHORTEST_REST, SETTLING_TIMES = 1000, 4
@@ -32,19 +31,19 @@ def without_jumps(data: Dataset, fits: list[Fit]) -> Dataset:
 
     That takes out a short glitch. Where two logs were joined, it begins a new run.
     """
-    usable = data.usable.copy()
+    kept, gap = np.ones(len(data), dtype=bool), data.longest_gap + 1
     for fit in fits:
         measured, simulated = fit.free_run()
         moves, misses = np.diff([measured, measured - simulated])
-        usual = np.sort(np.abs(misses))[-MOST_RUNS - 1] + np.sqrt(fit.problem.floor)
+        usual = np.sort(np.abs(misses))[-MOST_JUMPS - 1] + np.sqrt(fit.problem.floor)
         # A quick response is no jump: it goes on in the same direction, or the fit has one nearby.
         padded = np.pad(moves, 1)
         going_on = np.maximum(padded[:-2] * np.sign(moves), padded[2:] * np.sign(moves))
         foreseen = maximum_filter(np.abs(np.diff(simulated)), NEARBY)
         is_jump = np.abs(moves) > JUMP * np.maximum(going_on, foreseen).clip(usual)
-        for row in np.setdiff1d(fit.problem.rows[1:][is_jump], fit.problem.restarts):
-            usable[max(row - SHORT_GAP - 1, 0) : row] = False
-    return replace(data, usable=usable)
+        for row in np.setdiff1d(fit.problem.rows[1:][is_jump], data.starts):
+            kept[max(row - gap, 0) : row] = False
+    return data.keeping(kept)
 
 
 def without_glitches(data: Dataset) -> Dataset:
@@ -63,7 +62,8 @@ def without_glitches(data: Dataset) -> Dataset:
     ):
         experiments[0] = True
     gross[_soon_after(experiments)] = False
-    return data.holding(gross)
+    mended = data.with_signals(*np.hsplit(held(values, gross), [n_inputs]))
+    return mended.keeping(gross.sum(axis=1) == 0)
 
 
 def _usual_range(values: Array) -> tuple[Array, Array]:
@@ -80,9 +80,9 @@ def _soon_after(events: Mask) -> Mask:
 
 
 def without_long_rests(data: Dataset) -> Dataset:
-    """Shorten the times in which no input changes at all. They would set the errors' scale."""
+    """Leave out the middle of long times with constant inputs. It would set the errors' scale."""
     kept = np.ones(len(data), dtype=bool)
-    edges = np.array([0, *data.input_changes(), len(data)])
+    edges = np.union1d([0, *(span.stop for span in data.spans)], data.input_changes())
     for start, stop in pairwise(edges.tolist()):
         if stop - start > SHORTEST_REST:
             outputs = data.outputs[start:stop]
@@ -93,4 +93,4 @@ def without_long_rests(data: Dataset) -> Dataset:
             # The rows just before the next move stay, since they show where it starts from.
             tail = END_OF_REST if stop < len(data) else 0
             kept[start + max(SHORTEST_REST, SETTLING_TIMES * settling) : stop - tail] = False
-    return data.take(kept)
+    return data.keeping(kept)

@@ -1,129 +1,162 @@
-"""The rows that a model is fitted on."""
+"""The data that a model is fitted on: a list of runs.
+
+Within a run, each row is one sample after the row before. Between two runs any time may have
+passed, so each has its own unknown initial state.
+"""
 
 from dataclasses import dataclass, replace
+from functools import cached_property
+from itertools import pairwise
 
 import numpy as np
 
-from great_ros.core.arrays import Array, Indices, Mask
-from great_ros.core.history import KEPT, History
+from great_ros.core.arrays import LARGEST_VALUE, Array, Indices, Mask
+from great_ros.core.recording import Recording
 
-# A gap is filled with at most this many rows. After more than the second, a new run begins.
-LONGEST_GAP, SHORT_GAP = 100, 10
-# Each run's initial state is fitted, which takes time, so only so many runs get one.
-MOST_RUNS = 16
-# In samples. The rows before a part are kept for as long, since their inputs may still act in it.
+# A gap ends a run if it is longer than so many of the usual intervals between usable rows.
+SHORT_GAP = 10
+# With fewer usable rows, a run would show little but its own initial state.
+SHORTEST_RUN = 10
+# In samples.
 LONGEST_DEAD_TIME = 400
-# Joints that moved at different times have different rows. So many of them all are kept.
-MOST_JOINT_ROWS = 4 * KEPT
+# Filling gaps adds so many rows at most. Beyond that, the oldest rows are left out.
+MOST_FILLED = 200_000
 
 
-@dataclass(frozen=True)
-class Dataset:
-    """Evenly spaced rows of inputs and outputs. Only `usable` rows are evidence; others fill gaps.
+@dataclass(frozen=True, eq=False)
+class Run:
+    """Rows from the time `start` on. Only `usable` ones are evidence.
 
-    `times` has each row's time in samples. If input i acts on output i alone, `by_joint` says per
-    row and joint whether a usable row is evidence for that joint. Otherwise it is None.
+    The others fill short gaps, or lead in: their inputs may still act in the first usable rows.
     """
 
+    start: int
     inputs: Array
     outputs: Array
     usable: Mask
-    times: Indices
-    by_joint: Mask | None = None
 
     def __len__(self) -> int:
         return len(self.usable)
 
+    def split(self, longest_gap: float) -> list["Run"]:
+        """A run for each stretch of usable rows between two longer gaps."""
+        rows = np.flatnonzero(self.usable)
+        runs, previous = [], 0
+        for own in np.split(rows, np.flatnonzero(np.diff(rows) - 1 > longest_gap) + 1):
+            if len(own) >= SHORTEST_RUN:
+                first, stop = int(own[0]), int(own[-1]) + 1
+                # A lead-in overlaps the run before by no more than this run's own length.
+                lead_in = min(LONGEST_DEAD_TIME, first, first - previous + len(own))
+                runs.append(self._part(first, stop, lead_in))
+                previous = stop
+        return runs
+
+    def _part(self, first: int, stop: int, lead_in: int) -> "Run":
+        rows = slice(first - lead_in, stop)
+        usable = np.append(np.zeros(lead_in, dtype=bool), self.usable[first:stop])
+        return Run(self.start + rows.start, self.inputs[rows], self.outputs[rows], usable)
+
+
+@dataclass(frozen=True, eq=False)
+class Dataset:
+    """The runs of one plant. Its arrays have all their rows one after the other."""
+
+    runs: list[Run]
+    n_inputs: int
+    n_outputs: int
+
+    @classmethod
+    def of(cls, recording: Recording, n_inputs: int) -> "Dataset":
+        """The one way from samples to a fit's data. A row with a missing value is no evidence."""
+        times, values = recording.times[: recording.count], recording.values[: recording.count]
+        missing = ~(np.abs(values) < LARGEST_VALUE)
+        usable = missing.sum(axis=1) == 0
+        missed = np.diff(times) - 1
+        ends = recording.ends_run[: len(missed)] | (missed > _longest_gap(times[usable]))
+        filled_later = np.append(np.where(ends, 0, missed)[::-1].cumsum()[::-1], 0)
+        oldest = int((filled_later > MOST_FILLED).sum())
+        edges = np.unique(np.r_[0, np.flatnonzero(ends) + 1, len(times)].clip(oldest))
+        runs = [
+            _filled(times[rows], held(values[rows], missing[rows]), usable[rows], n_inputs)
+            for rows in map(slice, edges, edges[1:])
+            if usable[rows].any()
+        ]
+        whole = cls(runs, n_inputs, values.shape[1] - n_inputs)
+        return whole.keeping(whole.usable)
+
     @classmethod
     def whole(cls, inputs: Array, outputs: Array) -> "Dataset":
         """One run without gaps."""
-        return cls(inputs, outputs, np.ones(len(inputs), dtype=bool), np.arange(len(inputs)))
+        run = Run(0, inputs, outputs, np.ones(len(inputs), dtype=bool))
+        return cls([run], inputs.shape[1], outputs.shape[1])
 
-    @classmethod
-    def of(cls, history: History, n_inputs: int, latest: int | None = None) -> "Dataset":
-        rows = np.flatnonzero(~history.spare[: history.count])[-(latest or 0) :]
-        inputs, outputs = np.hsplit(history.values[rows], [n_inputs])
-        sparse = cls(inputs, outputs, history.unbroken[rows] > 0, history.times[rows])
-        return sparse.with_gaps_filled(after_gap=history.joined[rows] == 1)
+    def __len__(self) -> int:
+        return sum(map(len, self.runs))
 
-    @classmethod
-    def of_joints(cls, histories: list[History], latest: int | None = None) -> "Dataset":
-        """The times that any joint has kept. A joint that lacks one holds its row from before."""
-        kept = [np.flatnonzero(~history.spare[: history.count]) for history in histories]
-        own_times = [history.times[rows] for history, rows in zip(histories, kept, strict=True)]
-        times = np.unique(np.concatenate(own_times))[-(latest or MOST_JOINT_ROWS) :]
-        values = np.zeros((len(times), 2, len(histories)))
-        by_joint = np.zeros((len(times), len(histories)), dtype=bool)
-        after_gap = np.zeros(len(times), dtype=bool)
-        for joint, history in enumerate(histories):
-            if len(kept[joint]):
-                rows = kept[joint][(own_times[joint].searchsorted(times, "right") - 1).clip(0)]
-                is_own = history.times[rows] == times
-                values[..., joint] = history.values[rows]
-                by_joint[:, joint] = is_own & (history.unbroken[rows] > 0)
-                after_gap |= is_own & (history.joined[rows] == 1)
-        sparse = cls(values[:, 0], values[:, 1], by_joint.sum(axis=1) > 0, times, by_joint)
-        return sparse.with_gaps_filled(after_gap)
+    @cached_property
+    def inputs(self) -> Array:
+        return np.vstack([np.zeros((0, self.n_inputs)), *(run.inputs for run in self.runs)])
 
-    def joints(self) -> list["Dataset"]:
-        """A dataset for each joint, or none if the inputs are not independent."""
-        if self.by_joint is None:
-            return []
-        return [
-            Dataset(self.inputs[:, [j]], self.outputs[:, [j]], self.usable & usable, self.times)
-            for j, usable in enumerate(self.by_joint.T)
+    @cached_property
+    def outputs(self) -> Array:
+        return np.vstack([np.zeros((0, self.n_outputs)), *(run.outputs for run in self.runs)])
+
+    @cached_property
+    def usable(self) -> Mask:
+        return np.hstack([np.zeros(0, dtype=bool), *(run.usable for run in self.runs)])
+
+    @property
+    def times(self) -> Indices:
+        times = (run.start + np.arange(len(run)) for run in self.runs)
+        return np.hstack([np.zeros(0, dtype=np.int64), *times])
+
+    @cached_property
+    def spans(self) -> list[slice]:
+        """Each run's rows."""
+        return [slice(*pair) for pair in pairwise(np.cumsum([0, *map(len, self.runs)]).tolist())]
+
+    @property
+    def starts(self) -> Indices:
+        """Each run's first usable row."""
+        return np.array([span.start + self.usable[span].argmax() for span in self.spans])
+
+    @property
+    def longest_gap(self) -> int:
+        """The most rows in a row that a run can do without."""
+        return _longest_gap(self.times[self.usable])
+
+    def with_signals(self, inputs: Array, outputs: Array) -> "Dataset":
+        """The same runs with other values, or other signals."""
+        runs = [
+            replace(run, inputs=inputs[span], outputs=outputs[span])
+            for run, span in zip(self.runs, self.spans, strict=True)
         ]
+        return Dataset(runs, inputs.shape[1], outputs.shape[1])
 
-    def with_gaps_filled(self, after_gap: Mask) -> "Dataset":
-        """Repeat the row before each gap. One that the times do not show is taken to be long."""
-        missed = np.diff(self.times, prepend=self.times[:1] - 1) - 1
-        missed[1:][(after_gap & (missed == 0))[1:]] = LONGEST_GAP
-        missed = missed.clip(0, LONGEST_GAP)
-        if missed.sum() > max(len(self), MOST_RUNS * LONGEST_GAP):
-            missed = missed.clip(0, SHORT_GAP + 1)
-        # Each row is followed by as many copies as are missed before the next.
-        filled = self.take(np.arange(len(self)).repeat(np.append(missed[1:], 0)[: len(self)] + 1))
-        filled.usable[1:] &= np.diff(filled.times) != 0
-        return filled
+    def keeping(self, kept: Mask) -> "Dataset":
+        """With only these rows as evidence. Where that leaves a long gap, a new run begins."""
+        runs, longest_gap = [], self.longest_gap
+        for run, span in zip(self.runs, self.spans, strict=True):
+            runs += replace(run, usable=run.usable & kept[span]).split(longest_gap)
+        return replace(self, runs=runs)
 
-    def holding(self, wrong: Mask) -> "Dataset":
-        """Hold each signal where it is wrong, inputs first, and make those rows unusable."""
-        rows = np.arange(len(self))[:, np.newaxis]
-        first_right = wrong.argmin(axis=0)
-        sources = np.maximum.accumulate(np.where(wrong, first_right, rows), axis=0)
-        values = np.take_along_axis(np.hstack([self.inputs, self.outputs]), sources, axis=0)
-        inputs, outputs = np.hsplit(values, [self.inputs.shape[1]])
-        if self.by_joint is None:
-            return Dataset(inputs, outputs, self.usable & ~wrong.any(axis=1), self.times)
-        by_joint = self.by_joint & ~np.logical_or(*np.hsplit(wrong, 2))
-        return Dataset(inputs, outputs, self.usable & by_joint.any(axis=1), self.times, by_joint)
+    def between(self, first: float, last: float) -> "Dataset":
+        """The evidence from the first time to the last."""
+        return self.keeping((first <= self.times) & (self.times <= last))
 
-    def take(self, rows: Indices | Mask | slice) -> "Dataset":
-        by_joint = None if self.by_joint is None else self.by_joint[rows]
-        inputs, outputs = self.inputs[rows], self.outputs[rows]
-        return Dataset(inputs, outputs, self.usable[rows], self.times[rows], by_joint)
-
-    def part(self, start: int, stop: int | None = None) -> "Dataset":
-        """The evidence between these rows, with a lead-in."""
-        usable = self.usable & (np.arange(len(self)) >= start)
-        return replace(self, usable=usable).take(slice(max(start - LONGEST_DEAD_TIME, 0), stop))
+    def latest(self, count: int) -> "Dataset":
+        """The evidence in so many last rows."""
+        return self.keeping(np.arange(len(self)) >= len(self) - count)
 
     def spreads(self) -> tuple[Array, Array]:
         """Of the inputs and of the outputs. Fits work on signals that are divided by these."""
         return spread(self.inputs), spread(self.outputs[self.usable])
 
-    def restarts(self) -> Indices:
-        """The rows at which a run begins after one of the longest gaps."""
-        rows = np.flatnonzero(self.usable)
-        gaps = np.diff(rows, prepend=-1) - 1
-        longest = np.argsort(-gaps, kind="stable")[:MOST_RUNS]
-        return np.sort(rows[longest[gaps[longest] > SHORT_GAP]])
-
     def unbroken(self, lags: int) -> Indices:
-        """The usable rows that have so many rows of their own run before them."""
+        """The usable rows that come at least so many rows after their run's first."""
         usable = self.usable.copy()
-        for start in (0, *self.restarts()):
-            usable[start : start + lags] = False
+        for start, span in zip(self.starts, self.spans, strict=True):
+            usable[start : min(start + lags, span.stop)] = False
         return np.flatnonzero(usable)
 
     def input_changes(self) -> Indices:
@@ -136,3 +169,22 @@ def spread(values: Array) -> Array:
     """The standard deviation per column, or 1 where it is constant."""
     deviations = (values - values[0]).std(axis=0)
     return np.where(deviations > 0, deviations, 1.0)
+
+
+def held(values: Array, wrong: Mask) -> Array:
+    """In place of each wrong value, its column's last right one, or else its first."""
+    rows = np.arange(len(values))[:, np.newaxis]
+    sources = np.maximum.accumulate(np.where(wrong, wrong.argmin(axis=0), rows), axis=0)
+    return np.take_along_axis(values, sources, axis=0)
+
+
+def _longest_gap(times: Indices) -> int:
+    return SHORT_GAP * (int(np.median(np.diff(times))) if len(times) > 1 else 1)
+
+
+def _filled(times: Indices, values: Array, usable: Mask, n_inputs: int) -> Run:
+    """A row for every time. One that was not recorded repeats the row before, and is unusable."""
+    all_times = np.arange(times[0], times[-1] + 1)
+    rows = times.searchsorted(all_times, "right") - 1
+    inputs, outputs = np.hsplit(values[rows], [n_inputs])
+    return Run(int(times[0]), inputs, outputs, usable[rows] & (times[rows] == all_times))

@@ -49,15 +49,15 @@ class Leftover:
     """The errors of a fit of one input that no linear dynamics explain, under a noise model."""
 
     def __init__(self, fit: Fit, index: int, noise: Noise) -> None:
-        self._noise = noise
+        self._noise, self._transients = noise, fit.transients(noise)
         freedoms = np.vstack([_copies(fit, index), _drifts(fit, index)])
-        self._regressors = self._whitened(np.vstack([fit.sensitivities, freedoms]))
+        self._regressors = self._whitened(np.vstack([fit.sensitivities(), freedoms]))
         self._gram = self._regressors @ self._regressors.T
-        self._errors = self._beyond_linear(fit.disturbance)
+        self._errors = self._beyond_linear(fit.disturbance[np.newaxis])[0]
         floor = len(self._errors) * fit.problem.floor * (noise.filter @ noise.filter)
         self.squares = float(self._errors @ self._errors + floor)
         # What those freedoms have taken off the deviance, beyond the 1 that each takes by chance.
-        before = np.square(self._whitened(fit.disturbance)).sum() + floor
+        before = np.square(noise.weighed(fit.disturbance)).sum() + floor
         self.linear_saving = len(self._errors) * math.log(before / self.squares) - len(freedoms)
 
     def shares_removed(self, changes: Array) -> Array:
@@ -69,7 +69,7 @@ class Leftover:
         return (2 * way * products - way**2 * energies) / self.squares
 
     def _whitened(self, signals: Array) -> Array:
-        return self._noise.whiten(signals) * np.sqrt(self._noise.weights)
+        return self._transients.beyond(self._noise.weighed(signals))
 
     def _beyond_linear(self, signals: Array) -> Array:
         white = self._whitened(signals)
@@ -82,7 +82,7 @@ class Screening:
     def __init__(self, fit: Fit, index: int) -> None:
         self._fit, self._index = fit, index
         self._predicted = Leftover(fit, index, fit.noise)
-        self._free_run = Leftover(fit, index, Noise.white(fit.disturbance))
+        self._free_run = Leftover(fit, index, Noise.white(fit.disturbance, fit.problem.restarts))
 
     def promises(self, shapes: list[Shape]) -> Array:
         """Per shape, how much it would help. 1 is just clear."""
@@ -120,7 +120,9 @@ def is_clear(new: Fit, old: Fit, index: int) -> bool:
     if not is_significant(new, old, index):
         return False
     of_predictions = 1 - _share_left(new, old, index, new.noise)
-    of_free_run = 1 - _share_left(new, old, index, Noise.white(new.disturbance))
+    of_free_run = 1 - _share_left(
+        new, old, index, Noise.white(new.disturbance, new.problem.restarts)
+    )
     if of_predictions > CLEAR:
         return of_free_run > LEAST_IN_FREE_RUN
     return of_free_run > CLEAR_IN_FREE_RUN and _difference(new, old) > LARGE
@@ -155,7 +157,7 @@ def _drifts(fit: Fit, index: int) -> Array:
     """What a steady drift adds to the response y, to first order.
 
     That is t · y for the gain, t · dy/dt for the dead time and roughly for a lag, and t for the
-    offset. t counts the dataset's rows, in which long gaps are shortened.
+    offset. t counts the dataset's rows, and so leaves out the time between runs.
     """
     y = fit.effect(index)
     t = np.linspace(-1, 1, len(y))

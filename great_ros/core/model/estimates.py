@@ -1,4 +1,4 @@
-"""From a transfer function and its parameters' covariance to figures with intervals."""
+"""From a path to its figures, with their intervals."""
 
 import math
 from collections.abc import Callable
@@ -9,6 +9,7 @@ import numpy as np
 
 from great_ros.core.arrays import Array
 from great_ros.core.model.elements import Chain, Unit
+from great_ros.core.model.path import Path
 from great_ros.core.model.pem import NUDGE
 from great_ros.core.model.response import INTEGRATORS, NOT_LINEAR, Estimate, Response
 from great_ros.core.model.transfer import QUICKEST_PAIR, Structure, TransferFunction
@@ -43,9 +44,10 @@ class _DeltaMethod:
         return Estimate(value, max(value - error, lowest), value + error)
 
 
-def figures(function: TransferFunction, covariance: Array, chain: Chain, fit: float) -> Response:
+def figures(path: Path, fit: float) -> Response:
+    function, chain = path.function, path.chain
     shape, structure = function.shape, function.shape.structure
-    delta = _DeltaMethod(function, covariance)
+    delta = _DeltaMethod(function, path.covariance)
     gain = delta.estimate(TransferFunction.gain, GAIN_BLUR * (1 - fit) * function.gain(), -math.inf)
     has_rate_limit = any(element.limits_rate for element in structure.elements)
     dead_time_blur = HALF_SAMPLE_BLUR if structure.integrators or has_rate_limit else BLUR

@@ -12,7 +12,6 @@ from itertools import product
 from typing import NamedTuple
 
 import numpy as np
-from numpy.polynomial.polynomial import polyval
 
 from great_ros.core.model.elements import UNITS, Unit
 from great_ros.core.model.response import Response
@@ -94,11 +93,10 @@ def _from_series(gain: float, integral_time: float, derivative_time: float) -> P
 
 def peak_sensitivity(pid: Pid, plant: TransferFunction, loop_time: float) -> float:
     """Ms of the sampled loop around a plant that is not unstable, or infinity if the loop is."""
-    back = np.exp(-1j * np.geomspace(0.01 / loop_time, math.pi, 1500))  # z⁻¹
-    delay, numerators, denominator = plant.shape.sampled
-    controller = pid.kp + pid.ki / (1 - back) + pid.kd * (1 - back)
-    answer = back**delay * polyval(back, plant.numerator @ numerators) / polyval(back, denominator)
-    distance = 1 + controller * answer
+    frequencies = np.geomspace(0.01 / loop_time, math.pi, 1500) / (2 * math.pi)
+    difference = 1 - np.exp(-2j * math.pi * frequencies)  # 1 - z⁻¹
+    controller = pid.kp + pid.ki / difference + pid.kd * difference
+    distance = 1 + controller * plant.frequency_response(frequencies)
     # Nyquist's criterion: each integrator starts the phase 90° lower, and it must come back to 0.
     phase = np.unwrap(np.angle(distance))
     expected = (plant.shape.structure.integrators + 1) * math.pi / 2

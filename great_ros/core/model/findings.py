@@ -1,20 +1,21 @@
-"""From a fit to figures with intervals, or to the reason why there are none."""
+"""From a fit to paths and their figures, or to the reason why there are none."""
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
 from great_ros.core.arrays import Array
-from great_ros.core.model.elements import Chain, Unit
+from great_ros.core.model.elements import Unit
 from great_ros.core.model.estimates import figures
 from great_ros.core.model.experiment import has_one_frequency
 from great_ros.core.model.feedback import feedback
 from great_ros.core.model.feedforward import feedforward
 from great_ros.core.model.noise import Noise
+from great_ros.core.model.path import Path
 from great_ros.core.model.pem import Fit
 from great_ros.core.model.regression import residual_variance
-from great_ros.core.model.response import ROUGH, Estimate, Response
+from great_ros.core.model.response import ROUGH, Estimate, Response, unknown
 from great_ros.core.model.search import best_match
 from great_ros.core.model.structures import FIRST_ORDER
 from great_ros.core.model.transfer import DEAD_TIME, LOG_TIME_SCALE, TransferFunction
@@ -28,53 +29,39 @@ NEGLIGIBLE = 0.15
 MINOR = 0.5
 
 
-@dataclass(frozen=True)
-class Finding:
-    """A response, with its transfer function, that one's covariance, and its elements."""
-
-    response: Response
-    transfer_function: TransferFunction | None = None
-    covariance: Array | None = None
-    chain: Chain | None = None
-
-    @property
-    def runs_away(self) -> bool:
-        """Whether a lasting input makes even the output's rate grow without end."""
-        return self.response.kind in ("unstable", "double integrating")
-
-
-def unknown(reason: str) -> Finding:
-    return Finding(Response("unknown", reason=reason))
-
-
-def find(fit: Fit, index: int, input_spread: float, output_spread: float) -> Finding:
-    """What the fit says of one input. The spreads take it to the user's units."""
-    if index not in fit.shapes:
-        if _largest_hidden_effect(fit, index) > NEGLIGIBLE:
-            return unknown("no effect shows, but the data could hide one")
-        reason = "the input moves, and the output does not answer"
-        return Finding(Response("no effect", reason=reason))
-    if reason := _doubt(fit, index):
-        return unknown(reason)
-
-    scaled, shape = fit.transfer_function(index), fit.shapes[index]
-    units = _units(scaled, input_spread, output_spread)
-    function = scaled.with_parameters(units * scaled.parameters)
+def path_of(fit: Fit, index: int, output: int, input_spread: float, output_spread: float) -> Path:
+    """The path of an input that acts in the fit. The spreads take it to the user's units."""
+    scaled = fit.transfer_function(index)
+    units, of_gain = _units(scaled, input_spread, output_spread), scaled.shape.size
     uncertainty = covariance(fit, index)
     # The mean squared error is the variance plus the squared bias.
-    uncertainty[shape.size, shape.size] += gain_bias(fit, index) ** 2
-    uncertainty *= np.outer(units, units)
-    chain = function.shape.chain(input_spread * fit.problem.knots[index])
-    response = figures(function, uncertainty, chain, 1 - fit.share_of_output(fit.free_run_error()))
+    uncertainty[of_gain, of_gain] += gain_bias(fit, index) ** 2
+    function = scaled.with_parameters(units * scaled.parameters)
+    knots = input_spread * fit.problem.knots[index]
+    return Path(index, output, function, knots, uncertainty * np.outer(units, units))
+
+
+def response_of(path: Path, fit: Fit, input_spread: float) -> Response:
+    """The path's figures and controller gains, if the fit has fixed them."""
+    index, shape = path.input, path.function.shape
+    if reason := _doubt(fit, index):
+        return unknown(reason)
+    response = figures(path, 1 - fit.share_of_output(fit.free_run_error()))
     if len(shape.poles) == 1 and shape.time_scale < UNRESOLVED:
         response = _with_unresolved_lag(response, fit, index)
-    if _suits_a_controller(response, fit, index):
-        response = replace(
-            response,
-            feedforward=feedforward(response, fit, index, input_spread),
-            feedback=feedback(response, function, input_spread),
-        )
-    return Finding(response, function, uncertainty, chain)
+    if not _suits_a_controller(response, fit, index):
+        return response
+    return replace(
+        response,
+        feedforward=feedforward(response, fit, index, input_spread),
+        feedback=feedback(response, path.function, input_spread),
+    )
+
+
+def response_without_path(fit: Fit, index: int) -> Response:
+    if _largest_hidden_effect(fit, index) > NEGLIGIBLE:
+        return unknown("no effect shows, but the data could hide one")
+    return Response("no effect", reason="the input moves, and the output does not answer")
 
 
 def _units(function: TransferFunction, input_spread: float, output_spread: float) -> Array:
@@ -132,7 +119,8 @@ def _with_unresolved_lag(response: Response, fit: Fit, index: int) -> Response:
 
 def _largest_hidden_effect(fit: Fit, index: int) -> float:
     """The spread of the most that an input which is not in the fit explains of the free run."""
-    problem, noise = replace(fit.alone(index), feedthrough=True), Noise.white(fit.disturbance)
+    problem = replace(fit.alone(index), feedthrough=True)
+    noise = Noise.white(fit.disturbance, problem.restarts)
     saving = best_match(problem, index, FIRST_ORDER[::2], noise).saving
     # The saving is -N log (the share of the variance that is left).
     return math.sqrt(fit.disturbance.var() * (1 - math.exp(-max(saving, 0) / len(problem.rows))))

@@ -1,47 +1,105 @@
-"""From a dataset to a model. docs/methods/fitting.md describes the method."""
+"""From data to a model. docs/methods/fitting.md describes the method."""
+
+from functools import partial
+from typing import cast
 
 import numpy as np
 
-from great_ros.core.model.analysis import latest_plant
-from great_ros.core.model.arx import Arx
+from great_ros.core.model import dynamics
+from great_ros.core.model.analysis import Analysis, Progress, latest_plant
+from great_ros.core.model.arx import fit_arx
 from great_ros.core.model.cleaning import without_glitches, without_long_rests
 from great_ros.core.model.dataset import Dataset
-from great_ros.core.model.dynamics import fit_dynamics
+from great_ros.core.model.dynamics import Dynamics, OperatingPoint, Regression
 from great_ros.core.model.experiment import FEWEST_SAMPLES
-from great_ros.core.model.findings import unknown
-from great_ros.core.model.model import Model, OperatingPoint, model_of_joints
-from great_ros.core.model.realization import System
+from great_ros.core.model.model import Model
+from great_ros.core.model.operating_point import about_steady_state, means
+from great_ros.core.model.response import INDEPENDENT, ROUGH, Response, unknown
+from great_ros.core.model.simulation import Disturbance, Simulation, fit_simulation
 
 
-def fit_model(data: Dataset, linear: bool = False) -> Model | None:
-    """None if there are too few samples to fit anything. If `linear`, it gets no elements."""
-    if not (joints := data.joints()):
-        return _fit_plant(data, linear=linear)
-    models = [_fit_plant(joint, linear=linear) for joint in joints]
-    if not any(models):
-        return None
-    return model_of_joints(
-        [model or _held(joint) for model, joint in zip(models, joints, strict=True)]
-    )
+def fit_model(
+    *plants: Dataset, linear: bool = False, progress: Progress = lambda _: None
+) -> Model | None:
+    """From one dataset, or from one for each independent joint. None if there are too few samples.
+
+    If `linear`, the model gets no elements.
+    """
+    if len(plants) == 1:
+        return _fit_plant(plants[0], linear, progress)
+
+    def of_joint(number: int, work: str) -> None:
+        progress(f"joint {number} of {len(plants)}, {work}")
+
+    joints = [_fit_plant(data, linear, partial(of_joint, n)) for n, data in enumerate(plants, 1)]
+    return _of_joints([joint or _held() for joint in joints]) if any(joints) else None
 
 
-def _fit_plant(data: Dataset, *, linear: bool) -> Model | None:
+def _fit_plant(data: Dataset, linear: bool, progress: Progress) -> Model | None:
     if data.usable.sum() >= FEWEST_SAMPLES:
         data = without_long_rests(without_glitches(data))
     if data.usable.sum() < FEWEST_SAMPLES:
         return None
-    analysis = latest_plant(data, linear=linear)
-    point, system, arx, nonlinear = fit_dynamics(analysis)
-    times = analysis.data.times[analysis.data.usable].tolist()
-    span = times[0], times[-1]
-    return Model(point, len(times), system, arx, analysis.findings, span=span, _nonlinear=nonlinear)
+    analysis = latest_plant(data, progress, linear=linear)
+    progress("the simulation")
+    data, fits = analysis.data, analysis.free_run_fits()
+    # Without any figures for an output, nothing vouches for its paths.
+    with_figures = [
+        any(row[output].gain for row in analysis.responses) for output in range(len(fits))
+    ]
+    paths = [path for path in analysis.paths if with_figures[path.output]]
+
+    simulations, errors = {}, {}
+    for output in range(data.n_outputs):
+        own = [path for path in paths if path.output == output]
+        simulations[output], errors[output] = fit_simulation(data, output, own)
+    doubtful = [output for output in simulations if _is_doubtful(analysis, output)]
+    if regression := _better_regression(analysis, {output: errors[output] for output in doubtful}):
+        simulations = {
+            key: each for key, each in simulations.items() if key not in regression.outputs
+        }
+
+    found = about_steady_state(Dynamics(means(data), simulations, regression), data)
+    times = data.times[data.usable].tolist()
+    return Model(paths, analysis.responses, found, len(times), span=(times[0], times[-1]))
 
 
-def _held(joint: Dataset) -> Model:
+def _is_doubtful(analysis: Analysis, output: int) -> bool:
+    """Whether the output's figures are rough or unknown."""
+    kinds = {row[output].kind for row in analysis.responses}
+    return bool(kinds != {"no effect"} and analysis.free_run_fits()[output] < ROUGH)
+
+
+def _better_regression(analysis: Analysis, errors: dict[int, float]) -> Regression | None:
+    """An ARX model about the data's means, for those outputs whose errors it lowers."""
+    data, outputs = analysis.data, list(errors)
+    point = means(data)
+    while outputs:
+        own = (data.outputs - point.outputs)[:, outputs]
+        centred = data.with_signals(data.inputs - point.inputs, own)
+        # In closed loop, a link within one sample is the controller's.
+        arx, found = fit_arx(centred, feedthrough=not analysis.closed_loop)
+        better = [each for each, error in zip(outputs, found, strict=True) if error < errors[each]]
+        if better == outputs:
+            return Regression(outputs, arx)
+        outputs = better
+    return None
+
+
+def _held() -> Model:
     """For a joint with too few samples, as when its sensor is dead: the output stays as it is."""
-    point = OperatingPoint(joint.inputs[-1].copy(), joint.outputs[-1].copy())
-    arx = Arx(
-        from_outputs=np.ones((1, 1, 1)), from_inputs=np.zeros((2, 1, 1)), constant=np.zeros(1)
-    )
-    no_effect = System(*np.zeros((4, 1, 1)))
-    return Model(point, 0, no_effect, arx, [[unknown("the joint has too few samples")]])
+    staying = Simulation([], Disturbance(0.0, np.array([1.0, -1.0]), 0.0))
+    held = Dynamics(OperatingPoint(np.zeros(1), np.zeros(1)), {0: staying}, None)
+    return Model([], [[unknown("the joint has too few samples")]], held, 0)
+
+
+def _of_joints(joints: list[Model]) -> Model:
+    paths, responses = [], []
+    for index, joint in enumerate(joints):
+        paths += dynamics.at_joint(joint.paths, index)
+        responses.append([Response("no effect", reason=INDEPENDENT)] * len(joints))
+        responses[index][index] = joint.response(0, 0)
+    times = [time for joint in joints for time in joint.span or ()]
+    whole = dynamics.of_joints([cast(Dynamics, joint.dynamics) for joint in joints])
+    samples = max(joint.samples for joint in joints)
+    return Model(paths, responses, whole, samples, span=(min(times), max(times)))

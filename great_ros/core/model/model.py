@@ -2,10 +2,10 @@
 
 import json
 import os
-from dataclasses import asdict, dataclass, field
+import pathlib
+from dataclasses import dataclass, field
 from numbers import Integral
-from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -13,62 +13,66 @@ from scipy.signal import StateSpace
 
 from great_ros.atomic import atomic_path
 from great_ros.core.arrays import LARGEST_VALUE, Array, all_usable, as_shape
-from great_ros.core.model.arx import Arx
-from great_ros.core.model.findings import Finding
-from great_ros.core.model.nonlinear_part import NonlinearPart
-from great_ros.core.model.realization import System
-from great_ros.core.model.response import FIGURES, INDEPENDENT, Estimate, Response
-from great_ros.core.model.transfer import TransferFunction
+from great_ros.core.model import file, migrations
+from great_ros.core.model.dynamics import Dynamics, OperatingPoint
+from great_ros.core.model.path import Path
+from great_ros.core.model.response import Response
 from great_ros.errors import FileError, UsageError
 
-FORMAT, VERSION = "great_ros model", 2
 MOST_BYTES = 64 * 2**20
-# The elements are run over so many rows of the past, to find their state.
-ELEMENT_MEMORY = 2000
-
-
-class OperatingPoint(NamedTuple):
-    inputs: Array
-    outputs: Array
+# `simulate` uses so many last rows of a past.
+LONGEST_PAST = 2500
 
 
 @dataclass(frozen=True, eq=False)
 class Model:
     """A frozen model in the user's units, whose times are in samples.
 
+    It is a set of `paths`, one for each pair in which the input acts. The `responses`, by input and
+    then by output, are their figures, and the `dynamics` run them.
+
     It rests on so many `samples`. `span` has the times of the first and the last of them, if they
     are known. `signals` is what its file records of them.
     """
 
-    operating_point: OperatingPoint
+    paths: list[Path] = field(repr=False)
+    responses: list[list[Response]] = field(repr=False)
+    dynamics: Dynamics | migrations.OldDynamics = field(repr=False)
     samples: int
-    _system: System = field(repr=False)
-    _arx: Arx = field(repr=False)
-    _findings: list[list[Finding]] = field(repr=False)
-    signals: dict[str, Any] = field(default_factory=dict)
     span: tuple[int, int] | None = None
-    _nonlinear: NonlinearPart = field(default=NonlinearPart([], []), repr=False)
+    signals: dict[str, Any] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
         for array in self.operating_point:
             array.flags.writeable = False
 
+    @property
+    def operating_point(self) -> OperatingPoint:
+        return self.dynamics.operating_point
+
+    @property
+    def source(self) -> str:
+        """It is "figures" if the paths give every output, and else "regression"."""
+        return "regression" if self.regressed_outputs else "figures"
+
+    @property
+    def regressed_outputs(self) -> list[int]:
+        """Those for which a regression takes the paths' place in all of the methods below."""
+        return list(self.dynamics.regressed)
+
+    @property
+    def paths_with_figures(self) -> list[Path]:
+        """An input may act, and have a path, although the data leaves its figures unknown."""
+        return [path for path in self.paths if self.responses[path.input][path.output].gain]
+
     def response(self, input: int, output: int) -> Response:
         """How an output answers an input, each counted from 0."""
-        return self.finding(input, output).response
-
-    def terms(self) -> list[TransferFunction]:
-        """The transfer functions behind the figures. A file does not keep them."""
-        findings = (finding for row in self._findings for finding in row)
-        return [each.transfer_function for each in findings if each.transfer_function]
-
-    def finding(self, input: int, output: int) -> Finding:
         for name, index, values in zip(
             ("input", "output"), (input, output), self.operating_point, strict=True
         ):
             if not (isinstance(index, Integral) and 0 <= index < len(values)):
                 raise UsageError(f"{name} must be from 0 to {len(values) - 1}, not {index!r}")
-        return self._findings[input][output]
+        return self.responses[input][output]
 
     def state_space(self, period: float = 1.0) -> StateSpace:
         """Discrete, from the inputs to the outputs as they differ from the operating point.
@@ -77,149 +81,93 @@ class Model:
         """
         if not 0 < period < np.inf:
             raise UsageError(f"period must be above 0, not {period!r}")
-        return StateSpace(*(matrix.copy() for matrix in self._system), dt=period)
+        return StateSpace(*(matrix.copy() for matrix in self.dynamics.system), dt=period)
+
+    def frequency_response(self, frequencies: ArrayLike) -> np.ndarray:
+        """The state space's at these cycles per sample, by frequency, output and input."""
+        cycles = as_shape("frequencies", np.atleast_1d(frequencies), (None,))
+        if not (np.abs(cycles) <= 0.5).all():
+            raise UsageError(
+                "frequencies are in cycles per sample, up to 0.5; multiply hertz by the period"
+            )
+        return self.dynamics.frequency_response(cycles)
 
     def simulate(self, past_u: ArrayLike, past_y: ArrayLike, future_u: ArrayLike) -> Array:
         """The outputs for the rows of `future_u`, which follow those of the past.
 
-        It includes the nonlinear elements. Only the end of the past is used; before a short one,
-        its first row is taken to have held.
+        It includes the nonlinear elements. It starts from the state that the past shows, and adds
+        what will be left of the past's disturbance.
         """
-        point, arx = self.operating_point, self._arx
-        n_inputs, n_outputs = map(len, point)
-        input_lags, output_lags = len(arx.from_inputs) - 1, len(arx.from_outputs)
-        memory = ELEMENT_MEMORY if self._nonlinear.shared else 0
-        inputs = _last_rows("past_u", past_u, n_inputs, input_lags, output_lags + memory)
-        outputs = _last_rows("past_y", past_y, n_outputs, output_lags)
+        n_inputs, n_outputs = map(len, self.operating_point)
+        inputs = _finite_end("past_u", past_u, n_inputs)
+        outputs = _finite_end("past_y", past_y, n_outputs)
         future = as_shape("future_u", future_u, (None, n_inputs))
         if not all_usable(future.ravel()):
             raise UsageError("future_u must be finite")
-
-        now = len(inputs)
-        effective, corrections = self._nonlinear.run(np.vstack([inputs, future]), n_outputs)
-        inputs, future = np.split(effective[now - input_lags :] - point.inputs, [input_lags])
-        outputs = outputs - corrections[now - output_lags : now] - point.outputs
-        # The equation knows what the past's noise says; the state space adds what the inputs do.
-        held = arx.run(outputs, np.vstack([inputs, inputs[-1:].repeat(len(future), axis=0)]))
-        return point.outputs + held + self._system.run(future - inputs[-1]) + corrections[now:]
+        return self.dynamics.simulate(inputs, outputs, future)
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write JSON, as docs/model.md describes."""
+        if isinstance(self.dynamics, Dynamics):
+            version, own = file.VERSION, file.of_dynamics(self.paths, self.dynamics)
+        else:
+            version, own = migrations.VERSION, self.dynamics.document
         document = {
-            "format": FORMAT,
-            "version": VERSION,
+            "format": file.FORMAT,
+            "version": version,
             "signals": self.signals,
             "samples": self.samples,
             "span": self.span,
-            "operating_point": {
-                name: each.tolist() for name, each in self.operating_point._asdict().items()
-            },
-            "state_space": {
-                name.upper(): each.tolist() for name, each in self._system._asdict().items()
-            },
-            "difference_equation": {
-                name: each.tolist() for name, each in asdict(self._arx).items()
-            },
-            "nonlinear_part": self._nonlinear.document(),
-            "responses": [[asdict(each.response) for each in row] for row in self._findings],
+            "responses": file.of_responses(self.responses),
         }
-        with atomic_path(Path(path)) as scratch:
-            scratch.write_text(json.dumps(document, allow_nan=False) + "\n", encoding="utf-8")
+        text = json.dumps(document | own, allow_nan=False)
+        with atomic_path(pathlib.Path(path)) as scratch:
+            scratch.write_text(text + "\n", encoding="utf-8")
 
     @staticmethod
     def load(path: str | os.PathLike[str]) -> "Model":
         try:
-            with open(path, "rb") as file:
-                text = file.read(MOST_BYTES + 1)
+            with open(path, "rb") as opened:
+                text = opened.read(MOST_BYTES + 1)
             if len(text) > MOST_BYTES:
                 raise FileError(f"{path} is larger than the limit of {MOST_BYTES >> 20} MiB")
             document = json.loads(text)
-            if document["format"] != FORMAT or document["version"] not in range(1, VERSION + 1):
-                found = f"{document['format']!r} version {document['version']!r}"
+            name, version = document["format"], document["version"]
+            if name != file.FORMAT or version not in range(1, file.VERSION + 1):
                 raise FileError(
-                    f"{path} is {found}; this release reads {FORMAT!r} up to version {VERSION}"
+                    f"{path} is {name!r} version {version!r}; "
+                    f"this release reads {file.FORMAT!r} up to version {file.VERSION}"
                 )
             return _from_document(document)
         except OSError as error:
             raise FileError(f"cannot read {path}: {error.strerror or error}") from error
-        except (ValueError, KeyError, TypeError, AttributeError, RecursionError) as error:
+        except (ValueError, LookupError, TypeError, AttributeError, RecursionError) as error:
             cause = f"it lacks {error}" if isinstance(error, KeyError) else error
             raise FileError(f"{path} is damaged or not a great_ros model: {cause}") from error
 
 
-def model_of_joints(joints: list[Model]) -> Model:
-    """The block-diagonal model, from models with one input and one output each."""
-    point = OperatingPoint(
-        np.concatenate([joint.operating_point.inputs for joint in joints]),
-        np.concatenate([joint.operating_point.outputs for joint in joints]),
-    )
-    findings = [[Finding(Response("no effect", reason=INDEPENDENT))] * len(joints) for _ in joints]
-    for index, joint in enumerate(joints):
-        findings[index][index] = joint.finding(0, 0)
-    times = [time for joint in joints for time in joint.span or ()]
-    return Model(
-        point,
-        max(joint.samples for joint in joints),
-        System.side_by_side([joint._system for joint in joints]),
-        Arx.of_joints([joint._arx for joint in joints]),
-        findings,
-        span=(min(times), max(times)),
-        _nonlinear=NonlinearPart.of_joints([joint._nonlinear for joint in joints]),
-    )
-
-
-def _last_rows(name: str, values: ArrayLike, width: int, needed: int, earlier: int = 0) -> Array:
-    """So many rows that must be finite, after so many earlier ones. What those lack is held."""
-    rows = as_shape(name, values, (None, width))
-    if not len(rows):
-        raise UsageError(f"{name} must have a row at least")
-    picks = np.arange(len(rows) - needed - earlier, len(rows)).clip(0)
-    lost = np.flatnonzero(~(np.abs(rows[picks]) < LARGEST_VALUE).all(axis=1))
-    first = lost.max(initial=-1) + 1
-    if first > earlier:
-        raise UsageError(f"{name} must be finite in its last {needed} rows")
-    return rows[picks.clip(picks[first])]
-
-
 def _from_document(document: dict[str, Any]) -> Model:
-    def array(group: str, name: str, *shape: int | None) -> Array:
-        values = as_shape(f"{group}.{name}", document[group][name], shape)
-        if not (values.size and np.isfinite(values).all()):
-            raise ValueError(f"{group}.{name} is empty or not finite")
-        return values.copy()
-
-    point = OperatingPoint(
-        *(array("operating_point", name, None) for name in ("inputs", "outputs"))
-    )
-    (m, p), n = map(len, point), len(document["state_space"]["A"])
-    shapes = {"A": (n, n), "B": (n, m), "C": (p, n), "D": (p, m)}
-    system = System(*(array("state_space", name, *shape) for name, shape in shapes.items()))
-    layouts = {"from_outputs": (None, p, p), "from_inputs": (None, m, p), "constant": (p,)}
-    arx = Arx(*(array("difference_equation", name, *shape) for name, shape in layouts.items()))
-    findings = [[Finding(_response(each)) for each in row] for row in document["responses"]]
-    if [len(row) for row in findings] != [p] * m or len(arx.from_inputs) < 2:
-        raise ValueError(f"it does not fit {m} inputs and {p} outputs")
-    # Version 1 lacks the span, the nonlinear part, and each response's newer fields.
+    point = file.operating_point(document)
+    dynamics: Dynamics | migrations.OldDynamics
+    if document["version"] == file.VERSION:
+        paths = [file.path(each, point) for each in document["paths"]]
+        dynamics = file.dynamics(document, point, paths)
+    else:
+        paths, dynamics = [], migrations.OldDynamics(document, point)
     span = None
     if document.get("span") is not None:
         first, last = map(int, document["span"])
         span = first, last
     samples, signals = int(document["samples"]), dict(document["signals"])
-    no_paths: dict[str, Any] = {"shared": [], "correcting": []}
-    nonlinear = NonlinearPart.from_document(document.get("nonlinear_part", no_paths), m, p)
-    return Model(point, samples, system, arx, findings, signals, span, nonlinear)
+    return Model(paths, file.responses(document, point), dynamics, samples, span, signals)
 
 
-def _response(fields: dict[str, Any]) -> Response:
-    def estimate(parts: dict[str, Any]) -> Estimate:
-        return Estimate(**{key: float(each) for key, each in parts.items()})
-
-    found = dict(fields)
-    for name in FIGURES:
-        found[name] = fields.get(name) and estimate(fields[name])
-    for name in ("nonlinearities", "feedforward"):
-        if fields.get(name):
-            found[name] = {key: estimate(each) for key, each in fields[name].items()}
-    if fields.get("feedback"):
-        found["feedback"] = {key: float(each) for key, each in fields["feedback"].items()}
-    return Response(**found)
+def _finite_end(name: str, values: ArrayLike, width: int) -> Array:
+    """The rows of a past after the last one that is not finite."""
+    rows = as_shape(name, values, (None, width))[-LONGEST_PAST:]
+    if not len(rows):
+        raise UsageError(f"{name} must have a row at least")
+    lost = np.flatnonzero(~(np.abs(rows) < LARGEST_VALUE).all(axis=1)).max(initial=-1)
+    if lost == len(rows) - 1:
+        raise UsageError(f"{name} must be finite in its last row")
+    return rows[lost + 1 :]

@@ -3,18 +3,21 @@
     D(q) v = e
 
 The filter D predicts the disturbance v from its own past, and leaves the prediction errors e.
-Student's t has heavy tails, so that a row with a large error counts for little.
+Student's t has heavy tails, so that a row with a large error counts for little. D starts anew in
+each run, since the run before says nothing of it.
 """
 
 import math
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.linalg import toeplitz
 
-from great_ros.core.arrays import Array
+from great_ros.core.arrays import Array, Indices
 from great_ros.core.model.regression import past, solve
 
-# D looks back this many rows at most, and no more than one per so many rows of data.
+# D looks back this many rows at most, which is less than the shortest run, and no more than one per
+# so many rows of data.
 HIGHEST_ORDER, ROWS_PER_LAG = 8, 20
 # The ν of Student's t. Up to one row in ν + 1 can be an outlier.
 DEGREES_OF_FREEDOM = 5
@@ -31,18 +34,38 @@ class Noise:
     weights: Array
     # -2 log likelihood of the errors, plus BIC's penalty for D's coefficients.
     deviance: float
+    # The rows at which a further run begins.
+    restarts: Indices
 
     @classmethod
-    def white(cls, values: Array) -> "Noise":
+    def white(cls, values: Array, restarts: Indices) -> "Noise":
         """No filter and equal weights. Under this, a fit is plain least squares on the free run."""
         variance = float(np.mean(np.square(values))) + 1e-100
-        return cls(np.ones(1), variance, np.ones(len(values)), len(values) * math.log(variance))
+        deviance = len(values) * math.log(variance)
+        return cls(np.ones(1), variance, np.ones(len(values)), deviance, restarts)
 
     def whiten(self, signals: Array) -> Array:
         """Apply D to a signal, or to each row of signals."""
-        if signals.ndim == 1:
-            return np.convolve(signals, self.filter)[: len(signals)]
-        return np.array([self.whiten(signal) for signal in signals])
+        white, order = np.empty_like(signals), len(self.filter) - 1
+        for row, signal in zip(np.atleast_2d(white), np.atleast_2d(signals), strict=True):
+            row[:] = np.convolve(signal, self.filter)[: len(signal)]
+        if len(self.restarts) and order:
+            first_rows = self.restarts[:, None] + np.arange(order)
+            white[..., first_rows] = signals[..., first_rows] @ np.triu(toeplitz(self.filter[:-1]))
+        return white
+
+    def weighed(self, signals: Array) -> Array:
+        """Whitened and weighted, so that plain least squares on these is the likeliest fit."""
+        white = self.whiten(signals)
+        white *= np.sqrt(self.weights)
+        return white
+
+    def lagged(self, signal: Array, longest: int) -> Array:
+        """The signal at the lags 0 to `longest`, with zeros before the start of each run."""
+        lags = past(signal, range(longest + 1))
+        for age in range(longest):
+            lags[age + 1 :, self.restarts + age] = 0
+        return lags
 
     def updated(self, disturbance: Array, floor: float, correction: float) -> "Noise":
         """The noise model of a disturbance, after one round of expectation maximization.
@@ -52,7 +75,7 @@ class Noise:
         prediction: D leaves alone whatever is below that share of the disturbance's variance.
         """
         rows, nu = len(disturbance), DEGREES_OF_FREEDOM
-        lags = past(disturbance, range(1 + min(HIGHEST_ORDER, rows // ROWS_PER_LAG)))
+        lags = self.lagged(disturbance, min(HIGHEST_ORDER, rows // ROWS_PER_LAG))
         gram = (lags * self.weights) @ lags.T
         gram += (rows * floor + (correction + 1e-12) * gram[0, 0]) * np.eye(len(gram))
         order = _best_order(gram, rows)
@@ -66,7 +89,8 @@ class Noise:
             weights = (nu + 1) / (nu + squares / variance)
         # The density of an error is proportional to weight^((ν + 1) / 2) / s.
         deviance = rows * math.log(variance) - (nu + 1) * np.log(weights).sum()
-        return Noise(whitening, variance, weights, float(deviance + order * math.log(rows)))
+        deviance += order * math.log(rows)
+        return Noise(whitening, variance, weights, float(deviance), self.restarts)
 
 
 def _best_order(gram: Array, rows: int) -> int:

@@ -1,6 +1,7 @@
 """Whether the sample period suits the predictions."""
 
 import math
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -28,7 +29,7 @@ LONGER_PERIOD = "try sample_period {period:g}"
 
 
 def period_advice(
-    data: Dataset,
+    plants: Sequence[Dataset],
     model: Model | None,
     horizon: int,
     period: float,
@@ -39,12 +40,16 @@ def period_advice(
 
     Without a model's figures, a quick scan of the data stands in for them.
     """
-    functions = (model and model.terms()) or _scanned(data)
+    functions = [path.function for path in model.paths_with_figures] if model else []
+    functions = functions or [function for data in plants for function in _scanned(data)]
     lengths = [max(each.shape.dead_time, 0) + each.time_constant() for each in functions]
     if lengths and min(lengths) > SLOW * horizon:
-        quickest = max(_bandwidth(values) for values in data.inputs.T)
+        quickest = max(
+            _bandwidth(values) for data in plants if len(data) for values in data.inputs.T
+        )
+        samples = max(int(data.usable.sum()) for data in plants)
         most = min(
-            min(lengths) / horizon, len(data) / FEWEST_SAMPLES, 1 / (SAMPLES_PER_CYCLE * quickest)
+            min(lengths) / horizon, samples / FEWEST_SAMPLES, 1 / (SAMPLES_PER_CYCLE * quickest)
         )
         if factors := [factor for factor in FACTORS if factor <= most]:
             return (
@@ -65,12 +70,10 @@ def _is_quick(function: TransferFunction) -> bool:
 
 def _scanned(data: Dataset) -> list[TransferFunction]:
     """Per output, the shape of its strongest answer to an input, if that is beyond doubt."""
-    if joints := data.joints():
-        return [function for joint in joints for function in _scanned(joint)]
     if data.usable.sum() < FEWEST_SAMPLES:
         return []
     data, functions = without_glitches(data), []
-    for output in range(data.outputs.shape[1]):
+    for output in range(data.n_outputs):
         problem = Problem.of(data, output, closed_loop=True)
         noise, grid = without_inputs(problem).noise, FIRST_ORDER + INTEGRATING
         matches = [best_match(problem, index, grid, noise) for index in range(len(problem.inputs))]

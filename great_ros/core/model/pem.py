@@ -2,18 +2,19 @@
 
     y = Σ Gᵢ uᵢ + offset + transients + v        D(q) v = e
 
-Each input uᵢ acts through a transfer function Gᵢ, and the transients are their answers to unknown
-initial states. What is left is the disturbance v, which is the error of the free run. The noise
-filter D turns it into the prediction errors e, and the fit makes those most likely. Fitting D along
-with the Gᵢ keeps them unbiased in closed loop.
+Each input uᵢ acts through a transfer function Gᵢ, and the transients are their answers to each
+run's unknown initial state. What is left is the disturbance v, which is the error of the free run.
+The noise filter D turns it into the prediction errors e, and the fit makes those most likely.
+Fitting D along with the Gᵢ keeps them unbiased in closed loop.
 
 If a Gᵢ runs away, the whole equation first goes through its `Shape.stabilizer`.
 """
 
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping, Sized
 from dataclasses import replace
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 from scipy.signal import detrend, lfilter
@@ -21,8 +22,9 @@ from scipy.signal import detrend, lfilter
 from great_ros.core.arrays import Array, Indices
 from great_ros.core.model.noise import Noise
 from great_ros.core.model.problem import Problem
-from great_ros.core.model.regression import past, solve
-from great_ros.core.model.transfer import TINY, Shape, TransferFunction, delayed
+from great_ros.core.model.regression import RIDGE, solve
+from great_ros.core.model.transfer import TINY, Shape, TransferFunction
+from great_ros.core.model.transients import Transients, free_responses, in_each_run
 
 # The shape of each input that acts, by the input's index.
 Shapes = dict[int, Shape]
@@ -40,6 +42,17 @@ ONE_STEP_ROUNDS = 4
 SHORT_RUN = 100
 # The step for derivatives by finite differences.
 NUDGE = 1e-5
+# For the sandwich estimate, the errors are taken to be independent between so many blocks of rows.
+BLOCKS = 20
+
+
+class Derivatives(NamedTuple):
+    """Of the Jacobian J = -∂e/∂θ, for the parameters θ of `Fit.sensitivities` and then D's."""
+
+    # J W Jᵀ, where W has the rows' weights.
+    curvature: Array
+    # J W e, as one column per block of rows.
+    slopes: Array
 
 
 class Fit:
@@ -47,47 +60,59 @@ class Fit:
 
     It weighs the rows by an earlier fit's noise model, and then updates that model. So each Fit is
     one round of iteratively reweighted least squares.
+
+    A search holds many fits at once, so each keeps only a few arrays of the data's length.
     """
 
     def __init__(self, problem: Problem, shapes: Shapes, noise: Noise) -> None:
-        self.problem, self.shapes = problem, shapes
-        blocks = {index: self._regressors(index, shapes) for index in shapes}
+        self.problem, self.shapes, self._earlier_noise = problem, shapes, noise
+        self._regressors = {index: _regressors(problem, index, shapes) for index in shapes}
         offset, output = stabilized(
             np.array([np.ones(len(problem.output)), problem.output]), shapes.values()
         )
-        # The rows are each input's regressors, then the offset, and last the output.
-        self._signals = np.vstack([*blocks.values(), offset, output])
-        self._observed = problem.observed(self._signals)
+        observed = problem.observed(np.vstack([*self._regressors.values(), offset, output]))
+        white, transients = noise.weighed(observed), self.transients(noise)
 
-        white = noise.whiten(self._observed) * np.sqrt(noise.weights)
-        gram = white @ white.T
-        self._coefficients = solve(gram[:-1, :-1], gram[:-1, -1])
+        beyond = transients.beyond(white)
+        # The ridge keeps a regressor at 0 if the transients can mimic all of it.
+        gram = beyond @ beyond.T + RIDGE * np.diag(np.einsum("ij,ij->i", white, white))
+        coefficients = solve(gram[:-1, :-1], gram[:-1, -1])
+        error = np.append(-coefficients, 1)[np.newaxis]
+        sizes = transients.sizes(error @ white)
+        self.disturbance = transients.subtracted_from(error @ observed, sizes)[0]
         # Under the earlier noise model, so that it compares with the earlier fit's.
-        self.squared_errors = float(np.square(white[-1] - self._coefficients @ white[:-1]).sum())
-        self.disturbance = self._observed[-1] - self._coefficients @ self._observed[:-1]
-        self._earlier_noise = noise
+        self.squared_errors = float(np.square(error @ beyond).sum())
 
-        ends = np.cumsum([len(block) for block in blocks.values()]).tolist()
-        self._places = {
-            index: slice(end - len(block), end)
-            for (index, block), end in zip(blocks.items(), ends, strict=True)
-        }
+        self._offset = coefficients[-1]
+        self._coefficients = _by_input(coefficients, self._regressors)
+        # By input, a row for each run with the sizes of its transients.
+        counts = {index: range(shape.order + 1) for index, shape in shapes.items()}
+        self._sizes = {index: own.T for index, own in _by_input(sizes[:, 0].T, counts).items()}
+
+    def transients(self, noise: Noise) -> Transients:
+        problem, shapes = self.problem, self.shapes
+        signals = [in_each_run(problem, _free(problem, index, shapes)) for index in shapes]
+        stacked = np.vstack([np.zeros((0, len(problem.output))), *signals])
+        return Transients(problem, problem.observed(stacked), noise)
 
     @cached_property
     def noise(self) -> Noise:
         problem = self.problem
         if problem.plain:
-            return Noise.white(self.disturbance)
+            return Noise.white(self.disturbance, problem.restarts)
         return self._earlier_noise.updated(self.disturbance, problem.floor, problem.correction)
 
-    @cached_property
+    @property
     def errors(self) -> Array:
         return self.noise.whiten(self.disturbance)
 
     def free_run(self) -> tuple[Array, Array]:
         """The measured and the simulated output in the usable rows, with their drift."""
-        simulated = self._coefficients @ self._signals[:-1]
-        return self._signals[-1, self.problem.rows], simulated[self.problem.rows]
+        measured, error = self._measured(), self._left_by(self.shapes, self.shapes)
+        return measured, measured - error[self.problem.rows]
+
+    def _measured(self) -> Array:
+        return stabilized(self.problem.output, self.shapes.values())[self.problem.rows]
 
     def free_run_error(self) -> Array:
         measured, simulated = self.free_run()
@@ -95,23 +120,29 @@ class Fit:
 
     def share_of_output(self, signal: Array) -> float:
         """‖signal‖ / ‖output‖, less their means. Behind integrators, each short run has its own."""
-        signals = np.array([signal, self._signals[-1, self.problem.rows]])
+        signals = np.array([signal, self._measured()])
         integrators = max(shape.structure.integrators for shape in self.shapes.values())
-        count = max(len(signal) // SHORT_RUN, 1) if integrators else 1
+        parts = [signals]
+        if integrators:
+            runs = [signals[:, span] for span in self.problem.observed_spans]
+            parts = [
+                part
+                for run in runs
+                for part in np.array_split(run, max(run.shape[1] // SHORT_RUN, 1), axis=1)
+            ]
         trend = "linear" if integrators == 2 else "constant"
-        runs = [detrend(run, type=trend) for run in np.array_split(signals, count, axis=1)]
-        size, whole = np.linalg.norm(np.hstack(runs), axis=1)
+        detrended = np.hstack([detrend(part, type=trend) for part in parts])
+        size, whole = np.linalg.norm(detrended, axis=1)
         return float(size / (whole or 1))
 
     def transfer_function(self, index: int) -> TransferFunction:
         shape = self.shapes[index]
-        numerator = self._coefficients[self._places[index]][: shape.structure.zeros + 1]
-        return TransferFunction(shape, numerator)
+        return TransferFunction(shape, self._coefficients[index][: shape.structure.zeros + 1])
 
     def effect(self, index: int) -> Array:
         """What one input adds to the output, without the transients."""
         numerator = self.transfer_function(index).numerator
-        return numerator @ self._signals[self._places[index]][: len(numerator)]
+        return numerator @ self._regressors[index][: len(numerator)]
 
     def balance(self, index: int) -> float:
         """The effective input at which the output is 0, or at which an integrator stands still.
@@ -121,8 +152,7 @@ class Fit:
         problem, shape = self.problem, self.shapes[index]
         settled, gain = problem.settled_input(index, shape), self.transfer_function(index).gain()
         if shape.structure.integrators:
-            # The last transient is the answer to a constant input.
-            drift = self._coefficients[self._places[index]][-1] if problem.drifts(shape) else 0.0
+            drift = self._coefficients[index][-1] if problem.drifts(shape) else 0.0
             return float(settled - drift / gain)
         offset = self._level_without(index) + np.median(self.free_run_error())
         return float(settled - (problem.first_output + offset) / gain)
@@ -159,33 +189,38 @@ class Fit:
 
     # Derivatives.
 
-    @cached_property
     def sensitivities(self) -> Array:
-        """A row of -∂v/∂θ per parameter θ: first the shapes', and then the linear ones."""
-        slopes = []
+        """A row of -∂v/∂θ per parameter θ: the shapes', the numerators', and last the offset.
+
+        The transients' sizes are not among them. Regress those out with `transients`.
+        """
+        problem, slopes = self.problem, []
         for index, shape in self.shapes.items():
             # An unstable shape moves its stabilizer, and with it every part of the equation.
             affected = list(self.shapes) if shape.structure.unstable else [index]
             before = self._left_by(affected, self.shapes)
             for nudge in NUDGE * np.eye(shape.size):
                 moved = self.shapes | {index: replace(shape, parameters=shape.parameters + nudge)}
-                slopes.append(
-                    self.problem.observed(before - self._left_by(affected, moved)) / NUDGE
-                )
-        return np.vstack([*slopes, self._observed[:-1]])
+                slopes.append((before - self._left_by(affected, moved)) / NUDGE)
+        offset = stabilized(np.ones(len(problem.output)), self.shapes.values())
+        return problem.observed(np.vstack([*slopes, *self._regressors.values(), offset]))
 
     @cached_property
-    def jacobian(self) -> Array:
-        """A row of -∂e/∂θ per parameter θ: first those of `sensitivities`, and then D's."""
-        by_noise = past(self.disturbance, range(len(self.noise.filter)))[1:]
-        return np.vstack([self.noise.whiten(self.sensitivities), by_noise])
+    def derivatives(self) -> Derivatives:
+        noise, weights = self.noise, np.sqrt(self.noise.weights)
+        by_plant = self.transients(noise).beyond(noise.weighed(self.sensitivities()))
+        by_noise = noise.lagged(self.disturbance, len(noise.filter) - 1)[1:] * weights
+        # The rows of J √W, and last e √W.
+        rows = np.vstack([by_plant, by_noise, self.errors * weights])
+        grams = np.array([block @ block.T for block in np.array_split(rows, BLOCKS, axis=1)])
+        return Derivatives(grams.sum(axis=0)[:-1, :-1], grams[:, :-1, -1].T)
 
     def positions(self, index: int) -> Indices:
         """The rows of the derivatives that belong to `transfer_function(index).parameters`."""
         counts = [shape.size for shape in self.shapes.values()]
         rank = list(self.shapes).index(index)
         of_shape = sum(counts[:rank]) + np.arange(counts[rank])
-        first_linear = sum(counts) + self._places[index].start
+        first_linear = sum(counts) + sum(map(len, list(self._regressors.values())[:rank]))
         of_numerator = first_linear + np.arange(self.shapes[index].structure.zeros + 1)
         return np.concatenate([of_shape, of_numerator])
 
@@ -201,48 +236,58 @@ class Fit:
         output, shape = self._left_by(others, others), self.shapes.get(index)
         if others and shape and not shape.stabilizer:
             # Transients of several inputs can be vast and cancel each other, so all of them go.
-            place = self._places[index]
-            transients = slice(place.start + shape.structure.zeros + 1, place.stop)
-            output = output - self._coefficients[transients] @ self._signals[transients]
+            output = output - self._transient(index, self.shapes)
+            if self.problem.drifts(shape):
+                output = output - self._coefficients[index][-1] * self._regressors[index][-1]
         first_output = self.problem.first_output + self._level_without(index)
         return replace(self.problem, inputs=inputs, output=output, first_output=first_output)
 
     def _level_without(self, index: int) -> float:
         """The offset, and the mean effect of the other inputs."""
         effects = [self.effect(other)[self.problem.rows].mean() for other in self.without(index)]
-        return float(self._coefficients[-1] + sum(effects))
+        return float(self._offset + sum(effects))
 
     def _left_by(self, indices: Iterable[int], shapes: Shapes) -> Array:
         """The output less its offset and these inputs' effects, if the shapes were those."""
-        left = stabilized(self.problem.output - self._coefficients[-1], shapes.values())
+        problem = self.problem
+        left = stabilized(problem.output - self._offset, shapes.values())
         for index in indices:
-            place = self._places[index]
             same = shapes is self.shapes
-            regressors = self._signals[place] if same else self._regressors(index, shapes)
-            left = left - self._coefficients[place] @ regressors
+            regressors = self._regressors[index] if same else _regressors(problem, index, shapes)
+            left = left - self._coefficients[index] @ regressors - self._transient(index, shapes)
         return left
 
-    def _regressors(self, index: int, shapes: Shapes) -> Array:
-        """One input's responses, a row per term of the numerator, and then its transients."""
-        shape = shapes[index]
-        rows = [*self.problem.responses(index, shape), *_transients(shape, self.problem)]
-        others = [each for other, each in shapes.items() if other != index]
-        return stabilized(np.array(rows), others)
+    def _transient(self, index: int, shapes: Shapes) -> Array:
+        """What one input's states add to the output after the start of each run."""
+        responses = _free(self.problem, index, shapes)
+        transient = np.zeros(len(self.problem.output))
+        for run, sizes in zip(self.problem.runs, self._sizes[index], strict=True):
+            transient[run.start : run.stop] = sizes @ responses[:, : run.stop - run.start]
+        return transient
 
 
-def _transients(shape: Shape, problem: Problem) -> list[Array]:
-    """Signals that span what the output may do, with no input, from the start of each run on."""
-    if not problem.starts:
-        return []
-    length, delay = len(problem.output), shape.sampled.delay
-    pulse = shape.through_poles(np.eye(1, length + delay)[0])
-    step = delayed(np.convolve(pulse, shape.sampled.numerators[0])[: len(pulse)].cumsum(), delay)
-    of_states = [delayed(pulse[:length], age) for age in range(shape.order)]
-    transients = [delayed(signal, start) for start in problem.starts for signal in of_states]
-    # What was commanded before a run still arrives during its first dead time.
-    of_earlier_input = step[delay:] - step[:length]
-    transients += [delayed(of_earlier_input, start) for start in problem.starts_in_motion]
-    return [*transients, step[delay:]] if problem.drifts(shape) else transients
+def _regressors(problem: Problem, index: int, shapes: Shapes) -> Array:
+    """One input's responses, a row per term of the numerator, and last any integrator's drift."""
+    shape = shapes[index]
+    rows = problem.responses(index, shape)
+    if problem.drifts(shape):
+        rows = np.vstack([rows, shape.responses(np.ones(len(problem.output)))[0]])
+    return _behind_the_others(rows, index, shapes)
+
+
+def _free(problem: Problem, index: int, shapes: Shapes) -> Array:
+    longest = max(run.stop - run.start for run in problem.runs)
+    return _behind_the_others(free_responses(shapes[index], longest), index, shapes)
+
+
+def _behind_the_others(signals: Array, index: int, shapes: Shapes) -> Array:
+    return stabilized(signals, [shape for other, shape in shapes.items() if other != index])
+
+
+def _by_input(values: Array, blocks: Mapping[int, Sized]) -> dict[int, Array]:
+    """Share out the first rows of the values, as many to each input as its block has."""
+    ends = np.cumsum([len(block) for block in blocks.values()], dtype=int)
+    return dict(zip(blocks, np.split(values, ends), strict=False))
 
 
 def stabilized(signals: Array, shapes: Iterable[Shape]) -> Array:

@@ -2,12 +2,13 @@
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 from scipy.signal import lfilter
 
 from great_ros.core.arrays import Array, Indices
-from great_ros.core.model.dataset import LONGEST_DEAD_TIME, Dataset
+from great_ros.core.model.dataset import LONGEST_DEAD_TIME, SHORT_GAP, Dataset
 from great_ros.core.model.transfer import Shape
 from great_ros.core.screening.activity import MOVING_SHARE
 
@@ -30,6 +31,18 @@ DRIFT_SHARE, QUICKEST_DRIFT = 1 / 4, 100
 CURVE_PIECES = 6
 
 
+class RunRows(NamedTuple):
+    """Where a run lies among all the rows, and what is unknown of its start."""
+
+    # Its first row, its first usable one, and the next run's first.
+    first: int
+    start: int
+    stop: int
+    # Whether its initial state is fitted, and also what was commanded before it.
+    has_own_state: bool
+    is_in_motion: bool
+
+
 @dataclass(frozen=True, eq=False)
 class Problem:
     # A row per input, measured from its first value. All signals have unit spread.
@@ -40,10 +53,10 @@ class Problem:
     first_output: float
     # Per input, some of its true values that are about evenly spread. A curve bends at those.
     knots: list[Array]
-    # The rows that are evidence, and those at which a run begins after a gap.
+    # The rows that are evidence.
     rows: Indices
-    restarts: Indices
-    # Whether the first run begins at rest. Otherwise its initial state is fitted.
+    runs: list[RunRows]
+    # Whether the first run begins at rest.
     from_rest: bool
     # Whether a search may find that the output answers within the input's own sample, which is a
     # dead time from -1 to 0. In closed loop that needs a check, since the controller does so too.
@@ -62,6 +75,7 @@ class Problem:
         input_spreads, output_spreads = data.spreads()
         values = (values - values[rows[0]]) / output_spreads[output]
         inputs = ((data.inputs - data.inputs[0]) / input_spreads).T.copy()
+        from_rest = _is_steady(inputs[:, int(EARLY * len(data)) :], inputs)
         return cls(
             inputs=inputs,
             output=values,
@@ -69,8 +83,8 @@ class Problem:
             first_output=data.outputs[rows[0], output] / output_spreads[output],
             knots=[_knots(column) for column in (data.inputs[rows] / input_spreads).T],
             rows=rows,
-            restarts=data.restarts(),
-            from_rest=_is_steady(inputs[:, int(EARLY * len(data)) :], inputs),
+            runs=_runs(data, inputs, from_rest),
+            from_rest=from_rest,
             feedthrough=not closed_loop,
             floor=_floor(values[rows]),
             correction=0.0 if closed_loop else CORRECTION,
@@ -81,10 +95,15 @@ class Problem:
         return min(LONGEST_DEAD_TIME, int(DEAD_TIME_SHARE * len(self.output)))
 
     @cached_property
-    def starts(self) -> list[int]:
-        """The rows at which an initial state is fitted."""
-        first = [] if self.from_rest or self.rows[0] in self.restarts else [0]
-        return [*first, *self.restarts.tolist()]
+    def restarts(self) -> Indices:
+        """Where each run but the first begins, counted in usable rows."""
+        return self.rows.searchsorted([run.start for run in self.runs[1:]])
+
+    @cached_property
+    def observed_spans(self) -> list[slice]:
+        """Each run's share of the usable rows."""
+        edges = [0, *self.restarts.tolist(), len(self.rows)]
+        return list(map(slice, edges, edges[1:]))
 
     @property
     def may_have_one_way_runs(self) -> bool:
@@ -94,17 +113,7 @@ class Problem:
         """
         changes = np.diff(self.inputs)
         rises, falls = (changes > 0).any(axis=1), (changes < 0).any(axis=1)
-        return len(self.starts) > 1 or bool((rises != falls).any())
-
-    @cached_property
-    def starts_in_motion(self) -> list[int]:
-        """The starts before which the inputs may have had other values.
-
-        Where the data begins with a long rest, that is taken to have begun earlier. An unknown step
-        before the first row could otherwise take the place of a single known one.
-        """
-        early = self.inputs[:, : int(EARLY * len(self.output)) + 1]
-        return [start for start in self.starts if start or not _is_steady(early, self.inputs)]
+        return len(self.runs) > 1 or bool((rises != falls).any())
 
     def true_input(self, index: int) -> Array:
         """An input measured from its true zero, as an element sees it."""
@@ -118,8 +127,8 @@ class Problem:
         """What the elements before the shape's transfer function make of the true input."""
         chain = shape.chain(self.knots[index])
         # What an element remembers of one run says nothing of the next.
-        runs = np.split(self.true_input(index), self.restarts)
-        return np.concatenate([chain.before(run) for run in runs])
+        values = self.true_input(index)
+        return np.concatenate([chain.before(values[run.first : run.stop]) for run in self.runs])
 
     def settled_input(self, index: int, shape: Shape) -> float:
         """The effective input from which `responses` measures. It is taken to have held before."""
@@ -131,10 +140,21 @@ class Problem:
     def responses(self, index: int, shape: Shape) -> Array:
         """One input's effect through the shape and its elements, as one row per bⱼ."""
         if not shape.structure.elements:
-            return shape.responses(self.inputs[index])
+            return self.linear_responses(self.inputs[index], shape)
         chain, settled = shape.chain(self.knots[index]), self.settled_input(index, shape)
-        answers = shape.responses(self.effective_input(index, shape) - settled)
+        answers = self.linear_responses(self.effective_input(index, shape) - settled, shape)
         return np.array([chain.after(answer + settled) - settled for answer in answers])
+
+    def linear_responses(self, values: Array, shape: Shape) -> Array:
+        """During a run's first dead time, its first value acts, and not the end of the run before.
+
+        The shape's state does carry over, which the run's transients make up for.
+        """
+        delay, late = shape.sampled.delay, np.empty_like(values)
+        late[delay:] = values[: max(len(values) - delay, 0)]
+        for run in self.runs:
+            late[run.first : run.first + delay] = values[run.first]
+        return shape.responses(late)
 
     def bounds(self, shape: Shape) -> Array:
         """The lowest and the highest parameters that a shape may move to, as two rows."""
@@ -149,13 +169,29 @@ class Problem:
         return lfilter([1, -1], [1, -pole], signals)
 
     def observed(self, signals: Array) -> Array:
-        """The signals as a fit sees them: their usable rows, high-passed."""
-        has_gaps = len(self.rows) < len(self.output)
-        return self.high_passed(signals.take(self.rows, axis=-1) if has_gaps else signals)
+        """The signals as a fit sees them: their usable rows, high-passed run by run."""
+        if len(self.rows) < len(self.output):
+            signals = signals.take(self.rows, axis=-1)
+        parts = [self.high_passed(signals[..., span]) for span in self.observed_spans]
+        return np.concatenate(parts, axis=-1) if len(parts) > 1 else parts[0]
 
     def trends(self, length: int) -> Array:
         """What the high-pass filter leaves of an offset, and of a drift if one is fitted."""
         return np.array([self.high_passed(np.ones(length)), np.full(length, not self.from_rest)])
+
+
+def _runs(data: Dataset, inputs: Array, from_rest: bool) -> list[RunRows]:
+    # Where the data begins with a long rest, that is taken to have begun earlier. An unknown step
+    # before the first row could otherwise take the place of a single known one.
+    begins_steady = _is_steady(inputs[:, : int(EARLY * len(data)) + 1], inputs)
+    runs = []
+    for span, start in zip(data.spans, data.starts.tolist(), strict=True):
+        is_first = span.start == 0 and start <= SHORT_GAP
+        has_own_state = not (is_first and from_rest)
+        knows_past = (is_first and begins_steady) or start - span.start >= LONGEST_DEAD_TIME
+        is_in_motion = has_own_state and not knows_past
+        runs.append(RunRows(span.start, start, span.stop, has_own_state, is_in_motion))
+    return runs
 
 
 def _is_steady(part: Array, inputs: Array) -> bool:

@@ -15,6 +15,13 @@ def solve(gram: Array, right: Array) -> Array:
     return (np.linalg.solve(scaled, (right.T / sizes).T).T / sizes).T
 
 
+def inverses(grams: Array) -> Array:
+    """Of a stack of Gram matrices, with the same care as `solve`."""
+    sizes = np.sqrt(grams.diagonal(axis1=1, axis2=2)) + 1e-100
+    scales = sizes[:, :, None] * sizes[:, None, :]
+    return np.linalg.inv(grams / scales + RIDGE * np.eye(sizes.shape[1])) / scales
+
+
 def residual_variance(regressors: Array, target: Array) -> float:
     """What is left of the target's variance after a least-squares fit with a constant."""
     regressors = np.vstack([regressors, np.ones(len(target))])

@@ -62,8 +62,9 @@ class Response:
     feedforward: dict[str, Estimate] | None = field(default=None, hash=False)
     feedback: dict[str, float] | None = field(default=None, hash=False)
 
-    def figures(self) -> dict[str, Estimate | None]:
-        return {name: getattr(self, name) for name in FIGURES}
+    def figures(self) -> dict[str, Estimate]:
+        """Those that it has."""
+        return {name: estimate for name in FIGURES if (estimate := getattr(self, name))}
 
     def in_seconds(self, period: float) -> "Response":
         """The same in seconds and hertz. An integrator's gain is then per second."""
@@ -91,3 +92,7 @@ class Response:
             dead_time=self.dead_time and self.dead_time.times(period),
             frequency=self.frequency and self.frequency.times(1 / period),
         )
+
+
+def unknown(reason: str) -> Response:
+    return Response("unknown", reason=reason)

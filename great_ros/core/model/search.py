@@ -1,6 +1,7 @@
 """Finds the parameters of a shape: a coarse scan for a start, then Levenberg-Marquardt steps."""
 
 import math
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -44,11 +45,12 @@ def scan(problem: Problem, index: int, grid: list[Shape], noise: Noise) -> list[
     """Each shape of the grid at its best whole dead time. The grid's own dead time is -1.
 
     A least-squares fit needs only sums of products, and cross-correlation gives those at every dead
-    time at once.
+    time at once. For so rough a start, the runs count as one and have no transients.
     """
     longest, length = problem.longest_dead_time, len(problem.output)
     dead_times = np.arange(-1 if problem.feedthrough else 0, longest)
     size = next_fast_len(length + longest + 1, real=True)
+    noise = replace(noise, restarts=noise.restarts[:0])
     weights = np.zeros(length)
     weights[problem.rows] = noise.weights
     # An offset and a drift are fitted along with each shape.
@@ -65,7 +67,8 @@ def scan(problem: Problem, index: int, grid: list[Shape], noise: Noise) -> list[
     def target(output: Array) -> tuple[np.ndarray, float]:
         """The spectra of the errors without any response and of the trends; and their squares."""
         errors = np.zeros(length)
-        errors[problem.rows] = noise.whiten(problem.observed(output - output[problem.rows[0]]))
+        usable = output[problem.rows]
+        errors[problem.rows] = noise.whiten(problem.high_passed(usable - usable[0]))
         errors -= (weights * errors) @ trends.T @ trend_inverse @ trends
         return spectrum(np.vstack([errors, trends])), float(weights @ np.square(errors)) + 1e-100
 
@@ -113,9 +116,8 @@ def _step(fit: Fit) -> Fit | None:
     if not shapes:
         return None
     values = np.concatenate([shape.parameters for shape in shapes.values()])
-    of_shapes, of_noise = slice(len(values)), slice(len(fit.sensitivities), None)
-    weighted = fit.jacobian * fit.noise.weights
-    curvature, slope = weighted @ fit.jacobian.T, weighted @ fit.errors
+    curvature, slope = fit.derivatives.curvature, fit.derivatives.slopes.sum(axis=1)
+    of_shapes, of_noise = slice(len(values)), slice(len(slope) - len(fit.noise.filter) + 1, None)
     # The noise model is where it should be, whatever its correction makes the slope say.
     slope[of_noise] = 0
     # S is the curvature's diagonal. Adding the squared errors also holds back a parameter that has

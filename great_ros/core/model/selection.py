@@ -124,6 +124,6 @@ def _evidence(fit: Fit) -> float:
     problem = replace(fit.problem, correction=0.0)
     informed = refine(Fit(problem, fit.shapes, fit.noise))
     # Transients are no evidence of the input, so the rival keeps them.
-    shapes = informed.shapes if problem.starts else {}
+    shapes = informed.shapes if any(run.has_own_state for run in problem.runs) else {}
     blind = refine(Fit(replace(problem, inputs=0 * problem.inputs), shapes, informed.noise))
     return blind.noise.deviance - informed.noise.deviance

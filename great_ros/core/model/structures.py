@@ -81,7 +81,7 @@ def best_structure(first: Fit, index: int) -> Fit:
 
 def no_noise_model(problem: Problem) -> Noise:
     output = problem.observed(problem.output)
-    return Noise.white(output - output.mean())
+    return Noise.white(output - output.mean(), problem.restarts)
 
 
 def _start(guide: Fit, index: int, grid: list[Shape], scan_noise: Noise) -> Fit:

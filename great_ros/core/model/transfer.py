@@ -14,6 +14,7 @@ from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
+from numpy.polynomial.polynomial import polyval
 from scipy.optimize import brentq
 from scipy.signal import lfilter
 
@@ -100,6 +101,19 @@ class Shape:
     structure: Structure
     parameters: Array
 
+    @classmethod
+    def of(
+        cls,
+        structure: Structure,
+        dead_time: float,
+        time_scale: float,
+        damping: float = 0.0,
+        further_lag: float = 1.0,
+    ) -> "Shape":
+        """Without elements."""
+        further = [damping] * structure.pair + [math.log(further_lag)] * structure.lag
+        return cls(structure, np.array([dead_time, math.log(time_scale), *further]))
+
     @property
     def dead_time(self) -> float:
         """Between -1 and 0, the output already answers in the input's own sample."""
@@ -113,6 +127,11 @@ class Shape:
     def damping(self) -> float:
         """Only a pair has one."""
         return self.parameters.item(DAMPING)
+
+    @property
+    def further_lag(self) -> float:
+        """λ, if the structure has a further lag."""
+        return math.exp(self.parameters.item(self.structure.linear_size - 1))
 
     @property
     def size(self) -> int:
@@ -196,6 +215,17 @@ class Shape:
         return Sampled(delay, np.array(numerators), denominator)
 
     @cached_property
+    def growth(self) -> Array:
+        """The factor of the sampled denominator that has the integrators and the unstable poles."""
+        unstable = self.poles[self.poles.real > 0]
+        return _polynomial([*np.exp(unstable), *[1] * self.structure.integrators])
+
+    @cached_property
+    def decay(self) -> Array:
+        """The other factor."""
+        return _polynomial([*np.exp(self.poles[self.poles.real <= 0])])
+
+    @cached_property
     def stabilizer(self) -> tuple[Array, Array] | None:
         """If G runs away, the filter F that swaps the poles at fault for stable ones.
 
@@ -220,9 +250,8 @@ class Shape:
         return lfilter([1.0], self._stabilized_denominator, values + TINY)
 
     def responses(self, inputs: Array) -> Array:
-        """F G u from rest, without the elements, as one row per bⱼ."""
-        delay, numerators, _ = self.sampled
-        filtered = delayed(self.through_poles(inputs), delay)
+        """F G u from rest, as one row per bⱼ. The caller applies `sampled.delay` and elements."""
+        filtered, numerators = self.through_poles(inputs), self.sampled.numerators
         return np.array([np.convolve(filtered, each)[: len(inputs)] for each in numerators])
 
 
@@ -245,6 +274,20 @@ class TransferFunction:
         """The output at these times after a step of 1."""
         with np.errstate(over="ignore", invalid="ignore"):  # An unstable one runs away.
             return self.shape.steps(times - self.shape.dead_time) @ self.numerator
+
+    @property
+    def sampled_numerator(self) -> Array:
+        """In powers of z⁻¹, with the dead time."""
+        delay, numerators, _ = self.shape.sampled
+        return np.append(np.zeros(delay), self.numerator @ numerators)
+
+    def frequency_response(self, frequencies: Array) -> np.ndarray:
+        """Of the sampled G, at these cycles per sample. It is not finite at a pole."""
+        back = np.exp(-2j * np.pi * frequencies)  # z⁻¹
+        delay, numerators, _ = self.shape.sampled
+        denominator = polyval(back, self.shape.growth) * polyval(back, self.shape.decay)
+        with np.errstate(divide="ignore", invalid="ignore"):
+            return back**delay * polyval(back, self.numerator @ numerators) / denominator
 
     def gain(self) -> float:
         return self.numerator.item(0)

@@ -9,9 +9,7 @@ from great_ros.core.model.pem import Fit
 from great_ros.core.model.regression import solve
 from great_ros.core.model.transfer import DAMPING, DEAD_TIME, LOG_TIME_SCALE, TINY
 
-# The errors are taken to be independent between so many blocks of rows.
-BLOCKS = 20
-# The 97.5% point of Student's t for those. An interval reaches so many standard errors each way.
+# An interval reaches so many standard errors each way: the 97.5% point of Student's t for BLOCKS.
 QUANTILE = 2.1
 # A gain is vague if its interval reaches this share of the response's size each way.
 VAGUE = 0.5
@@ -25,10 +23,10 @@ def covariance(fit: Fit, index: int) -> Array:
     That holds if the errors are as modelled. So each parameter's variance is raised to the sandwich
     estimate over blocks of rows, which holds also if they are not, but needs many moves.
     """
-    jacobian, noise, own = fit.jacobian, fit.noise, fit.positions(index)
+    (curvature, slopes), noise, own = fit.derivatives, fit.noise, fit.positions(index)
     # Under Student's t, the cost's curvature is lower than the weights suggest, by this factor.
     flattening = (DEGREES_OF_FREEDOM + 1) / (DEGREES_OF_FREEDOM + 3)
-    information = flattening * (jacobian * noise.weights) @ jacobian.T
+    information = flattening * curvature
     # A linearization does not reach beyond a factor e in the time scale. Without this weak prior,
     # a quick lag could seem to trade against any dead time.
     information[own[LOG_TIME_SCALE], own[LOG_TIME_SCALE]] += noise.variance
@@ -36,10 +34,9 @@ def covariance(fit: Fit, index: int) -> Array:
         # To first order, zeros can stand in for any dead time, but in truth only for this much.
         reach = 0.5 + shape.time_scale / 8
         information[own[DEAD_TIME], own[DEAD_TIME]] += noise.variance / reach**2
-    inverse = solve(information, np.eye(len(jacobian))[:, own])
+    inverse = solve(information, np.eye(len(information))[:, own])
     fisher = noise.variance * inverse[own]
-    by_row = inverse.T @ jacobian * noise.weights * fit.errors
-    sandwich = sum(np.square(block.sum(axis=1)) for block in np.array_split(by_row, BLOCKS, axis=1))
+    sandwich = np.square(inverse.T @ slopes).sum(axis=1)
     widening = np.sqrt(np.maximum(sandwich / np.abs(fisher.diagonal()), 1))
     return fisher * np.outer(widening, widening)
 
@@ -52,15 +49,15 @@ def gain_bias(fit: Fit, index: int) -> float:
     """
     function = fit.transfer_function(index)
     of_gain, of_lags = fit.positions(index)[function.shape.size], np.arange(-len(ERROR_LAGS), 0)
-    response, lagged = fit.sensitivities[of_gain], []
+    noise, sensitivities = fit.noise, fit.sensitivities()
+    response, lagged = sensitivities[of_gain], []
     for pole in np.exp(-1 / (ERROR_LAGS * (1 + function.time_constant()))):
         response = lfilter([1 - pole], [1, -pole], response)
         lagged.append(response)
-    regressors = fit.noise.whiten(np.vstack([fit.sensitivities, *lagged]))
-    weighted = regressors * fit.noise.weights
-    gram = weighted @ regressors.T
-    gram[of_lags, of_lags] += fit.noise.variance / (USUAL_ERROR * function.gain() + TINY) ** 2
-    moves = solve(gram, weighted @ fit.errors)
+    regressors = fit.transients(noise).beyond(noise.weighed(np.vstack([sensitivities, *lagged])))
+    gram = regressors @ regressors.T
+    gram[of_lags, of_lags] += noise.variance / (USUAL_ERROR * function.gain() + TINY) ** 2
+    moves = solve(gram, regressors @ noise.weighed(fit.disturbance))
     return float(moves[of_gain] + moves[of_lags].sum())
 
 

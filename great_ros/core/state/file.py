@@ -19,7 +19,7 @@ from great_ros.core.settings import Settings
 from great_ros.core.state import checkpoint, migration, old_entries, schema
 from great_ros.errors import FileError
 
-FORMAT, VERSION = "great_ros state", 3
+FORMAT, VERSION = "great_ros state", 4
 # Our own files are not compressed at all.
 MOST_GROWTH = 64 * 2**20
 # Sample periods within this share of each other are two measurements of one rate.
@@ -84,13 +84,13 @@ def _restore(identifier: Any, stored: Snapshot) -> None:
             for name, array in stored.entries.items()
             if name.startswith(prefix)
         }
-        if stored.version in old_entries.VERSIONS:
-            migration.learn_anew(plant, old_entries.data_entries(own, stored.version, plant.layout))
-            old_entries.carry_over(own, stored.version, plant)
-        elif checkpoint.restore(plant, own):
-            schema.restore(plant, own)
+        data = own if stored.version == VERSION else old_entries.data(own, stored.version, plant)
+        if checkpoint.restore(plant, own):
+            schema.restore(plant, data)
         else:
-            migration.learn_anew(plant, own)
+            migration.learn_anew(plant, data)
+        if stored.version in old_entries.WITHOUT_CHECKPOINT:
+            old_entries.carry_over(own, stored.version, plant)
 
 
 def _plants(identifier: Any) -> dict[str, PlantLearner]:

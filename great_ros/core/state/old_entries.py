@@ -1,4 +1,4 @@
-"""What state files of versions 1 and 2 hold, under today's names."""
+"""What state files of versions 1 to 3 hold, under today's names."""
 
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
@@ -30,15 +30,31 @@ _NAMES_IN_1 = {
     "tube.failure": "learner.certifier.tube_failure",
     "tube.lost_at": "learner.certifier.lost_at",
 }
-VERSIONS = (1, 2)
+WITHOUT_CHECKPOINT = (1, 2)
 # By version, the rows of the old error bars for each `Mode`, and those of the old recent errors for
 # each field of `Errors`. Version 1 had no forecast, which starts from the errors of held inputs.
 _BAR_ROWS = {1: [1, 3, 3, 3], 2: [1, 3, 5, 5]}
 _RECENT_ROWS = {1: [0, 1, 1, 2, 2], 2: [0, 1, 2, 3, 3]}
 
 
-def data_entries(stored: Stored, version: int, layout: Layout) -> schema.Entries:
-    """The entries of schema.py."""
+def data(stored: Stored, version: int, plant: PlantLearner) -> schema.Entries:
+    """The entries of schema.py. The recording has the rows that the old model was fitted on."""
+    entries = dict(stored) if version == 3 else _of_version_3(stored, version, plant.layout)
+    values, times, joined, unbroken, spare = (
+        entries[f"history.{name}"] for name in schema.HISTORY_COLUMNS
+    )
+    kept = ~spare & (unbroken > 0)
+    # A gap that the times do not show was of unknown length.
+    ends_run = np.append((joined[1:] == 1) & (np.diff(times) == 1), entries["history.length"] == 0)
+    return entries | {
+        "recording.values": values[kept],
+        "recording.times": times[kept] - 1,
+        "recording.ends_run": ends_run[: len(times)][kept],
+        "recording.spare": spare[kept],
+    }
+
+
+def _of_version_3(stored: Stored, version: int, layout: Layout) -> schema.Entries:
     if version == 2:
         pending = stored["gate.doubted"].astype(float).reshape(-1, layout.channels)
         return {**stored, "history.pending": pending}

@@ -48,6 +48,7 @@ def capture(plant: PlantLearner) -> Entries:
         f"history.{name}": getattr(history, name)[: history.count].copy()
         for name in HISTORY_COLUMNS
     }
+    entries |= {f"recording.{name}": each for name, each in plant.recording.stored().items()}
     for name, owner, attribute in _attributes(plant):
         # The order in memory is kept, since it decides the last digit of a product.
         entries[name] = np.array(getattr(owner, attribute), order="K")
@@ -56,11 +57,12 @@ def capture(plant: PlantLearner) -> Entries:
 
 def restore(plant: PlantLearner, entries: Mapping[str, np.ndarray]) -> None:
     """Put the entries into a learner with the same settings. Raise if they do not fit."""
-    history = plant.history
-    history.count = len(entries["history.values"])
-    for name in HISTORY_COLUMNS:
-        column = getattr(history, name)[: history.count]
-        column[:] = _checked(f"history.{name}", entries, like=column)
+    for group, names in (("history", HISTORY_COLUMNS), ("recording", plant.recording.COLUMNS)):
+        rows = getattr(plant, group)
+        rows.count = len(entries[f"{group}.values"])
+        for name in names:
+            column = getattr(rows, name)[: rows.count]
+            column[:] = _checked(f"{group}.{name}", entries, like=column)
     for name, owner, attribute in _attributes(plant):
         present = getattr(owner, attribute)
         if isinstance(present, np.ndarray):

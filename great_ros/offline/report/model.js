@@ -24,14 +24,15 @@
   model.steps.forEach((step, pair) => {
     if (!step) return;
     const row = model.steps.filter((chart, other) => chart && other % outputs === pair % outputs);
-    const values = row.flatMap(each => [...each.model, ...(each.high || []), ...(each.low || [])]);
+    const values = row.flatMap(each => ["figures", "regression", "low", "high"].flatMap(name => each[name] || []));
     const low = Math.min(0, ...values), high = Math.max(0, ...values), room = 0.06 * (high - low) || 1;
-    const traces = [line(step.time, step.model, "state space", BLUE)];
-    if (step.form) traces.unshift(
+    const traces = [];
+    if (step.low) traces.push(
       {...line(step.time, step.low, "low", ORANGE, {width: 0}), hoverinfo: "skip"},
       {...line(step.time, step.high, "high", ORANGE, {width: 0}), hoverinfo: "skip", fill: "tonexty", fillcolor: "rgba(217,115,13,0.25)"},
-      line(step.time, step.form, "figures", ORANGE, {width: 3}),
     );
+    if (step.figures) traces.push(line(step.time, step.figures, "figures", ORANGE, {width: 2}));
+    if (step.regression) traces.push(line(step.time, step.regression, "regression", BLUE));
     plot(`step-${pair}`, traces, timeAxis, {range: [low - room, high + room]}, {height: 160});
   });
 
@@ -53,25 +54,9 @@
     plot(`phase-${input}`, lines(bode.phase), frequencyAxis, {ticksuffix: "°", range, title: {text: "phase"}}, {shapes});
   });
 
-  const run = model.freeRun;
-  if (run) run.measured.forEach((measured, output) => {
-    const known = measured.filter(value => value !== null), low = Math.min(...known), high = Math.max(...known);
-    const linear = run.linear ? [line(run.time, run.linear.simulated[output], "without the elements", ORANGE, {width: 1})] : [];
-    plot(`run-${output}`, [line(run.time, measured, "measured", INK, {width: 1}), ...linear, line(run.time, run.simulated[output], "free run", BLUE)],
+  model.freeRuns.forEach((run, output) => {
+    const known = run.measured.filter(value => value !== null), low = Math.min(...known), high = Math.max(...known);
+    plot(`run-${output}`, [line(run.time, run.measured, "measured", INK, {width: 1}), line(run.time, run.simulated, "free run", BLUE)],
       timeAxis, high > low ? {range: [low - 0.3 * (high - low), high + 0.3 * (high - low)]} : {});
   });
-
-  const {time, figures} = model.overTime;
-  model.bode.forEach((_, input) => ["gain", "time_constant", "dead_time"].forEach(name => {
-    const traces = figures.slice(input * outputs, (input + 1) * outputs).map((pair, output) => ({
-      ...line(time, pair[name].map(each => each && each[0]), `output ${output + 1}`, colour(output)),
-      mode: "lines+markers", marker: {size: 4},
-      error_y: {
-        array: pair[name].map(each => each && each[2] - each[0]),
-        arrayminus: pair[name].map(each => each && each[0] - each[1]), thickness: 1, width: 2,
-      },
-    }));
-    plot(`${name}-over-time-${input}`, traces, timeAxis,
-      {rangemode: "tozero", title: {text: name.replace("_", " ") + (name === "gain" ? "" : `, ${units.time}`)}});
-  }));
 })();

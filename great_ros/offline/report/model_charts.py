@@ -1,86 +1,81 @@
-"""What the report shows of the model, as plain lists."""
+"""What the report shows of the model, as plain lists. Nothing here fits anything."""
 
-from collections.abc import Iterable
 from itertools import product
 from typing import Any
 
 import numpy as np
-from scipy.signal import welch
+from scipy.signal import dstep, welch
 
 from great_ros.core.arrays import Array
-from great_ros.core.model import fit
-from great_ros.core.model.dataset import Dataset
+from great_ros.core.model.cleaning import without_glitches
+from great_ros.core.model.dataset import SHORTEST_RUN, Dataset
 from great_ros.core.model.model import Model
-from great_ros.core.model.realization import System
+from great_ros.core.model.path import Path
+from great_ros.core.model.pem import SHORT_RUN
 from great_ros.core.model.response import INDEPENDENT
 from great_ros.core.model.transfer import TransferFunction
-from great_ros.offline.progress import progress
 from great_ros.offline.report.lists import MOST_POINTS, listed
 from great_ros.offline.report.steady_chart import steady_charts
+from great_ros.offline.result import Fitted
 
-UNSEEN_SHARE = 0.3
 # A frequency is excited where the input's power is within this factor of its peak.
 EXCITED = 1e-3
+# The free run is shown for so many last samples.
+FREE_RUN = 3000
 
 
-def model_charts(
-    model: Model, data: Dataset, earlier: list[tuple[float, Dataset]], end: float, period: float
-) -> dict[str, Any]:
-    """The model rests on a part of `data` up to `end`. `earlier` has the history at some times."""
-    first, last = data.times.searchsorted(model.span or (0, len(data)))
-    part = data.part(first, last + 1)
-    times = [*(time for time, _ in earlier), end]
-    models = [
-        *(_fitted(history) for _, history in progress(earlier, "fitting", len(earlier))),
-        model,
+def model_charts(fitted: Fitted, period: float) -> dict[str, Any]:
+    model = fitted.model
+    m, p = map(len, model.operating_point)
+    plants = [_fitted_part(model, data) for data in fitted.data]
+    # An independent joint has only its own signals, which then stand in for the others too.
+    plants = [
+        data.with_signals(
+            data.inputs.repeat(m // data.n_inputs, 1), data.outputs.repeat(p // data.n_outputs, 1)
+        )
+        for data in plants
     ]
-    order = np.argsort(times).tolist()
+    by_input, by_output = (plants * (count // len(plants)) for count in (m, p))
+    first_time = fitted.start - period * (model.span or (0, 0))[0]
     return {
         "steps": _steps(model, period),
-        "bode": _bode(model, part.inputs[part.usable], period),
-        "steady": steady_charts(model, part, period),
-        "freeRun": _free_run(part, model, period),
-        "overTime": {
-            "time": sorted(times),
-            "figures": _over_time([models[index] for index in order], model, period),
-        },
+        "bode": _bode(model, by_input, period),
+        "steady": [
+            chart
+            for output, data in enumerate(by_output)
+            for chart in steady_charts(model, data, output, period)
+        ],
+        "freeRuns": [
+            _free_run(model, data, output, first_time, period)
+            for output, data in enumerate(by_output)
+        ],
     }
 
 
-def _fitted(data: Dataset, linear: bool = False) -> Model | None:
-    try:
-        return fit.fit_model(data, linear)
-    except Exception:  # A chart can do without one of its points.
-        return None
-
-
-def _pairs(model: Model) -> Iterable[tuple[int, int]]:
-    return product(
-        range(len(model.operating_point.inputs)), range(len(model.operating_point.outputs))
-    )
+def _fitted_part(model: Model, data: Dataset) -> Dataset:
+    part = data.between(*model.span or (0, np.inf))
+    return without_glitches(part) if part.runs else part
 
 
 def _steps(model: Model, period: float) -> list[dict[str, Any] | None]:
-    """The state space's answer to a unit step, and the band of the transfer function's."""
-    count = round(min(max([30, *map(_duration, model.terms())]), MOST_POINTS))
-    times, system = np.arange(count + 1.0), model.state_space()
-    runs = System(system.A, system.B, system.C, system.D).pulse_response(count + 1).cumsum(axis=0)
+    """By pair, the answer to a unit step: the figures' with its band, and any regression's."""
+    paths = {(path.input, path.output): path for path in model.paths}
+    durations = [_duration(path.function) for path in model.paths_with_figures]
+    times = np.arange(round(min(max([30, *durations]), MOST_POINTS)) + 1.0)
     charts: list[dict[str, Any] | None] = []
-    random = np.random.default_rng(0)
-    for index, output in _pairs(model):
-        if model.response(index, output).reason == INDEPENDENT:
-            charts.append(None)
-            continue
-        chart = {
-            "time": listed(times * period),
-            "model": listed(runs[:, output, index]),
-        }
-        fit_result = model.finding(index, output)
-        if (function := fit_result.transfer_function) and fit_result.covariance is not None:
-            curves = [draw.step(times) for draw in _draws(function, fit_result.covariance, random)]
-            low, middle, high = np.percentile(curves, [2.5, 50, 97.5], axis=0)
-            chart |= {"low": listed(low), "form": listed(middle), "high": listed(high)}
-        charts.append(chart)
+    with np.errstate(over="ignore", invalid="ignore"):  # An unstable regression runs away.
+        regressed = dstep(model.state_space(), n=len(times))[1] if model.regressed_outputs else []
+    for index, output in product(*(range(len(each)) for each in model.operating_point)):
+        response, chart = model.response(index, output), {"time": listed(times * period)}
+        path = paths.get((index, output))
+        if output in model.regressed_outputs:
+            chart["regression"] = listed(regressed[index][:, output])
+        if response.gain or output not in model.regressed_outputs:
+            chart["figures"] = listed(path.function.step(times) if path else 0 * times)
+        if path and response.gain:
+            curves = [draw.step(times) for draw in _draws(path)]
+            chart["low"], chart["high"] = map(listed, np.percentile(curves, [2.5, 97.5], axis=0))
+        charts.append(None if response.reason == INDEPENDENT else chart)
     return charts
 
 
@@ -93,100 +88,61 @@ def _duration(function: TransferFunction) -> float:
     return shape.dead_time + 1 / rates.min()
 
 
-def _draws(
-    function: TransferFunction, covariance: Array, random: np.random.Generator
-) -> list[TransferFunction]:
+def _draws(path: Path) -> list[TransferFunction]:
     """Transfer functions that the data allows as well, within the bounds of their structure."""
-    draws = random.multivariate_normal(function.parameters, covariance, 200, check_valid="ignore")
+    function, random = path.function, np.random.default_rng(0)
+    draws = random.multivariate_normal(
+        function.parameters, path.covariance, 200, check_valid="ignore"
+    )
     bounded = slice(1, function.shape.size)
     draws[:, bounded] = draws[:, bounded].clip(*function.shape.structure.bounds(slowest=1e9))
     return [function.with_parameters(draw) for draw in draws]
 
 
-def _bode(model: Model, inputs: Array, period: float) -> list[dict[str, Any]]:
-    system, charts = model.state_space(), []
-    cycles = np.geomspace(1 / len(inputs), 0.5, 120)
-    unit = np.eye(len(system.A))
-    gains = np.array(
-        [
-            system.C @ np.linalg.solve(z * unit - system.A, system.B) + system.D
-            for z in np.exp(2j * np.pi * cycles)
-        ]
-    )
-    for index, values in enumerate(inputs.T):
-        frequencies, power = (
-            spectrum[1:] for spectrum in welch(values, nperseg=max(len(values) // 3, 8))
-        )
-        excited = frequencies[power > EXCITED * power.max()] / period
-        shown = [
-            model.response(index, output).kind != "no effect" for output in range(gains.shape[1])
-        ]
-        columns = list(zip(gains[..., index].T, shown, strict=True))
+def _bode(model: Model, by_input: list[Dataset], period: float) -> list[dict[str, Any]]:
+    cycles = np.geomspace(1 / model.samples, 0.5, 120)
+    gains, charts = model.frequency_response(cycles), []
+    for index, data in enumerate(by_input):
+        columns = [column if column.any() else column[:0] for column in gains[..., index].T]
+        excited = _excited(data.inputs[data.usable, index]) / period
         charts.append(
             {
                 "frequency": listed(cycles / period),
-                "gain": [listed(np.abs(column)) if show else [] for column, show in columns],
-                "phase": [
-                    listed(np.degrees(np.unwrap(np.angle(column)))) if show else []
-                    for column, show in columns
-                ],
+                "gain": [listed(np.abs(column)) for column in columns],
+                "phase": [listed(np.degrees(np.unwrap(np.angle(column)))) for column in columns],
                 "excited": listed(excited[[0, -1]]) if len(excited) else None,
             }
         )
     return charts
 
 
-def _free_run(data: Dataset, last: Model, period: float) -> dict[str, Any] | None:
-    """An earlier model, run through the end of the last one's samples on the inputs alone.
+def _excited(values: Array) -> Array:
+    """The frequencies that an input has, in cycles per sample."""
+    if not len(values):
+        return values
+    frequencies, power = (each[1:] for each in welch(values, nperseg=max(len(values) // 3, 8)))
+    return frequencies[power > EXCITED * power.max()]
 
-    If it has elements, the best model without any is run beside it.
-    """
-    split = len(data) - round(UNSEEN_SHARE * last.samples)
-    model, counted = _fitted(data.part(0, split)), data.usable[split:]
-    if model is None or counted.sum() < 2:
-        return None
-    truth = data.outputs[split:]
-    shown = slice(None, None, len(truth) // MOST_POINTS + 1)
 
-    def run_of(model: Model) -> dict[str, Any]:
-        run = model.simulate(data.inputs[:split], data.outputs[:split], data.inputs[split:])
-        errors, sizes = (
-            np.linalg.norm(np.nan_to_num(errors[counted], nan=1e99).clip(-1e99, 1e99), axis=0)
-            for errors in (run - truth, truth - truth[counted].mean(axis=0))
-        )
-        return {
-            "simulated": [listed(column) for column in run[shown].T],
-            "fit": [
-                100 * (1 - error / size) if size else None
-                for error, size in zip(errors, sizes, strict=True)
-            ],
-        }
-
-    has_elements = any(function.shape.links for function in model.terms())
-    linear = _fitted(data.part(0, split), linear=True) if has_elements else None
-    measured: Array = np.where(counted[:, None], truth, np.nan)
-    return run_of(model) | {
-        "time": listed(np.arange(len(truth))[shown] * period),
-        "measured": [listed(column) for column in measured[shown].T],
-        "linear": linear and run_of(linear),
+def _free_run(
+    model: Model, data: Dataset, output: int, first_time: float, period: float
+) -> dict[str, Any]:
+    """`simulate` from the start of each run, and anew now and then if the output never settles."""
+    shapes = [path.function.shape for path in model.paths if path.output == output]
+    drifts = not all(shape.structure.settles for shape in shapes)
+    shown, length = max(len(data) - FREE_RUN, 0), SHORT_RUN if drifts else FREE_RUN
+    simulated, measured = np.full((2, len(data)), np.nan)
+    for start, span in zip(data.starts, data.spans, strict=True):
+        for now in range(max(start + SHORTEST_RUN, shown), span.stop, length):
+            ahead = slice(now, min(now + length, span.stop))
+            past = data.inputs[span.start : now], data.outputs[start:now]
+            simulated[ahead] = model.simulate(*past, data.inputs[ahead])[:, output]
+        # A run's first row is left blank, which breaks the line.
+        measured[start + 1 : span.stop] = data.outputs[start + 1 : span.stop, output]
+    rows = shown + np.flatnonzero(data.usable[shown:])
+    return {
+        "time": listed(first_time + period * data.times[rows]),
+        "measured": listed(measured[rows]),
+        "simulated": listed(simulated[rows]),
+        "restartsEvery": SHORT_RUN if drifts else None,
     }
-
-
-def _over_time(models: list[Model | None], last: Model, period: float) -> list[dict[str, Any]]:
-    """Per pair and figure, [value, low, high] or None at each time."""
-    charts = []
-    for pair in _pairs(last):
-        found = [
-            fitted.response(*pair).in_seconds(period).figures() if fitted else {}
-            for fitted in models
-        ]
-        charts.append(
-            {
-                name: [
-                    (at := figures.get(name)) and listed((at.value, at.low, at.high))
-                    for figures in found
-                ]
-                for name in ("gain", "time_constant", "dead_time")
-            }
-        )
-    return charts

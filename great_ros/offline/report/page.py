@@ -10,13 +10,11 @@ from markupsafe import Markup
 from plotly.offline import get_plotlyjs
 
 from great_ros.core.arrays import Array
-from great_ros.core.model.dataset import Dataset
-from great_ros.core.model.model import Model
 from great_ros.core.prediction.error_bars import NORMAL_95
 from great_ros.offline.events import counted_events
-from great_ros.offline.replay import MODES, UNPLANNED
 from great_ros.offline.report.model_charts import model_charts
 from great_ros.offline.report.trace import Trace
+from great_ros.offline.result import Result
 from great_ros.offline.verdict import verdict
 from great_ros.signals import figures
 
@@ -58,15 +56,13 @@ def _packed(values: Any, centred: bool = True) -> dict[str, Any]:
 
 def render(
     title: str,
-    result: dict[str, Any],
-    model: Model | None,
-    samples: Dataset,
+    result: Result,
     trace: Trace,
     settings: dict[str, Any],
     warnings: list[str],
 ) -> str:
-    n_inputs, n_outputs = len(result["inputs"]), len(result["outputs"])
-    unit = figures.TimeUnit(result["time_unit"])
+    n_inputs, n_outputs = len(result.inputs), len(result.outputs)
+    unit, fitted = result.time_unit, result.model
     full = trace.table()
     table = thinned(full, slice(1 + n_inputs, 1 + n_inputs + n_outputs))
     outputs = table[:, 1 + n_inputs :].reshape(len(table), 5, n_outputs)
@@ -93,8 +89,8 @@ def render(
         "band": NORMAL_95,
         "timeUnit": unit.value,
         "byStep": {
-            name: {mode: figures["error_to_hold_by_step"] for mode, figures in modes.items()}
-            for name, modes in result["methods"].items()
+            name: {mode: score.error_to_hold_by_step for mode, score in scores.items()}
+            for name, scores in result.methods.items()
         },
     }
     folder = files(__package__)
@@ -104,18 +100,17 @@ def render(
         title=title,
         result=result,
         unit=unit,
-        unplanned=MODES[UNPLANNED[result["unplanned_inputs"]]],
+        unplanned=result.unplanned_mode,
         verdict=verdict(result),
-        events=counted_events(result["events"]),
+        events=counted_events(result.events),
         warnings=warnings,
         settings=settings,
         data=data,
-        charts=model
-        and model_charts(model, samples, trace.earlier(), result["model"]["end"], trace.period),
+        charts=fitted and model_charts(fitted, trace.period),
         colours=COLOURS,
-        pairs=model and list(filter(figures.is_examined, result["model"]["responses"])),
-        figures=model and figures.table(result["model"]["responses"], unit),
-        details=figures.details(result["model"]["responses"], unit) if model else {},
+        pairs=[pair for pair in result.pairs if pair.is_examined],
+        figures=fitted and figures.table(result.pairs, unit),
+        details=figures.details(result.pairs, unit),
         shown=len(table) / len(full),
         scripts=[
             Markup(get_plotlyjs()),

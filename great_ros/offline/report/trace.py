@@ -7,14 +7,12 @@ import numpy as np
 
 from great_ros.core.arrays import Array
 from great_ros.core.identifier import Identifier
-from great_ros.core.model.dataset import Dataset
 from great_ros.core.results import Status
 from great_ros.offline.replay import OURS, UNPLANNED, Step
 from great_ros.offline.sources import Stream
 from great_ros.signals.settings import SECOND
 
 MOST_EVENTS = 1000
-MOST_MODELS = 12
 
 
 class Trace:
@@ -30,8 +28,6 @@ class Trace:
         self.states: list[str] = []
         self._direction_radii: list[Array | None] = []
         self._values = array("d")
-        self._datasets: list[tuple[float, Dataset]] = []
-        self._stride = 50
         # The last sample's time in nanoseconds.
         self._time = (round(stream.start / stream.period) - 1) * stream.period
         self._counts = {"outlier": 0, "not finite": 0, "change": 0}
@@ -53,11 +49,6 @@ class Trace:
                 self._values.extend([math.nan] * 2 * identifier.n_outputs)
         if status is None:
             return
-        if status.samples > self._stride * (len(self._datasets) + 1):
-            self._datasets.append((self._seconds, identifier.stretch()))
-            if len(self._datasets) == MOST_MODELS:
-                # The length is not known ahead, so every other one goes when there are too many.
-                self._datasets, self._stride = self._datasets[1::2], 2 * self._stride
         for name, count in zip(
             self._counts, (status.outliers, status.non_finite, status.changes), strict=True
         ):
@@ -86,10 +77,6 @@ class Trace:
     @property
     def width(self) -> int:
         return 1 + self.identifier.n_inputs + 5 * self.identifier.n_outputs
-
-    def earlier(self) -> list[tuple[float, Dataset]]:
-        """The identifier's history at evenly spaced times."""
-        return self._datasets
 
     def direction_radii(self, stride: int) -> Array:
         """A row per column of the basis, at every `stride`-th time of `model`.

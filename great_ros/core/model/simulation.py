@@ -1,0 +1,124 @@
+"""How the paths into one output go on from a measured past.
+
+    R y = Σ R pathᵢ(uᵢ) + offset + v        D v = e
+
+R has the poles that make the output grow without bound, and is 1 if it settles. The disturbance v
+is what the paths miss. Its past is known, and the autoregression D says how it fades from there.
+"""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from numpy.polynomial.polynomial import polypow
+from scipy.signal import lfilter, lfiltic
+
+from great_ros.core.arrays import TINY, Array, Indices
+from great_ros.core.model.arx import fit_autoregression
+from great_ros.core.model.dataset import Dataset
+from great_ros.core.model.path import Path, filtered
+from great_ros.core.model.regression import solve
+
+# A response has settled after so many time constants.
+SETTLING = 5
+# The median size of normal noise, in standard deviations.
+NORMAL_MEDIAN = 0.6745
+
+
+@dataclass(frozen=True, eq=False)
+class Disturbance:
+    offset: float
+    # D's coefficients, from the 1 at lag 0 on, and the standard deviation of e.
+    filter: Array
+    noise: float
+
+
+WHITE = Disturbance(0.0, np.ones(1), 0.0)
+
+
+@dataclass(frozen=True, eq=False)
+class Simulation:
+    paths: list[Path]
+    disturbance: Disturbance
+
+    @property
+    def integrators(self) -> int:
+        return max((path.function.shape.structure.integrators for path in self.paths), default=0)
+
+    @cached_property
+    def growth(self) -> Array:
+        """R. The paths share their integrators, and each has its own unstable poles."""
+        shapes = [path.function.shape for path in self.paths]
+        growth: Array = polypow([1.0, -1.0], self.integrators).astype(float)
+        for shape in shapes:
+            if shape.structure.unstable:
+                growth = np.convolve(growth, shape.growth)
+        return growth
+
+    def driven(self, inputs: Array) -> Array:
+        """R y as the inputs alone make it, with a value for each of their rows."""
+        answers = [path.answer(inputs[:, path.input], self.growth) for path in self.paths]
+        return sum(answers, np.full(len(inputs), self.disturbance.offset))
+
+    def run(self, inputs: Array, now: int, past: Array) -> Array:
+        """The output from the inputs' row `now` on. `past` is the output up to that row."""
+        past, driven = past[-now:], self.driven(inputs)
+        # R looks back, so its first rows rest on a guess. They count only if there are no others.
+        measured = filtered(self.growth, past)[min(len(self.growth), len(past)) - 1 :]
+        known = slice(now - len(measured), now)
+        driven += self._transient(measured - driven[known], known, len(inputs))
+        disturbance = _continued(
+            self.disturbance.filter, measured - driven[known], np.zeros(len(inputs) - now)
+        )
+        return _continued(self.growth, past, driven[now:] + disturbance)
+
+    def _transient(self, missed: Array, known: slice, count: int) -> Array:
+        """What the inputs from before the first row most likely add in so many rows.
+
+        Those are unknown, but about as large as in the data. So this is a ridge regression of
+        what the paths have `missed` in the `known` rows. It gives a short past its state.
+        """
+        if not self.paths:
+            return np.zeros(count)
+        effects = np.vstack([path.earlier_effects(count, self.growth) for path in self.paths])
+        signals = np.vstack([effects[:, known], missed])
+        white = lfilter(self.disturbance.filter, [1.0], signals)
+        gram = white @ white.T + (self.disturbance.noise**2 + TINY) * np.eye(len(white))
+        return solve(gram[:-1, :-1], gram[:-1, -1]) @ effects
+
+
+def _continued(polynomial: Array, past: Array, forcing: Array) -> Array:
+    """Solve polynomial · x = forcing, for an x that follows this past."""
+    if len(polynomial) == 1 or not len(forcing):
+        return forcing
+    latest_first = np.pad(past, (len(polynomial), 0), "edge")[: -len(polynomial) : -1]
+    return lfilter([1.0], polynomial, forcing, zi=lfiltic([1.0], polynomial, latest_first))[0]
+
+
+def fit_simulation(data: Dataset, output: int, paths: list[Path]) -> tuple[Simulation, float]:
+    """The paths with the disturbance that they leave, and the error of their free runs."""
+    bare = Simulation(paths, WHITE)
+    missed = np.concatenate(
+        [
+            filtered(bare.growth, run.outputs[:, output]) - bare.driven(run.inputs)
+            for run in data.runs
+        ]
+    )
+    offset = float(missed[settled_rows(data, paths)].mean())
+    disturbance = data.with_signals(data.inputs[:, :0], (missed - offset)[:, np.newaxis])
+    arx, errors = fit_autoregression(disturbance, bare.growth)
+    filter_ = np.append(1, -arx.from_outputs.ravel())
+    innovations = lfilter(filter_, [1.0], missed - offset)[data.unbroken(1)]
+    noise = float(np.median(np.abs(innovations)) / NORMAL_MEDIAN)
+    return Simulation(paths, Disturbance(offset, filter_, noise)), errors.item()
+
+
+def settled_rows(data: Dataset, paths: list[Path]) -> Indices:
+    """The usable rows in which a run's initial state has faded, and at least half of each run."""
+    functions = [path.function for path in paths]
+    times = [each.shape.dead_time + SETTLING * each.time_constant() for each in functions]
+    settling, usable = math.ceil(max([0, *times])) + 1, data.usable.copy()
+    for start, span in zip(data.starts, data.spans, strict=True):
+        usable[start : start + min(settling, (span.stop - start) // 2)] = False
+    return np.flatnonzero(usable)

@@ -1,0 +1,63 @@
+"""The samples as they were measured. The model is fitted on these, in the node as in a replay.
+
+The `History` cannot serve for that. It judges each row as it comes, and so it may take an
+experiment's first step or only pulse for a spike.
+"""
+
+import numpy as np
+
+from great_ros.core.arrays import Array, Indices
+
+# Rows that stay when the recording is full, unless it is given another size, and the room beyond.
+KEPT, ROOM = 16_384, 2048
+# So many spare rows stay before any other row, since they show where the next move starts from.
+BEFORE_A_MOVE = 100
+
+
+class Recording:
+    """Rows of inputs, then outputs, oldest first, each with its time in samples from 0 on.
+
+    `ends_run` marks a row after which an unknown time has passed. A `spare` row adds nothing, and
+    is the first to go, so that a long rest does not push out the moves before it.
+    """
+
+    COLUMNS = ("values", "times", "ends_run", "spare")
+
+    def __init__(self, channels: int, kept: int = KEPT) -> None:
+        self.values = np.zeros((kept + ROOM, channels))
+        self.times = np.zeros(kept + ROOM, dtype=np.int64)
+        self.ends_run, self.spare = np.zeros((2, kept + ROOM), dtype=bool)
+        self.count = 0
+
+    def append(self, values: Array, time: int, *, spare: bool = False) -> None:
+        if self.count == len(self.times):
+            self._make_room()
+        row, self.count = self.count, self.count + 1
+        self.values[row], self.times[row] = values, time
+        self.ends_run[row], self.spare[row] = False, spare
+
+    def end_run(self) -> None:
+        if self.count:
+            self.ends_run[self.count - 1] = True
+
+    def drop_after(self, time: int) -> None:
+        self.count = int(self.times[: self.count].searchsorted(time, "right"))
+
+    def stored(self) -> dict[str, np.ndarray]:
+        """A copy of the columns, with no more rows than a recording of the usual size holds."""
+        rows = np.arange(self.count) if self.count <= KEPT + ROOM else self._wanted(KEPT)
+        return {name: getattr(self, name)[rows] for name in self.COLUMNS}
+
+    def _make_room(self) -> None:
+        rows = self._wanted(len(self.times) - ROOM)
+        for name in self.COLUMNS:
+            column = getattr(self, name)
+            column[: len(rows)] = column[rows]
+        self.count = len(rows)
+
+    def _wanted(self, most: int) -> Indices:
+        """The latest rows that are not spare, or that come shortly before one such or the end."""
+        telling = np.append(np.flatnonzero(~self.spare[: self.count]), self.count)
+        rows = np.arange(self.count)
+        until_next = telling[telling.searchsorted(rows)] - rows
+        return rows[until_next <= BEFORE_A_MOVE][-most:]
