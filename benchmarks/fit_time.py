@@ -41,7 +41,7 @@ def seconds(u: Array, y: Array) -> tuple[float, float, float]:
     predicted = time.perf_counter()
     identifier.model()
     fitted = time.perf_counter()
-    fit_model(identifier.stretch(), linear=True)
+    fit_model(*identifier.stretch(), linear=True)
     return predicted - start, fitted - predicted, time.perf_counter() - fitted
 
 

@@ -25,7 +25,7 @@ def main() -> None:
     for t, sample in enumerate(zip(*fly(0, FAULT), strict=True)):
         identifier.update(*sample)
         if t >= 100 and t % EVERY == EVERY - 1:
-            stretches[t] = identifier.stretch()
+            (stretches[t],) = identifier.stretch()
     systems = [each.state_space() for each in parallel(fit_model, list(stretches.values()), "fits")]
     found = np.array([figures(each.A, each.B, each.C) for each in systems])
     true = np.array([figures(*airplane(fault_step=FAULT).matrices(t)) for t in range(STEPS)])

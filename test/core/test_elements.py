@@ -7,12 +7,11 @@ import numpy as np
 import pytest
 from hypothesis import example, given
 from hypothesis import strategies as st
-from support.flights import draws, lag, steps, white
+from support.flights import draws, in_runs, lag, steps, white
 from support.nonlinear import dead_zone, fitted, limited, motor, ramps_and_steps, with_play
 
 from great_ros import Model
 from great_ros.core.model import elements
-from great_ros.core.model.dataset import Dataset
 from great_ros.core.model.elements import ELEMENTS, Clues, Context, Unit
 from great_ros.core.model.fit import fit_model
 from great_ros.errors import FileError, UsageError
@@ -284,18 +283,18 @@ def test_a_file_and_a_pickle_keep_the_elements(two_by_two, tmp_path):
     ("key", "value", "cause"),
     [
         ("input", 2, "leads from input 2"),
-        ("lag", 0, "lag above 0"),
-        ("gain", None, "not finite"),
-        ("denominator", [0, 1], "begins with 1"),
+        ("knots", [None], "not finite"),
+        ("covariance", [[1]], "covariance must have shape"),
+        ("transfer_function", {"numerator": [1]}, "it lacks 'dead_time'"),
         ("elements", [{"name": "glue", "values": [1]}], "no element 'glue'"),
-        ("elements", [{"name": "dead_zone", "values": [1, 2]}], "dead_zone"),
+        ("elements", [{"name": "friction", "values": []}], "values is empty"),
     ],
 )
 def test_a_damaged_path_is_refused_with_its_cause(two_by_two, tmp_path, key, value, cause):
     path = tmp_path / "model.json"
     two_by_two[2].save(path)
     document = json.loads(path.read_text())
-    document["nonlinear_part"]["shared"][0][key] = value
+    document["paths"][0][key] = value
     path.write_text(json.dumps(document))
     with pytest.raises(FileError, match=cause):
         Model.load(path)
@@ -303,9 +302,9 @@ def test_a_damaged_path_is_refused_with_its_cause(two_by_two, tmp_path, key, val
 
 def fitted_in_runs(runs, answers, noise, seed):
     """With a gap between the runs, across which the plant has come to rest."""
-    u, y = np.concatenate(runs)[:, None], np.concatenate(answers)[:, None]
-    after_gap = np.isin(np.arange(len(u)), np.cumsum([len(run) for run in runs]))
-    return fit_model(Dataset.whole(u, y + noise * white(seed, len(y))).with_gaps_filled(after_gap))
+    y = np.concatenate(answers)
+    y = y + noise * white(seed, len(y))[:, 0]
+    return fit_model(in_runs(runs, np.split(y, np.cumsum([len(run) for run in runs])[:-1])))
 
 
 def one_way_runs(rest=0):

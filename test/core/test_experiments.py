@@ -5,7 +5,7 @@ import pytest
 from hypothesis import example, given
 from hypothesis import strategies as st
 from scipy import signal
-from support.flights import draws, lag, steps, trained, white
+from support.flights import draws, in_runs, lag, steps, trained, white
 
 from great_ros.core.model.dataset import Dataset
 from great_ros.core.model.fit import fit_model
@@ -95,16 +95,16 @@ def test_one_short_pulse_is_no_glitch(seed):
     check(fitted(u, lag(u, 5, 2), 0.002, seed), 1, 7)
 
 
-@pytest.mark.parametrize("gap", [300, 0])
+@pytest.mark.parametrize("gap", [True, False], ids=["with gaps", "joined"])
 @few
 @given(SEEDS)
 def test_runs_that_each_have_their_own_initial_state(gap, seed):
     u = [size * step_at(row, 200) for size, row in ((0.5, 30), (-1, 10), (1, 30), (-0.6, 10))]
     decay = np.exp(-np.arange(200) / 15)[:, None]
     y = [2 * lag(each, 15, 3) + state * decay for each, state in zip(u, (0, -1, 2, 0), strict=True)]
-    times = np.arange(800) + gap * (np.arange(800) // 200)
-    data = Dataset(np.vstack(u), np.vstack(y) + 0.01 * white(seed, 800), times >= 0, times)
-    check(fit_model(data.with_gaps_filled(after_gap=times < 0)), 2, 18)
+    y = np.vstack(y) + 0.01 * white(seed, 800)
+    data = in_runs(u, np.split(y, 4)) if gap else Dataset.whole(np.vstack(u), y)
+    check(fit_model(data), 2, 18)
 
 
 @few

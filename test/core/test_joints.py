@@ -134,7 +134,7 @@ def test_a_joint_whose_sensor_is_dead_is_named_and_gets_no_figures():
     robot = trained(u, y, INDEPENDENT)
     assert (robot.status.state, robot.ready) == ("stale", False)
     assert robot.status.reason.startswith("joint 1: the last 600 samples were not finite")
-    model = fit_model(robot.stretch())
+    model = fit_model(*robot.stretch())
     assert model.response(0, 0).kind == "unknown"
     assert model.response(1, 1).gain.value == pytest.approx(1, abs=0.02)
 

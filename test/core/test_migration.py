@@ -86,7 +86,7 @@ def test_a_version_two_file_opens_whole(tmp_path, name):
     identifier.save(tmp_path / "again.npz")
     with np.load(path) as stored, np.load(tmp_path / "again.npz") as again:
         data = {entry for entry in again if not entry.startswith(("checkpoint.", "header"))}
-        assert data - set(stored) == {"history.pending"}
+        assert {entry.split(".")[0] for entry in data - set(stored)} == {"history", "recording"}
         changed = [
             entry
             for entry in data & set(stored)
@@ -108,6 +108,19 @@ def test_a_version_two_file_opens_whole(tmp_path, name):
     if name == "paper":
         np.testing.assert_allclose(found, before, atol=1e-9)
     assert abs(found[:, 0] - truth).mean() <= 1.05 * abs(before[:, 0] - truth).mean()
+
+
+def test_a_version_three_file_goes_on_exactly_and_gives_its_model():
+    expected = json.loads((FIXTURES / "version_3.json").read_text())
+    identifier = Identifier.load(FIXTURES / "version_3.npz")
+    assert [run.start for run in identifier.stretch()[0].runs] == [0, 300, 450]
+    model = identifier.model()
+    assert model.samples == expected["model_samples"]
+    assert model.response(0, 0).gain.value == pytest.approx(expected["gain"], rel=1e-3)
+    for row in expected["next_rows"]:
+        identifier.update(row[:1], row[1:])
+    found = identifier.predict()
+    np.testing.assert_allclose([found.outputs, found.stddev], expected["prediction"], rtol=1e-6)
 
 
 @pytest.mark.parametrize("loaded", [True, False])
@@ -141,5 +154,5 @@ def test_saving_over_it_upgrades_the_file(tmp_path, name):
     migrated = Identifier.load(path)
     migrated.save(path)
     with np.load(path) as stored:
-        assert json.loads(stored["header"].tobytes())["version"] == 3
+        assert json.loads(stored["header"].tobytes())["version"] == 4
     np.testing.assert_array_equal(go_on(Identifier.load(path), name)[0], go_on(migrated, name)[0])

@@ -373,7 +373,7 @@ def test_advice_on_the_period(time_constant, output_interval, advice):
     u = steps(0, 4000, 20, 200)
     data = Dataset.whole(u, lag(u, time_constant) + 0.01 * white(0, 4000))
     for model in (None, fit_model(data)):
-        found = period_advice(data, model, 5, 0.01, output_interval)
+        found = period_advice([data], model, 5, 0.01, output_interval)
         assert (found.endswith(advice), bool(found)) == (True, bool(advice))
 
 
@@ -382,12 +382,12 @@ def test_advice_on_the_period(time_constant, output_interval, advice):
 def test_following_the_advice_keeps_the_figures_and_never_reverses_it(seed, time_constant, hold):
     u = steps(seed, 4000, hold, 2 * hold)
     y = lag(u, time_constant, 10) + 0.001 * white(seed, 4000)
-    advice = period_advice(Dataset.whole(u, y), None, 5, 1, 1)
+    advice = period_advice([Dataset.whole(u, y)], None, 5, 1, 1)
     factor = int(advice.split()[-1]) if advice else 1
     data = Dataset.whole(u[::factor], y[::factor])
     model = fit_model(data)
     assert model.response(0, 0).gain.value == pytest.approx(1, rel=0.15)
-    assert "within a sample" not in period_advice(data, model, 5, factor, 1)
+    assert "within a sample" not in period_advice([data], model, 5, factor, 1)
 
 
 def hostile(seed):
@@ -407,10 +407,9 @@ def hostile(seed):
 @given(st.integers(0, 99_999), st.sampled_from([Settings(), Settings.paper(window=60, order=1)]))
 def test_no_data_makes_the_model_raise(tmp_path_factory, seed, chosen):
     u, y = hostile(seed)
-    finite = np.isfinite(np.hstack([u, y]))
-    as_recorded = Dataset.whole(np.nan_to_num(u), np.nan_to_num(y)).holding(~finite)
-    assert (fit_model(as_recorded.part(0, 29)), Identifier(1, 1).model()) == (None, None)
-    for model in filter(None, (trained(u, y, chosen).model(), fit_model(as_recorded))):
+    (data,) = trained(u, y, chosen).stretch()
+    assert fit_model(data.between(0, 28)) is None
+    if model := fit_model(data):
         # Saving refuses any figure that is not finite.
         model.save(path := tmp_path_factory.mktemp("model") / "model.json")
         assert Model.load(path).samples == model.samples

@@ -136,10 +136,10 @@ def test_a_file_serves_a_rate_that_is_measured_a_little_differently(tmp_path, pe
 
 
 def test_later_versions_and_pickles_are_refused(tmp_path):
-    header = json.dumps({"format": "great_ros state", "version": 4}).encode()
+    header = json.dumps({"format": "great_ros state", "version": 5}).encode()
     np.savez(tmp_path / "later.npz", header=np.frombuffer(header, np.uint8))
     np.savez(tmp_path / "pickle.npz", header=np.array([{}], dtype=object))
-    with pytest.raises(GreatError, match="version 4; this release reads versions 1 to 3"):
+    with pytest.raises(GreatError, match="version 5; this release reads versions 1 to 4"):
         Identifier.load(tmp_path / "later.npz")
     with pytest.raises(GreatError, match="damaged"):
         Identifier.load(tmp_path / "pickle.npz")

@@ -128,13 +128,13 @@ def test_joints_in_two_orders_are_refused(rig):
 
 def test_the_fitter_shows_its_tracebacks_and_outlasts_a_ctrl_c(capfd):
     with closing(Fitter()) as fitter:
-        unequal = Dataset.whole(np.ones((300, 1)), np.ones((200, 1)))
+        unequal = [Dataset.whole(np.ones((300, 1)), np.ones((200, 1)))]
         assert fitter.fit(unequal).startswith("ValueError")
         assert "in fit_model" in capfd.readouterr().err
         fitter._process.send_signal(signal.SIGINT)
         assert fitter.fit(unequal).startswith("ValueError")
         assert capfd.readouterr().err == ""
-        assert "its process ended" in fitter.fit(None)
+        assert "its process ended" in fitter.fit([None])
         assert "AttributeError" in capfd.readouterr().err
 
 

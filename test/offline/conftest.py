@@ -14,7 +14,7 @@ def fit_once(tmp_path_factory):
     """Many tests replay the same samples, and a fit depends on nothing else. Workers share it."""
     own = tmp_path_factory.getbasetemp()
     folder = own.parent if "PYTEST_XDIST_WORKER" in os.environ else own
-    return Memory(str(folder / "fits"), verbose=0).cache(fit.fit_model)
+    return Memory(str(folder / "fits"), verbose=0).cache(fit.fit_model, ignore=["progress"])
 
 
 @pytest.fixture
@@ -32,7 +32,8 @@ def great(capsys, tmp_path, monkeypatch, fit_once):
         assert code == status, err
         if status:
             assert not out
-            assert len([line for line in err.splitlines() if not line.startswith("warning")]) == 1
+            asides = "warning", "reading", "fitting"
+            assert len([line for line in err.splitlines() if not line.startswith(asides)]) == 1
         return SimpleNamespace(
             out=out, err=err, json=json.loads(out) if "--json" in arguments and out else None
         )

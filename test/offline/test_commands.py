@@ -6,6 +6,7 @@ import subprocess
 import sys
 import zlib
 from collections import defaultdict
+from dataclasses import replace
 from pathlib import Path
 from types import SimpleNamespace
 
@@ -30,7 +31,7 @@ from support.flights import (
 from great_ros import Identifier, Model
 from great_ros.offline import progress
 from great_ros.offline.parameter_file import read_parameters
-from great_ros.offline.verdict import verdict as verdict_lines
+from great_ros.offline.scores import Scores
 from great_ros.plants.airplane import fly
 from great_ros.plants.commands import smooth
 from great_ros.plants.linear import random_plant
@@ -128,11 +129,13 @@ def test_the_verdict_is_labelled_lines_that_end_with_the_next_step(
     assert lines[-1].startswith(f"Next step: {next_step}")
 
 
-def test_the_coverage_in_the_verdict_agrees_with_its_judgement(great, log):
-    result = great("replay", log, *COLUMNS, "--json").json
-    for coverage, said in (0.876, "too narrow: 87%"), (0.88, "wide enough: 88%"):
-        result["methods"]["great"]["recorded_inputs"]["coverage"] = coverage
-        assert said in dict(verdict_lines(result))["Error bars"]
+@pytest.mark.parametrize(("coverage", "said"), [(0.876, "narrow: 87%"), (0.88, "enough: 88%")])
+def test_the_coverage_in_the_verdict_agrees_with_its_judgement(
+    great, log, monkeypatch, coverage, said
+):
+    measured = Scores._score
+    monkeypatch.setattr(Scores, "_score", lambda *each: replace(measured(*each), coverage=coverage))
+    assert said in great("replay", log, *COLUMNS, "--json").json["verdict"]
 
 
 def test_the_verdict_on_a_random_walk(great, tmp_path):

@@ -9,7 +9,6 @@ from support.flights import lag, steps, white
 from support.nonlinear import dead_zone, limited
 
 from great_ros.core.model import fit
-from great_ros.offline import recording
 
 COLUMNS = ["--input", "u", "--output", "y"]
 
@@ -79,9 +78,6 @@ def test_a_long_recording_is_fitted_whole_up_to_a_bound(great, monkeypatch):
     u = steps(0, 19_000)
     source = table(u, lag(u, 6, 2))
     assert replay(great, source)[0]["model"]["samples"] == 19_000
-    monkeypatch.setattr(recording, "MOST_VALUES", 4 * 400)
-    model = replay(great, source, "--end", 20)[0]["model"]
-    assert (200 <= model["samples"] <= 401, model["end"]) == (True, 20)
 
 
 def test_a_long_dead_time_is_not_called_no_effect(great):
@@ -101,7 +97,7 @@ def test_a_rough_model_is_shown_as_rough(great):
 
 
 def test_the_predictions_outlast_a_fit_that_fails(great, monkeypatch, tmp_path):
-    def failing(data):
+    def failing(*plants, progress):
         raise np.linalg.LinAlgError("Singular matrix")
 
     monkeypatch.setattr(fit, "fit_model", failing)

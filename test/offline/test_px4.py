@@ -12,7 +12,7 @@ from scipy.spatial.transform import Rotation
 from support.flights import lag, steps, white
 
 from great_ros.errors import SignalError
-from great_ros.offline.slow_inputs import InputMessages
+from great_ros.offline.slow_inputs import InputLog, InputMessages
 from great_ros.offline.sources import ReadOptions, open_source, stream_of
 from great_ros.signals.sampler import Sampler
 from great_ros.signals.settings import SignalSettings
@@ -84,7 +84,10 @@ def test_a_log_that_was_exported_as_tables(great, tmp_path, stem, flags):
 def messages_every(interval, values):
     times = np.arange(interval * len(values), dtype=float)
     held = np.repeat(values, interval)
-    return times, held, InputMessages.behind(times, held, times % interval)
+    log = InputLog(kept=1000)
+    for time, value in enumerate(held):
+        log.add(time, value, time % interval)
+    return times, held, log.messages()
 
 
 @given(st.integers(1, 9), st.floats(0.1, 5))

@@ -7,6 +7,7 @@ import pytest
 from support.flights import lag, steps, white
 from support.nonlinear import limited
 
+from great_ros.core.model.response import Estimate
 from great_ros.signals import figures
 
 COLUMNS = ["--input", "u", "--output", "y"]
@@ -43,8 +44,8 @@ def test_the_json_names_the_unit(great, flags, unit):
 
 
 def test_a_frequency_is_in_cycles_per_sample():
-    pair = dict.fromkeys(figures.FIGURES) | {"input": "u", "output": "y", "kind": "second order"}
-    pair |= {"frequency": {"value": 0.1, "low": 0.08, "high": 0.12}, "fit": 0.9}
+    frequency = Estimate(0.1, 0.08, 0.12)
+    pair = figures.Pair("second order", frequency=frequency, fit=0.9, input="u", output="y")
     assert "0.100 ± 0.020 cycles per sample" in figures.table([pair], figures.TimeUnit.SAMPLES)[1]
 
 

@@ -5,6 +5,7 @@ from hypothesis import Phase, settings
 from scipy.signal import lfilter
 
 from great_ros import Identifier
+from great_ros.core.model.dataset import Dataset, Run
 from great_ros.plants.airplane import relative_error
 
 # A flight's stamps, in nanoseconds.
@@ -21,6 +22,16 @@ def trained(u, y, settings=None):
     for inputs, outputs in zip(u, y, strict=True):
         identifier.update(inputs, outputs)
     return identifier
+
+
+def in_runs(inputs, outputs, gap=100):
+    """A dataset with a run for each pair of arrays."""
+    starts = np.cumsum([0, *(len(u) + gap for u in inputs)]).tolist()
+    runs = [
+        Run(start, u.reshape(len(u), -1), y.reshape(len(y), -1), np.ones(len(u), bool))
+        for start, u, y in zip(starts, inputs, outputs, strict=False)
+    ]
+    return Dataset(runs, runs[0].inputs.shape[1], runs[0].outputs.shape[1])
 
 
 def predictions(u, y, settings=None, plan=None, held=False):

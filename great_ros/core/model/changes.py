@@ -160,7 +160,7 @@ def _sensitivities(fit: Fit) -> Array:
     positions = np.concatenate([fit.positions(index) for index in fit.shapes])
     noise = replace(fit.noise, weights=np.ones(len(fit.disturbance)))
     signals, transients = fit.sensitivities(), fit.transients(noise)
-    signals = transients.subtracted_from(signals, transients.sizes(noise.whiten(signals)))
+    signals -= transients.with_sizes(transients.sizes(noise.whiten(signals)))
     own, others = signals[positions], np.delete(signals, positions, axis=0)
     white = noise.whiten(others)
     return own - solve(white @ white.T, white @ noise.whiten(own).T).T @ others

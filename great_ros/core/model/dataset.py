@@ -95,20 +95,20 @@ class Dataset:
 
     @cached_property
     def inputs(self) -> Array:
-        return np.vstack([np.zeros((0, self.n_inputs)), *(run.inputs for run in self.runs)])
+        return _joined([run.inputs for run in self.runs], np.zeros((0, self.n_inputs)))
 
     @cached_property
     def outputs(self) -> Array:
-        return np.vstack([np.zeros((0, self.n_outputs)), *(run.outputs for run in self.runs)])
+        return _joined([run.outputs for run in self.runs], np.zeros((0, self.n_outputs)))
 
     @cached_property
     def usable(self) -> Mask:
-        return np.hstack([np.zeros(0, dtype=bool), *(run.usable for run in self.runs)])
+        return _joined([run.usable for run in self.runs], np.zeros(0, dtype=bool))
 
     @property
     def times(self) -> Indices:
-        times = (run.start + np.arange(len(run)) for run in self.runs)
-        return np.hstack([np.zeros(0, dtype=np.int64), *times])
+        times = [run.start + np.arange(len(run)) for run in self.runs]
+        return _joined(times, np.zeros(0, dtype=np.int64))
 
     @cached_property
     def spans(self) -> list[slice]:
@@ -176,6 +176,11 @@ def held(values: Array, wrong: Mask) -> Array:
     rows = np.arange(len(values))[:, np.newaxis]
     sources = np.maximum.accumulate(np.where(wrong, wrong.argmin(axis=0), rows), axis=0)
     return np.take_along_axis(values, sources, axis=0)
+
+
+def _joined(parts: list[np.ndarray], empty: np.ndarray) -> np.ndarray:
+    """A single part is not copied, since it may be long."""
+    return parts[0] if len(parts) == 1 else np.concatenate([empty, *parts])
 
 
 def _longest_gap(times: Indices) -> int:

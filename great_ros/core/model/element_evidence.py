@@ -15,10 +15,11 @@ There are three tests, and each includes the one before:
 """
 
 import math
+from collections.abc import Iterator
 
 import numpy as np
 
-from great_ros.core.arrays import Array
+from great_ros.core.arrays import Array, Indices
 from great_ros.core.model.noise import Noise
 from great_ros.core.model.pem import Fit
 from great_ros.core.model.regression import solve
@@ -40,9 +41,13 @@ LEAST_IN_FREE_RUN = 0.05
 CLEAR_IN_FREE_RUN = 0.3
 # The copies of the response are up to so many time constants early or late, in so many steps.
 REACH, COPIES = 3, 12
+# The gain, the times and the offset may each drift.
+DRIFTS = 3
 # A trial is judged by moving at least this share of the way to it. One that would help only a
 # little way along is too far off to start from.
 LEAST_WAY = 0.6
+# Trials are judged in batches of about so many values, which bounds their memory.
+MOST_VALUES = 500_000
 
 
 class Leftover:
@@ -50,30 +55,35 @@ class Leftover:
 
     def __init__(self, fit: Fit, index: int, noise: Noise) -> None:
         self._noise, self._transients = noise, fit.transients(noise)
-        freedoms = np.vstack([_copies(fit, index), _drifts(fit, index)])
-        self._regressors = self._whitened(np.vstack([fit.sensitivities(), freedoms]))
+        delays = _other_dead_times(fit, index)
+        freedoms = len(delays) + DRIFTS
+        # The freedoms come first. They are filled in row by row, as this is a fit's largest array.
+        self._regressors = np.pad(self._whitened(fit.sensitivities()), ((freedoms, 0), (0, 0)))
+        for row, signal in enumerate(_freedoms(fit, index, delays)):
+            self._regressors[row] = self._whitened(fit.problem.observed(signal[np.newaxis]))[0]
         self._gram = self._regressors @ self._regressors.T
         self._errors = self._beyond_linear(fit.disturbance[np.newaxis])[0]
         floor = len(self._errors) * fit.problem.floor * (noise.filter @ noise.filter)
         self.squares = float(self._errors @ self._errors + floor)
         # What those freedoms have taken off the deviance, beyond the 1 that each takes by chance.
         before = np.square(noise.weighed(fit.disturbance)).sum() + floor
-        self.linear_saving = len(self._errors) * math.log(before / self.squares) - len(freedoms)
+        self.linear_saving = len(self._errors) * math.log(before / self.squares) - freedoms
 
     def shares_removed(self, changes: Array) -> Array:
         """Per row of changes to the simulated output, the share of `squares` that it removes."""
         changes = self._beyond_linear(changes)
-        products, energies = changes @ self._errors, np.square(changes).sum(axis=1)
+        products, energies = changes @ self._errors, np.einsum("ij,ij->i", changes, changes)
         way = np.maximum(products / (energies + 1e-9 * self.squares), LEAST_WAY)
         # ‖e‖² - ‖e - way · change‖²
         return (2 * way * products - way**2 * energies) / self.squares
 
     def _whitened(self, signals: Array) -> Array:
-        return self._transients.beyond(self._noise.weighed(signals))
+        return self._transients.remove(self._noise.weighed(signals))
 
     def _beyond_linear(self, signals: Array) -> Array:
         white = self._whitened(signals)
-        return white - solve(self._gram, self._regressors @ white.T).T @ self._regressors
+        white -= solve(self._gram, self._regressors @ white.T).T @ self._regressors
+        return white
 
 
 class Screening:
@@ -86,10 +96,20 @@ class Screening:
 
     def promises(self, shapes: list[Shape]) -> Array:
         """Per shape, how much it would help. 1 is just clear."""
+        size = max(MOST_VALUES // len(self._fit.disturbance), 1)
+        batches = (shapes[first : first + size] for first in range(0, len(shapes), size))
+        return np.concatenate([self._promises(batch) for batch in batches])
+
+    def _promises(self, shapes: list[Shape]) -> Array:
         problem, index = self._fit.problem, self._index
         numerator = self._fit.transfer_function(index).numerator
-        effects = np.array([numerator @ problem.responses(index, shape) for shape in shapes])
-        changes = problem.observed(effects - self._fit.effect(index))
+        effect = self._fit.effect(index)
+        changes = np.array(
+            [
+                problem.observed(numerator @ problem.responses(index, each) - effect)
+                for each in shapes
+            ]
+        )
         shares = self._predicted.shares_removed(changes)
         promises = np.maximum(
             shares / CLEAR, self._free_run.shares_removed(changes) / CLEAR_IN_FREE_RUN
@@ -142,23 +162,23 @@ def _share_left(new: Fit, old: Fit, index: int, noise: Noise) -> float:
     return Leftover(new, index, noise).squares / Leftover(old, index, noise).squares
 
 
-def _copies(fit: Fit, index: int) -> Array:
-    """The response at other dead times, which are closest together near its own."""
-    problem, function = fit.problem, fit.transfer_function(index)
-    prompt = problem.responses(index, function.shape.with_dead_time(0))[0]
-    reach = min(REACH * (2 + function.time_constant()), len(prompt) / 4)
+def _other_dead_times(fit: Fit, index: int) -> Indices:
+    """In whole samples. They are closest together near the fit's own."""
+    function = fit.transfer_function(index)
+    reach = min(REACH * (2 + function.time_constant()), len(fit.problem.output) / 4)
     shifts = np.geomspace(1, reach, COPIES)
     dead_times = function.shape.dead_time + np.concatenate([-shifts, shifts])
-    delays = np.unique(dead_times.round().clip(0)).astype(int)
-    return problem.observed(np.array([delayed(prompt, delay) for delay in delays]))
+    return np.unique(dead_times.round().clip(0)).astype(int)
 
 
-def _drifts(fit: Fit, index: int) -> Array:
-    """What a steady drift adds to the response y, to first order.
+def _freedoms(fit: Fit, index: int, delays: Indices) -> Iterator[Array]:
+    """The response y at these dead times, and then what a steady drift adds to it.
 
-    That is t · y for the gain, t · dy/dt for the dead time and roughly for a lag, and t for the
-    offset. t counts the dataset's rows, and so leaves out the time between runs.
+    To first order, that is t · y for the gain, t · dy/dt for the dead time and roughly for a lag,
+    and t for the offset. t counts the dataset's rows, and so leaves out the time between runs.
     """
+    prompt = fit.problem.responses(index, fit.shapes[index].with_dead_time(0))[0]
+    yield from (delayed(prompt, delay) for delay in delays)
     y = fit.effect(index)
     t = np.linspace(-1, 1, len(y))
-    return fit.problem.observed(np.array([t * y, t * np.gradient(y), t]))
+    yield from (t * y, t * np.gradient(y), t)

@@ -73,15 +73,17 @@ class Fit:
         observed = problem.observed(np.vstack([*self._regressors.values(), offset, output]))
         white, transients = noise.weighed(observed), self.transients(noise)
 
-        beyond = transients.beyond(white)
         # The ridge keeps a regressor at 0 if the transients can mimic all of it.
-        gram = beyond @ beyond.T + RIDGE * np.diag(np.einsum("ij,ij->i", white, white))
+        ridge = RIDGE * np.diag(np.einsum("ij,ij->i", white, white))
+        sizes_by_signal = transients.sizes(white)
+        gram = transients.remove(white, sizes_by_signal) @ white.T + ridge
         coefficients = solve(gram[:-1, :-1], gram[:-1, -1])
+        # These weights turn the signals into the output less its fit.
         error = np.append(-coefficients, 1)[np.newaxis]
-        sizes = transients.sizes(error @ white)
-        self.disturbance = transients.subtracted_from(error @ observed, sizes)[0]
+        sizes = error @ sizes_by_signal
+        self.disturbance = (error @ observed - transients.with_sizes(sizes))[0]
         # Under the earlier noise model, so that it compares with the earlier fit's.
-        self.squared_errors = float(np.square(error @ beyond).sum())
+        self.squared_errors = float(np.square(error @ white).sum())
 
         self._offset = coefficients[-1]
         self._coefficients = _by_input(coefficients, self._regressors)
@@ -208,7 +210,7 @@ class Fit:
     @cached_property
     def derivatives(self) -> Derivatives:
         noise, weights = self.noise, np.sqrt(self.noise.weights)
-        by_plant = self.transients(noise).beyond(noise.weighed(self.sensitivities()))
+        by_plant = self.transients(noise).remove(noise.weighed(self.sensitivities()))
         by_noise = noise.lagged(self.disturbance, len(noise.filter) - 1)[1:] * weights
         # The rows of J √W, and last e √W.
         rows = np.vstack([by_plant, by_noise, self.errors * weights])

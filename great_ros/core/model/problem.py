@@ -9,6 +9,7 @@ from scipy.signal import lfilter
 
 from great_ros.core.arrays import Array, Indices
 from great_ros.core.model.dataset import LONGEST_DEAD_TIME, SHORT_GAP, Dataset
+from great_ros.core.model.elements import Context, backlash
 from great_ros.core.model.transfer import Shape
 from great_ros.core.screening.activity import MOVING_SHARE
 
@@ -107,13 +108,19 @@ class Problem:
 
     @property
     def may_have_one_way_runs(self) -> bool:
-        """Whether gaps split the data into several runs, or an input only rises or only falls.
+        """Whether an input only rises or only falls, or has just one move in half of several runs.
 
-        A single step back ends the latter, so it holds for commands and not for noisy measurements.
+        A single step back ends the first, so it holds for commands and not for noisy measurements.
         """
+        if len(self.runs) > 1:
+            return any(self._share_of_single_moves(values) >= 1 / 2 for values in self.inputs)
         changes = np.diff(self.inputs)
-        rises, falls = (changes > 0).any(axis=1), (changes < 0).any(axis=1)
-        return len(self.runs) > 1 or bool((rises != falls).any())
+        return bool(((changes > 0).any(axis=1) != (changes < 0).any(axis=1)).any())
+
+    def _share_of_single_moves(self, values: Array) -> float:
+        ripple = MOVING_SHARE * np.ptp(values)
+        runs = (values[run.start : run.stop] for run in self.runs)
+        return float(np.mean([ripple > 0 and _has_one_move(run, ripple) for run in runs]))
 
     def true_input(self, index: int) -> Array:
         """An input measured from its true zero, as an element sees it."""
@@ -165,15 +172,29 @@ class Problem:
 
     def high_passed(self, signals: Array) -> Array:
         """The signals without drift. Filtering both sides of a linear equation leaves it true."""
-        pole = 1 - 1 / max(DRIFT_SHARE * len(self.output), QUICKEST_DRIFT)
-        return lfilter([1, -1], [1, -pole], signals)
+        return lfilter([1, -1], [1, -self._drift_pole], signals)
+
+    @property
+    def _drift_pole(self) -> float:
+        return 1 - 1 / max(DRIFT_SHARE * len(self.output), QUICKEST_DRIFT)
+
+    @cached_property
+    def _fading(self) -> Array:
+        """Per usable row, what is left of the high-pass filter's state at the start of its run."""
+        ages = [np.arange(span.stop - span.start) for span in self.observed_spans]
+        return self._drift_pole ** np.concatenate(ages)
 
     def observed(self, signals: Array) -> Array:
         """The signals as a fit sees them: their usable rows, high-passed run by run."""
         if len(self.rows) < len(self.output):
             signals = signals.take(self.rows, axis=-1)
-        parts = [self.high_passed(signals[..., span]) for span in self.observed_spans]
-        return np.concatenate(parts, axis=-1) if len(parts) > 1 else parts[0]
+        passed = self.high_passed(signals)
+        if len(self.runs) > 1:
+            # Taking out the states that carry over is quicker than a filter for each run.
+            firsts = np.append(0, self.restarts)
+            states = passed[..., firsts] - signals[..., firsts]
+            passed -= states.repeat(np.diff(firsts, append=len(self.rows)), axis=-1) * self._fading
+        return passed
 
     def trends(self, length: int) -> Array:
         """What the high-pass filter leaves of an offset, and of a drift if one is fitted."""
@@ -197,6 +218,12 @@ def _runs(data: Dataset, inputs: Array, from_rest: bool) -> list[RunRows]:
 def _is_steady(part: Array, inputs: Array) -> bool:
     """Whether no input moves in this part, by the measure that the identifier's `Activity` uses."""
     return bool((np.ptp(part, axis=1) <= MOVING_SHARE * np.ptp(inputs, axis=1)).all())
+
+
+def _has_one_move(values: Array, ripple: float) -> bool:
+    """Whether the values go no further than there and back, apart from such ripples."""
+    smooth = backlash(values, Context(1.0, values[:0]), ripple)
+    return bool(np.abs(np.diff(smooth)).sum() <= 2 * np.ptp(smooth))
 
 
 def _knots(values: Array) -> Array:

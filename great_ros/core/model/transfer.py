@@ -66,6 +66,11 @@ class Structure:
     def settles(self) -> bool:
         return not (self.integrators or self.unstable)
 
+    @property
+    def unstable_poles(self) -> int:
+        """So many of a shape's first poles are unstable."""
+        return self.unstable * (1 + self.pair)
+
     def bounds(self, slowest: float) -> Array:
         """The lowest and the highest values of a shape's parameters after the dead time."""
         quickest = QUICKEST_PAIR if self.pair else QUICKEST
@@ -217,13 +222,13 @@ class Shape:
     @cached_property
     def growth(self) -> Array:
         """The factor of the sampled denominator that has the integrators and the unstable poles."""
-        unstable = self.poles[self.poles.real > 0]
+        unstable = self.poles[: self.structure.unstable_poles]
         return _polynomial([*np.exp(unstable), *[1] * self.structure.integrators])
 
     @cached_property
     def decay(self) -> Array:
         """The other factor."""
-        return _polynomial([*np.exp(self.poles[self.poles.real <= 0])])
+        return _polynomial([*np.exp(self.poles[self.structure.unstable_poles :])])
 
     @cached_property
     def stabilizer(self) -> tuple[Array, Array] | None:
@@ -235,7 +240,7 @@ class Shape:
         """
         if self.structure.integrators == 2:
             return _polynomial([1]), _polynomial([1 - 1 / SLOW_LAG])
-        unstable = self.poles[self.poles.real > 0]
+        unstable = self.poles[: self.structure.unstable_poles]
         if len(unstable):
             return _polynomial([*np.exp(unstable)]), _polynomial([*np.exp(-unstable)])
         return None

@@ -50,18 +50,17 @@ class Transients:
         """Those that match each signal best: by run, signal and transient."""
         return self._products(white) @ self._inverses
 
-    def beyond(self, white: Array) -> Array:
-        """What no transients could mimic of these white signals."""
-        return self._less(white, self.sizes(white), self._white)
+    def remove(self, white: Array, sizes: Array | None = None) -> Array:
+        """Take from these white signals, in place, all that transients could mimic."""
+        sizes = self.sizes(white) if sizes is None else sizes
+        for span, own in zip(self._spans, sizes, strict=True):
+            white[:, span] -= own @ self._white[:, span]
+        return white
 
-    def subtracted_from(self, signals: Array, sizes: Array) -> Array:
-        return self._less(signals, sizes, self._signals)
+    def with_sizes(self, sizes: Array) -> Array:
+        """The transients' sum for each of the signals that have these `sizes`."""
+        pairs = zip(self._spans, sizes, strict=True)
+        return np.hstack([own @ self._signals[:, span] for span, own in pairs])
 
     def _products(self, white: Array) -> Array:
         return np.array([white[:, span] @ self._white[:, span].T for span in self._spans])
-
-    def _less(self, signals: Array, sizes: Array, transients: Array) -> Array:
-        left = np.empty_like(signals)
-        for span, own in zip(self._spans, sizes, strict=True):
-            left[:, span] = signals[:, span] - own @ transients[:, span]
-        return left

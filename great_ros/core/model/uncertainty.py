@@ -54,7 +54,7 @@ def gain_bias(fit: Fit, index: int) -> float:
     for pole in np.exp(-1 / (ERROR_LAGS * (1 + function.time_constant()))):
         response = lfilter([1 - pole], [1, -pole], response)
         lagged.append(response)
-    regressors = fit.transients(noise).beyond(noise.weighed(np.vstack([sensitivities, *lagged])))
+    regressors = fit.transients(noise).remove(noise.weighed(np.vstack([sensitivities, *lagged])))
     gram = regressors @ regressors.T
     gram[of_lags, of_lags] += noise.variance / (USUAL_ERROR * function.gain() + TINY) ** 2
     moves = solve(gram, regressors @ noise.weighed(fit.disturbance))
