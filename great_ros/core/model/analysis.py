@@ -132,4 +132,7 @@ def _analysis(data: Dataset, closed_loop: bool, fits: list[Fit]) -> Analysis:
             else:
                 row.append(response_without_path(fit, index))
         responses.append(row)
+    # Without any figures for an output, nothing vouches for its paths.
+    vouched = [any(row[output].gain for row in responses) for output in range(len(fits))]
+    paths = [path for path in paths if vouched[path.output] and path.function.gain()]
     return Analysis(data, closed_loop, fits, paths, responses)

@@ -5,6 +5,7 @@ from typing import cast
 
 import numpy as np
 
+from great_ros.core.arrays import TINY, Array
 from great_ros.core.model import dynamics
 from great_ros.core.model.analysis import Analysis, Progress, latest_plant
 from great_ros.core.model.arx import fit_arx
@@ -42,48 +43,40 @@ def _fit_plant(data: Dataset, linear: bool, progress: Progress) -> Model | None:
         return None
     analysis = latest_plant(data, progress, linear=linear)
     progress("the simulation")
-    data, fits = analysis.data, analysis.free_run_fits()
-    # Without any figures for an output, nothing vouches for its paths.
-    with_figures = [
-        any(row[output].gain for row in analysis.responses) for output in range(len(fits))
-    ]
-    paths = [path for path in analysis.paths if with_figures[path.output]]
-
-    simulations, errors = {}, {}
+    data, paths = analysis.data, analysis.paths
+    simulations, errors = {}, np.zeros(data.n_outputs)
     for output in range(data.n_outputs):
         own = [path for path in paths if path.output == output]
         simulations[output], errors[output] = fit_simulation(data, output, own)
-    doubtful = [output for output in simulations if _is_doubtful(analysis, output)]
-    if regression := _better_regression(analysis, {output: errors[output] for output in doubtful}):
-        simulations = {
-            key: each for key, each in simulations.items() if key not in regression.outputs
-        }
+    regression = _better_regression(analysis, errors)
+    for output in regression.outputs if regression else []:
+        del simulations[output]
 
     found = about_steady_state(Dynamics(means(data), simulations, regression), data)
     times = data.times[data.usable].tolist()
     return Model(paths, analysis.responses, found, len(times), span=(times[0], times[-1]))
 
 
-def _is_doubtful(analysis: Analysis, output: int) -> bool:
-    """Whether the output's figures are rough or unknown."""
-    kinds = {row[output].kind for row in analysis.responses}
-    return bool(kinds != {"no effect"} and analysis.free_run_fits()[output] < ROUGH)
-
-
-def _better_regression(analysis: Analysis, errors: dict[int, float]) -> Regression | None:
-    """An ARX model about the data's means, for those outputs whose errors it lowers."""
-    data, outputs = analysis.data, list(errors)
+def _better_regression(analysis: Analysis, errors: Array) -> Regression | None:
+    """An ARX model of the outputs whose figures are rough or unknown, if it lowers their errors."""
+    data, fits = analysis.data, analysis.free_run_fits()
+    outputs = [
+        output
+        for output in range(data.n_outputs)
+        if fits[output] < ROUGH
+        and any(row[output].kind != "no effect" for row in analysis.responses)
+    ]
+    if not outputs:
+        return None
     point = means(data)
-    while outputs:
-        own = (data.outputs - point.outputs)[:, outputs]
-        centred = data.with_signals(data.inputs - point.inputs, own)
-        # In closed loop, a link within one sample is the controller's.
-        arx, found = fit_arx(centred, feedthrough=not analysis.closed_loop)
-        better = [each for each, error in zip(outputs, found, strict=True) if error < errors[each]]
-        if better == outputs:
-            return Regression(outputs, arx)
-        outputs = better
-    return None
+    centred = data.with_signals(
+        data.inputs - point.inputs, (data.outputs - point.outputs)[:, outputs]
+    )
+    # In closed loop, a link within one sample is the controller's, unless a path has one too.
+    at_once = any(path.function.shape.dead_time < 0 for path in analysis.paths)
+    arx, own_errors = fit_arx(centred, feedthrough=at_once or not analysis.closed_loop)
+    is_better = np.mean((own_errors + TINY) / (errors[outputs] + TINY)) < 1
+    return Regression(outputs, arx) if is_better else None
 
 
 def _held() -> Model:

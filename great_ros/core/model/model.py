@@ -17,11 +17,10 @@ from great_ros.core.model import file, migrations
 from great_ros.core.model.dynamics import Dynamics, OperatingPoint
 from great_ros.core.model.path import Path
 from great_ros.core.model.response import Response
+from great_ros.core.model.simulation import LONGEST_PAST
 from great_ros.errors import FileError, UsageError
 
 MOST_BYTES = 64 * 2**20
-# `simulate` uses so many last rows of a past.
-LONGEST_PAST = 2500
 
 
 @dataclass(frozen=True, eq=False)

@@ -94,8 +94,7 @@ class Fit:
     def transients(self, noise: Noise) -> Transients:
         problem, shapes = self.problem, self.shapes
         signals = [in_each_run(problem, _free(problem, index, shapes)) for index in shapes]
-        stacked = np.vstack([np.zeros((0, len(problem.output))), *signals])
-        return Transients(problem, problem.observed(stacked), noise)
+        return Transients(problem, np.vstack([np.zeros((0, len(problem.rows))), *signals]), noise)
 
     @cached_property
     def noise(self) -> Noise:
@@ -152,7 +151,9 @@ class Fit:
         Any other inputs are taken to be at their means.
         """
         problem, shape = self.problem, self.shapes[index]
-        settled, gain = problem.settled_input(index, shape), self.transfer_function(index).gain()
+        # An element that is only being tried may block all of the input.
+        gain = self.transfer_function(index).gain() or TINY
+        settled = problem.settled_input(index, shape)
         if shape.structure.integrators:
             drift = self._coefficients[index][-1] if problem.drifts(shape) else 0.0
             return float(settled - drift / gain)

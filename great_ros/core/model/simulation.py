@@ -7,7 +7,7 @@ is what the paths miss. Its past is known, and the autoregression D says how it 
 """
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -20,6 +20,8 @@ from great_ros.core.model.dataset import Dataset
 from great_ros.core.model.path import Path, filtered
 from great_ros.core.model.regression import solve
 
+# So many rows of a past show its state, as do so many first rows of a run.
+LONGEST_PAST = 2500
 # A response has settled after so many time constants.
 SETTLING = 5
 # The median size of normal noise, in standard deviations.
@@ -66,14 +68,14 @@ class Simulation:
         past, driven = past[-now:], self.driven(inputs)
         # R looks back, so its first rows rest on a guess. They count only if there are no others.
         measured = filtered(self.growth, past)[min(len(self.growth), len(past)) - 1 :]
-        known = slice(now - len(measured), now)
-        driven += self._transient(measured - driven[known], known, len(inputs))
+        known = np.arange(now - len(measured), now)
+        driven += self.transient(measured - driven[known], known, len(inputs))
         disturbance = _continued(
             self.disturbance.filter, measured - driven[known], np.zeros(len(inputs) - now)
         )
         return _continued(self.growth, past, driven[now:] + disturbance)
 
-    def _transient(self, missed: Array, known: slice, count: int) -> Array:
+    def transient(self, missed: Array, known: Indices, count: int) -> Array:
         """What the inputs from before the first row most likely add in so many rows.
 
         Those are unknown, but about as large as in the data. So this is a ridge regression of
@@ -82,8 +84,7 @@ class Simulation:
         if not self.paths:
             return np.zeros(count)
         effects = np.vstack([path.earlier_effects(count, self.growth) for path in self.paths])
-        signals = np.vstack([effects[:, known], missed])
-        white = lfilter(self.disturbance.filter, [1.0], signals)
+        white = lfilter(self.disturbance.filter, [1.0], np.vstack([effects[:, known], missed]))
         gram = white @ white.T + (self.disturbance.noise**2 + TINY) * np.eye(len(white))
         return solve(gram[:-1, :-1], gram[:-1, -1]) @ effects
 
@@ -105,13 +106,31 @@ def fit_simulation(data: Dataset, output: int, paths: list[Path]) -> tuple[Simul
             for run in data.runs
         ]
     )
-    offset = float(missed[settled_rows(data, paths)].mean())
-    disturbance = data.with_signals(data.inputs[:, :0], (missed - offset)[:, np.newaxis])
-    arx, errors = fit_autoregression(disturbance, bare.growth)
+    # The offset is fitted along with the runs' transients, so those go from a constant as well.
+    bare = Simulation(paths, replace(WHITE, noise=float(missed[settled_rows(data, paths)].std())))
+    level = missed[data.usable][-1]
+    missed, ones = (
+        _without_transients(bare, data, each) for each in (missed - level, 1 + 0 * missed)
+    )
+    offset = missed[data.usable].sum() / ones[data.usable].sum()
+    values = missed - offset * ones
+
+    arx, errors = fit_autoregression(
+        data.with_signals(data.inputs[:, :0], values[:, None]), bare.growth
+    )
     filter_ = np.append(1, -arx.from_outputs.ravel())
-    innovations = lfilter(filter_, [1.0], missed - offset)[data.unbroken(1)]
+    innovations = lfilter(filter_, [1.0], values)[data.unbroken(1)]
     noise = float(np.median(np.abs(innovations)) / NORMAL_MEDIAN)
-    return Simulation(paths, Disturbance(offset, filter_, noise)), errors.item()
+    return Simulation(paths, Disturbance(float(level + offset), filter_, noise)), errors.item()
+
+
+def _without_transients(simulation: Simulation, data: Dataset, values: Array) -> Array:
+    left = values.copy()
+    for span in data.spans:
+        early = left[span][:LONGEST_PAST]
+        known = np.flatnonzero(data.usable[span][:LONGEST_PAST])
+        early -= simulation.transient(early[known], known, len(early))
+    return left
 
 
 def settled_rows(data: Dataset, paths: list[Path]) -> Indices:

@@ -27,12 +27,15 @@ def free_responses(shape: Shape, length: int) -> Array:
 
 
 def in_each_run(problem: Problem, responses: Array) -> Array:
-    """One shape's `free_responses` at the start of each run that needs them."""
+    """One shape's `free_responses` in each run that needs them, as a fit observes them."""
     signals = np.zeros((len(responses), len(problem.output)))
     for run in problem.runs:
-        count = len(responses) if run.is_in_motion else (len(responses) - 1) * run.has_own_state
-        signals[:count, run.start : run.stop] = responses[:count, : run.stop - run.start]
-    return signals
+        signals[:, run.start : run.stop] = responses[:, : run.stop - run.start]
+    observed = problem.observed(signals)
+    for run, span in zip(problem.runs, problem.observed_spans, strict=True):
+        if not run.is_in_motion:
+            observed[-1 if run.has_own_state else 0 :, span] = 0
+    return observed
 
 
 class Transients:
