@@ -4,12 +4,13 @@ import time
 from typing import NamedTuple
 
 import numpy as np
+from scipy.signal import lfilter
 
 from benchmarks.common import print_table
 from benchmarks.nonlinear_plants import Plant, draw_experiment, grouped_trials
 from great_ros.core.model.dataset import Dataset
 from great_ros.core.model.fit import fit_model
-from great_ros.core.model.response import Response
+from great_ros.core.model.response import NOT_LINEAR, Response
 
 
 class Trial(NamedTuple):
@@ -62,6 +63,15 @@ def row(trials: list[Trial]) -> list[object]:
     ]
 
 
+def square_law_shows(levels: int) -> bool:
+    """On one staircase up and down. In so slow a cycle, a long lag can imitate it."""
+    up, pole = np.arange(300) * levels // 300 / levels, np.exp(-1 / 6)
+    u = np.r_[up, up[::-1]][:, None]
+    y = lfilter([0, 0, 0, 1 - pole], [1, -pole], u**2, axis=0)
+    y += 0.007 * np.random.default_rng(levels).normal(size=y.shape)
+    return fit_model(Dataset.whole(u, y)).response(0, 0).reason.startswith(NOT_LINEAR)
+
+
 def main() -> None:
     groups = grouped_trials(trial, __doc__)
     head = ["plants", "count", "right elements", "wrong figures", "those of a linear fit"]
@@ -69,6 +79,8 @@ def main() -> None:
         [*head, "time / linear fit's", "at worst", "above 4"],
         [[name, *row(group)] for name, group in groups.items()],
     )
+    shown = [square_law_shows(levels) for levels in range(8, 28)]
+    print(f"\nA square law on a single staircase is named in {sum(shown)} of {len(shown)} runs.")
 
 
 if __name__ == "__main__":

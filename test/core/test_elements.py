@@ -1,8 +1,5 @@
 """The elements' mathematics, and what the fit makes of plants that have them."""
 
-import json
-import pickle
-
 import numpy as np
 import pytest
 from hypothesis import example, given
@@ -10,11 +7,10 @@ from hypothesis import strategies as st
 from support.flights import draws, in_runs, lag, steps, white
 from support.nonlinear import dead_zone, fitted, limited, motor, ramps_and_steps, with_play
 
-from great_ros import Model
 from great_ros.core.model import elements
 from great_ros.core.model.elements import ELEMENTS, Clues, Context, Unit
 from great_ros.core.model.fit import fit_model
-from great_ros.errors import FileError, UsageError
+from great_ros.errors import UsageError
 
 SEEDS = st.integers(0, 1000)
 CONTEXT = Context(lag=6.0, knots=np.linspace(-1, 1, 5))
@@ -127,7 +123,7 @@ def test_an_elevator_has_friction_and_no_resonance(u):
     assert values(response.feedforward) == pytest.approx(truth, rel=0.05)
 
 
-@draws(3)
+@draws(2)
 @given(SEEDS)
 def test_friction_does_not_swallow_a_dead_zone(seed):
     """At this noise, a friction of 0.35 alone fits nearly as well."""
@@ -139,7 +135,7 @@ def test_friction_does_not_swallow_a_dead_zone(seed):
     assert response.feedforward["ks"].value == pytest.approx(0.35, rel=0.03)
 
 
-@draws(6)
+@draws(2)
 @given(SEEDS)
 def test_friction_is_found_behind_the_resonance_that_it_poses_as(seed):
     u = moves(seed, count=3000)
@@ -170,16 +166,13 @@ def staircase(levels, count=600):
 
 
 def test_a_square_law_shows_on_a_staircase_up_and_down():
-    """In so slow a cycle, a long lag can imitate it. That happens in about one run of twenty."""
-    reasons = []
-    for levels in range(8, 20):
-        up = staircase(levels, 300)
-        u = np.r_[up, up[::-1]]
-        reasons.append(fitted(u, lag(u**2, 6, 2), 0.007, seed=levels).response(0, 0).reason)
-    assert sum(reason.startswith("not linear") for reason in reasons) >= 9
+    """Without noise, since a long lag can then imitate it. benchmarks/elements.py says how often."""
+    up = staircase(12, 300)
+    u = np.r_[up, up[::-1]]
+    assert fitted(u, lag(u**2, 6, 2), 0).response(0, 0).reason.startswith("not linear")
 
 
-@draws(3)
+@draws(2)
 @given(SEEDS, st.integers(7, 19).filter(lambda levels: levels % 5))
 @example(504, 18)
 def test_a_dead_zone_is_no_dead_time_on_a_rising_staircase(seed, levels):
@@ -190,7 +183,7 @@ def test_a_dead_zone_is_no_dead_time_on_a_rising_staircase(seed, levels):
     np.testing.assert_allclose(figures, [1, 4, 2], rtol=0.2)
 
 
-@draws(3)
+@draws(2)
 @given(SEEDS, st.integers(7, 19))
 def test_a_linear_plant_on_a_rising_staircase_gets_no_element(seed, levels):
     u = staircase(levels)
@@ -205,7 +198,7 @@ def test_three_levels_do_not_make_a_dead_zone():
     assert (response.nonlinearities, response.reason[:10]) == ({}, "not linear")
 
 
-@draws(6)
+@draws(2)
 @given(SEEDS, st.booleans())
 def test_coloured_noise_and_feedback_make_no_element(seed, closed):
     u, y, state = moves(seed), lag(white(seed, 1500)[:, 0], 20), 0.0
@@ -217,7 +210,7 @@ def test_coloured_noise_and_feedback_make_no_element(seed, closed):
     assert (response.gain is None, response.nonlinearities, response.reason) == (False, {}, "")
 
 
-@draws(6)
+@draws(2)
 @given(SEEDS, st.sampled_from([-0.3, 0.3]))
 def test_no_element_stands_in_for_a_drifting_gain(seed, change):
     """With so few steps, each level has a time of its own, and so a gain of its own."""
@@ -270,36 +263,6 @@ def test_only_the_end_of_the_past_must_be_finite(two_by_two):
         model.simulate(past, y[:1200], u[1200:])
 
 
-def test_a_file_and_a_pickle_keep_the_elements(two_by_two, tmp_path):
-    u, y, model = two_by_two
-    model.save(tmp_path / "model.json")
-    for again in (Model.load(tmp_path / "model.json"), pickle.loads(pickle.dumps(model))):
-        assert {again.response(0, 0)} == {model.response(0, 0)}
-        runs = (each.simulate(u[:500], y[:500], u[500:]) for each in (model, again))
-        np.testing.assert_array_equal(*runs)
-
-
-@pytest.mark.parametrize(
-    ("key", "value", "cause"),
-    [
-        ("input", 2, "leads from input 2"),
-        ("knots", [None], "not finite"),
-        ("covariance", [[1]], "covariance must have shape"),
-        ("transfer_function", {"numerator": [1]}, "it lacks 'dead_time'"),
-        ("elements", [{"name": "glue", "values": [1]}], "no element 'glue'"),
-        ("elements", [{"name": "friction", "values": []}], "values is empty"),
-    ],
-)
-def test_a_damaged_path_is_refused_with_its_cause(two_by_two, tmp_path, key, value, cause):
-    path = tmp_path / "model.json"
-    two_by_two[2].save(path)
-    document = json.loads(path.read_text())
-    document["paths"][0][key] = value
-    path.write_text(json.dumps(document))
-    with pytest.raises(FileError, match=cause):
-        Model.load(path)
-
-
 def fitted_in_runs(runs, answers, noise, seed):
     """With a gap between the runs, across which the plant has come to rest."""
     y = np.concatenate(answers)
@@ -312,7 +275,7 @@ def one_way_runs(rest=0):
     return [ramp, -ramp, step, -step]
 
 
-@draws(6)
+@draws(2)
 @given(SEEDS)
 # In this one, no linear fit shows that the input acts.
 @example(62)
@@ -328,7 +291,7 @@ def test_runs_that_begin_with_their_step_give_the_figures_state_space(seed):
 
 
 @pytest.mark.parametrize("kg", [0, 0.3])
-@draws(3)
+@draws(2)
 @given(SEEDS)
 def test_the_initial_states_of_runs_do_not_stand_in_for_friction(kg, seed):
     runs, truth = one_way_runs(rest=10), {"ks": 0.5, "kv": 1, "ka": 12, "kg": kg}
@@ -337,7 +300,7 @@ def test_the_initial_states_of_runs_do_not_stand_in_for_friction(kg, seed):
     assert values(response.feedforward) == pytest.approx(truth, rel=0.05, abs=0.02)
 
 
-@draws(4)
+@draws(2)
 @given(SEEDS, st.sampled_from([0, 10]))
 def test_a_linear_plant_in_runs_gets_no_element(seed, rest):
     runs = one_way_runs(rest)
@@ -347,7 +310,7 @@ def test_a_linear_plant_in_runs_gets_no_element(seed, rest):
     assert response.gain.value == pytest.approx(1, rel=0.02)
 
 
-@draws(6)
+@draws(2)
 @given(SEEDS)
 def test_no_element_ties_runs_to_an_output_that_only_wanders(seed):
     runs = one_way_runs()

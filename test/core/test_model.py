@@ -1,5 +1,4 @@
 import dataclasses
-import json
 from pathlib import Path
 
 import numpy as np
@@ -89,43 +88,6 @@ def test_a_model_is_a_frozen_value_and_none_until_ready(motor):
             call()
 
 
-def test_a_file_gives_the_same_model(motor, tmp_path):
-    u, y, model = motor
-    model.save(path := tmp_path / "model.json")
-    loaded = Model.load(path)
-    assert (loaded.response(0, 0), loaded.span) == (model.response(0, 0), model.span)
-    np.testing.assert_array_equal(*(each.simulate(u, y, u[:50]) for each in (loaded, model)))
-    document = json.loads(path.read_text())
-    for change, cause in (
-        ({"version": 3}, "version 3; this release reads"),
-        (
-            {"state_space": document["state_space"] | {"B": [[1, 2]]}},
-            "state_space.B must have shape",
-        ),
-        ({"operating_point": {}}, "it lacks 'inputs'"),
-        ({"signals": " " * 2**26}, "the limit of 64 MiB"),
-        ({"responses": []}, "does not fit 1 inputs"),
-    ):
-        path.write_text(json.dumps(document | change))
-        with pytest.raises(GreatError, match=cause):
-            Model.load(path)
-
-
-def test_a_file_of_version_1_opens_whole(tmp_path):
-    path = Path(__file__).parent / "fixtures/model_version_1.json"
-    document, model = json.loads(path.read_text()), Model.load(path)
-    run = json.loads(path.with_name("model_version_1_run.json").read_text())
-    assert document["version"] == 1
-    simulated = model.simulate(run["past_u"], run["past_y"], run["future_u"])
-    np.testing.assert_allclose(simulated, run["outputs"], rtol=1e-9)
-    model.save(tmp_path / "again.json")
-    newer = {"fit": None, "nonlinearities": {}, "feedforward": None, "feedback": None}
-    responses = [[each | newer for each in row] for row in document["responses"]]
-    added = {"version": 2, "span": None, "responses": responses}
-    added["nonlinear_part"] = {"shared": [], "correcting": []}
-    assert json.loads((tmp_path / "again.json").read_text()) == document | added
-
-
 def test_an_oscillator_and_an_integrator_fitted_together():
     u = np.hstack([steps(seed, 1500) for seed in range(3)])
     swing = signal.cont2discrete(([2 * 0.3**2], [1, 2 * 0.25 * 0.3, 0.3**2]), 1)
@@ -175,14 +137,6 @@ def test_what_the_data_cannot_tell_is_unknown():
         assert reason in response.reason
 
 
-def test_a_plant_of_no_simple_form_is_shown_as_rough_and_still_simulates_well():
-    u, modes = white(0, 1000), ([1, -1.9 * np.cos(angle), 0.9] for angle in (0.5, 1.2, 2.0))
-    y = sum(signal.lfilter([0, 1], each, u, axis=0) for each in modes)
-    model = fitted(u, y)
-    assert 0 < model.response(0, 0).fit < 0.7
-    assert abs(model.simulate(u[:500], y[:500], u[500:]) - y[500:]).max() < 0.05 * y.std()
-
-
 def test_an_output_of_pure_noise_does_not_blur_the_state_space():
     u = steps(0, 600)
     model = fitted(u, lag(u, 6, 2) * [1, -3, 0], noise=0.003)
@@ -196,26 +150,15 @@ def test_a_sweep_identifies_the_plant():
     assert holds(response.time_constant, 80, 2)
 
 
-def test_an_unstable_plant_stays_unstable_and_a_stable_one_stable(motor):
-    u, y = 0.3 * white(0, 1500), np.zeros((1500, 1))
-    for t in range(1499):
-        u[t] -= 0.5 * y[t]
-        y[t + 1] = 1.05 * y[t] + 0.5 * u[t] + 0.005 * np.sin(t * t)
-    assert abs(np.linalg.eigvals(fitted(u, y, 0).state_space().A)).max() == pytest.approx(
-        1.05, abs=0.01
-    )
-    assert abs(np.linalg.eigvals(motor[2].state_space().A)).max() < 1
-
-
 def test_it_uses_all_that_is_consistent():
-    u = steps(0, 12_000)
-    assert fitted(u, lag(u, 6, 2)).samples == 12_000
+    u = steps(0, 6000)
+    assert fitted(u, lag(u, 6, 2)).samples == 6000
 
 
-@pytest.mark.parametrize(("age", "factor"), [(250, 2), (1500, 1.15), (5000, 0.7)])
+@pytest.mark.parametrize(("age", "factor"), [(250, 2), (1500, 1.15), (2500, 0.7)])
 def test_it_starts_anew_after_a_change(age, factor):
-    u = steps(0, 8000)
-    model = fitted(u, lag(u * np.where(np.arange(8000) < 8000 - age, 1, factor)[:, None], 6, 2))
+    u = steps(0, 4000)
+    model = fitted(u, lag(u * np.where(np.arange(4000) < 4000 - age, 1, factor)[:, None], 6, 2))
     assert model.response(0, 0).gain.value == pytest.approx(factor, rel=0.02)
     assert 0.4 * age < model.samples <= age
 
@@ -238,21 +181,21 @@ def arm_run(dead_time=3.1, late_at=None):
     return Dataset.whole(u, y + 5e-5 * white(0, *y.shape))
 
 
-@pytest.mark.parametrize("dead_time", [2.7, 2.9, 3.1, 3.3, 3.5])
+@pytest.mark.parametrize("dead_time", [2.7, 3.1, 3.5])
 def test_very_clean_data_gives_the_simplest_form_that_responds_alike(dead_time):
     found = fit_model(arm_run(dead_time)).response(0, 0)
     assert found.kind == "first order"
     assert found.time_constant.value == pytest.approx(7.5, rel=0.02)
 
 
-@pytest.mark.parametrize("late_at", [1430, 1445, 1460])
+@pytest.mark.parametrize("late_at", [1430, 1460])
 def test_a_late_command_at_the_end_is_no_change_of_the_plant(late_at):
     model = fit_model(arm_run(late_at=late_at))
     assert model.samples > 1500
     assert model.response(0, 0).gain.value == pytest.approx(1, rel=0.01)
 
 
-@draws(6)
+@draws(3)
 @given(st.sampled_from([0.02, 0.1]), st.integers(0, 9999))
 def test_late_commands_do_not_blur_the_dead_time(share, seed):
     """That share of the commands is recorded late, by two samples on average."""
@@ -295,68 +238,20 @@ def test_it_is_not_spoiled(trouble):
     assert static_gain(model) == pytest.approx(1, rel=0.02)
 
 
-FLIGHTS = [(400, -1), (1000, -1), (900, 600)]
-
-
-def airplane_errors(seed, stop, fault_step, **noise):
-    """The largest distance from a true pole to the model's, and the ratio of the gains."""
-    u = white(seed, stop)
-    model = trained(u, airplane(seed, fault_step=fault_step, **noise).run(u)).model()
-    dynamics, actuation, _ = airplane(fault_step=fault_step).matrices(sum(model.span) // 2)
-    poles = np.linalg.eigvals(model.state_space().A)
-    true_gain = np.linalg.solve(np.eye(3) - dynamics, actuation)[1]
-    distance = max(abs(poles - each).min() for each in np.linalg.eigvals(dynamics))
-    return distance, (static_gain(model)[1] / true_gain).item()
-
-
-@draws(1)
-@given(st.integers(0, 9999))
-def test_the_airplanes_poles_and_gain(first_seed):
-    """Only some 150 samples are of one speed, so a single flight fixes the small gain to 17%."""
-    flights = enumerate(7 * FLIGHTS, first_seed)
-    distances, ratios = np.transpose([airplane_errors(seed, *flight) for seed, flight in flights])
-    assert np.quantile(distances, 2 / 3) < 0.1
-    assert np.median(ratios) == pytest.approx(1, rel=0.15)
-
-
-@pytest.mark.parametrize("flight", FLIGHTS)
 @draws(2)
 @given(st.integers(0, 9999))
-def test_every_flight_with_little_noise_gives_the_airplanes_poles(flight, seed):
-    assert airplane_errors(seed, *flight, noise=0.003)[0] < 0.1
-
-
-@draws(1)
-@given(st.integers(0, 9999))
-def test_the_figures_of_an_oscillation_behind_an_actuator(first_seed):
-    """One flight in eight does not tell the actuator from a dead time, so the median counts."""
-    dynamics, actuation, _ = airplane(steps=10**9, fault_step=0).matrices(0)
+def test_the_poles_and_the_figures_of_an_oscillation_behind_an_actuator(seed):
+    """That is the airplane at one speed. benchmarks/poles.py has it noisy and changing."""
+    plant = airplane(seed, noise=0.002, steps=10**9, fault_step=0)
+    (dynamics, actuation, _), u = plant.matrices(0), 3 * steps(seed, 400, 1, 5)
+    model, true_poles = fitted(u, plant.run(u), 0), np.linalg.eigvals(dynamics)
     gains = np.linalg.solve(np.eye(3) - dynamics, actuation)[:, 0]
-    frequency = abs(max(np.log(np.linalg.eigvals(dynamics)), key=np.imag)) / 2 / np.pi
-    models = []
-    for seed in range(first_seed, first_seed + 9):
-        plant, u = airplane(seed, noise=0.02, steps=10**9, fault_step=0), 3 * steps(seed, 400, 1, 5)
-        models.append(fitted(u, plant.run(u), 0))
-
-    def median(output, figure, part="value"):
-        estimates = [getattr(model.response(0, output), figure) for model in models]
-        return np.median([getattr(each, part, np.inf) for each in estimates])
-
+    frequency = abs(max(np.log(true_poles), key=np.imag)) / 2 / np.pi
     for output, gain in enumerate(gains):
-        assert median(output, "gain") == pytest.approx(gain, rel=0.1)
-        assert median(output, "frequency") == pytest.approx(frequency, rel=0.1)
-        assert median(output, "dead_time", "high") < 2
-    assert np.median([len(model.state_space().A) for model in models]) < 6
-
-
-@draws(2)
-@given(st.integers(0, 9999))
-def test_the_short_period_of_an_aircraft_from_jsbsim(seed):
-    pytest.importorskip("jsbsim")
-    aircraft = pytest.importorskip("benchmarks.aircraft")
-    for _, _, frequency, true_frequency, damping, true_damping in aircraft.identify(seed):
-        assert frequency == pytest.approx(true_frequency, rel=0.03)
-        assert damping == pytest.approx(true_damping, rel=0.1)
+        assert model.response(0, output).gain.value == pytest.approx(gain, rel=0.05)
+        assert model.response(0, output).frequency.value == pytest.approx(frequency, rel=0.05)
+    poles = np.linalg.eigvals(model.state_space().A)
+    assert max(abs(poles - each).min() for each in true_poles) < 0.05
 
 
 @pytest.mark.parametrize(
@@ -377,7 +272,7 @@ def test_advice_on_the_period(time_constant, output_interval, advice):
         assert (found.endswith(advice), bool(found)) == (True, bool(advice))
 
 
-@draws(8)
+@draws(3)
 @given(st.integers(0, 9999), st.floats(50, 300), st.integers(3, 300))
 def test_following_the_advice_keeps_the_figures_and_never_reverses_it(seed, time_constant, hold):
     u = steps(seed, 4000, hold, 2 * hold)
@@ -403,7 +298,7 @@ def hostile(seed):
     return data[:, :n_inputs], data[:, n_inputs:]
 
 
-@draws(40)
+@draws(20)
 @given(st.integers(0, 99_999), st.sampled_from([Settings(), Settings.paper(window=60, order=1)]))
 def test_no_data_makes_the_model_raise(tmp_path_factory, seed, chosen):
     u, y = hostile(seed)

@@ -1,14 +1,19 @@
 """What a replay gives the fit, and what it says of the result."""
 
 import re
+from threading import Event
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
 from support.bags import SIGNALS, flight_messages, write_bag
-from support.flights import lag, steps, white
+from support.flights import lag, steps, stopped_robot, three_modes, white
 from support.nonlinear import dead_zone, limited
 
+from great_ros import Identifier, Model, Settings, heartbeat
 from great_ros.core.model import fit
+from great_ros.offline import progress
+from great_ros.offline.evaluation import new_identifier
 
 COLUMNS = ["--input", "u", "--output", "y"]
 
@@ -74,10 +79,58 @@ def test_times_that_leave_nothing_are_refused(great, flags, cause):
     assert cause in great("replay", doubling(), *COLUMNS, *flags, status=2).err
 
 
-def test_a_long_recording_is_fitted_whole_up_to_a_bound(great, monkeypatch):
-    u = steps(0, 19_000)
-    source = table(u, lag(u, 6, 2))
-    assert replay(great, source)[0]["model"]["samples"] == 19_000
+def test_a_replay_keeps_more_samples_than_a_node():
+    stream = SimpleNamespace(input_names=["u"], output_names=["y"])
+    assert new_identifier(stream, Settings()).kept_samples == 500_000
+
+
+@pytest.mark.parametrize("flags", [[], ["--independent"]])
+def test_a_replay_and_an_identifier_give_the_same_model(great, flags):
+    """With a spike, a missing value, a gap and an emergency stop."""
+    (u, y), kept = stopped_robot(dead_time=2), np.r_[:200, 250:1300]
+    y[100], y[150] = 1e6, np.nan
+    np.savetxt("log.csv", np.column_stack([kept, u[kept], y[kept]]), header="time u y", comments="")
+    great("replay", "log.csv", *COLUMNS, *flags, "--save-model", "model.json")
+    identifier = Identifier(1, 1, Settings(independent=bool(flags)))
+    for time in kept:
+        if time == 250:
+            identifier.restart_history(50)
+        identifier.update(u[time], y[time])
+    replayed, live = Model.load("model.json"), identifier.model()
+    assert (replayed.responses, replayed.span) == (live.responses, live.span)
+    assert live.response(0, 0).fit > 0.95
+
+
+def test_the_verdict_says_when_the_state_space_is_a_regression(great):
+    u = white(0, 600)
+    result, _ = replay(great, table(u, three_modes(u)))
+    assert result["model"]["source"] == "regression"
+    assert "For y, the state space and the simulation come from a regression" in result["verdict"]
+    result, _ = replay(great, doubling())
+    assert (result["model"]["source"], "from a regression" in result["verdict"]) == (
+        "figures",
+        False,
+    )
+
+
+def test_a_report_needs_no_further_fit_and_a_long_fit_shows_progress(great, monkeypatch):
+    fits, cached = [], fit.fit_model
+
+    def counted(*plants, progress):
+        fits.append(plants)
+        assert shown.wait(60)
+        return cached(*plants)
+
+    shown, write = Event(), progress._Lines.write
+    monkeypatch.setattr(heartbeat, "FIRST_BEAT", 0)
+    monkeypatch.setattr(
+        progress._Lines,
+        "write",
+        lambda self, text: (write(self, text), "fit" in text and shown.set()),
+    )
+    monkeypatch.setattr(fit, "fit_model", counted)
+    err = great("replay", doubling(), *COLUMNS, "--report", "report.html").err
+    assert (len(fits), "fitting the model, " in err) == (1, True)
 
 
 def test_a_long_dead_time_is_not_called_no_effect(great):

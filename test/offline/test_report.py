@@ -54,7 +54,7 @@ def test_the_page_draws_zooms_and_keeps_names_as_text(great, tmp_path, browser):
     run = browser.execute_script
 
     assert run("return document.body.dataset.ready") == "true"
-    assert run("return document.querySelectorAll('.js-plotly-plot').length") == 17
+    assert run("return document.querySelectorAll('.js-plotly-plot').length") == 14
     assert run("return document.querySelector('#figures td:nth-child(2)').textContent") == HOSTILE
     assert run("return document.querySelector('h3').textContent") == f"Output {HOSTILE}"
     assert not run(
@@ -110,10 +110,10 @@ def test_the_page_shows_the_elements(great, tmp_path, browser):
     for inputs, outputs in traces("steady-0"):
         assert np.ptp(inputs) > 1.8
         np.testing.assert_allclose(outputs, 5 + 2 * dead_zone(inputs, 0.3), atol=0.05)
-    (_, measured), (_, without), (_, with_elements) = traces("run-0")
-    assert np.std(with_elements - measured) < np.std(without - measured) / 5
-    text = browser.find_element("tag name", "body").text
-    assert ("Elements: dead zone 0." in text, "% without the elements" in text) == (True, True)
+    (_, measured), (_, simulated) = traces("run-0")
+    np.testing.assert_allclose(simulated[20:], measured[20:], atol=0.05)
+    assert traces("step-0")[-1][1][-1] == pytest.approx(2, rel=0.01)
+    assert "Elements: dead zone 0." in browser.find_element("tag name", "body").text
     assert not [entry for entry in browser.get_log("browser") if entry["level"] == "SEVERE"]
 
 

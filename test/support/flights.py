@@ -24,9 +24,9 @@ def trained(u, y, settings=None):
     return identifier
 
 
-def in_runs(inputs, outputs, gap=100):
+def in_runs(inputs, outputs):
     """A dataset with a run for each pair of arrays."""
-    starts = np.cumsum([0, *(len(u) + gap for u in inputs)]).tolist()
+    starts = np.cumsum([0, *(len(u) + 100 for u in inputs)]).tolist()
     runs = [
         Run(start, u.reshape(len(u), -1), y.reshape(len(y), -1), np.ones(len(u), bool))
         for start, u, y in zip(starts, inputs, outputs, strict=False)
@@ -82,6 +82,12 @@ def planned_moves(seed, samples, joints):
 def lag(u, time_constant, dead_time=0):
     pole = np.exp(-1 / time_constant)
     return lfilter(np.r_[np.zeros(dead_time + 1), 1 - pole], [1, -pole], u, axis=0)
+
+
+def three_modes(u):
+    """A plant that none of the model's structures describes."""
+    modes = ([1, -1.9 * np.cos(angle), 0.9] for angle in (0.5, 1.2, 2.0))
+    return sum(lfilter([0, 1], each, u, axis=0) for each in modes)
 
 
 def stopped_robot(dead_time=0):

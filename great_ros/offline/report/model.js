@@ -3,7 +3,7 @@
 (() => {
   const {model, colours, units} = JSON.parse(document.getElementById("model-data").textContent);
   if (!model) return;
-  const BLUE = "#0b62b8", ORANGE = "#d9730d", INK = "#1d2430";
+  const BLUE = "#0b62b8", ORANGE = "#d9730d", INK = "#1d2430", GREY = "#aab1bd";
   const outputs = model.bode[0].gain.length;
   // A symbol fits beside each tick of a small chart. Words do not, so they become the axis's title.
   const inUnit = unit => unit.length <= 2 ? {ticksuffix: ` ${unit}`} : {title: {text: unit, standoff: 4}};
@@ -56,7 +56,7 @@
 
   model.freeRuns.forEach((run, output) => {
     const known = run.measured.filter(value => value !== null), low = Math.min(...known), high = Math.max(...known);
-    plot(`run-${output}`, [line(run.time, run.measured, "measured", INK, {width: 1}), line(run.time, run.simulated, "free run", BLUE)],
+    plot(`run-${output}`, [line(run.time, run.measured, "measured", GREY, {width: 3}), line(run.time, run.simulated, "free run", BLUE)],
       timeAxis, high > low ? {range: [low - 0.3 * (high - low), high + 0.3 * (high - low)]} : {});
   });
 })();
