@@ -30,7 +30,7 @@ def data(rows: int, gaps: int, dead_zone: float) -> Dataset:
 
 
 def cost(given: Dataset) -> tuple[float, float, float]:
-    """Processor seconds, peak megabytes and the fit. Tracing is slow, so it gets a fit of its own."""
+    """Processor seconds, peak megabytes and the fit. Tracing is slow, so it has its own turn."""
     start = time.process_time()
     fit = fit_model(given).response(0, 0).fit
     seconds = time.process_time() - start

@@ -166,7 +166,7 @@ def staircase(levels, count=600):
 
 
 def test_a_square_law_shows_on_a_staircase_up_and_down():
-    """Without noise, since a long lag can then imitate it. benchmarks/elements.py says how often."""
+    """In noise, a long lag can imitate it. benchmarks/elements.py says how often."""
     up = staircase(12, 300)
     u = np.r_[up, up[::-1]]
     assert fitted(u, lag(u**2, 6, 2), 0).response(0, 0).reason.startswith("not linear")

@@ -51,7 +51,11 @@ def under_control(seed, stiffness, push):
         y[t] += state[0]
         u[t] -= 8 * y[t] + 90 * (y[t] - y[t - 1]) * (t > 0)
         state = a @ state + b @ u[t]
-    return fit_model(Dataset.whole(u, y))
+    model = fit_model(Dataset.whole(u, y))
+    # The paths alone would have run away long before the end of this past.
+    run = model.simulate(u[:1990], y[:1990], u[1990:])
+    np.testing.assert_allclose(run, y[1990:], atol=0.05 * y.std())
+    return model
 
 
 def under_weak_dither(seed, sign):

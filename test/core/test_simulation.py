@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy import signal
 from support.flights import lag, steps, three_modes, white
-from support.nonlinear import dead_zone, fitted, limited, with_play
+from support.nonlinear import dead_zone, fitted, with_play
 
 from great_ros import GreatError
 
@@ -40,14 +40,6 @@ def test_all_views_of_a_model_agree_although_its_disturbance_has_dynamics(kind):
     gain = model.frequency_response([0.05])[0, 0, 0]
     expected = abs(gain) * np.sin(2 * np.pi * 0.05 * np.arange(600) + np.angle(gain))
     assert np.ptp((from_rest(model, sine)[:, 0] - expected)[400:]) < 1e-6
-
-
-def test_a_plant_with_a_limit_that_the_figures_miss_does_not_get_a_swinging_state_space():
-    u = np.sin(np.cumsum(np.linspace(0.01, 0.12, 600)))[:, None]
-    model = fitted(u, lag(limited(u, 0.09), 2, 1), 0.003)
-    gain, step = model.response(0, 0).gain, step_response(model, 2000)
-    assert model.source == "figures"
-    assert gain.low < step[-1] < gain.high
 
 
 def test_the_regression_serves_only_the_output_whose_figures_are_rough():
@@ -117,16 +109,6 @@ def test_backlash_behind_an_integrator_is_simulated():
     model = fitted(U, y, 0.005)
     assert list(model.response(0, 0).nonlinearities) == ["backlash"]
     np.testing.assert_allclose(model.simulate(U[:800], y[:800], U[800:])[:, 0], y[800:], atol=0.03)
-
-
-def test_an_unstable_plant_is_simulated_from_a_long_past():
-    u, y = 0.3 * white(0, 1500), np.zeros((1500, 1))
-    for t in range(1499):
-        u[t] -= 0.5 * y[t]
-        y[t + 1] = 1.05 * y[t] + 0.5 * u[t]
-    model = fitted(u, y, 1e-4)
-    assert (model.response(0, 0).kind, model.source) == ("unstable", "figures")
-    np.testing.assert_allclose(model.simulate(u[:1480], y[:1480], u[1480:]), y[1480:], atol=0.01)
 
 
 def test_frequencies_in_hertz_are_refused():

@@ -347,7 +347,7 @@ def test_the_node_upgrades_a_version_one_state_file(rig, tmp_path):
     rig.step = 600
     assert rig.is_accurate(6)
     assert rig.call("identifier/save", Trigger).success
-    assert StateFile(state).read().version == 3
+    assert StateFile(state).read().version == 4
     assert Identifier.load(state).status.samples == 606
 
 
