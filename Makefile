@@ -4,7 +4,7 @@ VENV ?= .venv
 WHEELS ?= kilted
 TESTS ?= test
 # Tests that run side by side, each in a DDS domain of its own. The nodes' tests mostly wait.
-WORKERS ?= 4
+WORKERS ?= 6
 TOOLS = compare,ulog,test,dev
 
 ifeq ($(shell $(PYTHON) -c "import rclpy, os; print(os.environ['ROS_DISTRO'] and 'yes')" 2>/dev/null),yes)

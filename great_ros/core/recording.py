@@ -17,8 +17,9 @@ BEFORE_A_MOVE = 100
 class Recording:
     """Rows of inputs, then outputs, oldest first, each with its time in samples from 0 on.
 
-    `ends_run` marks a row after which an unknown time has passed. A `spare` row adds nothing, and
-    is the first to go, so that a long rest does not push out the moves before it.
+    `ends_run` marks a row after which an unknown time has passed. The learner marks a row as
+    `spare` if it lacks a value or lies deep in a rest. Such rows are the first to go, so that a
+    long rest does not push out the moves before it.
     """
 
     COLUMNS = ("values", "times", "ends_run", "spare")
@@ -56,8 +57,9 @@ class Recording:
         self.count = len(rows)
 
     def _wanted(self, most: int) -> Indices:
-        """The latest rows that are not spare, or that come shortly before one such or the end."""
-        telling = np.append(np.flatnonzero(~self.spare[: self.count]), self.count)
+        """The latest rows that are not spare or end a run, and those shortly before such a row."""
+        is_telling = (~self.spare | self.ends_run)[: self.count]
+        telling = np.append(np.flatnonzero(is_telling), self.count)
         rows = np.arange(self.count)
         until_next = telling[telling.searchsorted(rows)] - rows
         return rows[until_next <= BEFORE_A_MOVE][-most:]

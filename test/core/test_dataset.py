@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from support.flights import in_runs, lag, steps, stopped_robot, trained, white
+from support.flights import in_runs, lag, steps, stopped_robot, three_modes, trained, white
 
 from great_ros import Identifier, Settings
 from great_ros.core.model import dataset
@@ -107,6 +107,26 @@ def test_a_full_recording_drops_its_rests_first():
         recording.append(np.array([time]), time, spare=1000 <= time < 5000)
     times = recording.times[: recording.count].tolist()
     assert times == [*range(1000), *range(5000 - BEFORE_A_MOVE, KEPT + ROOM + 1)]
+
+
+def test_the_end_of_a_run_outlasts_the_spare_rows_around_it():
+    recording = Recording(2, kept=KEPT + 200)
+    for time in range(KEPT + ROOM + 201):
+        is_spare = 10_000 <= time < 10_005 + BEFORE_A_MOVE
+        recording.append(np.zeros(2), time, spare=is_spare)
+        if time == 10_002:
+            recording.end_run()
+    assert len(Dataset.of(recording, 1).runs) == 2
+
+
+def test_a_regression_on_short_runs_does_not_reach_into_the_run_before():
+    inputs = [white(seed, 30) for seed in range(30)]
+    model = fit_model(in_runs(inputs, [three_modes(u) for u in inputs]))
+    u = white(99, 60)
+    assert model.source == "regression"
+    np.testing.assert_allclose(
+        model.simulate(u[:30], three_modes(u)[:30], u[30:]), three_modes(u)[30:], atol=1e-3
+    )
 
 
 def test_a_larger_recording_is_fitted_whole_and_saved_at_the_usual_size(tmp_path):

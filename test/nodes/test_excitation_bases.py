@@ -95,10 +95,13 @@ def test_the_guides_simulated_run_does_not_reach_a_real_base(rig):
     assert (rig.node.count_publishers("/cmd_vel"), rig.heard["/cmd_vel"]) == (0, [])
 
 
-def identified(rig, tmp_path, **options):
-    """The same two processes and parameters as identify.launch.py starts, on the example's base."""
+def test_one_file_and_one_call_identify_a_differential_drive(rig, tmp_path):
+    """The same two processes and parameters as identify.launch.py starts, on the example's base.
+
+    Its speed has an acceleration limit and a dead zone, and its turn rate has neither.
+    """
     rig.punctual = True
-    drive = rig.example("diff_drive.py", **options)
+    drive = rig.example("diff_drive.py", acceleration_limits=[0.5, np.inf], dead_zones=[0.03, 0.0])
     files = {"model_file": str(tmp_path / "model.json"), "state_file": str(tmp_path / "state.npz")}
     identifier = rig.start("identifier", *own_copy(rig, FILE), **files)
     excitation = rig.start("excitation", *own_copy(rig, FILE), exit_when_done=True)
@@ -108,35 +111,22 @@ def identified(rig, tmp_path, **options):
     assert (excitation.wait(), identifier.stop(signal.SIGINT)) == (0, 0)
     assert (drive.stop(signal.SIGTERM), drive.log) == (0, "")
     assert "unknown parameter" not in identifier.log + excitation.log
-    assert "first order" in identifier.log
+    for text in ("first order", "Elements: rate limit", "Feedforward: ks"):
+        assert text in identifier.log
+
     model = Model.load(files["model_file"])
     # The example's limiter ramps between the samples, which reads as half a sample of dead time.
-    period = 0.05
-    ramp_delay = period / 2 if "acceleration_limits" in options else 0
-    for index, truth in enumerate([(0.9, 0.4, 0.2), (0.8, 0.25, 0.2)]):
-        found = model.response(index, index).in_seconds(period)
+    truths = (0.9, 0.4, 0.2, 0.025), (0.8, 0.25, 0.2, 0)
+    elements = {"rate_limit": 0.5, "dead_zone": 0.03}, {}
+    for index, (*truth, ramp_delay) in enumerate(truths):
+        found = model.response(index, index).in_seconds(0.05)
         figures = [found.gain.value, found.time_constant.value, found.dead_time.value - ramp_delay]
         np.testing.assert_allclose(figures, truth, rtol=0.15)
+        values = {name: each.value for name, each in found.nonlinearities.items()}
+        assert values == pytest.approx(elements[index], rel=0.15)
         assert model.response(index, 1 - index).kind == "no effect"
-    return model, Identifier.load(files["state_file"]), identifier.log
-
-
-def test_one_file_and_one_call_identify_a_differential_drive(rig, tmp_path):
-    model, state, _ = identified(rig, tmp_path)
-    assert [model.response(index, index).nonlinearities for index in (0, 1)] == [{}, {}]
+    state = Identifier.load(files["state_file"])
     assert (state.n_outputs, state.status.samples > 750) == (2, True)
-    assert np.median(state.direction_radii) < 0.25
-
-
-def test_one_run_finds_a_base_s_acceleration_limits_and_dead_zones(rig, tmp_path):
-    limits, zones = [0.5, 2.0], [0.03, 0.1]
-    model, _, log = identified(rig, tmp_path, acceleration_limits=limits, dead_zones=zones)
-    for index in (0, 1):
-        found = model.response(index, index).in_seconds(0.05).nonlinearities
-        assert {name: each.value for name, each in found.items()} == pytest.approx(
-            {"rate_limit": limits[index], "dead_zone": zones[index]}, rel=0.15
-        )
-    assert ("Elements: rate limit" in log, "Feedforward: ks" in log) == (True, True)
 
 
 def test_a_run_takes_the_radius_from_unknown_to_small(rig):

@@ -35,7 +35,7 @@ def trajectory(seconds, points, names=("elbow",)):
 
 def streamed():
     """A goal for 0.2 s on is sent every 0.1 s, and led to from the measured position."""
-    goals, noise = np.repeat(0.3 * steps(0, 200, 3, 15).ravel(), 25), 1e-4 * white(0, 5000).ravel()
+    goals, noise = np.repeat(0.3 * steps(0, 100, 3, 15).ravel(), 25), 1e-4 * white(0, 5000).ravel()
     position, delayed = 0.0, [0.0] * DEAD_STEPS
     for step, goal in enumerate(goals):
         time = START + round(step * STEP * 1e9)

@@ -51,8 +51,8 @@ def test_a_frequency_is_in_cycles_per_sample():
 
 @pytest.mark.parametrize("flags", [[], ["--sample-period", 0.01]])
 def test_a_slow_plant_is_told_to_drop_rows_since_a_period_only_relabels_them(great, flags):
-    u = steps(0, 4000, 200, 400)
-    y = lag(u, 150)
+    u = steps(0, 2000, 100, 200)
+    y = lag(u, 80)
     advice = great("replay", table(u, y), *COLUMNS, *flags, "--json").json["advice"]
     stride = int(re.search(r"only one row in (\d+)", advice)[1])
     thinned = table(u[::stride], y[::stride])

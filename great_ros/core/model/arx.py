@@ -88,7 +88,9 @@ def fit_arx(data: Dataset, *, feedthrough: bool) -> Validated:
     """For signals as they differ from their means. Without `feedthrough`, u[t] has no part."""
     input_spread, output_spread = data.spreads()
     scaled = data.with_signals(data.inputs / input_spread, data.outputs / output_spread)
-    layouts = [_Layout(scaled, lags, int(not feedthrough), has_constant=True) for lags in LAGS]
+    layouts = [
+        _Layout(scaled, lags, int(not feedthrough), has_constant=True) for lags in _lags(data)
+    ]
     candidates = _candidates(scaled, layouts, growth=np.ones(1))
     stable = next((each for each in candidates if each.arx.radius < 1), candidates[0])
     is_far_worse = stable.errors.sum() > FAR_WORSE * candidates[0].errors.sum()
@@ -103,7 +105,7 @@ def fit_autoregression(data: Dataset, growth: Array) -> Validated:
     """For one output about 0 and no inputs. Its errors count as they are after 1 / `growth`."""
     output_spread = spread(data.outputs[data.usable])
     scaled = data.with_signals(data.inputs, data.outputs / output_spread)
-    layouts = [_Layout(scaled, lags, 0, has_constant=False) for lags in LAGS]
+    layouts = [_Layout(scaled, lags, 0, has_constant=False) for lags in _lags(data)]
     candidates = _candidates(scaled, layouts, growth)
     arx, errors = next((each for each in candidates if each.arx.radius < 1), candidates[0])
     return Validated(arx, errors * output_spread)
@@ -111,7 +113,8 @@ def fit_autoregression(data: Dataset, growth: Array) -> Validated:
 
 def _candidates(data: Dataset, layouts: list["_Layout"], growth: Array) -> list[Validated]:
     """Each layout with each ridge, from the best to the worst."""
-    rows = _training_rows(data)
+    rows = data.unbroken(max(_lags(data)) + 1)
+    rows = rows[:: len(rows) // MOST_ROWS + 1]
     most = min(len(rows) / ROWS_PER_REGRESSOR, MOST_REGRESSORS)
     folds = np.array_split(np.arange(len(rows)), FOLDS)
     tests = [np.intersect1d(rows[:: len(rows) // STARTS + 1], rows[fold]) for fold in folds]
@@ -176,10 +179,10 @@ class _Layout:
         return Arx(from_outputs, from_inputs, constant[0])
 
 
-def _training_rows(data: Dataset) -> Indices:
-    rows = data.unbroken(max(LAGS))
-    rows = rows if len(rows) > data.usable.sum() / 2 else data.unbroken(1)
-    return rows[:: len(rows) // MOST_ROWS + 1]
+def _lags(data: Dataset) -> list[int]:
+    """Those of LAGS that leave most of the rows with enough of a past in their own run."""
+    enough = data.usable.sum() / 2
+    return [lags for lags in LAGS if len(data.unbroken(lags + 1)) > enough] or [LAGS[0]]
 
 
 def _ridge(gram: Array, size: int, ridge: float) -> Array:

@@ -45,8 +45,10 @@ class Run:
         for own in np.split(rows, np.flatnonzero(np.diff(rows) - 1 > longest_gap) + 1):
             if len(own) >= SHORTEST_RUN:
                 first, stop = int(own[0]), int(own[-1]) + 1
-                # A lead-in overlaps the run before by no more than this run's own length.
-                lead_in = min(LONGEST_DEAD_TIME, first, first - previous + len(own))
+                # The lead-in takes the gap's rows, and may copy some of the run before. Copying no
+                # more than the run's own length keeps the data from growing to over twice its size.
+                gap = first - previous
+                lead_in = min(LONGEST_DEAD_TIME, first, gap + len(own))
                 runs.append(self._part(first, stop, lead_in))
                 previous = stop
         return runs
@@ -122,7 +124,7 @@ class Dataset:
 
     @property
     def longest_gap(self) -> int:
-        """The most rows in a row that a run can do without."""
+        """The longest gap, in rows, that does not end a run."""
         return _longest_gap(self.times[self.usable])
 
     def with_signals(self, inputs: Array, outputs: Array) -> "Dataset":

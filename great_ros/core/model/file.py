@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from great_ros.core.arrays import Array, as_shape
+from great_ros.core.arrays import LARGEST_VALUE, Array, as_shape
 from great_ros.core.model.arx import Arx
 from great_ros.core.model.dataset import LONGEST_DEAD_TIME
 from great_ros.core.model.dynamics import Dynamics, OperatingPoint, Regression
@@ -102,7 +102,7 @@ def responses(document: Document, point: OperatingPoint) -> list[list[Response]]
 
 def _response(fields: Document) -> Response:
     def estimate(parts: Document) -> Estimate:
-        return Estimate(**{key: float(each) for key, each in parts.items()})
+        return Estimate(**{key: numbers(key, each).item() for key, each in parts.items()})
 
     found = dict(fields)
     for name in FIGURES:
@@ -133,7 +133,16 @@ def links(document: Document) -> list[Link]:
     return found
 
 
-def path(document: Document, point: OperatingPoint) -> Path:
+def paths(document: Document, point: OperatingPoint, figures: list[list[Response]]) -> list[Path]:
+    found = [_path(each, point) for each in document["paths"]]
+    pairs = {(each.input, each.output) for each in found}
+    needed = {(i, o) for i, row in enumerate(figures) for o, each in enumerate(row) if each.gain}
+    if len(pairs) < len(found) or needed - pairs:
+        raise ValueError("each pair with figures needs exactly one path")
+    return found
+
+
+def _path(document: Document, point: OperatingPoint) -> Path:
     function = _transfer_function(document["transfer_function"], links(document))
     size = len(function.parameters)
     covariance = numbers("covariance", document["covariance"], size, size)
@@ -174,8 +183,10 @@ def dynamics(document: Document, point: OperatingPoint, paths: list[Path]) -> Dy
         if given is not None:
             offset, noise = numbers("a disturbance", [given["offset"], given["noise"]], 2).tolist()
             disturbance = Disturbance(offset, numbers("filter", given["filter"], None), noise)
-            if disturbance.filter[0] != 1:
-                raise ValueError("a disturbance's filter must begin with 1")
+            if disturbance.filter[0] != 1 or abs(noise) > LARGEST_VALUE:
+                raise ValueError(
+                    "a disturbance's filter must begin with 1, and its noise be finite"
+                )
             own = [each for each in paths if each.output == output]
             simulations[output] = Simulation(own, disturbance)
     regression = None

@@ -18,13 +18,16 @@ from great_ros.core.model.operating_point import about_steady_state, means
 from great_ros.core.model.response import INDEPENDENT, ROUGH, Response, unknown
 from great_ros.core.model.simulation import Disturbance, Simulation, fit_simulation
 
+# An output keeps its paths if the regression has more than this times their error.
+CLEARLY_WORSE = 1.1
+
 
 def fit_model(
     *plants: Dataset, linear: bool = False, progress: Progress = lambda _: None
 ) -> Model | None:
     """From one dataset, or from one for each independent joint. None if there are too few samples.
 
-    If `linear`, the model gets no elements.
+    Several recordings of one robot are runs of one dataset. If `linear`, it gets no elements.
     """
     if len(plants) == 1:
         return _fit_plant(plants[0], linear, progress)
@@ -58,7 +61,10 @@ def _fit_plant(data: Dataset, linear: bool, progress: Progress) -> Model | None:
 
 
 def _better_regression(analysis: Analysis, errors: Array) -> Regression | None:
-    """An ARX model of the outputs whose figures are rough or unknown, if it lowers their errors."""
+    """An ARX model of the outputs whose figures are rough or unknown, if it lowers their errors.
+
+    Each of them helps it to predict the others, so only one that it clearly harms is left out.
+    """
     data, fits = analysis.data, analysis.free_run_fits()
     outputs = [
         output
@@ -66,17 +72,18 @@ def _better_regression(analysis: Analysis, errors: Array) -> Regression | None:
         if fits[output] < ROUGH
         and any(row[output].kind != "no effect" for row in analysis.responses)
     ]
-    if not outputs:
-        return None
     point = means(data)
-    centred = data.with_signals(
-        data.inputs - point.inputs, (data.outputs - point.outputs)[:, outputs]
-    )
+    inputs, signals = data.inputs - point.inputs, data.outputs - point.outputs
     # In closed loop, a link within one sample is the controller's, unless a path has one too.
     at_once = any(path.function.shape.dead_time < 0 for path in analysis.paths)
-    arx, own_errors = fit_arx(centred, feedthrough=at_once or not analysis.closed_loop)
-    is_better = np.mean((own_errors + TINY) / (errors[outputs] + TINY)) < 1
-    return Regression(outputs, arx) if is_better else None
+    while outputs:
+        centred = data.with_signals(inputs, signals[:, outputs])
+        arx, own_errors = fit_arx(centred, feedthrough=at_once or not analysis.closed_loop)
+        ratios = (own_errors + TINY) / (errors[outputs] + TINY)
+        if ratios.max() <= CLEARLY_WORSE:
+            return Regression(outputs, arx) if ratios.mean() < 1 else None
+        outputs = np.array(outputs)[ratios <= CLEARLY_WORSE].tolist()
+    return None
 
 
 def _held() -> Model:

@@ -21,6 +21,7 @@ from great_ros.core.model.simulation import LONGEST_PAST
 from great_ros.errors import FileError, UsageError
 
 MOST_BYTES = 64 * 2**20
+_DAMAGE = ValueError, LookupError, TypeError, AttributeError, RecursionError, OverflowError
 
 
 @dataclass(frozen=True, eq=False)
@@ -140,16 +141,17 @@ class Model:
             return _from_document(document)
         except OSError as error:
             raise FileError(f"cannot read {path}: {error.strerror or error}") from error
-        except (ValueError, LookupError, TypeError, AttributeError, RecursionError) as error:
+        except _DAMAGE as error:
             cause = f"it lacks {error}" if isinstance(error, KeyError) else error
             raise FileError(f"{path} is damaged or not a great_ros model: {cause}") from error
 
 
 def _from_document(document: dict[str, Any]) -> Model:
     point = file.operating_point(document)
+    responses = file.responses(document, point)
     dynamics: Dynamics | migrations.OldDynamics
     if document["version"] == file.VERSION:
-        paths = [file.path(each, point) for each in document["paths"]]
+        paths = file.paths(document, point, responses)
         dynamics = file.dynamics(document, point, paths)
     else:
         paths, dynamics = [], migrations.OldDynamics(document, point)
@@ -158,7 +160,7 @@ def _from_document(document: dict[str, Any]) -> Model:
         first, last = map(int, document["span"])
         span = first, last
     samples, signals = int(document["samples"]), dict(document["signals"])
-    return Model(paths, file.responses(document, point), dynamics, samples, span, signals)
+    return Model(paths, responses, dynamics, samples, span, signals)
 
 
 def _finite_end(name: str, values: ArrayLike, width: int) -> Array:

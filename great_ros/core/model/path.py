@@ -1,9 +1,9 @@
 """A path: all that lies between one input and one output.
 
-    y = after(G before(u))
+    y = gain · after(G before(u) / gain)
 
-G is the transfer function, and the nonlinear elements stand before and after it. A path is in the
-user's units. Polynomials are in powers of z⁻¹.
+G is the transfer function. The nonlinear elements stand before and after it, and all work in the
+input's units. A path is in the user's units, and its polynomials are in powers of z⁻¹.
 """
 
 from dataclasses import dataclass

@@ -39,9 +39,9 @@ class RunRows(NamedTuple):
     first: int
     start: int
     stop: int
-    # Whether its initial state is fitted, and also what was commanded before it.
+    # Whether its initial state is fitted, and whether the input from before it is too.
     has_own_state: bool
-    is_in_motion: bool
+    has_unknown_past: bool
 
 
 @dataclass(frozen=True, eq=False)
@@ -67,7 +67,8 @@ class Problem:
     correction: float
     # Whether to fit the free run by plain least squares, with no noise model.
     plain: bool = False
-    # How many larger parts of the data, around these rows, have shown no effect of any input.
+    # The search for a change fits ever smaller parts. This counts the larger ones around these rows
+    # in which no input had an effect, each of which makes a match here more likely to be chance.
     misses: int = 0
 
     @classmethod
@@ -210,8 +211,8 @@ def _runs(data: Dataset, inputs: Array, from_rest: bool) -> list[RunRows]:
         is_first = span.start == 0 and start <= SHORT_GAP
         has_own_state = not (is_first and from_rest)
         knows_past = (is_first and begins_steady) or start - span.start >= LONGEST_DEAD_TIME
-        is_in_motion = has_own_state and not knows_past
-        runs.append(RunRows(span.start, start, span.stop, has_own_state, is_in_motion))
+        has_unknown_past = has_own_state and not knows_past
+        runs.append(RunRows(span.start, start, span.stop, has_own_state, has_unknown_past))
     return runs
 
 

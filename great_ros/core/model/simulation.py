@@ -99,38 +99,41 @@ def _continued(polynomial: Array, past: Array, forcing: Array) -> Array:
 
 def fit_simulation(data: Dataset, output: int, paths: list[Path]) -> tuple[Simulation, float]:
     """The paths with the disturbance that they leave, and the error of their free runs."""
-    bare = Simulation(paths, WHITE)
-    missed = np.concatenate(
-        [
-            filtered(bare.growth, run.outputs[:, output]) - bare.driven(run.inputs)
-            for run in data.runs
-        ]
-    )
-    # The offset is fitted along with the runs' transients, so those go from a constant as well.
-    bare = Simulation(paths, replace(WHITE, noise=float(missed[settled_rows(data, paths)].std())))
-    level = missed[data.usable][-1]
-    missed, ones = (
-        _without_transients(bare, data, each) for each in (missed - level, 1 + 0 * missed)
-    )
-    offset = missed[data.usable].sum() / ones[data.usable].sum()
-    values = missed - offset * ones
-
-    arx, errors = fit_autoregression(
-        data.with_signals(data.inputs[:, :0], values[:, None]), bare.growth
-    )
+    undisturbed = Simulation(paths, WHITE)
+    growth = undisturbed.growth
+    by_run = [
+        filtered(growth, run.outputs[:, output]) - undisturbed.driven(run.inputs)
+        for run in data.runs
+    ]
+    offset, values = _offset_and_disturbance(np.concatenate(by_run), data, paths)
+    without_inputs = data.with_signals(data.inputs[:, :0], values[:, np.newaxis])
+    arx, errors = fit_autoregression(without_inputs, growth)
     filter_ = np.append(1, -arx.from_outputs.ravel())
     innovations = lfilter(filter_, [1.0], values)[data.unbroken(1)]
     noise = float(np.median(np.abs(innovations)) / NORMAL_MEDIAN)
-    return Simulation(paths, Disturbance(float(level + offset), filter_, noise)), errors.item()
+    return Simulation(paths, Disturbance(offset, filter_, noise)), errors.item()
 
 
-def _without_transients(simulation: Simulation, data: Dataset, values: Array) -> Array:
-    left = values.copy()
-    for span in data.spans:
-        early = left[span][:LONGEST_PAST]
-        known = np.flatnonzero(data.usable[span][:LONGEST_PAST])
-        early -= simulation.transient(early[known], known, len(early))
-    return left
+def _offset_and_disturbance(missed: Array, data: Dataset, paths: list[Path]) -> tuple[float, Array]:
+    """Split what the paths miss by least squares: missed = offset + each run's transient + v.
+
+    Let M take the transients out of a signal. Then M missed = offset · M 1 + v, and v sums to 0.
+    """
+    settled = missed[settled_rows(data, paths)]
+    simulation = Simulation(paths, replace(WHITE, noise=float(settled.std())))
+
+    def without_transients(values: Array) -> Array:
+        for span in data.spans:
+            early = values[span][:LONGEST_PAST]
+            known = np.flatnonzero(data.usable[span][:LONGEST_PAST])
+            early -= simulation.transient(early[known], known, len(early))
+        return values
+
+    # Starting from a rough offset keeps the digits of a small motion about a large level.
+    rough = settled.mean()
+    left, ones = without_transients(missed - rough), without_transients(np.ones(len(missed)))
+    correction = left[data.usable].sum() / ones[data.usable].sum()
+    return float(rough + correction), left - correction * ones
 
 
 def settled_rows(data: Dataset, paths: list[Path]) -> Indices:

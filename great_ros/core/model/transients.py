@@ -33,7 +33,7 @@ def in_each_run(problem: Problem, responses: Array) -> Array:
         signals[:, run.start : run.stop] = responses[:, : run.stop - run.start]
     observed = problem.observed(signals)
     for run, span in zip(problem.runs, problem.observed_spans, strict=True):
-        if not run.is_in_motion:
+        if not run.has_unknown_past:
             observed[-1 if run.has_own_state else 0 :, span] = 0
     return observed
 
