@@ -119,7 +119,7 @@ class Problem:
         return bool(((changes > 0).any(axis=1) != (changes < 0).any(axis=1)).any())
 
     def _share_of_single_moves(self, values: Array) -> float:
-        ripple = MOVING_SHARE * np.ptp(values)
+        ripple = MOVING_SHARE * float(np.ptp(values))
         runs = (values[run.start : run.stop] for run in self.runs)
         return float(np.mean([ripple > 0 and _has_one_move(run, ripple) for run in runs]))
 
