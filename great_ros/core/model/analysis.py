@@ -111,8 +111,9 @@ def analyse(data: Dataset, progress: Progress, misses: int) -> Analysis:
 def _told(
     by_output: Iterable[Item], work: str, data: Dataset, progress: Progress
 ) -> Iterator[Item]:
+    samples = data.usable.sum()
     for number, item in enumerate(by_output, 1):
-        progress(f"the {work} of output {number} of {data.n_outputs} in {len(data)} samples")
+        progress(f"the {work} of output {number} of {data.n_outputs} in {samples} samples")
         yield item
 
 

@@ -222,9 +222,9 @@ def _is_steady(part: Array, inputs: Array) -> bool:
 
 
 def _has_one_move(values: Array, ripple: float) -> bool:
-    """Whether the values go no further than there and back, apart from such ripples."""
-    smooth = backlash(values, Context(1.0, values[:0]), ripple)
-    return bool(np.abs(np.diff(smooth)).sum() <= 2 * np.ptp(smooth))
+    """Whether the values turn back once at most, apart from such ripples."""
+    changes = np.diff(backlash(values, Context(1.0, values[:0]), ripple))
+    return np.count_nonzero(np.diff(np.sign(changes[changes != 0]))) <= 1
 
 
 def _knots(values: Array) -> Array:
