@@ -75,7 +75,7 @@ PLANTS = {
 
 
 @pytest.mark.parametrize("name", PLANTS)
-@draws(2)
+@draws(3)
 @given(SEEDS)
 def test_elements_are_found_with_the_linear_part_behind_them(name, seed):
     before, play, truth = PLANTS[name]
@@ -123,7 +123,7 @@ def test_an_elevator_has_friction_and_no_resonance(u):
     assert values(response.feedforward) == pytest.approx(truth, rel=0.05)
 
 
-@draws(2)
+@draws(3)
 @given(SEEDS)
 def test_friction_does_not_swallow_a_dead_zone(seed):
     """At this noise, a friction of 0.35 alone fits nearly as well."""
@@ -135,7 +135,7 @@ def test_friction_does_not_swallow_a_dead_zone(seed):
     assert response.feedforward["ks"].value == pytest.approx(0.35, rel=0.03)
 
 
-@draws(2)
+@draws(6)
 @given(SEEDS)
 def test_friction_is_found_behind_the_resonance_that_it_poses_as(seed):
     u = moves(seed, count=3000)
@@ -147,7 +147,7 @@ def test_friction_is_found_behind_the_resonance_that_it_poses_as(seed):
 
 
 @pytest.mark.parametrize("on_output", [False, True])
-@draws(2)
+@draws(3)
 @given(SEEDS)
 def test_a_square_law_is_not_linear_and_keeps_its_times(on_output, seed):
     u = moves(seed, 0.15, 0.85)
@@ -172,7 +172,7 @@ def test_a_square_law_shows_on_a_staircase_up_and_down():
     assert fitted(u, lag(u**2, 6, 2), 0).response(0, 0).reason.startswith("not linear")
 
 
-@draws(2)
+@draws(3)
 @given(SEEDS, st.integers(7, 19).filter(lambda levels: levels % 5))
 @example(504, 18)
 def test_a_dead_zone_is_no_dead_time_on_a_rising_staircase(seed, levels):
@@ -183,7 +183,7 @@ def test_a_dead_zone_is_no_dead_time_on_a_rising_staircase(seed, levels):
     np.testing.assert_allclose(figures, [1, 4, 2], rtol=0.2)
 
 
-@draws(2)
+@draws(3)
 @given(SEEDS, st.integers(7, 19))
 def test_a_linear_plant_on_a_rising_staircase_gets_no_element(seed, levels):
     u = staircase(levels)
@@ -198,7 +198,7 @@ def test_three_levels_do_not_make_a_dead_zone():
     assert (response.nonlinearities, response.reason[:10]) == ({}, "not linear")
 
 
-@draws(2)
+@draws(6)
 @given(SEEDS, st.booleans())
 def test_coloured_noise_and_feedback_make_no_element(seed, closed):
     u, y, state = moves(seed), lag(white(seed, 1500)[:, 0], 20), 0.0
@@ -210,7 +210,7 @@ def test_coloured_noise_and_feedback_make_no_element(seed, closed):
     assert (response.gain is None, response.nonlinearities, response.reason) == (False, {}, "")
 
 
-@draws(2)
+@draws(6)
 @given(SEEDS, st.sampled_from([-0.3, 0.3]))
 def test_no_element_stands_in_for_a_drifting_gain(seed, change):
     """With so few steps, each level has a time of its own, and so a gain of its own."""
@@ -221,7 +221,7 @@ def test_no_element_stands_in_for_a_drifting_gain(seed, change):
     assert "not linear" not in response.reason
 
 
-@draws(2)
+@draws(3)
 @given(SEEDS)
 def test_a_drifting_gain_does_not_hide_an_element(seed):
     u = moves(seed)
@@ -275,7 +275,7 @@ def one_way_runs(rest=0):
     return [ramp, -ramp, step, -step]
 
 
-@draws(2)
+@draws(6)
 @given(SEEDS)
 # In this one, no linear fit shows that the input acts.
 @example(62)
@@ -291,7 +291,7 @@ def test_runs_that_begin_with_their_step_give_the_figures_state_space(seed):
 
 
 @pytest.mark.parametrize("kg", [0, 0.3])
-@draws(2)
+@draws(3)
 @given(SEEDS)
 def test_the_initial_states_of_runs_do_not_stand_in_for_friction(kg, seed):
     runs, truth = one_way_runs(rest=10), {"ks": 0.5, "kv": 1, "ka": 12, "kg": kg}
@@ -300,7 +300,7 @@ def test_the_initial_states_of_runs_do_not_stand_in_for_friction(kg, seed):
     assert values(response.feedforward) == pytest.approx(truth, rel=0.05, abs=0.02)
 
 
-@draws(2)
+@draws(4)
 @given(SEEDS, st.sampled_from([0, 10]))
 def test_a_linear_plant_in_runs_gets_no_element(seed, rest):
     runs = one_way_runs(rest)
@@ -310,7 +310,7 @@ def test_a_linear_plant_in_runs_gets_no_element(seed, rest):
     assert response.gain.value == pytest.approx(1, rel=0.02)
 
 
-@draws(2)
+@draws(6)
 @given(SEEDS)
 def test_no_element_ties_runs_to_an_output_that_only_wanders(seed):
     runs = one_way_runs()

@@ -195,7 +195,7 @@ def test_a_late_command_at_the_end_is_no_change_of_the_plant(late_at):
     assert model.response(0, 0).gain.value == pytest.approx(1, rel=0.01)
 
 
-@draws(3)
+@draws(6)
 @given(st.sampled_from([0.02, 0.1]), st.integers(0, 9999))
 def test_late_commands_do_not_blur_the_dead_time(share, seed):
     """That share of the commands is recorded late, by two samples on average."""
@@ -238,7 +238,7 @@ def test_it_is_not_spoiled(trouble):
     assert static_gain(model) == pytest.approx(1, rel=0.02)
 
 
-@draws(2)
+@draws(3)
 @given(st.integers(0, 9999))
 def test_the_poles_and_the_figures_of_an_oscillation_behind_an_actuator(seed):
     """That is the airplane at one speed. benchmarks/poles.py has it noisy and changing."""
@@ -272,7 +272,7 @@ def test_advice_on_the_period(time_constant, output_interval, advice):
         assert (found.endswith(advice), bool(found)) == (True, bool(advice))
 
 
-@draws(3)
+@draws(6)
 @given(st.integers(0, 9999), st.floats(50, 300), st.integers(3, 300))
 def test_following_the_advice_keeps_the_figures_and_never_reverses_it(seed, time_constant, hold):
     u = steps(seed, 4000, hold, 2 * hold)
