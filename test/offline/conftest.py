@@ -7,6 +7,12 @@ from joblib import Memory
 
 from great_ros.cli.main import main
 from great_ros.core.model import fit
+from great_ros.core.model.fit import fit_model
+
+
+def fit_list(plants, progress):
+    """The oldest joblib cannot cache a function with both *args and keyword-only arguments."""
+    return fit_model(*plants, progress=progress)
 
 
 @pytest.fixture(scope="session")
@@ -14,7 +20,8 @@ def fit_once(tmp_path_factory):
     """Many tests replay the same samples, and a fit depends on nothing else. Workers share it."""
     own = tmp_path_factory.getbasetemp()
     folder = own.parent if "PYTEST_XDIST_WORKER" in os.environ else own
-    return Memory(str(folder / "fits"), verbose=0).cache(fit.fit_model, ignore=["progress"])
+    cached = Memory(str(folder / "fits"), verbose=0).cache(fit_list, ignore=["progress"])
+    return lambda *plants, progress=lambda _: None: cached(plants, progress)
 
 
 @pytest.fixture

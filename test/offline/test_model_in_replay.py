@@ -87,9 +87,12 @@ def test_a_replay_keeps_more_samples_than_a_node():
 @pytest.mark.parametrize("flags", [[], ["--independent"]])
 def test_a_replay_and_an_identifier_give_the_same_model(great, flags):
     """With a spike, a missing value, a gap and an emergency stop."""
-    (u, y), kept = stopped_robot(dead_time=2), np.r_[:200, 250:1300]
+    # The oldest pandas may misread the last digit of a longer number.
+    u, y = (np.round(1024 * each) / 1024 for each in stopped_robot(dead_time=2))
+    kept = np.r_[:200, 250:1300]
     y[100], y[150] = 1e6, np.nan
-    np.savetxt("log.csv", np.column_stack([kept, u[kept], y[kept]]), header="time u y", comments="")
+    rows = np.column_stack([kept, u[kept], y[kept]])
+    np.savetxt("log.csv", rows, fmt="%.12g", header="time u y", comments="")
     great("replay", "log.csv", *COLUMNS, *flags, "--save-model", "model.json")
     identifier = Identifier(1, 1, Settings(independent=bool(flags)))
     for time in kept:
