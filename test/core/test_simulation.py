@@ -57,6 +57,11 @@ def test_the_regression_serves_only_the_output_whose_figures_are_rough():
     np.testing.assert_allclose(model.frequency_response(0)[0, :, 0], step[-1], rtol=1e-6)
 
 
+def test_figures_that_are_rough_from_noise_alone_stay_the_model():
+    model = fitted(U, lag(U, 6, 60), 0.3)
+    assert (model.response(0, 0).fit < 0.7, model.source) == (True, "figures")
+
+
 def test_figures_that_are_rough_from_noise_alone_stay_the_model_beside_a_regression():
     u = np.hstack([U, white(0, 1000)])
     model = fitted(u, np.hstack([lag(U, 6, 60), three_modes(u[:, 1:])]), 0.2)

@@ -127,6 +127,7 @@ def test_one_file_and_one_call_identify_a_differential_drive(rig, tmp_path):
         assert model.response(index, 1 - index).kind == "no effect"
     state = Identifier.load(files["state_file"])
     assert (state.n_outputs, state.status.samples > 750) == (2, True)
+    assert np.median(state.direction_radii) < 0.25
 
 
 def test_a_run_takes_the_radius_from_unknown_to_small(rig):
