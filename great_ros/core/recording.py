@@ -57,7 +57,11 @@ class Recording:
         self.count = len(rows)
 
     def _wanted(self, most: int) -> Indices:
-        """The latest rows that are not spare or end a run, and those shortly before such a row."""
+        """The rows to keep, which are the latest `most` of these.
+
+        A row stays if it is not spare, or if it ends a run. So do the spare rows shortly before
+        such a row, or before the recording's end.
+        """
         is_telling = (~self.spare | self.ends_run)[: self.count]
         telling = np.append(np.flatnonzero(is_telling), self.count)
         rows = np.arange(self.count)

@@ -16,6 +16,8 @@ from great_ros.core.arrays import Array, Indices
 from great_ros.core.model.dataset import Dataset, spread
 from great_ros.core.model.regression import solve
 
+# Cross-validation over so many folds picks one of these numbers of lags, and a ridge: next to none
+# for clean data, or a firm one for noisy data.
 LAGS, RIDGES, FOLDS = (1, 2, 5, 12, 20), (1e-8, 0.1), 5
 # An equation needs so many rows per regressor, and has at most so many regressors.
 ROWS_PER_REGRESSOR, MOST_REGRESSORS = 3, 400
@@ -88,9 +90,8 @@ def fit_arx(data: Dataset, *, feedthrough: bool) -> Validated:
     """For signals as they differ from their means. Without `feedthrough`, u[t] has no part."""
     input_spread, output_spread = data.spreads()
     scaled = data.with_signals(data.inputs / input_spread, data.outputs / output_spread)
-    layouts = [
-        _Layout(scaled, lags, int(not feedthrough), has_constant=True) for lags in _lags(data)
-    ]
+    first_age = 0 if feedthrough else 1
+    layouts = [_Layout(scaled, lags, first_age, has_constant=True) for lags in _lags(data)]
     candidates = _candidates(scaled, layouts, growth=np.ones(1))
     stable = next((each for each in candidates if each.arx.radius < 1), candidates[0])
     is_far_worse = stable.errors.sum() > FAR_WORSE * candidates[0].errors.sum()
@@ -105,7 +106,7 @@ def fit_autoregression(data: Dataset, growth: Array) -> Validated:
     """For one output about 0 and no inputs. Its errors count as they are after 1 / `growth`."""
     output_spread = spread(data.outputs[data.usable])
     scaled = data.with_signals(data.inputs, data.outputs / output_spread)
-    layouts = [_Layout(scaled, lags, 0, has_constant=False) for lags in _lags(data)]
+    layouts = [_Layout(scaled, lags, first_age=0, has_constant=False) for lags in _lags(data)]
     candidates = _candidates(scaled, layouts, growth)
     arx, errors = next((each for each in candidates if each.arx.radius < 1), candidates[0])
     return Validated(arx, errors * output_spread)
@@ -113,7 +114,7 @@ def fit_autoregression(data: Dataset, growth: Array) -> Validated:
 
 def _candidates(data: Dataset, layouts: list["_Layout"], growth: Array) -> list[Validated]:
     """Each layout with each ridge, from the best to the worst."""
-    rows = data.unbroken(max(_lags(data)) + 1)
+    rows = data.unbroken(max(layout.lags for layout in layouts) + 1)
     rows = rows[:: len(rows) // MOST_ROWS + 1]
     most = min(len(rows) / ROWS_PER_REGRESSOR, MOST_REGRESSORS)
     folds = np.array_split(np.arange(len(rows)), FOLDS)
@@ -152,13 +153,14 @@ class _Layout:
     """The regressors of an equation: a constant, the outputs' past, and the inputs at some ages."""
 
     def __init__(self, data: Dataset, lags: int, first_age: int, *, has_constant: bool) -> None:
-        self._data, self._lags, self._constant = data, lags, float(has_constant)
+        self._data, self.lags, self._constant = data, lags, float(has_constant)
+        # The inputs reach one sample further back, as a dead time of part of a sample needs.
         self._ages = np.arange(first_age, lags + 2)
         self.size = 1 + lags * data.n_outputs + len(self._ages) * data.n_inputs
 
     def table(self, rows: Indices) -> Array:
         """The regressors, and then the target. That is the outputs' move, so a ridge holds them."""
-        outputs = _lagged(self._data.outputs, rows, np.arange(1, self._lags + 1))
+        outputs = _lagged(self._data.outputs, rows, np.arange(1, self.lags + 1))
         inputs = _lagged(self._data.inputs, rows, self._ages)
         constant, moves = (
             np.full(len(rows), self._constant),
@@ -171,8 +173,8 @@ class _Layout:
         """From the Gram matrix of a table."""
         m, p, ages = self._data.n_inputs, self._data.n_outputs, self._ages
         coefficients = _ridge(gram, self.size, ridge)
-        constant, of_outputs, of_inputs = np.split(coefficients, [1, 1 + self._lags * p])
-        from_outputs = of_outputs.reshape(self._lags, p, p).copy()
+        constant, of_outputs, of_inputs = np.split(coefficients, [1, 1 + self.lags * p])
+        from_outputs = of_outputs.reshape(self.lags, p, p).copy()
         from_outputs[0] += np.eye(p)
         from_inputs = np.zeros((ages[-1] + 1, m, p))
         from_inputs[ages] = of_inputs.reshape(len(ages), m, p)

@@ -158,7 +158,7 @@ def _transfer_function(document: Document, elements: list[Link]) -> TransferFunc
     names = "dead_time", "time_scale", "damping", "further_lag"
     optional = ("damping", "further_lag")
     given = {
-        name: numbers(name, [document[name]], 1).item()
+        name: numbers(name, document[name]).item()
         for name in names
         if not (name in optional and document[name] is None)
     }

@@ -27,7 +27,7 @@ def fit_model(
 ) -> Model | None:
     """From one dataset, or from one for each independent joint. None if there are too few samples.
 
-    Several recordings of one robot are runs of one dataset. If `linear`, it gets no elements.
+    Several recordings of a robot are runs of one dataset. If `linear`, the model has no elements.
     """
     if len(plants) == 1:
         return _fit_plant(plants[0], linear, progress)
@@ -63,8 +63,10 @@ def _fit_plant(data: Dataset, linear: bool, progress: Progress) -> Model | None:
 def _better_regression(analysis: Analysis, errors: Array) -> Regression | None:
     """An ARX model of the outputs whose figures are rough or unknown, if it lowers their errors.
 
-    Each of them helps it to predict the others, so only one that it clearly harms is left out.
+    `errors` are the paths', by output. The ARX model predicts each output from the past of all of
+    them, so an output is left out only if the ARX model is clearly worse on it.
     """
+    # An output with only unknown figures has a fit of 0.
     data, fits = analysis.data, analysis.free_run_fits()
     outputs = [
         output
@@ -72,9 +74,12 @@ def _better_regression(analysis: Analysis, errors: Array) -> Regression | None:
         if fits[output] < ROUGH
         and any(row[output].kind != "no effect" for row in analysis.responses)
     ]
+    if not outputs:
+        return None
     point = means(data)
     inputs, signals = data.inputs - point.inputs, data.outputs - point.outputs
     # In closed loop, a link within one sample is the controller's, unless a path has one too.
+    # Such a path has a negative dead time.
     at_once = any(path.function.shape.dead_time < 0 for path in analysis.paths)
     while outputs:
         centred = data.with_signals(inputs, signals[:, outputs])

@@ -223,8 +223,10 @@ def _is_steady(part: Array, inputs: Array) -> bool:
 
 def _has_one_move(values: Array, ripple: float) -> bool:
     """Whether the values turn back once at most, apart from such ripples."""
+    # Backlash of the ripples' size takes them out. It has no use for the context.
     changes = np.diff(backlash(values, Context(1.0, values[:0]), ripple))
-    return bool(np.count_nonzero(np.diff(np.sign(changes[changes != 0]))) <= 1)
+    directions = np.sign(changes[changes != 0])
+    return bool(np.count_nonzero(np.diff(directions)) <= 1)
 
 
 def _knots(values: Array) -> Array:
