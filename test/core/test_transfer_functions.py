@@ -9,16 +9,16 @@ from hypothesis import strategies as st
 from scipy import signal
 from support.flights import in_runs, white
 
+from great_ros.core.model import candidates
 from great_ros.core.model.noise import Noise
 from great_ros.core.model.path import Path
 from great_ros.core.model.pem import Fit
 from great_ros.core.model.problem import Problem
 from great_ros.core.model.simulation import Disturbance, Simulation
 from great_ros.core.model.state_space import of_paths
-from great_ros.core.model.structures import FIRST_ORDER, FURTHER_GRIDS
 from great_ros.core.model.transfer import Shape, TransferFunction, delayed
 
-STRUCTURES = [grid[0].structure for grid in (FIRST_ORDER, *FURTHER_GRIDS)]
+STRUCTURES = [grid[0].structure for grid in candidates.STRUCTURES]
 
 
 @st.composite

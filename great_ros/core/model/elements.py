@@ -91,7 +91,12 @@ class Element:
     @property
     def is_curve(self) -> bool:
         """A curve has no figure. It makes the pair "not linear"."""
-        return self.function is curve
+        return self.function in (curve, square_law)
+
+    def goes_with(self, other: "Element") -> bool:
+        """A curve covers all that has no memory, so a path has either it or those."""
+        both_static = not (self.has_memory or other.has_memory)
+        return self.name != other.name and not (both_static and (self.is_curve or other.is_curve))
 
     @property
     def limits_rate(self) -> bool:
@@ -123,11 +128,18 @@ class Chain:
         """The constant input that is lost along with friction."""
         return sum(sum(link.values[1:]) for link in self.links if link.element.function is friction)
 
+    @property
+    def is_slightly_bent(self) -> bool:
+        knots, slopes = self.context.knots, np.array(self.slopes())
+        return bool(slopes.size and np.abs(np.cumsum((slopes - 1) * np.diff(knots))).max() < 0.025 * np.ptp(knots))
+
     def slopes(self) -> list[float]:
         """Of the pieces of a curve, if there is one."""
         knots = self.context.knots
         curves = [
-            curve(knots, self.context, *bends) for element, bends in self.links if element.is_curve
+            element.function(knots, self.context, *values)
+            for element, values in self.links
+            if element.is_curve
         ]
         return [slope for heights in curves for slope in np.diff(heights) / np.diff(knots)]
 
@@ -211,49 +223,46 @@ def curve(u: Array, context: Context, *bends: float) -> Array:
     return u + np.interp(u, context.knots, [0, *bends, 0])
 
 
+def square_law(u: Array, context: Context, share: float) -> Array:
+    """A blend of u and u |u|, whose slope from the first knot to the last is 1."""
+    ends = context.knots[[0, -1]]
+    slope = np.diff(ends * np.abs(ends)).item() / np.diff(ends).item()
+    return (1 - share) * u + share * u * np.abs(u) / slope
+
+
 def _levels(clues: Clues) -> Array:
-    return np.linspace(clues.signal.min(), clues.signal.max(), 10)[1:-1]
-
-
-def _widths(clues: Clues) -> Array:
-    """The first is next to none. Its effect is then linear in it, even beside other elements."""
-    return np.ptp(clues.signal) * np.array([1e-4, 0.02, 0.06, 0.15, 0.3])
+    return np.linspace(clues.signal.min(), clues.signal.max(), 8)[1:-1]
 
 
 def _edges(clues: Clues) -> Array:
-    """As `_widths`, and beyond them, since an input may keep to one side of 0."""
-    levels = np.abs(_levels(clues))
-    return np.append(_widths(clues), levels[levels > _widths(clues).max()])
+    """Small shares of the input's range, and some levels, since it may keep to one side of 0."""
+    widths = np.ptp(clues.signal) * np.array([0.02, 0.06, 0.15])
+    levels = np.abs(_levels(clues)[::2])
+    return np.append(widths, levels[levels > widths.max()][:3])
 
 
 def _plays(clues: Clues) -> Array:
     """A position may travel much further than its play is wide."""
-    return np.ptp(clues.signal) * np.geomspace(5e-4, 0.3, 8)
+    return np.ptp(clues.signal) * np.geomspace(1e-3, 0.3, 5)
 
 
 def _rates(clues: Clues) -> Array:
-    return np.abs(np.diff(clues.signal)).max() * np.geomspace(0.004, 0.5, 7)
+    """Shares of the quickest move, which may be that from rest."""
+    quickest = np.abs(np.diff(clues.signal)).max()
+    return quickest * np.geomspace(0.004, 0.7, 8)
 
 
 def _loaded(clues: Clues) -> list[tuple[float, float]]:
-    return [(drag, clues.balance) for drag in _widths(clues)]
+    return [(drag, clues.balance) for drag in _edges(clues)[:3]]
 
 
-def _bends(clues: Clues) -> Array:
-    """A bend at each inner knot in turn, and a parabola through all, each both up and down.
-
-    A square law shows only weakly at any one knot, hence the parabola. The bends are slight, since
-    the score test scales them up as far as that helps.
-    """
-    span = np.ptp(clues.knots)
-    x = (clues.knots[1:-1] - clues.knots[0]) / span
-    parabola = [4 * x * (1 - x)] if len(x) > 1 else []
-    bends = 0.01 * span * np.vstack([np.eye(len(x)), *parabola])
-    return np.vstack([bends, -bends])
+def _straight(clues: Clues) -> Array:
+    """The result is linear in the bends, so one start is enough."""
+    return np.zeros((1, max(len(clues.knots) - 2, 0)))
 
 
 def _ratios(_: Clues) -> list[float]:
-    return [0.6, 0.999, 1.001, 1.6]
+    return [1.0]
 
 
 def _is_simple(shape: "Shape") -> bool:
@@ -270,7 +279,7 @@ def _settles(shape: "Shape") -> bool:
 
 
 _DEAD_ZONE = Element("dead_zone", dead_zone, _edges)
-_CURVE = Element("curve", curve, _bends, lowest=-math.inf, uses_context=True, fewest_levels=3)
+_CURVE = Element("curve", curve, _straight, lowest=-math.inf, uses_context=True, fewest_levels=3)
 _FRICTION = Element(
     "friction", friction, _edges, has_memory=True, uses_context=True, suits=_is_lag, fewest_levels=3
 )
@@ -284,6 +293,7 @@ ELEMENTS = (
     ),
     # Its knots are values of the input, so nothing before it may shift the input.
     _CURVE,
+    replace(_CURVE, name="square_law", function=square_law, starts=lambda _: [0.0], unit=Unit.GAIN),
     _DEAD_ZONE,
     # With next to no gain in reverse, a lower limit says it better.
     Element("reverse_gain", reverse_gain, _ratios, Unit.GAIN, lowest=0.1, fewest_levels=3),
@@ -297,13 +307,16 @@ ELEMENTS = (
         on_output=True,
         has_memory=True,
         suits=_is_simple,
-        fewest_levels=2,
+        fewest_levels=3,
     ),
     replace(_CURVE, name="output_curve", on_output=True, suits=_settles),
 )
-# By an element's name, another that gives the same steady outputs for the same first value. It must
-# work with that one value alone.
-LOOKALIKES = {"dead_zone": _FRICTION, "friction": _DEAD_ZONE}
+# By an element's name, those that can stand in for it.
+_CURVES = ("curve", "square_law", "output_curve")
+STAND_INS = {
+    "dead_zone": ("friction", "lower_limit", "backlash", *_CURVES),
+    "friction": ("dead_zone", "backlash", *_CURVES),
+} | dict.fromkeys(("lower_limit", "upper_limit", "reverse_gain", *_CURVES), _CURVES)
 # Of the elements that have a figure, by their names.
 UNITS = {element.name: element.unit for element in ELEMENTS if not element.is_curve}
 # Those that need nothing but the input, so that a user can apply them to a signal.

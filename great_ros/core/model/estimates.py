@@ -1,4 +1,4 @@
-"""From a path to its figures, with their intervals."""
+"""From transfer functions to figures with intervals."""
 
 import math
 from collections.abc import Callable
@@ -8,19 +8,16 @@ from functools import partial
 import numpy as np
 
 from great_ros.core.arrays import Array
-from great_ros.core.model.elements import Chain, Unit
-from great_ros.core.model.path import Path
+from great_ros.core.model.elements import Unit
 from great_ros.core.model.pem import NUDGE
-from great_ros.core.model.response import INTEGRATORS, NOT_LINEAR, Estimate, Response
-from great_ros.core.model.transfer import QUICKEST_PAIR, Structure, TransferFunction
-from great_ros.core.model.uncertainty import QUANTILE
-
-# No time is known better than this many samples. Some dead times are known only to half a sample.
-# Sampled positions do not tell the moment of a rate, and a rate limit may step or ramp in between.
-BLUR, HALF_SAMPLE_BLUR = 0.05, 0.55
-# As shares of their sizes, no gain and no element's value are known better than these times the
-# share of the output that the free run misses.
-GAIN_BLUR, ELEMENT_BLUR = 0.1, 0.5
+from great_ros.core.model.response import INTEGRATORS, Estimate, Response
+from great_ros.core.model.transfer import (
+    LOG_TIME_SCALE,
+    QUICKEST_PAIR,
+    Structure,
+    TransferFunction,
+)
+from great_ros.core.model.uncertainty import JUST_RESOLVED, is_unresolved
 
 Figure = Callable[[TransferFunction], float]
 
@@ -28,48 +25,32 @@ Figure = Callable[[TransferFunction], float]
 class _DeltaMethod:
     """A figure's variance is g C gᵀ, for its gradient g and the parameters' covariance C."""
 
-    def __init__(self, function: TransferFunction, covariance: Array) -> None:
-        self.function, self._covariance = function, covariance
+    def __init__(self, function: TransferFunction, covariance: Array, reach: float) -> None:
+        self.function, self.covariance = function, reach**2 * covariance
         self._nudges = NUDGE * np.maximum(np.abs(function.parameters), 1)
-        self._nudges[function.shape.size :] = NUDGE * np.abs(function.numerator).max()
+        self._nudges[function.shape.size :] = NUDGE * np.abs(function.numerator).max() + 1e-300
         self._nudged = [
             function.with_parameters(function.parameters + row) for row in np.diag(self._nudges)
         ]
 
-    def estimate(self, figure: Figure, blur: float = 0.0, lowest: float = 0.0) -> Estimate:
+    def estimate(self, figure: Figure, lowest: float = 0.0) -> Estimate:
         value = float(figure(self.function))
         gradient = (np.array([figure(each) for each in self._nudged]) - value) / self._nudges
-        error = math.hypot(QUANTILE * math.sqrt(abs(gradient @ self._covariance @ gradient)), blur)
+        error = math.sqrt(abs(gradient @ self.covariance @ gradient))
         value = max(value, lowest)
         return Estimate(value, max(value - error, lowest), value + error)
 
 
-def figures(path: Path, fit: float) -> Response:
-    function, chain = path.function, path.chain
-    shape, structure = function.shape, function.shape.structure
-    delta = _DeltaMethod(function, path.covariance)
-    gain = delta.estimate(TransferFunction.gain, GAIN_BLUR * (1 - fit) * function.gain(), -math.inf)
-    has_rate_limit = any(element.limits_rate for element in structure.elements)
-    dead_time_blur = HALF_SAMPLE_BLUR if structure.integrators or has_rate_limit else BLUR
-    response = Response(
-        _kind(structure),
-        gain=gain,
-        time_constant=delta.estimate(TransferFunction.time_constant, BLUR),
-        dead_time=delta.estimate(lambda each: each.shape.dead_time, dead_time_blur),
-        fit=fit,
-        nonlinearities=_nonlinearities(delta, chain, fit),
-    )
-    if slopes := chain.slopes():
-        lowest, highest = sorted([gain.value * min(slopes), gain.value * max(slopes)])
-        response = replace(
-            response,
-            gain=gain.covering(lowest - gain.error, highest + gain.error),
-            reason=f"{NOT_LINEAR}: the gain varies with the input's level, as its interval shows",
-        )
+def figures(function: TransferFunction, covariance: Array, reach: float) -> Response:
+    """Each interval reaches so many standard errors each way."""
+    shape, delta = function.shape, _DeltaMethod(function, covariance, reach)
+    gain = delta.estimate(TransferFunction.gain, -math.inf)
+    response = Response(kind(shape.structure), gain, *_times(delta))
+    response = replace(response, nonlinearities=_nonlinearities(delta))
     # The quickest pair is a bound of the search, and no measurement.
-    if not (structure.pair and shape.damping < 1 and shape.time_scale > QUICKEST_PAIR + BLUR / 10):
+    if not shape.structure.pair or shape.time_scale < 1.01 * QUICKEST_PAIR or shape.damping >= 1:
         return response
-    sign = -1 if structure.unstable else 1
+    sign = -1 if shape.structure.unstable else 1
     return replace(
         response,
         frequency=delta.estimate(lambda each: 1 / (2 * math.pi * each.shape.time_scale)),
@@ -77,28 +58,62 @@ def figures(path: Path, fit: float) -> Response:
     )
 
 
-def _kind(structure: Structure) -> str:
+def hull(own: Response, others: list[Response]) -> Response:
+    """Those of its figures that all the others have too, with intervals that span theirs."""
+    spanned: dict[str, Estimate | None] = dict.fromkeys(own.figures())
+    for name, estimate in own.figures().items():
+        theirs = [each.figures()[name] for each in others if name in each.figures()]
+        if len(theirs) == len(others):
+            ends = [end for each in theirs for end in (each.low, each.high)]
+            spanned[name] = estimate.covering(*ends)
+    # A rival with two similar elements cannot tell them apart, so only its values count.
+    elements = {
+        name: estimate.covering(*(each.nonlinearities.get(name, estimate).value for each in others))
+        for name, estimate in own.nonlinearities.items()
+    }
+    return replace(own, nonlinearities=elements, **spanned)  # type: ignore[arg-type]
+
+
+def kind(structure: Structure) -> str:
     if structure.unstable:
         return "unstable"
-    for kind, integrators in INTEGRATORS.items():
+    for name, integrators in INTEGRATORS.items():
         if structure.integrators == integrators:
-            return kind
+            return name
     return "second order" if structure.pair else "first order"
 
 
-def _nonlinearities(delta: _DeltaMethod, chain: Chain, fit: float) -> dict[str, Estimate]:
-    found, amplitude = {}, np.ptp(chain.context.knots) / 2
-    for position, (element, _) in enumerate(chain.links):
-        if element.is_curve:
-            continue
-        figure = partial(_element_figure, position=position)
-        size = abs(figure(delta.function))
-        if element.unit is Unit.INPUT:
-            # A limit can be far from 0 and yet well known, as on a pulse width.
-            size = min(size, amplitude)
-        lowest = -math.inf if element.unit is Unit.GAIN else element.lowest
-        found[element.name] = delta.estimate(figure, ELEMENT_BLUR * (1 - fit) * size, lowest)
-    return found
+def _times(delta: _DeltaMethod) -> tuple[Estimate, Estimate]:
+    """The time constant and the dead time."""
+    shape = delta.function.shape
+    lag = delta.estimate(TransferFunction.time_constant)
+    dead_time = delta.estimate(lambda each: each.shape.dead_time)
+    # The two trade against each other, but neither can be longer than their sum.
+    longest = delta.estimate(lambda each: each.time_constant() + max(each.shape.dead_time, 0)).high
+    lag, dead_time = (replace(each, high=min(each.high, longest)) for each in (lag, dead_time))
+    if is_unresolved(shape):
+        # The output jumps between two samples, and only an integrator shows where.
+        halfway = shape.dead_time + math.log(2) * shape.time_scale
+        value = max(0.0, halfway if shape.structure.integrators else float(math.ceil(halfway)))
+        error = math.hypot(1, dead_time.error)
+        dead_time = Estimate(value, max(value - error, 0.0), value + error)
+        in_log_lag = math.sqrt(abs(delta.covariance[LOG_TIME_SCALE, LOG_TIME_SCALE]))
+        lag = Estimate(0.0, 0.0, JUST_RESOLVED * math.hypot(1, in_log_lag))
+    if any(element.limits_rate for element in shape.structure.elements):
+        # A limiter that ramps between the samples acts half a sample later than one that steps.
+        dead_time = dead_time.covering(max(dead_time.low - 0.5, 0.0))
+    return lag, dead_time
+
+
+def _nonlinearities(delta: _DeltaMethod) -> dict[str, Estimate]:
+    return {
+        element.name: delta.estimate(
+            partial(_element_figure, position=position),
+            -math.inf if element.unit is Unit.GAIN else element.lowest,
+        )
+        for position, element in enumerate(delta.function.shape.structure.elements)
+        if not element.is_curve
+    }
 
 
 def _element_figure(function: TransferFunction, position: int) -> float:

@@ -12,10 +12,9 @@ FEWEST_SAMPLES = 30
 OWN_SHARE = 2e-3
 # Below these shares of a variance, what is left is less than any sensor's noise, and rounding.
 NOISELESS, ROUNDING = 1e-6, 1e-9
-# The signals' past is taken this far back.
-LAGS = 4
-# One frequency is all there is if its peak has this share of an input's power.
-PEAK_SHARE = 0.98
+# The outputs' past is taken this far back. An input's own is taken further, or else a smooth output
+# would seem to help predict a smooth input, merely by averaging out its jitter.
+LAGS, OWN_LAGS = 4, 16
 
 
 def obstacle(data: Dataset, index: int) -> str:
@@ -42,31 +41,18 @@ def is_closed_loop(data: Dataset) -> bool:
     return bool(-rows * np.log(min(shares)) > 2 * coefficients * np.log(rows))
 
 
-def has_one_frequency(values: Array) -> bool:
-    """Whether a signal is a sine of more than a few periods."""
-    power = np.square(np.abs(np.fft.rfft((values - values.mean()) * np.hanning(len(values)))))
-    peak = int(power.argmax())
-    # Hann's window spreads a sine over two bins on either side.
-    return bool(peak > 2 and power[peak - 2 : peak + 3].sum() > PEAK_SHARE * power.sum())
-
-
 def _follows_the_outputs(data: Dataset, index: int) -> bool:
-    """Whether a controller alone sets the input. A fit would then find the controller's inverse.
-
-    A plant without dynamics ties its input to its output as well. But a controller opposes the
-    output, or else follows it without any noise.
-    """
-    opposes = (np.diff(data.inputs[:, index]) @ np.diff(data.outputs, axis=0)).min() < 0
-    limit = OWN_SHARE if opposes else NOISELESS
-    return not _is_held(data, index) and _own_share(data, index) < limit
+    """Whether a controller alone sets the input. A fit would then find the controller's inverse."""
+    return not _is_held(data, index) and _own_share(data, index) < OWN_SHARE
 
 
 def _own_share(data: Dataset, index: int) -> float:
     """Of what an input's own past leaves unexplained, the share that the outputs leave too."""
-    rows, values = data.unbroken(LAGS), _standardized(data.inputs)[index]
+    lags = OWN_LAGS if len(data.unbroken(OWN_LAGS)) > 10 * OWN_LAGS else LAGS
+    rows, values = data.unbroken(lags), _standardized(data.inputs)[index]
     # A controller would answer the outputs of its own sample, but an input that is held does not.
     output_lags = range(1, LAGS + 1) if _is_held(data, index) else range(LAGS)
-    own = past(values, range(1, LAGS + 1))
+    own = past(values, range(1, lags + 1))
     both = np.vstack([own, past(_standardized(data.outputs), output_lags)])
     without, with_outputs = (residual_variance(each[:, rows], values[rows]) for each in (own, both))
     return (with_outputs + ROUNDING) / (without + ROUNDING)

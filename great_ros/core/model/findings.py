@@ -1,60 +1,69 @@
-"""From a fit to paths and their figures, or to the reason why there are none."""
+"""From a selection to paths and their figures, or to the reason why there are none."""
 
 import math
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
-from great_ros.core.arrays import Array
-from great_ros.core.model.elements import Unit
-from great_ros.core.model.estimates import figures
-from great_ros.core.model.experiment import has_one_frequency
+from great_ros.core.model.candidates import FIRST_ORDER
+from great_ros.core.model.estimates import figures, hull
 from great_ros.core.model.feedback import feedback
 from great_ros.core.model.feedforward import feedforward
-from great_ros.core.model.noise import Noise
+from great_ros.core.model.inputs import Selection
 from great_ros.core.model.path import Path
 from great_ros.core.model.pem import Fit
-from great_ros.core.model.regression import residual_variance
-from great_ros.core.model.response import ROUGH, Estimate, Response, unknown
-from great_ros.core.model.search import best_match
-from great_ros.core.model.structures import FIRST_ORDER
-from great_ros.core.model.transfer import DEAD_TIME, LOG_TIME_SCALE, TransferFunction
-from great_ros.core.model.uncertainty import QUANTILE, covariance, gain_bias, is_vague
+from great_ros.core.model.response import NOT_LINEAR, ROUGH, Estimate, Response, unknown
+from great_ros.core.model.search import Scan
+from great_ros.core.model.transfer import Start, TransferFunction
+from great_ros.core.model.uncertainty import Subsamples, covariance
+from great_ros.core.model.window import Window
 
-# A lag below the first of these, in samples, cannot be told from a dead time. The second shows.
-UNRESOLVED, JUST_RESOLVED = 0.25, 0.5
+# An interval reaches so many standard errors each way: the 97.5% point of Student's t for BLOCKS.
+QUANTILE = 2.1
 # "no effect" rules out an effect of this share of the output's spread.
 NEGLIGIBLE = 0.15
 # Beside the input that a controller should use, any other has less than this share of its effect.
 MINOR = 0.5
 
 
-def path_of(fit: Fit, index: int, output: int, input_spread: float, output_spread: float) -> Path:
-    """The path of an input that acts in the fit. The spreads take it to the user's units."""
-    scaled = fit.transfer_function(index)
-    units, of_gain = _units(scaled, input_spread, output_spread), scaled.shape.size
-    uncertainty = covariance(fit, index)
-    # The mean squared error is the variance plus the squared bias.
-    uncertainty[of_gain, of_gain] += gain_bias(fit, index) ** 2
-    function = scaled.with_parameters(units * scaled.parameters)
-    knots = input_spread * fit.problem.knots[index]
-    return Path(index, output, function, knots, uncertainty * np.outer(units, units))
+class Spreads(NamedTuple):
+    """A pair's. They take a fit to the user's units."""
+
+    input: float
+    output: float
 
 
-def response_of(path: Path, fit: Fit, input_spread: float) -> Response:
-    """The path's figures and controller gains, if the fit has fixed them."""
-    index, shape = path.input, path.function.shape
-    if reason := _doubt(fit, index):
+def path_of(fit: Fit, index: int, output: int, spreads: Spreads) -> Path:
+    """The path of an input that acts in the fit."""
+    fitted = fit.transfer_function(index)
+    units = fitted.units(*spreads)
+    function = replace(fitted, shape=fitted.shape.with_start(Start.SETTLED)).scaled(*spreads)
+    knots = spreads.input * fit.problem.knots[index]
+    return Path(index, output, function, knots, covariance(fit, index) * np.outer(units, units))
+
+
+def response_of(path: Path, selection: Selection, spreads: Spreads) -> Response:
+    """The path's figures and controller gains, in so far as the data has fixed them."""
+    fit, index = selection.fit, path.input
+    window = selection.windows[index]
+    others = _of_rivals(path, fit, window, spreads) + _of_subsamples(path, fit, spreads)
+    response = hull(figures(path.function, path.covariance, QUANTILE), others)
+    if reason := _doubt(response, path, fit, window):
         return unknown(reason)
-    response = figures(path, 1 - fit.share_of_output(fit.free_run_error()))
-    if len(shape.poles) == 1 and shape.time_scale < UNRESOLVED:
-        response = _with_unresolved_lag(response, fit, index)
-    if not _suits_a_controller(response, fit, index):
+    response = replace(response, fit=fit.explained_share())
+    if disputed := {element.name for element in window.disputed(window.chosen)}:
+        agreed = {name: each for name, each in response.nonlinearities.items() if name not in disputed}
+        reason = f"{NOT_LINEAR}: the data does not show which elements it has"
+        return replace(response, nonlinearities=agreed, reason=reason)
+    has_gains = _suits_a_controller(response, fit, index)
+    response = _with_slopes(response, path)
+    if not has_gains:
         return response
     return replace(
         response,
-        feedforward=feedforward(response, fit, index, input_spread),
-        feedback=feedback(response, path.function, input_spread),
+        feedforward=feedforward(response, fit, index, spreads.input),
+        feedback=feedback(response, path.function, spreads.input),
     )
 
 
@@ -64,63 +73,71 @@ def response_without_path(fit: Fit, index: int) -> Response:
     return Response("no effect", reason="the input moves, and the output does not answer")
 
 
-def _units(function: TransferFunction, input_spread: float, output_spread: float) -> Array:
-    """Per parameter, the factor from signals of unit spread to the user's."""
-    units = [1.0] * function.shape.structure.linear_size
-    for element, values in function.shape.links:
-        units += [1.0 if element.unit is Unit.GAIN else input_spread] * len(values)
-    return np.array(units + [output_spread / input_spread] * len(function.numerator))
+def _of_rivals(path: Path, fit: Fit, window: Window, spreads: Spreads) -> list[Response]:
+    """The nearer a rival is to the window's edge, the less its intervals reach."""
+    problem, chosen, responses = fit.alone(path.input), window.chosen, []
+    for rival, closeness in window.members:
+        if rival is not chosen and rival.shape.structure.grows_like(chosen.shape.structure):
+            own = Fit(problem, {path.input: rival.shape}, rival.noise)
+            other = path_of(own, path.input, path.output, spreads)
+            responses.append(figures(other.function, other.covariance, closeness * QUANTILE))
+    return responses
+
+
+def _of_subsamples(path: Path, fit: Fit, spreads: Spreads) -> list[Response]:
+    """Each reaches one standard error beyond its own values."""
+    functions = Subsamples(fit, path.input).functions()
+    return [figures(each.scaled(*spreads), path.covariance, reach=1) for each in functions]
+
+
+def _doubt(response: Response, path: Path, fit: Fit, window: Window) -> str:
+    """Why the data does not fix this input's figures, or ""."""
+    shape, longest, length = path.function.shape, fit.problem.longest_dead_time, len(fit.problem.output)
+    if shape.dead_time > longest - 1:
+        return f"the output answers later than the {longest} samples that were searched"
+    if shape.outlasts(length) or not (response.gain and _is_fixed(response.gain, path.function)):
+        return "the input does not vary enough, or for long enough, to fix the figures"
+    # A pole that outlasts the data is no other kind, but only stands in for an integrator.
+    rivals = [each.shape for each, _ in window.members if not each.shape.outlasts(length)]
+    if not all(rival.structure.grows_like(shape.structure) for rival in rivals):
+        return "the data does not show whether the output settles"
+    return ""
+
+
+def _is_fixed(gain: Estimate, function: TransferFunction) -> bool:
+    """Whether the gain's interval is small enough to say which way the output moves."""
+    shape = function.shape
+    if not shape.structure.zeros:
+        return gain.low * gain.high > 0
+    # Such a response may fade away again. Its gain is then near 0, and well known all the same.
+    times = shape.dead_time + shape.time_scale * np.geomspace(0.1, 10)
+    return bool(gain.error < np.abs(function.step(times)).max() / 2)
+
+
+def _with_slopes(response: Response, path: Path) -> Response:
+    """If the path has a curve, let the gain's interval span its slopes."""
+    gain, slopes = response.gain, path.chain.slopes()
+    if not (gain and slopes):
+        return response
+    lowest, highest = sorted([gain.value * min(slopes), gain.value * max(slopes)])
+    return replace(
+        response,
+        gain=gain.covering(lowest - gain.error, highest + gain.error),
+        reason=f"{NOT_LINEAR}: the gain varies with the input's level, as its interval shows",
+    )
 
 
 def _suits_a_controller(response: Response, fit: Fit, index: int) -> bool:
     """Whether the figures are good, and this input is the one that drives the output."""
     spreads = {each: fit.problem.observed(fit.effect(each)).std() for each in fit.shapes}
     is_main = all(spreads[other] < MINOR * spreads[index] for other in fit.without(index))
-    gain = response.gain
-    has_sign = gain is not None and gain.low * gain.high > 0
-    return is_main and has_sign and (response.fit or 0) >= ROUGH and response.kind != "unstable"
-
-
-def _doubt(fit: Fit, index: int) -> str:
-    """Why the data does not fix this input's figures, or ""."""
-    problem, longest = fit.problem, fit.problem.longest_dead_time
-    if fit.shapes[index].dead_time > longest - 1:
-        return f"the output answers later than the {longest} samples that were searched"
-    # Any lag fits a steady sine, given a gain and a dead time to match. Only a transient tells
-    # which, and then the output is more than a mix of the input and its slope.
-    inputs, output = problem.inputs[index, problem.rows], problem.output[problem.rows]
-    beyond_sine = residual_variance(np.array([inputs, np.gradient(inputs, edge_order=2)]), output)
-    if has_one_frequency(inputs) and beyond_sine < 2 * fit.disturbance.var() + problem.floor:
-        return "the input does not vary enough: it has one frequency"
-    if is_vague(fit, index):
-        return "the input does not vary enough, or for long enough, to fix the figures"
-    return ""
-
-
-def _with_unresolved_lag(response: Response, fit: Fit, index: int) -> Response:
-    """Give a lag that is over within a sample as 0, and count it to the dead time."""
-    shape = fit.shapes[index]
-    halfway = shape.dead_time + math.log(2) * shape.time_scale
-    # The output jumps between two samples, and only an integrator shows where.
-    dead_time = max(0.0, halfway if shape.structure.integrators else math.ceil(halfway))
-    # The cost is flat around such a lag, so the intervals come from one that just shows.
-    parameters = shape.parameters.copy()
-    parameters[[DEAD_TIME, LOG_TIME_SCALE]] = dead_time - JUST_RESOLVED, math.log(JUST_RESOLVED)
-    resolved = replace(shape, parameters=parameters)
-    nearby = Fit(fit.problem, fit.shapes | {index: resolved}, fit.noise)
-    in_dead_time, in_log_lag = QUANTILE * np.sqrt(np.abs(covariance(nearby, index).diagonal()[:2]))
-    error = math.hypot(1, in_dead_time)
-    return replace(
-        response,
-        time_constant=Estimate(0.0, 0.0, JUST_RESOLVED * math.hypot(1, in_log_lag)),
-        dead_time=Estimate(float(dead_time), max(dead_time - error, 0.0), dead_time + error),
-    )
+    is_good = (response.fit or 0) >= ROUGH and not response.vague_figures()
+    return is_main and is_good and response.kind != "unstable"
 
 
 def _largest_hidden_effect(fit: Fit, index: int) -> float:
     """The spread of the most that an input which is not in the fit explains of the free run."""
     problem = replace(fit.alone(index), feedthrough=True)
-    noise = Noise.white(fit.disturbance, problem.restarts)
-    saving = best_match(problem, index, FIRST_ORDER[::2], noise).saving
+    saving = Scan(problem, index, problem.no_filter).best(FIRST_ORDER[::2]).saving
     # The saving is -N log (the share of the variance that is left).
     return math.sqrt(fit.disturbance.var() * (1 - math.exp(-max(saving, 0) / len(problem.rows))))

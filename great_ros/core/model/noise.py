@@ -8,7 +8,7 @@ each run, since the run before says nothing of it.
 """
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.linalg import toeplitz
@@ -20,9 +20,10 @@ from great_ros.core.model.regression import past, solve
 # so many rows of data.
 HIGHEST_ORDER, ROWS_PER_LAG = 8, 20
 # The ν of Student's t. Up to one row in ν + 1 can be an outlier.
-DEGREES_OF_FREEDOM = 5
+DEGREES_OF_FREEDOM = 3
+TOLERATED = 0.12
 # The scale and the weights depend on each other, and are updated in turn so many times.
-SCALE_ROUNDS = 3
+SCALE_ROUNDS = 5
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,6 +44,10 @@ class Noise:
         variance = float(np.mean(np.square(values))) + 1e-100
         deviance = len(values) * math.log(variance)
         return cls(np.ones(1), variance, np.ones(len(values)), deviance, restarts)
+
+    def unweighted(self) -> "Noise":
+        """The same filter with equal weights, which take no memory."""
+        return replace(self, weights=np.broadcast_to(1.0, len(self.weights)))
 
     def whiten(self, signals: Array) -> Array:
         """Apply D to a signal, or to each row of signals."""
@@ -67,29 +72,30 @@ class Noise:
             lags[age + 1 :, self.restarts + age] = 0
         return lags
 
-    def updated(self, disturbance: Array, floor: float, correction: float) -> "Noise":
+    def updated(self, disturbance: Array, floor: float, correction: float | None) -> "Noise":
         """The noise model of a disturbance, after one round of expectation maximization.
 
         White noise of the variance `floor` is thought added to the disturbance, so that no fit
         gains by explaining finer details. `correction` is the white-noise correction of linear
         prediction: D leaves alone whatever is below that share of the disturbance's variance.
+        If it is None, D is 1.
         """
         rows, nu = len(disturbance), DEGREES_OF_FREEDOM
-        lags = self.lagged(disturbance, min(HIGHEST_ORDER, rows // ROWS_PER_LAG))
+        highest = 0 if correction is None else min(HIGHEST_ORDER, rows // ROWS_PER_LAG)
+        lags = self.lagged(disturbance, highest)
         gram = (lags * self.weights) @ lags.T
-        gram += (rows * floor + (correction + 1e-12) * gram[0, 0]) * np.eye(len(gram))
+        gram += (rows * floor + (correction or 1e-12) * gram[0, 0]) * np.eye(len(gram))
         order = _best_order(gram, rows)
         used = slice(1, order + 1)
         whitening = np.concatenate([[1], -solve(gram[used, used], gram[used, 0])])
 
         squares = np.square(whitening @ lags[: order + 1]) + floor * (whitening @ whitening)
-        weights = self.weights
+        variance, tolerated = squares.mean(), TOLERATED**2 * (correction is None)
         for _ in range(SCALE_ROUNDS):
-            variance = weights @ squares / weights.sum()
-            weights = (nu + 1) / (nu + squares / variance)
-        # The density of an error is proportional to weight^((ν + 1) / 2) / s.
-        deviance = rows * math.log(variance) - (nu + 1) * np.log(weights).sum()
-        deviance += order * math.log(rows)
+            knee = nu * variance + tolerated
+            variance = knee * np.log1p(squares / knee).mean()
+        weights = 1 / (1 + squares / knee)
+        deviance = rows * math.log(variance) + order * math.log(rows)
         return Noise(whitening, variance, weights, float(deviance), self.restarts)
 
 

@@ -6,13 +6,13 @@ from collections.abc import Sequence
 import numpy as np
 
 from great_ros.core.arrays import Array
+from great_ros.core.model.candidates import FIRST_ORDER, INTEGRATING
 from great_ros.core.model.cleaning import without_glitches
 from great_ros.core.model.dataset import Dataset
+from great_ros.core.model.inputs import CONVINCING, without_inputs
 from great_ros.core.model.model import Model
 from great_ros.core.model.problem import Problem
-from great_ros.core.model.search import best_match
-from great_ros.core.model.selection import CONVINCING, without_inputs
-from great_ros.core.model.structures import FIRST_ORDER, INTEGRATING
+from great_ros.core.model.search import Scan
 from great_ros.core.model.transfer import TransferFunction
 
 # A response that takes this many horizons is slow, and a lag of this many samples is quick.
@@ -76,7 +76,7 @@ def _scanned(data: Dataset) -> list[TransferFunction]:
     for output in range(data.n_outputs):
         problem = Problem.of(data, output, closed_loop=True)
         noise, grid = without_inputs(problem).noise, FIRST_ORDER + INTEGRATING
-        matches = [best_match(problem, index, grid, noise) for index in range(len(problem.inputs))]
+        matches = [Scan(problem, index, noise).best(grid) for index in range(data.n_inputs)]
         shape, saving = max(matches, key=lambda match: match.saving)
         if saving > CONVINCING:
             functions.append(TransferFunction(shape, np.ones(1)))

@@ -10,7 +10,6 @@ Fitting D along with the Gᵢ keeps them unbiased in closed loop.
 If a Gᵢ runs away, the whole equation first goes through its `Shape.stabilizer`.
 """
 
-import math
 from collections.abc import Iterable, Mapping, Sized
 from dataclasses import replace
 from functools import cached_property
@@ -29,15 +28,6 @@ from great_ros.core.model.transients import Transients, free_responses, in_each_
 # The shape of each input that acts, by the input's index.
 Shapes = dict[int, Shape]
 
-# A first order has a gain, a lag and a dead time.
-FIRST_ORDER_PARAMETERS = 3
-# Each further parameter must remove this share of the errors' variance. On real data any parameter
-# helps a little, so with many samples BIC alone would always take the most.
-WORTHWHILE = 0.01
-# Being unstable counts as so many further parameters, since it is a grave thing to say.
-UNSTABLE_PARAMETERS = 5
-# The noise model without its correction takes so many rounds to settle.
-ONE_STEP_ROUNDS = 4
 # Where a free run drifts, it is judged over runs of so many samples.
 SHORT_RUN = 100
 # The step for derivatives by finite differences.
@@ -88,7 +78,7 @@ class Fit:
         self._offset = coefficients[-1]
         self._coefficients = _by_input(coefficients, self._regressors)
         # By input, a row for each run with the sizes of its transients.
-        counts = {index: range(shape.order + 1) for index, shape in shapes.items()}
+        counts = {index: range(shape.transients) for index, shape in shapes.items()}
         self._sizes = {index: own.T for index, own in _by_input(sizes[:, 0].T, counts).items()}
 
     def transients(self, noise: Noise) -> Transients:
@@ -99,9 +89,12 @@ class Fit:
     @cached_property
     def noise(self) -> Noise:
         problem = self.problem
-        if problem.plain:
-            return Noise.white(self.disturbance, problem.restarts)
         return self._earlier_noise.updated(self.disturbance, problem.floor, problem.correction)
+
+    @property
+    def deviance(self) -> float:
+        """-2 log likelihood."""
+        return self.noise.deviance
 
     @property
     def errors(self) -> Array:
@@ -119,9 +112,11 @@ class Fit:
         measured, simulated = self.free_run()
         return measured - simulated
 
-    def share_of_output(self, signal: Array) -> float:
-        """‖signal‖ / ‖output‖, less their means. Behind integrators, each short run has its own."""
-        signals = np.array([signal, self._measured()])
+    def explained_share(self) -> float:
+        """1 - ‖error‖ / ‖output‖, less their means. Behind integrators, each short run has its own."""
+        if not self.shapes:
+            return 0.0
+        signals = np.array([self.free_run_error(), self._measured()])
         integrators = max(shape.structure.integrators for shape in self.shapes.values())
         parts = [signals]
         if integrators:
@@ -134,7 +129,7 @@ class Fit:
         trend = "linear" if integrators == 2 else "constant"
         detrended = np.hstack([detrend(part, type=trend) for part in parts])
         size, whole = np.linalg.norm(detrended, axis=1)
-        return float(size / (whole or 1))
+        return float(1 - size / (whole or 1))
 
     def transfer_function(self, index: int) -> TransferFunction:
         shape = self.shapes[index]
@@ -155,40 +150,10 @@ class Fit:
         gain = self.transfer_function(index).gain() or TINY
         settled = problem.settled_input(index, shape)
         if shape.structure.integrators:
-            drift = self._coefficients[index][-1] if problem.drifts(shape) else 0.0
+            drift = self._coefficients[index][-1] if shape.drifts else 0.0
             return float(settled - drift / gain)
         offset = self._level_without(index) + np.median(self.free_run_error())
         return float(settled - (problem.first_output + offset) / gain)
-
-    # Comparing fits.
-
-    @cached_property
-    def cost(self) -> float:
-        """The Bayesian information criterion (BIC): -2 log likelihood, plus log N per parameter."""
-        rows, cost = len(self.problem.rows), self.noise.deviance
-        for shape in self.shapes.values():
-            parameters = shape.size + shape.structure.zeros + 1
-            states = len(self.problem.restarts) * shape.order
-            further = parameters - FIRST_ORDER_PARAMETERS
-            further += UNSTABLE_PARAMETERS * shape.structure.unstable
-            cost += math.log(rows) * (parameters + states) + WORTHWHILE * rows * further
-        return cost
-
-    @cached_property
-    def one_step_noise(self) -> Noise:
-        """The noise model without its correction, which predicts the next sample best."""
-        noise = self.noise
-        for _ in range(ONE_STEP_ROUNDS if self.problem.correction else 0):
-            noise = noise.updated(self.disturbance, self.problem.floor, correction=0)
-        return noise
-
-    @property
-    def one_step_cost(self) -> float:
-        return self.cost - self.noise.deviance + self.one_step_noise.deviance
-
-    def beats(self, other: "Fit") -> bool:
-        """Whether it is better both in the slow motion, which `cost` stresses, and in the quick."""
-        return self.cost < other.cost and self.one_step_cost < other.one_step_cost
 
     # Derivatives.
 
@@ -240,7 +205,7 @@ class Fit:
         if others and shape and not shape.stabilizer:
             # Transients of several inputs can be vast and cancel each other, so all of them go.
             output = output - self._transient(index, self.shapes)
-            if self.problem.drifts(shape):
+            if shape.drifts:
                 output = output - self._coefficients[index][-1] * self._regressors[index][-1]
         first_output = self.problem.first_output + self._level_without(index)
         return replace(self.problem, inputs=inputs, output=output, first_output=first_output)
@@ -273,7 +238,7 @@ def _regressors(problem: Problem, index: int, shapes: Shapes) -> Array:
     """One input's responses, a row per term of the numerator, and last any integrator's drift."""
     shape = shapes[index]
     rows = problem.responses(index, shape)
-    if problem.drifts(shape):
+    if shape.drifts:
         rows = np.vstack([rows, shape.responses(np.ones(len(problem.output)))[0]])
     return _behind_the_others(rows, index, shapes)
 

@@ -1,5 +1,6 @@
 """What one output's fit is given: its signals, and the limits of the search."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
@@ -8,10 +9,9 @@ import numpy as np
 from scipy.signal import lfilter
 
 from great_ros.core.arrays import Array, Indices
-from great_ros.core.model.dataset import LONGEST_DEAD_TIME, SHORT_GAP, Dataset
-from great_ros.core.model.elements import Context, backlash
-from great_ros.core.model.transfer import Shape
-from great_ros.core.screening.activity import MOVING_SHARE
+from great_ros.core.model.dataset import LONGEST_DEAD_TIME, Dataset
+from great_ros.core.model.noise import Noise
+from great_ros.core.model.transfer import Shape, Start, delayed
 
 # Dead times are searched up to this share of the data.
 DEAD_TIME_SHARE = 1 / 4
@@ -20,12 +20,8 @@ RESOLUTION, RESOLUTION_SPAN = 0.005, 50
 # An output's smallest step is taken for its sensor's, up to this share of its spread.
 COARSEST_STEP = 0.2
 # The white-noise correction of `Noise.updated`. Without it, a low-order model of a real plant is
-# fitted to the quickest ripples, and its gain is off. With it, a plant that runs away unless a
-# controller holds it gets the wrong kind. So a closed loop is first fitted without it.
+# fitted to the quickest ripples, and its gain is off.
 CORRECTION = 0.01
-# If the inputs move only within this share of the data, the plant is taken to start from rest.
-# Its answer to so early a step could not be told from that to an initial state.
-EARLY = 0.1
 # Drift is what takes longer than this share of the data, and than so many samples.
 DRIFT_SHARE, QUICKEST_DRIFT = 1 / 4, 100
 # A curve has at most so many straight pieces.
@@ -33,15 +29,11 @@ CURVE_PIECES = 6
 
 
 class RunRows(NamedTuple):
-    """Where a run lies among all the rows, and what is unknown of its start."""
+    """Where a run lies among all the rows: its first, its first usable one, and the next run's."""
 
-    # Its first row, its first usable one, and the next run's first.
     first: int
     start: int
     stop: int
-    # Whether its initial state is fitted, and whether the input from before it is too.
-    has_own_state: bool
-    has_unknown_past: bool
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,27 +49,23 @@ class Problem:
     # The rows that are evidence.
     rows: Indices
     runs: list[RunRows]
-    # Whether the first run begins at rest.
-    from_rest: bool
+    closed_loop: bool
+    # See `Noise.updated`. Without a correction there is no noise filter, so the free run is fitted.
+    floor: float
+    correction: float | None
     # Whether a search may find that the output answers within the input's own sample, which is a
     # dead time from -1 to 0. In closed loop that needs a check, since the controller does so too.
     feedthrough: bool
-    # See `Noise.updated`.
-    floor: float
-    correction: float
-    # Whether to fit the free run by plain least squares, with no noise model.
-    plain: bool = False
-    # The search for a change fits ever smaller parts. This counts the larger ones around these rows
-    # in which no input had an effect, each of which makes a match here more likely to be chance.
-    misses: int = 0
+    # Whether a search leaves out the elements, and the start that it must keep to, if any.
+    linear: bool
+    start: Start | None = None
 
     @classmethod
-    def of(cls, data: Dataset, output: int, closed_loop: bool) -> "Problem":
+    def of(cls, data: Dataset, output: int, closed_loop: bool, linear: bool = False) -> "Problem":
         rows, values = np.flatnonzero(data.usable), data.outputs[:, output]
         input_spreads, output_spreads = data.spreads()
         values = (values - values[rows[0]]) / output_spreads[output]
         inputs = ((data.inputs - data.inputs[0]) / input_spreads).T.copy()
-        from_rest = _is_steady(inputs[:, int(EARLY * len(data)) :], inputs)
         return cls(
             inputs=inputs,
             output=values,
@@ -85,11 +73,15 @@ class Problem:
             first_output=data.outputs[rows[0], output] / output_spreads[output],
             knots=[_knots(column) for column in (data.inputs[rows] / input_spreads).T],
             rows=rows,
-            runs=_runs(data, inputs, from_rest),
-            from_rest=from_rest,
+            runs=[
+                RunRows(span.start, start, span.stop)
+                for span, start in zip(data.spans, data.starts.tolist(), strict=True)
+            ],
             feedthrough=not closed_loop,
+            correction=CORRECTION,
+            closed_loop=closed_loop,
+            linear=linear,
             floor=_floor(values[rows]),
-            correction=0.0 if closed_loop else CORRECTION,
         )
 
     @property
@@ -107,62 +99,57 @@ class Problem:
         edges = [0, *self.restarts.tolist(), len(self.rows)]
         return list(map(slice, edges, edges[1:]))
 
-    @property
-    def may_have_one_way_runs(self) -> bool:
-        """Whether an input only rises or only falls, or has just one move in half of several runs.
-
-        A single step back ends the first, so it holds for commands and not for noisy measurements.
-        """
-        if len(self.runs) > 1:
-            return any(self._share_of_single_moves(values) >= 1 / 2 for values in self.inputs)
-        changes = np.diff(self.inputs)
-        return bool(((changes > 0).any(axis=1) != (changes < 0).any(axis=1)).any())
-
-    def _share_of_single_moves(self, values: Array) -> float:
-        ripple = MOVING_SHARE * float(np.ptp(values))
-        runs = (values[run.start : run.stop] for run in self.runs)
-        return float(np.mean([ripple > 0 and _has_one_move(run, ripple) for run in runs]))
+    @cached_property
+    def no_filter(self) -> Noise:
+        """The noise model to begin with."""
+        return Noise.white(self.observed(self.output), self.restarts)
 
     def true_input(self, index: int) -> Array:
         """An input measured from its true zero, as an element sees it."""
         return self.inputs[index] + self.first_inputs[index]
 
-    def drifts(self, shape: Shape) -> bool:
-        """An integrator drifts, unless the first input happens to be the one at which it rests."""
-        return bool(shape.structure.integrators) and not self.from_rest
-
     def effective_input(self, index: int, shape: Shape) -> Array:
         """What the elements before the shape's transfer function make of the true input."""
-        chain = shape.chain(self.knots[index])
-        # What an element remembers of one run says nothing of the next.
-        values = self.true_input(index)
-        return np.concatenate([chain.before(values[run.first : run.stop]) for run in self.runs])
+        return np.concatenate([each[1:] for each in self._effective_runs(index, shape)])
 
     def settled_input(self, index: int, shape: Shape) -> float:
-        """The effective input from which `responses` measures. It is taken to have held before."""
-        if shape.structure.elements and self.drifts(shape):
+        """The effective input from which `responses` measures."""
+        if shape.structure.elements and shape.drifts:
             # Backlash needs the position itself, and not how it differs from a steady drift.
             return 0.0
-        return shape.chain(self.knots[index]).before(self.first_inputs[[index]]).item()
+        return shape.chain(self.knots[index]).before(self._before(index, shape)[:1]).item()
 
     def responses(self, index: int, shape: Shape) -> Array:
         """One input's effect through the shape and its elements, as one row per bⱼ."""
-        if not shape.structure.elements:
-            return self.linear_responses(self.inputs[index], shape)
         chain, settled = shape.chain(self.knots[index]), self.settled_input(index, shape)
-        answers = self.linear_responses(self.effective_input(index, shape) - settled, shape)
-        return np.array([chain.after(answer + settled) - settled for answer in answers])
+        runs = []
+        for effective in self._effective_runs(index, shape):
+            level = effective[0] if shape.structure.settles else settled
+            answers = shape.responses(delayed(effective[1:] - level, shape.sampled.delay))
+            answers[0] = chain.after(answers[0] + level) - settled
+            runs.append(answers)
+        return np.hstack(runs)
 
-    def linear_responses(self, values: Array, shape: Shape) -> Array:
-        """During a run's first dead time, its first value acts, and not the end of the run before.
+    def _effective_runs(self, index: int, shape: Shape) -> Iterator[Array]:
+        """Each begins with one more value, which is the one from before the run."""
+        chain, values = shape.chain(self.knots[index]), self.true_input(index)
+        for run, before in zip(self.runs, self._before(index, shape), strict=True):
+            yield chain.before(np.append(before, values[run.first : run.stop]))
 
-        The shape's state does carry over, which the run's transients make up for.
-        """
-        delay, late = shape.sampled.delay, np.empty_like(values)
-        late[delay:] = values[: max(len(values) - delay, 0)]
-        for run in self.runs:
-            late[run.first : run.first + delay] = values[run.first]
-        return shape.responses(late)
+    def _before(self, index: int, shape: Shape) -> Array:
+        """Per run, the input before it."""
+        start, firsts = shape.structure.start, [run.first for run in self.runs]
+        if start is Start.UNKNOWN and shape.structure.settles:
+            return self._likely_inputs[index, firsts]
+        return (self.inputs[index, firsts] + self.first_inputs[index]) * (start is not Start.REST)
+
+    @cached_property
+    def _likely_inputs(self) -> Array:
+        """What the output's level says of the inputs, by a straight line through the data."""
+        level = self.output - self.output[self.rows].mean()
+        inputs = self.inputs[:, self.rows]
+        slopes = inputs @ level[self.rows] / (np.square(level[self.rows]).sum() + 1e-100)
+        return (inputs.mean(axis=1) + self.first_inputs)[:, None] + np.outer(slopes, level)
 
     def bounds(self, shape: Shape) -> Array:
         """The lowest and the highest parameters that a shape may move to, as two rows."""
@@ -198,35 +185,8 @@ class Problem:
         return passed
 
     def trends(self, length: int) -> Array:
-        """What the high-pass filter leaves of an offset, and of a drift if one is fitted."""
-        return np.array([self.high_passed(np.ones(length)), np.full(length, not self.from_rest)])
-
-
-def _runs(data: Dataset, inputs: Array, from_rest: bool) -> list[RunRows]:
-    # Where the data begins with a long rest, that is taken to have begun earlier. An unknown step
-    # before the first row could otherwise take the place of a single known one.
-    begins_steady = _is_steady(inputs[:, : int(EARLY * len(data)) + 1], inputs)
-    runs = []
-    for span, start in zip(data.spans, data.starts.tolist(), strict=True):
-        is_first = span.start == 0 and start <= SHORT_GAP
-        has_own_state = not (is_first and from_rest)
-        knows_past = (is_first and begins_steady) or start - span.start >= LONGEST_DEAD_TIME
-        has_unknown_past = has_own_state and not knows_past
-        runs.append(RunRows(span.start, start, span.stop, has_own_state, has_unknown_past))
-    return runs
-
-
-def _is_steady(part: Array, inputs: Array) -> bool:
-    """Whether no input moves in this part, by the measure that the identifier's `Activity` uses."""
-    return bool((np.ptp(part, axis=1) <= MOVING_SHARE * np.ptp(inputs, axis=1)).all())
-
-
-def _has_one_move(values: Array, ripple: float) -> bool:
-    """Whether the values turn back once at most, apart from such ripples."""
-    # Backlash of the ripples' size takes them out. It has no use for the context.
-    changes = np.diff(backlash(values, Context(1.0, values[:0]), ripple))
-    directions = np.sign(changes[changes != 0])
-    return bool(np.count_nonzero(np.diff(directions)) <= 1)
+        """What the high-pass filter leaves of an offset, and of a drift."""
+        return np.array([self.high_passed(np.ones(length)), np.ones(length)])
 
 
 def _knots(values: Array) -> Array:

@@ -1,5 +1,6 @@
 """A pair's figures, as the user gets them."""
 
+import math
 from dataclasses import dataclass, field, replace
 
 from great_ros.core.model.elements import UNITS, Unit
@@ -9,6 +10,9 @@ FIGURES = ("gain", "time_constant", "dead_time", "frequency", "damping")
 INTEGRATORS = {"integrating": 1, "double integrating": 2}
 # With a fit below this, the model is only a rough picture of the plant.
 ROUGH = 0.7
+# A gain is vague if its interval reaches this share of it either way. A time is vague if its
+# interval reaches the second share of the whole response's time, and also beyond one sample.
+VAGUE_GAIN, VAGUE_TIME = 0.25, 0.5
 # How the `reason` of a pair with figures begins if its gain depends on the input's level.
 NOT_LINEAR = "not linear"
 # The `reason` of a pair whose input cannot be told from the others.
@@ -31,7 +35,7 @@ class Estimate:
 
     def covering(self, *values: float) -> "Estimate":
         """The same value, with an interval that holds these too."""
-        return Estimate(self.value, min(self.low, *values), max(self.high, *values))
+        return Estimate(self.value, min([self.low, *values]), max([self.high, *values]))
 
     @property
     def error(self) -> float:
@@ -65,6 +69,17 @@ class Response:
     def figures(self) -> dict[str, Estimate]:
         """Those that it has."""
         return {name: estimate for name in FIGURES if (estimate := getattr(self, name))}
+
+    def vague_figures(self, period: float = 1.0) -> list[str]:
+        """Those whose intervals are too wide to build on. `period` is a sample in the times' unit."""
+        gain, lag, dead_time = self.gain, self.time_constant, self.dead_time
+        if not (gain and lag and dead_time):
+            return []
+        # The interval of a gain that varies spans its slopes, which is no doubt.
+        most = math.inf if self.reason.startswith(NOT_LINEAR) else VAGUE_GAIN * abs(gain.value)
+        longest = VAGUE_TIME * (lag.value + dead_time.value) + 2 * period
+        limits = {"gain": most, "time_constant": longest, "dead_time": longest}
+        return [name for name, limit in limits.items() if self.figures()[name].error > limit]
 
     def in_seconds(self, period: float) -> "Response":
         """The same in seconds and hertz. An integrator's gain is then per second."""

@@ -37,72 +37,80 @@ ATTEMPTS = ((1e-9, False), (1e-6, True), (1e-4, True), (3e-3, True), (1e-1, Fals
 
 class Match(NamedTuple):
     shape: Shape
-    # What it takes off the cost: N log (squared errors without it / squared errors with it).
+    # What it takes off the deviance: N log (squared errors without it / squared errors with it).
     saving: float
 
 
-def scan(problem: Problem, index: int, grid: list[Shape], noise: Noise) -> list[Match]:
-    """Each shape of the grid at its best whole dead time. The grid's own dead time is -1.
+class Scan:
+    """Finds the best whole dead time of each shape, under a noise filter.
 
     A least-squares fit needs only sums of products, and cross-correlation gives those at every dead
     time at once. For so rough a start, the runs count as one and have no transients.
     """
-    longest, length = problem.longest_dead_time, len(problem.output)
-    dead_times = np.arange(-1 if problem.feedthrough else 0, longest)
-    size = next_fast_len(length + longest + 1, real=True)
-    noise = replace(noise, restarts=noise.restarts[:0])
-    weights = np.zeros(length)
-    weights[problem.rows] = noise.weights
-    # An offset and a drift are fitted along with each shape.
-    trends = problem.trends(length)
-    trend_inverse = solve((trends * weights) @ trends.T, np.eye(len(trends)))
 
-    def spectrum(signals: Array) -> np.ndarray:
-        return rfft(weights * signals, size)
+    def __init__(self, problem: Problem, index: int, noise: Noise) -> None:
+        self._problem, self._index = problem, index
+        longest, length = problem.longest_dead_time, len(problem.output)
+        self._dead_times = np.arange(-1 if problem.feedthrough else 0, longest)
+        self._size = next_fast_len(length + longest + 1, real=True)
+        self._noise = replace(noise, restarts=noise.restarts[:0])
+        self._weights = np.zeros(length)
+        self._weights[problem.rows] = noise.weights
+        self._of_weights = rfft(self._weights, self._size)
+        # An offset and a drift are fitted along with each shape.
+        self._trends = trends = problem.trends(length)
+        self._trend_inverse = solve((trends * self._weights) @ trends.T, np.eye(len(trends)))
+        self._target = self._as_target(problem.output)
 
-    def correlate(spectra: np.ndarray, response: Array) -> Array:
-        """Σ weight · signal · delayed response, at each dead time."""
-        return irfft(spectra * rfft(response, size).conj(), size)[..., dead_times + 1]
+    def best(self, shapes: list[Shape], sign: float = 0.0, longest: float = math.inf) -> Match:
+        """With a `sign`, only a gain of that sign counts. `longest` bounds the dead time."""
+        matches = (self._match(shape.with_dead_time(-1), sign, longest) for shape in shapes)
+        return max(matches, key=lambda match: match.saving)
 
-    def target(output: Array) -> tuple[np.ndarray, float]:
-        """The spectra of the errors without any response and of the trends; and their squares."""
-        errors = np.zeros(length)
-        usable = output[problem.rows]
-        errors[problem.rows] = noise.whiten(problem.high_passed(usable - usable[0]))
-        errors -= (weights * errors) @ trends.T @ trend_inverse @ trends
-        return spectrum(np.vstack([errors, trends])), float(weights @ np.square(errors)) + 1e-100
-
-    inputs = noise.whiten(problem.high_passed(problem.inputs[index]))
-    plain, of_ones, matches = target(problem.output), spectrum(np.ones(length)), []
-    for shape in grid:
-        spectra, squares = (
-            target(stabilized(problem.output, [shape])) if shape.stabilizer else plain
-        )
-        response = shape.responses(inputs)[0]
-        with_errors, *with_trends = correlate(spectra, response)
-        energy = correlate(of_ones, np.square(response))
-        beyond_trends = energy - (with_trends * (trend_inverse @ with_trends)).sum(axis=0)
-        explained = with_errors**2 / np.maximum(beyond_trends, ROUNDING * energy.max() + 1e-100)
+    def _match(self, shape: Shape, sign: float, longest: float) -> Match:
+        problem, target = self._problem, self._target
+        if shape.stabilizer:
+            target = self._as_target(stabilized(problem.output, [shape]))
+        spectra, squares = target
+        responses = self._noise.whiten(problem.high_passed(problem.responses(self._index, shape)))
+        if len(responses) > 1:
+            # Orthogonal responses explain parts of their own.
+            responses = np.linalg.qr(responses.T)[0].T
+        explained = np.zeros(len(self._dead_times))
+        for response in responses:
+            products = self._correlate(spectra, response)
+            with_errors, with_trends = products[0], products[1:]
+            energy = self._correlate(self._of_weights, np.square(response))
+            own = energy - (with_trends * (self._trend_inverse @ with_trends)).sum(axis=0)
+            own = np.maximum(own, ROUNDING * energy.max() + 1e-100)
+            explained += with_errors**2 / own * (sign * with_errors >= 0)
         left = np.maximum(squares - explained, ROUNDING * squares)
-        savings = len(problem.rows) * np.log(plain[1] / left)
-        best = np.argmax(savings - SHORTER_IS_BETTER * dead_times)
-        matches.append(
-            Match(shape.with_dead_time(dead_times[best] + BESIDE_THE_KINK), savings[best])
-        )
-    return matches
+        savings = len(problem.rows) * np.log(self._target[1] / left)
+        best = np.argmax((savings - SHORTER_IS_BETTER * self._dead_times)[self._dead_times <= longest])
+        return Match(shape.with_dead_time(self._dead_times[best] + BESIDE_THE_KINK), savings[best])
+
+    def _correlate(self, spectra: np.ndarray, response: Array) -> Array:
+        """Σ weight · signal · delayed response, at each dead time."""
+        products = irfft(spectra * rfft(response, self._size).conj(), self._size)
+        return products[..., self._dead_times + 1]
+
+    def _as_target(self, output: Array) -> tuple[np.ndarray, float]:
+        """The spectra of the errors without any response and of the trends; and their squares."""
+        problem, weights, trends = self._problem, self._weights, self._trends
+        errors, usable = np.zeros(len(output)), output[problem.rows]
+        errors[problem.rows] = self._noise.whiten(problem.high_passed(usable - usable[0]))
+        errors -= (weights * errors) @ trends.T @ self._trend_inverse @ trends
+        spectra = rfft(weights * np.vstack([errors, trends]), self._size)
+        return spectra, float(weights @ np.square(errors)) + 1e-100
 
 
-def best_match(problem: Problem, index: int, grid: list[Shape], noise: Noise) -> Match:
-    return max(scan(problem, index, grid, noise), key=lambda match: match.saving)
-
-
-def refine(fit: Fit, rival_cost: float = math.inf, finely: bool = False) -> Fit:
+def refine(fit: Fit, rival: float = math.inf, finely: bool = False) -> Fit:
     """Step until the shapes and the noise model agree with each other."""
     tolerance = TOLERANCE if finely else max(TOLERANCE, TOLERANCE_PER_ROW * len(fit.problem.rows))
     for _ in range(MOST_STEPS):
         previous, fit = fit, _step(fit) or Fit(fit.problem, fit.shapes, fit.noise)
-        change = abs(previous.cost - fit.cost)
-        if change < tolerance or fit.cost - HOPE * change > rival_cost:
+        change = abs(previous.deviance - fit.deviance)
+        if change < tolerance or fit.deviance - HOPE * change > rival:
             break
     return fit
 
@@ -135,7 +143,7 @@ def _step(fit: Fit) -> Fit | None:
         if abs(move @ slope[of_shapes]) / fit.noise.variance < TOLERANCE / 10:
             return None
         trial = Fit(problem, _with_values(shapes, np.clip(values + move, low, high)), fit.noise)
-        if trial.squared_errors < squared_errors or trial.cost < fit.cost - TOLERANCE:
+        if trial.squared_errors < squared_errors or trial.deviance < fit.deviance - TOLERANCE:
             return trial
     return None
 

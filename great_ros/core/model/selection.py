@@ -1,129 +1,106 @@
-"""Which inputs act on an output: stepwise selection, with a likelihood-ratio test for each."""
+"""How one input's path is chosen: a best-first search over the candidates, by one score.
 
+`search` fits the candidates, and `window.py` keeps those that the data cannot rule out.
+"""
+
+import math
+from collections.abc import Hashable
 from dataclasses import replace
+from itertools import product
 
-import numpy as np
-
-from great_ros.core.model import structures
+from great_ros.core.model.candidates import Grid, neighbours, simplest, variants
 from great_ros.core.model.noise import Noise
 from great_ros.core.model.pem import Fit
-from great_ros.core.model.problem import CORRECTION, Problem
-from great_ros.core.model.search import best_match, refine
-from great_ros.core.model.structures import FIRST_ORDER, INTEGRATING, PROMISING, no_noise_model
-
-# The evidence at which an input stays in the fit for now, and that which it needs in the end.
-SUGGESTIVE, CONVINCING = 20, 30
-# It needs this much more per sample of dead time, since motion that repeats matches some late copy
-# of itself.
-PER_DEAD_SAMPLE = 2
-# And this much more per `Problem.misses`, since one of many parts will match by chance.
-PER_MISS = 10
+from great_ros.core.model.problem import Problem
+from great_ros.core.model.score import Candidate, ranked
+from great_ros.core.model.search import Scan, refine
+from great_ros.core.model.transfer import Shape, Start
 
 
-def select(problem: Problem) -> Fit:
-    """Find the structure of each input that acts, and fit them all together."""
-    fit = without_inputs(problem)
-    moving = np.flatnonzero(np.ptp(problem.inputs, axis=1)).tolist()
-    promise = {index: best_match(problem, index, FIRST_ORDER, fit.noise).saving for index in moving}
-    ranked = sorted(moving, key=promise.__getitem__, reverse=True)
-    if len(ranked) > 1:
-        fit = _with_lags(fit, [index for index in ranked if promise[index] > PROMISING])
-    fit = _with_best_structures(fit, ranked)
-    fit = without_doubtful_inputs(fit, ranked)
-    # A closed loop is first fitted without the noise model's correction. Only a plant that runs
-    # away needs that, so any other is fitted once more, with it.
-    if not problem.correction and all(shape.structure.settles for shape in fit.shapes.values()):
-        return select(replace(problem, correction=CORRECTION))
-    return refine(fit, finely=True)
+def search(problem: Problem, index: int, noise: Noise) -> list[Candidate]:
+    """All the candidates that were fitted, from the best score on."""
+    pool, noise = _Pool(problem, index), noise.unweighted()
+    scan = Scan(problem, index, noise)
+    # Inputs that repeat can fit a gain of either sign, so each sign is a candidate of its own.
+    for grid, sign in product(simplest(problem, index), (1, -1)):
+        pool.add([scan.best(grid, sign).shape], noise)
+
+    while leader := pool.next_leader():
+        fit = Fit(problem, {index: leader.shape}, leader.noise)
+        scan = Scan(problem, index, leader.noise)
+        for grid in neighbours(fit, index):
+            if not pool.has(grid[0], leader.gain):
+                pool.add(_starts(grid, scan, fit, index), leader.noise)
+        for shape in variants(problem, index, leader.shape):
+            pool.add([shape], leader.noise)
+    return pool.ranked()
 
 
-def without_inputs(problem: Problem) -> Fit:
-    """The output explained by its own past alone."""
-    return refine(Fit(problem, {}, no_noise_model(problem)))
+def _starts(grid: Grid, scan: Scan, leader: Fit, index: int) -> Grid:
+    """The grid's best shape, at the scan's dead time and at the leader's."""
+    function = leader.transfer_function(index)
+    dead_time = function.shape.dead_time
+    if grid[0].structure.zeros and not function.shape.structure.zeros:
+        # The leader's dead time may stand in for zeros, and would keep them from showing.
+        earlier = max(dead_time - 1 - function.time_constant() / 3, 0)
+        return [scan.best(grid, longest=earlier).shape]
+    shape = scan.best(grid).shape
+    return [shape, shape.with_dead_time(dead_time)]
 
 
-def with_some_input(fit: Fit) -> Fit:
-    """The fit, or if no input acts in it, one with the lag that matches the output best."""
-    problem = fit.problem
-    if fit.shapes:
-        return fit
-    inputs, noise = range(len(problem.inputs)), no_noise_model(problem)
-    matches = [best_match(problem, index, FIRST_ORDER, noise) for index in inputs]
-    index = max(inputs, key=lambda index: matches[index].saving)
-    return Fit(problem, {index: matches[index].shape}, fit.noise)
+class _Pool:
+    """The best fit so far of each candidate."""
+
+    def __init__(self, problem: Problem, index: int) -> None:
+        self._problem, self._index = problem, index
+        self._fitted: dict[Hashable, Candidate] = {}
+        self._led: set[Hashable] = set()
+
+    def has(self, shape: Shape, gain: float) -> bool:
+        return _key(shape, gain) in self._fitted
+
+    def ranked(self) -> list[Candidate]:
+        return ranked(self._fitted.values())
+
+    def add(self, starts: Grid, noise: Noise) -> None:
+        """Fit a candidate from the best of these starts."""
+        problem, index = self._problem, self._index
+        fits = (Fit(problem, {index: shape}, noise) for shape in starts)
+        start = min(fits, key=lambda fit: fit.deviance)
+        new = Candidate.of(refine(start, rival=self._deviance_to_beat(starts[0])), index)
+        # Every real robot is a little bent, which is no reason to call it "not linear".
+        if new.shape.chain(problem.knots[index]).is_slightly_bent:
+            return
+        old = self._fitted.setdefault(key := _key(new.shape, new.gain), new)
+        self._fitted[key] = min(old, new, key=lambda each: each.log_variance)
+
+    def next_leader(self) -> Candidate | None:
+        """A candidate whose neighbours are yet to be fitted, or None if the search is over.
+
+        Further poles, a free initial state and a curve can each imitate elements, and would then
+        hide them. So the best candidates without those lead too.
+        """
+        everything = self.ranked()
+        straight = [each for each in everything if not each.shape.structure.has_curve]
+        one_lag = [each for each in straight if len(each.shape.poles) == 1]
+        known = [each for each in one_lag if each.shape.structure.start is not Start.UNKNOWN]
+        for best, *_ in filter(None, (known or one_lag, straight, everything)):
+            if (key := _key(best.shape, best.gain)) not in self._led:
+                self._led.add(key)
+                return best
+        return None
+
+    def _deviance_to_beat(self, shape: Shape) -> float:
+        """The least of the candidates that have no more unknowns than this shape."""
+        simpler = [
+            each.log_variance
+            for each in self._fitted.values()
+            if each.shape.size <= shape.size and each.shape.transients <= shape.transients
+        ]
+        return min(simpler, default=math.inf) * len(self._problem.rows)
 
 
-def _with_lags(fit: Fit, inputs: list[int]) -> Fit:
-    """A lag for each input takes most of their effects out of each other's way."""
-    for index in inputs:
-        alone = fit.alone(index)
-        match = best_match(alone, index, FIRST_ORDER + INTEGRATING, fit.noise)
-        rough = refine(Fit(alone, {index: match.shape}, fit.noise))
-        fit = Fit(fit.problem, fit.shapes | rough.shapes, rough.noise)
-    return fit
-
-
-def _with_best_structures(fit: Fit, inputs: list[int]) -> Fit:
-    """Give each input in turn its best structure, or take it out if it does not seem to act."""
-    for index in inputs:
-        best = _best_response(fit.alone(index), index, fit.noise)
-        if best and _evidence(best) > SUGGESTIVE:
-            fit = Fit(fit.problem, fit.shapes | best.shapes, best.noise)
-        elif index in fit.shapes:
-            fit = Fit(fit.problem, fit.without(index), fit.noise)
-    return fit
-
-
-def without_doubtful_inputs(fit: Fit, inputs: list[int]) -> Fit:
-    for index in reversed(inputs):
-        shape = fit.shapes.get(index)
-        if shape and not _is_convincing(Fit(fit.alone(index), {index: shape}, fit.noise), index):
-            fit = refine(Fit(fit.problem, fit.without(index), fit.noise))
-    return fit
-
-
-def _best_response(problem: Problem, index: int, noise: Noise) -> Fit | None:
-    """The best fit of one input alone, or None if the input holds no promise."""
-    first = structures.first_order(problem, index, noise)
-    best = first and structures.best_structure(first, index)
-    if problem.feedthrough:
-        return best
-    # The loop is closed, so that was an answer from the next sample on. Try one at once as well.
-    first = structures.first_order(replace(problem, feedthrough=True), index, noise)
-    if first and first.shapes[index].dead_time < 0:
-        at_once = structures.best_structure(first, index)
-        if (not best or at_once.beats(best)) and not _is_the_controller(at_once, best, index):
-            return at_once
-    return best
-
-
-def _is_the_controller(at_once: Fit, later: Fit | None, index: int) -> bool:
-    """Whether a link within one sample is the input's answer to the output, and not the reverse.
-
-    A controller opposes what the plant does later. If the data does not show that, the plant's gain
-    is taken to be positive.
-    """
-    direction = 1.0
-    if later and _is_convincing(later, index):
-        function = later.transfer_function(index)
-        soon = function.shape.dead_time + function.shape.time_scale
-        direction = function.step(np.array([soon])).item()
-    return at_once.transfer_function(index).step(np.zeros(1)).item() * direction < 0
-
-
-def _is_convincing(fit: Fit, index: int) -> bool:
-    doubt = PER_DEAD_SAMPLE * fit.shapes[index].dead_time + PER_MISS * fit.problem.misses
-    return _evidence(fit) > CONVINCING + doubt
-
-
-def _evidence(fit: Fit) -> float:
-    """Twice the log-likelihood ratio of a fit of one input to the same fit without the input.
-
-    Any two smooth signals resemble each other, so here the noise model has no correction.
-    """
-    problem = replace(fit.problem, correction=0.0)
-    informed = refine(Fit(problem, fit.shapes, fit.noise))
-    # Transients are no evidence of the input, so the rival keeps them.
-    shapes = informed.shapes if any(run.has_own_state for run in problem.runs) else {}
-    blind = refine(Fit(replace(problem, inputs=0 * problem.inputs), shapes, informed.noise))
-    return blind.noise.deviance - informed.noise.deviance
+def _key(shape: Shape, gain: float) -> Hashable:
+    """What tells one candidate from another. The order of its elements does not."""
+    structure = shape.structure
+    return replace(structure, elements=(), value_counts=()), frozenset(structure.elements), gain > 0

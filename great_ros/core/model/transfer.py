@@ -10,6 +10,7 @@ the values of any nonlinear elements around G.
 
 import math
 from dataclasses import dataclass, replace
+from enum import Enum, auto
 from functools import cached_property
 from typing import NamedTuple
 
@@ -19,7 +20,7 @@ from scipy.optimize import brentq
 from scipy.signal import lfilter
 
 from great_ros.core.arrays import Array
-from great_ros.core.model.elements import Chain, Context, Element, Link
+from great_ros.core.model.elements import Chain, Context, Element, Link, Unit
 
 # Where a shape's parameters are. Only a pair has a damping. Any further lag and then the elements'
 # values follow.
@@ -41,6 +42,17 @@ SLOW_LAG = 500
 TINY = 1e-30
 
 
+class Start(Enum):
+    """What a fit takes to have gone before each run."""
+
+    # The run's first input, for so long that the plant has settled.
+    SETTLED = auto()
+    # An input of 0.
+    REST = auto()
+    # Anything, so the initial state is fitted.
+    UNKNOWN = auto()
+
+
 @dataclass(frozen=True)
 class Structure:
     """Which poles and zeros a transfer function has, and which elements stand around it."""
@@ -56,6 +68,8 @@ class Structure:
     # In the order in which they act, and how many values each has.
     elements: tuple[Element, ...] = ()
     value_counts: tuple[int, ...] = ()
+    # Only a fit has a use for this.
+    start: Start = Start.SETTLED
 
     @property
     def linear_size(self) -> int:
@@ -65,6 +79,14 @@ class Structure:
     @property
     def settles(self) -> bool:
         return not (self.integrators or self.unstable)
+
+    @property
+    def has_curve(self) -> bool:
+        return any(element.is_curve for element in self.elements)
+
+    def grows_like(self, other: "Structure") -> bool:
+        """Whether both settle, or both run away alike. Only then do their gains mean the same."""
+        return (self.integrators, self.unstable) == (other.integrators, other.unstable)
 
     @property
     def unstable_poles(self) -> int:
@@ -148,8 +170,23 @@ class Shape:
         """The number of states, without those of the dead time."""
         return len(self.poles) + self.structure.integrators
 
+    @property
+    def drifts(self) -> bool:
+        """An integrator does, unless it is known to stand still before the run."""
+        return bool(self.structure.integrators) and self.structure.start is Start.UNKNOWN
+
+    @property
+    def transients(self) -> int:
+        """How many unknowns each run's start has. An integrator may stand anywhere."""
+        if self.structure.start is Start.UNKNOWN:
+            return self.order + 1
+        return min(self.structure.integrators, 1)
+
     def with_dead_time(self, dead_time: float) -> "Shape":
         return Shape(self.structure, np.concatenate([[dead_time], self.parameters[1:]]))
+
+    def with_start(self, start: Start) -> "Shape":
+        return Shape(replace(self.structure, start=start), self.parameters)
 
     @cached_property
     def links(self) -> list[Link]:
@@ -274,6 +311,16 @@ class TransferFunction:
     def with_parameters(self, parameters: Array) -> "TransferFunction":
         shape, numerator = np.split(parameters, [self.shape.size])
         return TransferFunction(Shape(self.shape.structure, shape), numerator)
+
+    def units(self, of_input: float, of_output: float) -> Array:
+        """What each parameter is multiplied by if the signals are multiplied by these."""
+        units = [1.0] * self.shape.structure.linear_size
+        for element, values in self.shape.links:
+            units += [1.0 if element.unit is Unit.GAIN else of_input] * len(values)
+        return np.array(units + [of_output / of_input] * len(self.numerator))
+
+    def scaled(self, of_input: float, of_output: float) -> "TransferFunction":
+        return self.with_parameters(self.units(of_input, of_output) * self.parameters)
 
     def step(self, times: Array) -> Array:
         """The output at these times after a step of 1."""

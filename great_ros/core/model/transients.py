@@ -11,7 +11,7 @@ from great_ros.core.arrays import Array
 from great_ros.core.model.noise import Noise
 from great_ros.core.model.problem import Problem
 from great_ros.core.model.regression import inverses
-from great_ros.core.model.transfer import Shape, delayed
+from great_ros.core.model.transfer import Shape, Start, delayed
 
 
 def free_responses(shape: Shape, length: int) -> Array:
@@ -19,6 +19,8 @@ def free_responses(shape: Shape, length: int) -> Array:
 
     There is one per state. The last is what an input from before the run adds during the dead time.
     """
+    if shape.structure.start is not Start.UNKNOWN:
+        return np.ones((shape.transients, length))
     delay, numerators, _ = shape.sampled
     pulse = shape.through_poles(np.eye(1, length + delay)[0])
     step = delayed(np.convolve(pulse, numerators[0])[: len(pulse)].cumsum(), delay)
@@ -27,15 +29,11 @@ def free_responses(shape: Shape, length: int) -> Array:
 
 
 def in_each_run(problem: Problem, responses: Array) -> Array:
-    """One shape's `free_responses` in each run that needs them, as a fit observes them."""
+    """One shape's `free_responses` in each run, as a fit observes them."""
     signals = np.zeros((len(responses), len(problem.output)))
     for run in problem.runs:
         signals[:, run.start : run.stop] = responses[:, : run.stop - run.start]
-    observed = problem.observed(signals)
-    for run, span in zip(problem.runs, problem.observed_spans, strict=True):
-        if not run.has_unknown_past:
-            observed[-1 if run.has_own_state else 0 :, span] = 0
-    return observed
+    return problem.observed(signals)
 
 
 class Transients:

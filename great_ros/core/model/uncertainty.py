@@ -1,79 +1,134 @@
-"""How well a fit knows its parameters."""
+"""How well a fit knows its parameters, and where parts of the data disagree with it."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
+from scipy.ndimage import maximum_filter1d
 from scipy.signal import lfilter
 
-from great_ros.core.arrays import Array
-from great_ros.core.model.noise import DEGREES_OF_FREEDOM
+from great_ros.core.arrays import Array, Mask
 from great_ros.core.model.pem import Fit
 from great_ros.core.model.regression import solve
-from great_ros.core.model.transfer import DAMPING, DEAD_TIME, LOG_TIME_SCALE, TINY
+from great_ros.core.model.score import effective_samples
+from great_ros.core.model.transfer import DEAD_TIME, LOG_TIME_SCALE, Shape, TransferFunction
 
-# An interval reaches so many standard errors each way: the 97.5% point of Student's t for BLOCKS.
-QUANTILE = 2.1
-# A gain is vague if its interval reaches this share of the response's size each way.
-VAGUE = 0.5
-# The model-error model's lags, in time constants, and the prior's standard deviation for each cₖ.
-ERROR_LAGS, USUAL_ERROR = np.array([0.25, 0.25, 0.5, 1, 3]), 0.1
+# A lag below the first of these, in samples, cannot be told from a dead time. The second shows.
+UNRESOLVED, JUST_RESOLVED = 0.25, 0.5
+# Two halves differ if their χ² is above this. With three parameters, chance does that once in 100.
+BEYOND_CHANCE = 11.3
+# Motion is slow if it passes lags of so many time constants.
+SLOW_LAGS = (0.5, 2)
+
+
+def is_unresolved(shape: Shape) -> bool:
+    return len(shape.poles) == 1 and shape.time_scale < UNRESOLVED
 
 
 def covariance(fit: Fit, index: int) -> Array:
-    """Of one transfer function's parameters: s² (J W Jᵀ)⁻¹, the inverse of Fisher's information.
+    """Of one transfer function's parameters: s² (J W Jᵀ)⁻¹, for the effective number of samples.
 
-    That holds if the errors are as modelled. So each parameter's variance is raised to the sandwich
-    estimate over blocks of rows, which holds also if they are not, but needs many moves.
+    Each parameter's variance is raised to the sandwich estimate over blocks of rows, which allows
+    for errors that come with the moves.
     """
-    (curvature, slopes), noise, own = fit.derivatives, fit.noise, fit.positions(index)
-    # Under Student's t, the cost's curvature is lower than the weights suggest, by this factor.
-    flattening = (DEGREES_OF_FREEDOM + 1) / (DEGREES_OF_FREEDOM + 3)
-    information = flattening * curvature
+    shape, own, variance = fit.shapes[index], fit.positions(index), _effective_variance(fit)
+    linearized = _just_resolved(fit, index) if is_unresolved(shape) else fit
+    information = linearized.derivatives.curvature.copy()
     # A linearization does not reach beyond a factor e in the time scale. Without this weak prior,
     # a quick lag could seem to trade against any dead time.
-    information[own[LOG_TIME_SCALE], own[LOG_TIME_SCALE]] += noise.variance
-    if (shape := fit.shapes[index]).structure.zeros:
+    information[own[LOG_TIME_SCALE], own[LOG_TIME_SCALE]] += variance
+    if shape.structure.zeros:
         # To first order, zeros can stand in for any dead time, but in truth only for this much.
         reach = 0.5 + shape.time_scale / 8
-        information[own[DEAD_TIME], own[DEAD_TIME]] += noise.variance / reach**2
+        information[own[DEAD_TIME], own[DEAD_TIME]] += variance / reach**2
     inverse = solve(information, np.eye(len(information))[:, own])
-    fisher = noise.variance * inverse[own]
-    sandwich = np.square(inverse.T @ slopes).sum(axis=1)
-    widening = np.sqrt(np.maximum(sandwich / np.abs(fisher.diagonal()), 1))
+    fisher = variance * inverse[own]
+    if linearized is not fit:
+        return fisher
+    sandwich = np.square(inverse.T @ fit.derivatives.slopes).sum(axis=1)
+    widening = np.sqrt(np.maximum(sandwich / (np.abs(fisher.diagonal()) + 1e-300), 1))
     return fisher * np.outer(widening, widening)
 
 
-def gain_bias(fit: Fit, index: int) -> float:
-    """How far the gain would move if the structure were richer: a model-error model.
-
-    The richer response is G (1 + c₁ L₁ + c₂ L₁ L₂ + …), where each L is a lag with a gain of 1.
-    One Gauss-Newton step from the fit gives the cₖ, and with them its gain.
-    """
-    function = fit.transfer_function(index)
-    of_gain, of_lags = fit.positions(index)[function.shape.size], np.arange(-len(ERROR_LAGS), 0)
-    noise, sensitivities = fit.noise, fit.sensitivities()
-    response, lagged = sensitivities[of_gain], []
-    for pole in np.exp(-1 / (ERROR_LAGS * (1 + function.time_constant()))):
-        response = lfilter([1 - pole], [1, -pole], response)
-        lagged.append(response)
-    regressors = fit.transients(noise).remove(noise.weighed(np.vstack([sensitivities, *lagged])))
-    gram = regressors @ regressors.T
-    gram[of_lags, of_lags] += noise.variance / (USUAL_ERROR * function.gain() + TINY) ** 2
-    moves = solve(gram, regressors @ noise.weighed(fit.disturbance))
-    return float(moves[of_gain] + moves[of_lags].sum())
+def _effective_variance(fit: Fit) -> float:
+    """s² times the errors' autocorrelation time."""
+    return fit.noise.variance * len(fit.problem.rows) / effective_samples(fit)
 
 
-def is_vague(fit: Fit, index: int) -> bool:
-    """Whether the data leaves the gain open, or is too short for the slowest pole."""
-    function = fit.transfer_function(index)
-    shape, size = function.shape, abs(function.gain())
-    if shape.structure.zeros:
-        # Such a response may fade away again. Its gain is then near 0, and well known all the same.
-        times = shape.dead_time + shape.time_scale * np.geomspace(0.1, 10)
-        size = np.abs(function.step(times)).max(initial=size)
-    errors = QUANTILE * np.sqrt(np.abs(covariance(fit, index).diagonal()))
-    if (
-        shape.structure.unstable
-        and shape.structure.pair
-        and errors[DAMPING] > VAGUE * shape.damping
-    ):
-        return True
-    return not errors[shape.size] < VAGUE * size or shape.outlasts(len(fit.problem.output))
+def _just_resolved(fit: Fit, index: int) -> Fit:
+    """The errors do not change around an unresolved lag, so one that just shows stands in."""
+    shape = fit.shapes[index]
+    parameters = shape.parameters.copy()
+    parameters[DEAD_TIME] = max(math.ceil(shape.dead_time), 0) - JUST_RESOLVED
+    parameters[LOG_TIME_SCALE] = math.log(JUST_RESOLVED)
+    nearby = Fit(fit.problem, fit.shapes | {index: replace(shape, parameters=parameters)}, fit.noise)
+    nearby.noise = fit.noise
+    return nearby
+
+
+class Subsamples:
+    """What parts of the data say by themselves, each by one Gauss-Newton step from the fit."""
+
+    def __init__(self, fit: Fit, index: int) -> None:
+        self._fit, self._index, self._function = fit, index, fit.transfer_function(index)
+        # A part has a dead time, a time scale and a gain of its own, and shares the rest.
+        self._places = [DEAD_TIME, LOG_TIME_SCALE, self._function.shape.size]
+        rows = fit.positions(index)[self._places]
+        white = fit.transients(fit.noise).remove(fit.noise.weighed(fit.sensitivities()))
+        self._own, self._shared = white[rows], np.delete(white, rows, axis=0)
+        self._errors, self._variance = fit.noise.weighed(fit.disturbance), _effective_variance(fit)
+
+    def functions(self) -> list[TransferFunction]:
+        """That of the slowest motion, and those of any two halves that differ beyond chance."""
+        steps = [self._of_slow_motion()]
+        for side in self._splits():
+            steps += self._of_halves(side)
+        return [self._moved(step) for step in steps]
+
+    def _splits(self) -> Iterator[Mask]:
+        """Early and late rows, rising and falling ones, and those of large and of small moves."""
+        moves = self._fit.effect(self._index)[self._fit.problem.rows]
+        for _ in range(1 + self._function.shape.structure.integrators):
+            moves = np.gradient(moves)
+        energies = np.square(moves)
+        yield energies.cumsum() < energies.sum() / 2
+        yield moves > 0
+        length = 3 + 4 * math.ceil(min(self._function.time_constant(), len(moves)))
+        sizes = maximum_filter1d(np.abs(moves), length)
+        order = np.argsort(sizes)
+        yield sizes > sizes[order[energies[order].cumsum().searchsorted(energies.sum() / 3)]]
+
+    def _of_halves(self, side: Mask) -> list[Array]:
+        """Each half's step, if Wald's test says that the two differ."""
+        regressors = np.vstack([self._own * side, self._own * ~side, self._shared])
+        gram = regressors @ regressors.T
+        # As in `covariance`, a linearization reaches only about one time scale.
+        reaches = np.tile([1 + self._function.shape.time_scale, 1, math.inf], 2)
+        gram[:6, :6] += np.diag(self._variance / reaches**2)
+        inverse = solve(gram, np.eye(len(gram)))[:6]
+        steps, contrast = inverse @ (regressors @ self._errors), np.hstack([np.eye(3), -np.eye(3)])
+        difference, spread = contrast @ steps, contrast @ inverse[:, :6] @ contrast.T
+        differ = difference @ solve(spread, difference) > BEYOND_CHANCE * self._variance
+        return [steps[:3], steps[3:]] if differ else []
+
+    def _of_slow_motion(self) -> Array:
+        """The gain's step if quicker motion may have gains of its own.
+
+        A structure that is only roughly right gives up some of the steady gain to fit the moves.
+        """
+        response = slow = self._own[-1]
+        quick = []
+        for lag in SLOW_LAGS:
+            pole = math.exp(-1 / (lag * (1 + self._function.time_constant())))
+            slow = lfilter([1 - pole], [1, -pole], slow)
+            quick.append(response - slow)
+        regressors = np.vstack([self._own, self._shared, *quick])
+        return solve(regressors @ regressors.T, regressors @ self._errors)[:3] * [0, 0, 1]
+
+    def _moved(self, step: Array) -> TransferFunction:
+        function, parameters = self._function, self._function.parameters.copy()
+        parameters[self._places] += step
+        size = function.shape.size
+        parameters[:size] = parameters[:size].clip(*self._fit.problem.bounds(function.shape))
+        return function.with_parameters(parameters)

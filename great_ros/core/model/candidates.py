@@ -1,0 +1,130 @@
+"""The candidates for one input's path: a structure, some elements, and how the runs start.
+
+There are too many to fit them all, so the search goes from a good one to its neighbours. Each
+neighbour has a coarse grid of its own to start from.
+"""
+
+from collections.abc import Iterable, Iterator
+from dataclasses import replace
+from itertools import product
+
+import numpy as np
+
+from great_ros.core.arrays import Array
+from great_ros.core.model.elements import ELEMENTS, Clues, Element, Link, orders
+from great_ros.core.model.pem import Fit
+from great_ros.core.model.problem import Problem
+from great_ros.core.model.transfer import LOG_TIME_SCALE, Shape, Start, Structure
+
+# Points to start from: log T for a lag, and (log T, ζ) for a pair. The lighter the damping, the
+# narrower the peak, and the finer the grid must be.
+LAGS = list(product(np.log(np.geomspace(0.3, 1000, 10))))
+RINGING = list(product(np.log(np.geomspace(0.5, 100, 20)), [0.1]))
+DAMPED = list(product(np.log(np.geomspace(0.7, 200, 8)), [0.4, 1.1]))
+SWINGING = list(product(np.log(np.geomspace(0.7, 70, 7)), [0.3, 0.8, 1.6]))
+# An element may take over much of a lag, so it starts with these shares of the time scale.
+SHARES_OF_THE_LAG = (1, 0.3)
+# The elements get one value per so many moves of the input. More could fit each move by itself.
+MOVES_PER_VALUE = 3
+# An input counts as 0, or as unmoved, within this share of its range.
+NEXT_TO_NOTHING = 0.01
+
+# The shapes that one candidate may start from.
+Grid = list[Shape]
+
+
+def _grid(structure: Structure, points: Iterable[tuple[float, ...]]) -> Grid:
+    return [Shape(structure, np.array([-1, *point])) for point in points]
+
+
+FIRST_ORDER = _grid(Structure(), LAGS)
+INTEGRATING = _grid(Structure(integrators=1), LAGS[:6])
+STRUCTURES = [
+    FIRST_ORDER,
+    INTEGRATING,
+    _grid(Structure(pair=True), RINGING + DAMPED),
+    # The same behind an actuator.
+    _grid(Structure(pair=True, lag=True), [(*pair, -0.5) for pair in DAMPED]),
+    # From a force to a position.
+    _grid(Structure(integrators=2), LAGS[:2]),
+    # A load on a spring.
+    _grid(Structure(pair=True, integrators=1), RINGING),
+    # An airplane's pitch rate, and the same behind an actuator.
+    _grid(Structure(pair=True, zeros=1), SWINGING),
+    _grid(Structure(pair=True, lag=True, zeros=2), [(*pair, -1) for pair in SWINGING]),
+    # An inverted pendulum, and an oscillation that grows.
+    _grid(Structure(lag=True, unstable=True), [(*lag, r) for lag in LAGS[2:8] for r in (0, -4)]),
+    _grid(Structure(pair=True, unstable=True), RINGING[4::2]),
+]
+
+
+def simplest(problem: Problem, index: int) -> list[Grid]:
+    """One lag, with and without an integrator, from each start."""
+    return [
+        [shape.with_start(start) for shape in grid]
+        for grid in (FIRST_ORDER, INTEGRATING)
+        for start in _starts(problem, index, grid[0])
+    ]
+
+
+def neighbours(fit: Fit, index: int) -> Iterator[Grid]:
+    """Those that have another structure than the fit, or one more element."""
+    shape = fit.shapes[index]
+    for grid in STRUCTURES:
+        links = [link for link in shape.links if link.element.suits(grid[0])]
+        yield [each.with_start(shape.structure.start).with_links(links) for each in grid]
+    for element in [] if fit.problem.linear else ELEMENTS:
+        if grid := _with_element(fit, index, element):
+            yield _with_quicker_lags(grid)
+
+
+def variants(problem: Problem, index: int, shape: Shape) -> Grid:
+    """The neighbours that need no grid: the shape from another start, or without one element."""
+    starts = [start for start in _starts(problem, index, shape) if start != shape.structure.start]
+    fewer = [[link for link in shape.links if link is not out] for out in shape.links]
+    return [*map(shape.with_start, starts), *map(shape.with_links, fewer)]
+
+
+def _starts(problem: Problem, index: int, shape: Shape) -> list[Start]:
+    if problem.start:
+        return [problem.start]
+    # If each run begins with an input of 0, to be settled is to be at rest. An integrator adds up
+    # even the least difference.
+    inputs = problem.true_input(index)
+    nothing = NEXT_TO_NOTHING * np.ptp(inputs) * shape.structure.settles
+    is_at_rest = all(abs(inputs[run.first]) <= nothing for run in problem.runs)
+    return [start for start in Start if not (is_at_rest and start is Start.REST)]
+
+
+def _with_element(fit: Fit, index: int, element: Element) -> Grid:
+    """At each of its starting values, and at each place where it may act."""
+    problem, shape = fit.problem, fit.shapes[index]
+    inputs = problem.true_input(index)
+    if not element.suits(shape) or len(np.unique(inputs[problem.rows])) < element.fewest_levels:
+        return []
+    most_values = (_moves(inputs) + len(problem.runs)) / MOVES_PER_VALUE
+    if shape.structure.start is Start.REST:
+        inputs = np.append(0, inputs)
+    signal = problem.responses(index, shape)[0] if element.on_output else inputs
+    starts = element.starts(Clues(signal, fit.balance(index), problem.knots[index]))
+    kept = {other: values for other, values in shape.links if element.goes_with(other)}
+    room = most_values - sum(map(len, kept.values()))
+    return [
+        shape.with_links([Link(each, kept.get(each, values)) for each in order])
+        for values in map(np.atleast_1d, np.asarray(starts))
+        for order in orders([*kept, element])
+        if 0 < len(values) <= room
+    ]
+
+
+def _moves(inputs: Array) -> int:
+    """In how many hundredths of the rows the input changes. A quick ramp thus counts once."""
+    changes = np.diff(inputs[:: len(inputs) // 100 + 1])
+    return int((np.abs(changes) > NEXT_TO_NOTHING * np.ptp(inputs)).sum())
+
+
+def _with_quicker_lags(grid: Grid) -> Grid:
+    return [
+        replace(shape, parameters=shape.parameters + change * np.eye(shape.size)[LOG_TIME_SCALE])
+        for shape, change in product(grid, np.log(SHARES_OF_THE_LAG))
+    ]

@@ -1,0 +1,104 @@
+"""The one score by which candidates are compared. Lower is better.
+
+    score = N log s² + k max(log N, N / 10)
+
+s is the scale of the errors, and k counts the parameters. N is the effective number of samples.
+A real robot's errors are slow, so they say far less than as many independent ones would.
+
+With log N per parameter, this is the Bayesian information criterion (BIC). But on real data any
+parameter helps a little, so it must also remove about a tenth of the squared errors.
+"""
+
+import math
+from collections.abc import Collection
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.fft import irfft, next_fast_len, rfft
+
+from great_ros.core.model.noise import Noise
+from great_ros.core.model.pem import Fit
+from great_ros.core.model.transfer import Shape, Start
+
+# The share of the squared errors that a parameter must remove. Behind a noise filter it is less,
+# since sensor noise then makes up most of them, whatever the model.
+LEAST_SHARE, LEAST_FILTERED_SHARE = 0.1, 0.03
+# Being unstable counts as so many further parameters, since it is a grave thing to say.
+UNSTABLE_PARAMETERS = 2
+# Below this N, a parameter would cost less than the 2 of Akaike's criterion.
+FEWEST_EFFECTIVE = 8.0
+
+
+def effective_samples(fit: Fit) -> float:
+    """N: the rows over the errors' integrated autocorrelation time, 1 + 2 Σ ρ up to ρ's first 0."""
+    errors = fit.noise.weighed(fit.disturbance)
+    rows, size = len(errors), next_fast_len(2 * len(errors), real=True)
+    products = irfft(np.square(np.abs(rfft(errors, size))), size)[:rows]
+    correlations = products[1:] / (products[0] + rows * fit.problem.floor)
+    time = 1 + 2 * correlations[np.logical_and.accumulate(correlations > 0)].sum()
+    return max(rows / float(time), FEWEST_EFFECTIVE)
+
+
+@dataclass(frozen=True, eq=False)
+class Candidate:
+    """What is kept of a fit of one input. The fit itself is as large as the data."""
+
+    shape: Shape
+    gain: float
+    noise: Noise
+    # log s², and the N of its own errors.
+    log_variance: float
+    samples: float
+    parameters: int
+    # The unknowns of the runs' starts. They are not the plant's, so they cost only log N each.
+    states: int
+    least_share: float
+
+    @classmethod
+    def of(cls, fit: Fit, index: int) -> "Candidate":
+        problem, shape = fit.problem, fit.shapes[index]
+        structure = shape.structure
+        parameters = shape.size + structure.zeros + 1
+        parameters += UNSTABLE_PARAMETERS * structure.unstable + (structure.start is Start.UNKNOWN)
+        # A pole that is too slow to show stands in for an integrator, which says it more simply.
+        parameters += shape.outlasts(len(problem.output))
+        return cls(
+            shape,
+            gain=fit.transfer_function(index).gain(),
+            noise=fit.noise.unweighted(),
+            log_variance=fit.deviance / len(problem.rows),
+            samples=effective_samples(fit),
+            parameters=parameters,
+            # The offset, which every candidate has, is one of them.
+            states=max(len(problem.runs) * shape.transients - 1, 0),
+            least_share=LEAST_SHARE if problem.correction is None else LEAST_FILTERED_SHARE,
+        )
+
+    def bic(self, samples: float) -> float:
+        return samples * self.log_variance + (self.parameters + self.states) * math.log(samples)
+
+    def score(self, samples: float) -> float:
+        surcharge = max(self.least_share * samples - math.log(samples), 0)
+        return self.bic(samples) + self.parameters * surcharge
+
+    def behind(self, best: "Candidate", samples: float) -> float:
+        """By the score or by BIC, whichever is less. The surcharge alone rules nothing out."""
+        by_score = self.score(samples) - best.score(samples)
+        return max(min(by_score, self.bic(samples) - best.bic(samples)), 0)
+
+
+def common_samples(candidates: Collection[Candidate]) -> float:
+    """Scores compare only at one N, which is the winner's.
+
+    It grows from the least, so that no candidate wins by the white errors of its own overfit.
+    """
+    samples = FEWEST_EFFECTIVE
+    while (best := min(candidates, key=lambda each: each.score(samples))).samples > samples:
+        samples = best.samples
+    return samples
+
+
+def ranked(candidates: Collection[Candidate]) -> list[Candidate]:
+    """From the best score on."""
+    samples = common_samples(candidates)
+    return sorted(candidates, key=lambda each: each.score(samples))

@@ -1,0 +1,70 @@
+"""Occam's window: the candidates that the data cannot rule out, and which of them is the model."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from great_ros.core.model.elements import STAND_INS, Element
+from great_ros.core.model.pem import Fit
+from great_ros.core.model.problem import Problem
+from great_ros.core.model.score import Candidate, common_samples, ranked
+from great_ros.core.model.search import refine
+from great_ros.core.model.transfer import Start
+
+# A candidate that is this far behind the best is 20 times less likely.
+WIDTH = 6.0
+MOST_RIVALS = 12
+
+
+class Rival(NamedTuple):
+    candidate: Candidate
+    # From 1 if it is as good as the best, down to 0 at the window's edge.
+    closeness: float
+
+
+@dataclass(frozen=True)
+class Window:
+    # From the best score on.
+    members: list[Rival]
+
+    @property
+    def chosen(self) -> Candidate:
+        """The best candidate that has only agreed elements, or else the best of all."""
+        candidates = [each.candidate for each in self.members]
+        return next((each for each in candidates if not self.disputed(each)), candidates[0])
+
+    def disputed(self, candidate: Candidate) -> list[Element]:
+        """Its elements that a rival does without.
+
+        A simpler rival doubts that any is needed, and always counts. Another one only offers a
+        different explanation, and counts if it is in the window's nearer half.
+        """
+        rivals = [
+            {element.name for element in rival.shape.structure.elements}
+            for rival, closeness in self.members
+            if rival.parameters < candidate.parameters or closeness > 1 / 2
+        ]
+        return [
+            element
+            for element in candidate.shape.structure.elements
+            if not all(names & {element.name, *STAND_INS.get(element.name, ())} for names in rivals)
+        ]
+
+
+def window(problem: Problem, index: int, found: list[Candidate]) -> Window:
+    """The search stops its fits early, so those near the best are first fitted to the end."""
+    finished = []
+    for near, _ in _within(found, 2 * WIDTH)[:MOST_RIVALS]:
+        shape = near.shape.with_start(problem.start or near.shape.structure.start)
+        fit = refine(Fit(problem, {index: shape}, near.noise), finely=True)
+        finished.append(Candidate.of(fit, index))
+    members = _within(finished, WIDTH)
+    # An unknown start could explain any early step. If the score does without one, that is final.
+    if members[0].candidate.shape.structure.start is not Start.UNKNOWN:
+        members = [m for m in members if m.candidate.shape.structure.start is not Start.UNKNOWN]
+    return Window(members)
+
+
+def _within(candidates: list[Candidate], width: float) -> list[Rival]:
+    samples, in_order = common_samples(candidates), ranked(candidates)
+    rivals = [Rival(each, 1 - each.behind(in_order[0], samples) / width) for each in in_order]
+    return [each for each in rivals if each.closeness > 0]
