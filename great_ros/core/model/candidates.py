@@ -22,12 +22,14 @@ LAGS = list(product(np.log(np.geomspace(0.3, 1000, 10))))
 RINGING = list(product(np.log(np.geomspace(0.5, 100, 20)), [0.1]))
 DAMPED = list(product(np.log(np.geomspace(0.7, 200, 8)), [0.4, 1.1]))
 SWINGING = list(product(np.log(np.geomspace(0.7, 70, 7)), [0.3, 0.8, 1.6]))
-# An element may take over much of a lag, so it starts with these shares of the time scale.
+# An element with memory may take over much of a lag, so it starts with these shares of the time scale.
 SHARES_OF_THE_LAG = (1, 0.3)
 # The elements get one value per so many moves of the input. More could fit each move by itself.
 MOVES_PER_VALUE = 3
 # An input counts as 0, or as unmoved, within this share of its range.
 NEXT_TO_NOTHING = 0.01
+# It turns back if it moves by this share both ways.
+REVERSAL = 0.1
 
 # The shapes that one candidate may start from.
 Grid = list[Shape]
@@ -75,7 +77,7 @@ def neighbours(fit: Fit, index: int) -> Iterator[Grid]:
         yield [each.with_start(shape.structure.start).with_links(links) for each in grid]
     for element in [] if fit.problem.linear else ELEMENTS:
         if grid := _with_element(fit, index, element):
-            yield _with_quicker_lags(grid)
+            yield _with_quicker_lags(grid) if element.has_memory else grid
 
 
 def variants(problem: Problem, index: int, shape: Shape) -> Grid:
@@ -100,7 +102,7 @@ def _with_element(fit: Fit, index: int, element: Element) -> Grid:
     """At each of its starting values, and at each place where it may act."""
     problem, shape = fit.problem, fit.shapes[index]
     inputs = problem.true_input(index)
-    if not element.suits(shape) or len(np.unique(inputs[problem.rows])) < element.fewest_levels:
+    if not (element.suits(shape) and _can_show(element, problem, index)):
         return []
     most_values = (_moves(inputs) + len(problem.runs)) / MOVES_PER_VALUE
     if shape.structure.start is Start.REST:
@@ -115,6 +117,22 @@ def _with_element(fit: Fit, index: int, element: Element) -> Grid:
         for order in orders([*kept, element])
         if 0 < len(values) <= room
     ]
+
+
+def _can_show(element: Element, problem: Problem, index: int) -> bool:
+    """Whether the input moves so that the element could be told from others."""
+    inputs = problem.inputs[index]
+    if element.needs_reversal:
+        runs = (inputs[run.first : run.stop] for run in problem.runs)
+        if max(map(_reversal, runs)) < REVERSAL * np.ptp(inputs):
+            return False
+    return len(np.unique(inputs[problem.rows])) >= element.fewest_levels
+
+
+def _reversal(values: Array) -> float:
+    """How far the values move both up and down."""
+    falls, rises = np.maximum.accumulate(values) - values, values - np.minimum.accumulate(values)
+    return float(min(falls.max(), rises.max()))
 
 
 def _moves(inputs: Array) -> int:

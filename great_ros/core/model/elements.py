@@ -20,7 +20,7 @@ The fit, the figures, the file and `simulate` take it from there. Keep these in 
 """
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Hashable
 from dataclasses import dataclass, replace
 from enum import Enum, auto
 from typing import TYPE_CHECKING, NamedTuple
@@ -32,6 +32,9 @@ from great_ros.core.arrays import Array
 
 if TYPE_CHECKING:
     from great_ros.core.model.transfer import Shape
+
+# A bend of less than this share of a curve's height is slight.
+SLIGHT = 0.025
 
 
 class Context(NamedTuple):
@@ -87,6 +90,8 @@ class Element:
     suits: Callable[["Shape"], bool] = _any_shape
     # With fewer different values of the input, other elements would fit just as well.
     fewest_levels: int = 4
+    # Whether it shows only where the motion turns back.
+    needs_reversal: bool = False
 
     @property
     def is_curve(self) -> bool:
@@ -123,6 +128,14 @@ class Chain:
         """What the output makes of G's answer at a gain of 1."""
         return self._through(answer, on_output=True)
 
+    def key_of_before(self) -> Hashable:
+        """All that `before` depends on, beside the knots."""
+        return tuple(
+            (element.name, values.tobytes(), element.function is friction and self.context.lag)
+            for element, values in self.links
+            if not element.on_output
+        )
+
     @property
     def load(self) -> float:
         """The constant input that is lost along with friction."""
@@ -130,18 +143,24 @@ class Chain:
 
     @property
     def is_slightly_bent(self) -> bool:
-        knots, slopes = self.context.knots, np.array(self.slopes())
-        return bool(slopes.size and np.abs(np.cumsum((slopes - 1) * np.diff(knots))).max() < 0.025 * np.ptp(knots))
+        """Whether a curve or a reverse gain stays close to a straight line."""
+        knots = self.context.knots
+        for link in self.links:
+            if link.element.is_curve or link.element.function is reverse_gain:
+                heights = self._heights(link)
+                chord = np.interp(knots, knots[[0, -1]], heights[[0, -1]])
+                if np.abs(heights - chord).max() <= SLIGHT * np.ptp(heights):
+                    return True
+        return False
 
     def slopes(self) -> list[float]:
         """Of the pieces of a curve, if there is one."""
         knots = self.context.knots
-        curves = [
-            element.function(knots, self.context, *values)
-            for element, values in self.links
-            if element.is_curve
-        ]
+        curves = [self._heights(link) for link in self.links if link.element.is_curve]
         return [slope for heights in curves for slope in np.diff(heights) / np.diff(knots)]
+
+    def _heights(self, link: Link) -> Array:
+        return link.element.function(self.context.knots, self.context, *link.values)
 
     def _through(self, signal: Array, on_output: bool) -> Array:
         for element, values in self.links:
@@ -308,6 +327,7 @@ ELEMENTS = (
         has_memory=True,
         suits=_is_simple,
         fewest_levels=3,
+        needs_reversal=True,
     ),
     replace(_CURVE, name="output_curve", on_output=True, suits=_settles),
 )

@@ -66,6 +66,9 @@ def hull(own: Response, others: list[Response]) -> Response:
         if len(theirs) == len(others):
             ends = [end for each in theirs for end in (each.low, each.high)]
             spanned[name] = estimate.covering(*ends)
+    if (damping := spanned.get("damping")) and damping.high >= 1:
+        # The data allows an output that does not swing at all.
+        spanned["frequency"] = spanned["damping"] = None
     # A rival with two similar elements cannot tell them apart, so only its values count.
     elements = {
         name: estimate.covering(*(each.nonlinearities.get(name, estimate).value for each in others))

@@ -1,6 +1,7 @@
 """What the inputs themselves say of an experiment, whatever is fitted to it."""
 
 import numpy as np
+from scipy.optimize import minimize_scalar
 
 from great_ros.core.arrays import Array
 from great_ros.core.model.dataset import Dataset, spread
@@ -10,11 +11,14 @@ from great_ros.core.model.response import MOVES_TOGETHER
 FEWEST_SAMPLES = 30
 # An input is told apart from other signals if they leave this share of its variance.
 OWN_SHARE = 2e-3
-# Below these shares of a variance, what is left is less than any sensor's noise, and rounding.
-NOISELESS, ROUNDING = 1e-6, 1e-9
+# Below this share of a variance, what is left is rounding.
+ROUNDING = 1e-9
 # The outputs' past is taken this far back. An input's own is taken further, or else a smooth output
 # would seem to help predict a smooth input, merely by averaging out its jitter.
 LAGS, OWN_LAGS = 4, 16
+# An input is a sine if that leaves less than this share of its variance. A robot that is not linear
+# answers with so many harmonics.
+BEYOND_SINE, HARMONICS = 0.02, 5
 
 
 def obstacle(data: Dataset, index: int) -> str:
@@ -39,6 +43,28 @@ def is_closed_loop(data: Dataset) -> bool:
     rows, coefficients = data.usable.sum(), LAGS * data.outputs.shape[1]
     shares = [_own_share(data, index) for index in range(data.inputs.shape[1])]
     return bool(-rows * np.log(min(shares)) > 2 * coefficients * np.log(rows))
+
+
+def is_steady_sine(inputs: Array, output: Array, noise: float) -> bool:
+    """Whether the input is one sine, and the output repeats with it up to this variance.
+
+    That shows one amplitude and one phase. Any lag fits those, given a gain and a dead time to
+    match, and so does a gain of either sign.
+    """
+    times, size = np.arange(len(inputs)), 8 * len(inputs)
+
+    def left(signal: Array, cycles: float, harmonics: int = 1) -> float:
+        angles = 2 * np.pi * cycles * np.outer(np.arange(1, harmonics + 1), times)
+        return residual_variance(np.vstack([np.sin(angles), np.cos(angles)]), signal)
+
+    peak = np.abs(np.fft.rfft(inputs - inputs.mean(), size)).argmax()
+    near = (max(peak - 2, 1) / size, (peak + 2) / size)
+    best = minimize_scalar(
+        lambda cycles: left(inputs, cycles), bounds=near, method="bounded", options={"xatol": 1e-9}
+    )
+    # Within a single period, harmonics could add up to any motion.
+    harmonics = int(np.clip(best.x * len(inputs), 1, HARMONICS))
+    return bool(best.fun < BEYOND_SINE * inputs.var() and left(output, best.x, harmonics) < noise)
 
 
 def _follows_the_outputs(data: Dataset, index: int) -> bool:

@@ -8,6 +8,7 @@ import numpy as np
 
 from great_ros.core.model.candidates import FIRST_ORDER
 from great_ros.core.model.estimates import figures, hull
+from great_ros.core.model.experiment import is_steady_sine
 from great_ros.core.model.feedback import feedback
 from great_ros.core.model.feedforward import feedforward
 from great_ros.core.model.inputs import Selection
@@ -92,9 +93,13 @@ def _of_subsamples(path: Path, fit: Fit, spreads: Spreads) -> list[Response]:
 
 def _doubt(response: Response, path: Path, fit: Fit, window: Window) -> str:
     """Why the data does not fix this input's figures, or ""."""
-    shape, longest, length = path.function.shape, fit.problem.longest_dead_time, len(fit.problem.output)
+    shape, problem = path.function.shape, fit.alone(path.input)
+    length, longest, rows = len(problem.output), problem.longest_dead_time, problem.rows
     if shape.dead_time > longest - 1:
         return f"the output answers later than the {longest} samples that were searched"
+    noise = 2 * fit.disturbance.var() + problem.floor
+    if is_steady_sine(problem.inputs[path.input, rows], problem.output[rows], noise):
+        return "the input does not vary enough: it has one frequency"
     if shape.outlasts(length) or not (response.gain and _is_fixed(response.gain, path.function)):
         return "the input does not vary enough, or for long enough, to fix the figures"
     # A pole that outlasts the data is no other kind, but only stands in for an integrator.
@@ -108,7 +113,7 @@ def _is_fixed(gain: Estimate, function: TransferFunction) -> bool:
     """Whether the gain's interval is small enough to say which way the output moves."""
     shape = function.shape
     if not shape.structure.zeros:
-        return gain.low * gain.high > 0
+        return gain.error < abs(gain.value)
     # Such a response may fade away again. Its gain is then near 0, and well known all the same.
     times = shape.dead_time + shape.time_scale * np.geomspace(0.1, 10)
     return bool(gain.error < np.abs(function.step(times)).max() / 2)
@@ -120,9 +125,11 @@ def _with_slopes(response: Response, path: Path) -> Response:
     if not (gain and slopes):
         return response
     lowest, highest = sorted([gain.value * min(slopes), gain.value * max(slopes)])
+    of_gain = path.function.shape.size
+    error = QUANTILE * math.sqrt(abs(path.covariance[of_gain, of_gain]))
     return replace(
         response,
-        gain=gain.covering(lowest - gain.error, highest + gain.error),
+        gain=gain.covering(lowest - error, highest + error),
         reason=f"{NOT_LINEAR}: the gain varies with the input's level, as its interval shows",
     )
 

@@ -1,5 +1,6 @@
 """One output's model: which inputs act on it, and the fit of their chosen paths all together."""
 
+import math
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -7,7 +8,7 @@ import numpy as np
 from great_ros.core.model.candidates import FIRST_ORDER, INTEGRATING
 from great_ros.core.model.pem import Fit
 from great_ros.core.model.problem import CORRECTION, Problem
-from great_ros.core.model.score import Candidate, ranked
+from great_ros.core.model.score import Candidate, effective_samples, ranked
 from great_ros.core.model.search import Scan, refine
 from great_ros.core.model.selection import search
 from great_ros.core.model.transfer import Start
@@ -22,6 +23,8 @@ CONVINCING, PER_PARAMETER = 30, 8
 # It needs this much more per sample of dead time, since motion that repeats matches some late copy
 # of itself.
 PER_DEAD_SAMPLE = 2
+# A free run is of little use if its errors, once averaged, are still this share of the output.
+DROWNED = 0.05
 
 ONE_LAG = [shape.with_start(Start.UNKNOWN) for shape in FIRST_ORDER + INTEGRATING]
 
@@ -34,8 +37,35 @@ class Selection:
 
 
 def select(problem: Problem) -> Selection:
+    """Decide which errors count, and choose the paths by those.
+
+    The free run is what users see, and it is the least misled by a structure that is only roughly
+    right. But feedback biases it, and behind an integrator or a slow disturbance it shows little
+    but drift. Those cases need the noise filter.
+    """
+    rough = rough_fit(problem)
+    if not (problem.closed_loop or _integrates(rough)):
+        free_run = Fit(replace(problem, correction=None), rough.shapes, problem.no_filter)
+        selection = _choose_paths(refine(free_run))
+        if not _is_drowned(selection.fit):
+            return selection
+    return _choose_paths(rough)
+
+
+def _integrates(fit: Fit) -> bool:
+    length = len(fit.problem.output)
+    return any(each.structure.integrators or each.outlasts(length) for each in fit.shapes.values())
+
+
+def _is_drowned(fit: Fit) -> bool:
+    """Whether the free run's errors are too large and too slow to average out."""
+    missed = 1 - fit.explained_share()
+    return bool(fit.shapes) and missed / math.sqrt(effective_samples(fit)) > DROWNED
+
+
+def _choose_paths(fit: Fit) -> Selection:
     """Give each input in turn its best candidate, with the others' effects out of its way."""
-    fit = _with_one_start(_with_its_errors(rough_fit(problem)))
+    fit = _with_one_start(fit)
     found = {}
     for index in list(fit.shapes):
         found[index] = search(alone(fit, index), index, fit.noise)
@@ -68,22 +98,6 @@ def rough_fit(problem: Problem) -> Fit:
 def without_inputs(problem: Problem) -> Fit:
     """The output explained by its own past alone."""
     return refine(Fit(problem, {}, problem.no_filter))
-
-
-def _with_its_errors(rough: Fit) -> Fit:
-    """Decide which errors count: the free run's, or those that the noise filter leaves.
-
-    The free run is what users see, and it is the least misled by a structure that is only roughly
-    right. But feedback biases it, and behind an integrator it shows little but drift.
-    """
-    problem, shapes = rough.problem, rough.shapes
-    drifts = any(
-        shape.structure.integrators or shape.outlasts(len(problem.output))
-        for shape in shapes.values()
-    )
-    if problem.closed_loop or drifts:
-        return rough
-    return refine(Fit(replace(problem, correction=None), shapes, problem.no_filter))
 
 
 def _with_one_start(fit: Fit) -> Fit:
@@ -135,17 +149,22 @@ def without_idle_inputs(fit: Fit) -> Fit:
 
 
 def _acts(fit: Fit, index: int) -> bool:
-    """A likelihood-ratio test against the same fit without the input.
+    """Whether the input's shape is convincing, or else its linear part from any start."""
+    problem, shape = fit.alone(index), fit.shapes[index]
+    shapes = shape, shape.with_links([]).with_start(Start.UNKNOWN)
+    return any(_is_convincing(Fit(problem, {index: each}, fit.noise), index) for each in shapes)
+
+
+def _is_convincing(fit: Fit, index: int) -> bool:
+    """A likelihood-ratio test of a fit of one input against the same fit without the input.
 
     Any two smooth signals resemble each other, so both have a noise filter without a correction.
     """
-    problem, shape = fit.alone(index), fit.shapes[index]
-    informed = refine(with_filter(Fit(problem, {index: shape}, fit.noise), correction=0.0))
+    informed = refine(with_filter(fit, correction=0.0))
+    problem, shape = informed.problem, informed.shapes[index]
+    silent = replace(problem, inputs=0 * problem.inputs, first_inputs=0 * problem.first_inputs)
     # Transients are no evidence of the input, so the rival keeps them.
-    shapes = {index: informed.shapes[index].with_links([])} if shape.transients else {}
-    silent = replace(
-        informed.problem, inputs=0 * problem.inputs, first_inputs=0 * problem.first_inputs
-    )
+    shapes = {index: shape.with_links([])} if shape.transients else {}
     blind = refine(Fit(silent, shapes, informed.noise))
     doubt = PER_DEAD_SAMPLE * shape.dead_time + PER_PARAMETER * (shape.size - FIRST_ORDER[0].size)
     return blind.deviance - informed.deviance > CONVINCING + doubt

@@ -1,10 +1,12 @@
-"""The noise model: an autoregressive process whose innovations follow Student's t distribution.
+"""The noise model: an autoregressive process, with a robust scale for its innovations.
 
     D(q) v = e
 
-The filter D predicts the disturbance v from its own past, and leaves the prediction errors e.
-Student's t has heavy tails, so that a row with a large error counts for little. D starts anew in
-each run, since the run before says nothing of it.
+The filter D predicts the disturbance v from its own past, and leaves the prediction errors e. D
+starts anew in each run, since the run before says nothing of it. For a fit of the free run, D is 1.
+
+The errors' scale s solves s² = mean of c² log(1 + e² / c²), which makes a fit an S-estimator with
+Cauchy's loss. It is least squares for errors below c, and a far larger one counts for little.
 """
 
 import math
@@ -19,10 +21,12 @@ from great_ros.core.model.regression import past, solve
 # D looks back this many rows at most, which is less than the shortest run, and no more than one per
 # so many rows of data.
 HIGHEST_ORDER, ROWS_PER_LAG = 8, 20
-# The ν of Student's t. Up to one row in ν + 1 can be an outlier.
-DEGREES_OF_FREEDOM = 3
+# c² is this many times s².
+OUTLYING = 3
+# In a free run, c is also at least this share of the output's spread. Rests would otherwise set the
+# scale, and the moves would be taken for outliers.
 TOLERATED = 0.12
-# The scale and the weights depend on each other, and are updated in turn so many times.
+# s and c depend on each other, and are updated in turn so many times.
 SCALE_ROUNDS = 5
 
 
@@ -33,7 +37,8 @@ class Noise:
     # The squared scale s² of the errors, and each row's weight.
     variance: float
     weights: Array
-    # -2 log likelihood of the errors, plus BIC's penalty for D's coefficients.
+    # Rows times log s², which is -2 log likelihood for normal errors, plus BIC's
+    # penalty for D's coefficients.
     deviance: float
     # The rows at which a further run begins.
     restarts: Indices
@@ -73,30 +78,36 @@ class Noise:
         return lags
 
     def updated(self, disturbance: Array, floor: float, correction: float | None) -> "Noise":
-        """The noise model of a disturbance, after one round of expectation maximization.
+        """The noise model of a disturbance, after one round of reweighting.
 
         White noise of the variance `floor` is thought added to the disturbance, so that no fit
         gains by explaining finer details. `correction` is the white-noise correction of linear
         prediction: D leaves alone whatever is below that share of the disturbance's variance.
         If it is None, D is 1.
         """
-        rows, nu = len(disturbance), DEGREES_OF_FREEDOM
-        highest = 0 if correction is None else min(HIGHEST_ORDER, rows // ROWS_PER_LAG)
-        lags = self.lagged(disturbance, highest)
-        gram = (lags * self.weights) @ lags.T
-        gram += (rows * floor + (correction or 1e-12) * gram[0, 0]) * np.eye(len(gram))
-        order = _best_order(gram, rows)
-        used = slice(1, order + 1)
-        whitening = np.concatenate([[1], -solve(gram[used, used], gram[used, 0])])
-
-        squares = np.square(whitening @ lags[: order + 1]) + floor * (whitening @ whitening)
-        variance, tolerated = squares.mean(), TOLERATED**2 * (correction is None)
+        rows = len(disturbance)
+        if correction is None:
+            whitening, errors, least_knee = np.ones(1), disturbance, TOLERATED**2
+        else:
+            whitening, errors = self._predicted(disturbance, floor, correction)
+            least_knee = 0.0
+        squares = np.square(errors) + floor * (whitening @ whitening)
+        variance = squares.mean()
         for _ in range(SCALE_ROUNDS):
-            knee = nu * variance + tolerated
+            knee = OUTLYING * variance + least_knee  # c²
             variance = knee * np.log1p(squares / knee).mean()
-        weights = 1 / (1 + squares / knee)
-        deviance = rows * math.log(variance) + order * math.log(rows)
-        return Noise(whitening, variance, weights, float(deviance), self.restarts)
+        deviance = rows * math.log(variance) + (len(whitening) - 1) * math.log(rows)
+        return Noise(whitening, variance, 1 / (1 + squares / knee), deviance, self.restarts)
+
+    def _predicted(self, disturbance: Array, floor: float, correction: float) -> tuple[Array, Array]:
+        """D by weighted least squares, and the errors that it leaves."""
+        rows = len(disturbance)
+        lags = self.lagged(disturbance, min(HIGHEST_ORDER, rows // ROWS_PER_LAG))
+        gram = (lags * self.weights) @ lags.T
+        gram += (rows * floor + (correction + 1e-12) * gram[0, 0]) * np.eye(len(gram))
+        used = slice(1, _best_order(gram, rows) + 1)
+        whitening = np.concatenate([[1], -solve(gram[used, used], gram[used, 0])])
+        return whitening, whitening @ lags[: len(whitening)]
 
 
 def _best_order(gram: Array, rows: int) -> int:

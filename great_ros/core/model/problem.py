@@ -1,6 +1,6 @@
 """What one output's fit is given: its signals, and the limits of the search."""
 
-from collections.abc import Iterator
+from collections.abc import Hashable
 from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
@@ -130,11 +130,23 @@ class Problem:
             runs.append(answers)
         return np.hstack(runs)
 
-    def _effective_runs(self, index: int, shape: Shape) -> Iterator[Array]:
+    def _effective_runs(self, index: int, shape: Shape) -> list[Array]:
         """Each begins with one more value, which is the one from before the run."""
         chain, values = shape.chain(self.knots[index]), self.true_input(index)
-        for run, before in zip(self.runs, self._before(index, shape), strict=True):
-            yield chain.before(np.append(before, values[run.first : run.stop]))
+        befores = self._before(index, shape)
+        # Elements with memory are slow, and most steps of a search leave them as they are.
+        key = index, befores.tobytes(), chain.key_of_before()
+        if key not in self._latest:
+            self._latest.clear()
+            self._latest[key] = [
+                chain.before(np.append(before, values[run.first : run.stop]))
+                for run, before in zip(self.runs, befores, strict=True)
+            ]
+        return self._latest[key]
+
+    @cached_property
+    def _latest(self) -> dict[Hashable, list[Array]]:
+        return {}
 
     def _before(self, index: int, shape: Shape) -> Array:
         """Per run, the input before it."""

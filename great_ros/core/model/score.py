@@ -11,30 +11,38 @@ parameter helps a little, so it must also remove about a tenth of the squared er
 
 import math
 from collections.abc import Collection
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.fft import irfft, next_fast_len, rfft
 
+from great_ros.core.arrays import Array
 from great_ros.core.model.noise import Noise
 from great_ros.core.model.pem import Fit
+from great_ros.core.model.regression import solve
 from great_ros.core.model.transfer import Shape, Start
 
 # The share of the squared errors that a parameter must remove. Behind a noise filter it is less,
 # since sensor noise then makes up most of them, whatever the model.
 LEAST_SHARE, LEAST_FILTERED_SHARE = 0.1, 0.03
-# Being unstable counts as so many further parameters, since it is a grave thing to say.
-UNSTABLE_PARAMETERS = 2
-# Below this N, a parameter would cost less than the 2 of Akaike's criterion.
-FEWEST_EFFECTIVE = 8.0
+# A motion that grows, or that never dies away, counts as so many further parameters. It is a grave
+# thing to say, and it can follow disturbances that have nothing to do with the input.
+RESTLESS_PARAMETERS = 4
+# A dead time begins to count against a candidate at so many time scales.
+LATE = 5
+# N is at least this. With few samples BIC asks too little, so a parameter costs LEAST_PRICE at least.
+FEWEST_EFFECTIVE, LEAST_PRICE = 3.0, 3.5
 
 
 def effective_samples(fit: Fit) -> float:
+    return _effective_samples(fit.noise.weighed(fit.disturbance), fit.problem.floor)
+
+
+def _effective_samples(errors: Array, floor: float) -> float:
     """N: the rows over the errors' integrated autocorrelation time, 1 + 2 Σ ρ up to ρ's first 0."""
-    errors = fit.noise.weighed(fit.disturbance)
     rows, size = len(errors), next_fast_len(2 * len(errors), real=True)
     products = irfft(np.square(np.abs(rfft(errors, size))), size)[:rows]
-    correlations = products[1:] / (products[0] + rows * fit.problem.floor)
+    correlations = products[1:] / (products[0] + rows * floor)
     time = 1 + 2 * correlations[np.logical_and.accumulate(correlations > 0)].sum()
     return max(rows / float(time), FEWEST_EFFECTIVE)
 
@@ -53,13 +61,16 @@ class Candidate:
     # The unknowns of the runs' starts. They are not the plant's, so they cost only log N each.
     states: int
     least_share: float
+    # Whether it is credited with a gain that drifts. See `with_drift`.
+    drifts: bool = False
 
     @classmethod
     def of(cls, fit: Fit, index: int) -> "Candidate":
         problem, shape = fit.problem, fit.shapes[index]
         structure = shape.structure
         parameters = shape.size + structure.zeros + 1
-        parameters += UNSTABLE_PARAMETERS * structure.unstable + (structure.start is Start.UNKNOWN)
+        parameters += RESTLESS_PARAMETERS * shape.is_restless(len(problem.output))
+        parameters += (structure.start is Start.UNKNOWN)
         # A pole that is too slow to show stands in for an integrator, which says it more simply.
         parameters += shape.outlasts(len(problem.output))
         return cls(
@@ -74,17 +85,46 @@ class Candidate:
             least_share=LEAST_SHARE if problem.correction is None else LEAST_FILTERED_SHARE,
         )
 
+    def with_drift(self, fit: Fit, index: int) -> "Candidate":
+        """The same fit as it would score if its gain changed steadily, as with a fading battery.
+
+        If each level of the input comes at another time, such a drift can pass for an element.
+        """
+        effect = fit.effect(index) + fit.transfer_function(index).gain() * fit.problem.settled_input(index, self.shape)
+        drift = fit.problem.observed(effect * np.linspace(-1, 1, len(effect)))
+        signals = np.vstack([fit.sensitivities(), drift])
+        white = fit.transients(fit.noise).remove(fit.noise.weighed(signals))
+        errors = fit.noise.weighed(fit.disturbance)
+        left = errors - solve(white @ white.T, white @ errors) @ white
+        floor = len(errors) * fit.problem.floor * (fit.noise.filter @ fit.noise.filter)
+        return replace(
+            self,
+            log_variance=self.log_variance + math.log((left @ left + floor) / (errors @ errors + floor)),
+            samples=_effective_samples(left, fit.problem.floor),
+            parameters=self.parameters + 1,
+            drifts=True,
+        )
+
     def bic(self, samples: float) -> float:
-        return samples * self.log_variance + (self.parameters + self.states) * math.log(samples)
+        unknowns = self.parameters + self.states
+        return samples * self.log_variance + unknowns * _price(samples) + self._lateness()
+
+    def _lateness(self) -> float:
+        """Inputs that repeat fit several dead times. A prior that falls as 1 / L² prefers the first."""
+        return 4 * math.log1p(max(self.shape.dead_time, 0) / (LATE * (1 + self.shape.time_scale)))
 
     def score(self, samples: float) -> float:
-        surcharge = max(self.least_share * samples - math.log(samples), 0)
+        surcharge = max(self.least_share * samples - _price(samples), 0)
         return self.bic(samples) + self.parameters * surcharge
 
     def behind(self, best: "Candidate", samples: float) -> float:
         """By the score or by BIC, whichever is less. The surcharge alone rules nothing out."""
         by_score = self.score(samples) - best.score(samples)
         return max(min(by_score, self.bic(samples) - best.bic(samples)), 0)
+
+
+def _price(samples: float) -> float:
+    return max(math.log(samples), LEAST_PRICE)
 
 
 def common_samples(candidates: Collection[Candidate]) -> float:

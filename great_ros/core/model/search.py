@@ -72,21 +72,18 @@ class Scan:
         if shape.stabilizer:
             target = self._as_target(stabilized(problem.output, [shape]))
         spectra, squares = target
-        responses = self._noise.whiten(problem.high_passed(problem.responses(self._index, shape)))
-        if len(responses) > 1:
-            # Orthogonal responses explain parts of their own.
-            responses = np.linalg.qr(responses.T)[0].T
-        explained = np.zeros(len(self._dead_times))
-        for response in responses:
-            products = self._correlate(spectra, response)
-            with_errors, with_trends = products[0], products[1:]
-            energy = self._correlate(self._of_weights, np.square(response))
-            own = energy - (with_trends * (self._trend_inverse @ with_trends)).sum(axis=0)
-            own = np.maximum(own, ROUNDING * energy.max() + 1e-100)
-            explained += with_errors**2 / own * (sign * with_errors >= 0)
+        response = problem.responses(self._index, shape)[0]
+        response = self._noise.whiten(problem.high_passed(response))
+        products = self._correlate(spectra, response)
+        with_errors, with_trends = products[0], products[1:]
+        energy = self._correlate(self._of_weights, np.square(response))
+        beyond_trends = energy - (with_trends * (self._trend_inverse @ with_trends)).sum(axis=0)
+        explained = with_errors**2 / np.maximum(beyond_trends, ROUNDING * energy.max() + 1e-100)
+        explained *= sign * with_errors >= 0
         left = np.maximum(squares - explained, ROUNDING * squares)
         savings = len(problem.rows) * np.log(self._target[1] / left)
-        best = np.argmax((savings - SHORTER_IS_BETTER * self._dead_times)[self._dead_times <= longest])
+        merits = savings - SHORTER_IS_BETTER * self._dead_times
+        best = np.argmax(merits[self._dead_times <= longest])
         return Match(shape.with_dead_time(self._dead_times[best] + BESIDE_THE_KINK), savings[best])
 
     def _correlate(self, spectra: np.ndarray, response: Array) -> Array:

@@ -12,9 +12,9 @@ from great_ros.core.model.candidates import Grid, neighbours, simplest, variants
 from great_ros.core.model.noise import Noise
 from great_ros.core.model.pem import Fit
 from great_ros.core.model.problem import Problem
-from great_ros.core.model.score import Candidate, ranked
-from great_ros.core.model.search import Scan, refine
-from great_ros.core.model.transfer import Shape, Start
+from great_ros.core.model.score import LATE, Candidate, ranked
+from great_ros.core.model.search import BESIDE_THE_KINK, Scan, refine
+from great_ros.core.model.transfer import Shape, Start, TransferFunction
 
 
 def search(problem: Problem, index: int, noise: Noise) -> list[Candidate]:
@@ -25,27 +25,33 @@ def search(problem: Problem, index: int, noise: Noise) -> list[Candidate]:
     for grid, sign in product(simplest(problem, index), (1, -1)):
         pool.add([scan.best(grid, sign).shape], noise)
 
+    drifting = []
     while leader := pool.next_leader():
         fit = Fit(problem, {index: leader.shape}, leader.noise)
         scan = Scan(problem, index, leader.noise)
         for grid in neighbours(fit, index):
             if not pool.has(grid[0], leader.gain):
-                pool.add(_starts(grid, scan, fit, index), leader.noise)
+                for starts in _starts(grid, scan, fit.transfer_function(index)):
+                    pool.add(starts, leader.noise)
         for shape in variants(problem, index, leader.shape):
             pool.add([shape], leader.noise)
-    return pool.ranked()
+        drifting.append(leader.with_drift(fit, index))
+    return ranked(pool.ranked() + drifting)
 
 
-def _starts(grid: Grid, scan: Scan, leader: Fit, index: int) -> Grid:
-    """The grid's best shape, at the scan's dead time and at the leader's."""
-    function = leader.transfer_function(index)
-    dead_time = function.shape.dead_time
-    if grid[0].structure.zeros and not function.shape.structure.zeros:
-        # The leader's dead time may stand in for zeros, and would keep them from showing.
-        earlier = max(dead_time - 1 - function.time_constant() / 3, 0)
-        return [scan.best(grid, longest=earlier).shape]
+def _starts(grid: Grid, scan: Scan, leader: TransferFunction) -> list[Grid]:
+    """One or two sets of shapes. The candidate is fitted from the best of each."""
+    dead_time, lag = leader.shape.dead_time, 1 + leader.time_constant()
+    if grid[0].structure.zeros:
+        # A scan fits no numerator. And a dead time can stand in for zeros, so some is taken off.
+        dead_times = {max(dead_time - less, BESIDE_THE_KINK) for less in (0.5, 2 + lag / 3)}
+        return [[shape.with_dead_time(each) for shape in grid] for each in sorted(dead_times)]
     shape = scan.best(grid).shape
-    return [shape, shape.with_dead_time(dead_time)]
+    starts = [[shape, shape.with_dead_time(dead_time)]]
+    if shape.links and shape.dead_time > LATE * lag:
+        # On a ramp or a staircase, a long dead time can stand in for a dead zone.
+        starts.append([scan.best(grid, longest=lag).shape])
+    return starts
 
 
 class _Pool:
@@ -66,13 +72,13 @@ class _Pool:
         """Fit a candidate from the best of these starts."""
         problem, index = self._problem, self._index
         fits = (Fit(problem, {index: shape}, noise) for shape in starts)
-        start = min(fits, key=lambda fit: fit.deviance)
+        start = min(fits, key=lambda fit: fit.squared_errors)
         new = Candidate.of(refine(start, rival=self._deviance_to_beat(starts[0])), index)
         # Every real robot is a little bent, which is no reason to call it "not linear".
         if new.shape.chain(problem.knots[index]).is_slightly_bent:
             return
         old = self._fitted.setdefault(key := _key(new.shape, new.gain), new)
-        self._fitted[key] = min(old, new, key=lambda each: each.log_variance)
+        self._fitted[key] = ranked([old, new])[0]
 
     def next_leader(self) -> Candidate | None:
         """A candidate whose neighbours are yet to be fitted, or None if the search is over.

@@ -11,7 +11,7 @@ the values of any nonlinear elements around G.
 import math
 from dataclasses import dataclass, replace
 from enum import Enum, auto
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -231,6 +231,11 @@ class Shape:
         swings = np.abs(self.poles.imag) * samples > 2 * math.pi
         return not (changes | (swings & (not self.structure.unstable))).all()
 
+    def is_restless(self, samples: int) -> bool:
+        """Whether it is unstable, or rings on for a good part of so many samples."""
+        rings = self.structure.pair and self.damping < 1
+        return self.structure.unstable or (rings and self.time_scale > self.damping * samples / 10)
+
     def steps(self, times: Array) -> Array:
         """The step response at these times after the dead time, as one column per bⱼ.
 
@@ -248,6 +253,11 @@ class Shape:
 
     @cached_property
     def sampled(self) -> Sampled:
+        own = self.structure
+        linear = Structure(own.pair, own.lag, own.integrators, own.zeros, own.unstable)
+        return _sampled(linear, tuple(self.parameters[: own.linear_size].tolist()))
+
+    def _sample(self) -> Sampled:
         denominator = _polynomial([*np.exp(self.poles), *[1] * self.structure.integrators])
         delay = math.floor(self.dead_time) + 1
         steps = self.steps(np.arange(len(denominator), dtype=float) + delay - self.dead_time)
@@ -364,6 +374,12 @@ class TransferFunction:
         times = np.sum(1 / np.abs(poles)) * np.r_[0, np.geomspace(1e-3, 10, 200)]
         index = int(np.argmax(excess(times) > 0))
         return brentq(lambda t: excess(t)[0], *times[index - 1 : index + 1]) if index else 0.0
+
+
+@lru_cache(maxsize=1000)
+def _sampled(structure: Structure, parameters: tuple[float, ...]) -> Sampled:
+    """A search tries many shapes that differ only in their elements or their start."""
+    return Shape(structure, np.array(parameters))._sample()
 
 
 def delayed(values: Array, samples: int) -> Array:

@@ -35,9 +35,11 @@ def covariance(fit: Fit, index: int) -> Array:
     shape, own, variance = fit.shapes[index], fit.positions(index), _effective_variance(fit)
     linearized = _just_resolved(fit, index) if is_unresolved(shape) else fit
     information = linearized.derivatives.curvature.copy()
-    # A linearization does not reach beyond a factor e in the time scale. Without this weak prior,
-    # a quick lag could seem to trade against any dead time.
-    information[own[LOG_TIME_SCALE], own[LOG_TIME_SCALE]] += variance
+    # A linearization does not reach beyond a factor e in the time scale, or beyond the input's
+    # spread in an element's value. Without this weak prior, a quick lag could seem to trade against
+    # any dead time.
+    bounded = own[[LOG_TIME_SCALE, *range(shape.structure.linear_size, shape.size)]]
+    information[bounded, bounded] += variance
     if shape.structure.zeros:
         # To first order, zeros can stand in for any dead time, but in truth only for this much.
         reach = 0.5 + shape.time_scale / 8
@@ -87,12 +89,14 @@ class Subsamples:
         return [self._moved(step) for step in steps]
 
     def _splits(self) -> Iterator[Mask]:
-        """Early and late rows, rising and falling ones, and those of large and of small moves."""
-        moves = self._fit.effect(self._index)[self._fit.problem.rows]
-        for _ in range(1 + self._function.shape.structure.integrators):
-            moves = np.gradient(moves)
+        """Early and late rows, high and low ones, rising and falling, and large and small moves."""
+        levels = self._fit.effect(self._index)[self._fit.problem.rows]
+        for _ in range(self._function.shape.structure.integrators):
+            levels = np.gradient(levels)
+        moves = np.gradient(levels)
         energies = np.square(moves)
         yield energies.cumsum() < energies.sum() / 2
+        yield levels > levels.mean()
         yield moves > 0
         length = 3 + 4 * math.ceil(min(self._function.time_constant(), len(moves)))
         sizes = maximum_filter1d(np.abs(moves), length)

@@ -12,6 +12,8 @@ from great_ros.core.model.transfer import Start
 
 # A candidate that is this far behind the best is 20 times less likely.
 WIDTH = 6.0
+# Up to this, the difference is hardly worth a mention (Kass and Raftery, 1995).
+TIE = 2.0
 MOST_RIVALS = 12
 
 
@@ -36,12 +38,12 @@ class Window:
         """Its elements that a rival does without.
 
         A simpler rival doubts that any is needed, and always counts. Another one only offers a
-        different explanation, and counts if it is in the window's nearer half.
+        different explanation, and counts if it ties with the best.
         """
         rivals = [
             {element.name for element in rival.shape.structure.elements}
             for rival, closeness in self.members
-            if rival.parameters < candidate.parameters or closeness > 1 / 2
+            if rival.parameters < candidate.parameters or closeness > 1 - TIE / WIDTH
         ]
         return [
             element
@@ -56,7 +58,8 @@ def window(problem: Problem, index: int, found: list[Candidate]) -> Window:
     for near, _ in _within(found, 2 * WIDTH)[:MOST_RIVALS]:
         shape = near.shape.with_start(problem.start or near.shape.structure.start)
         fit = refine(Fit(problem, {index: shape}, near.noise), finely=True)
-        finished.append(Candidate.of(fit, index))
+        candidate = Candidate.of(fit, index)
+        finished.append(candidate.with_drift(fit, index) if near.drifts else candidate)
     members = _within(finished, WIDTH)
     # An unknown start could explain any early step. If the score does without one, that is final.
     if members[0].candidate.shape.structure.start is not Start.UNKNOWN:
