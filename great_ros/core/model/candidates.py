@@ -64,7 +64,7 @@ def simplest(problem: Problem, index: int) -> list[Grid]:
     """One lag, with and without an integrator, from each start."""
     return [
         [shape.with_start(start) for shape in grid]
-        for grid in (FIRST_ORDER, INTEGRATING)
+        for grid in _suiting(problem, [FIRST_ORDER, INTEGRATING])
         for start in _starts(problem, index, grid[0])
     ]
 
@@ -72,7 +72,7 @@ def simplest(problem: Problem, index: int) -> list[Grid]:
 def neighbours(fit: Fit, index: int) -> Iterator[Grid]:
     """Those that have another structure than the fit, or one more element."""
     shape = fit.shapes[index]
-    for grid in STRUCTURES:
+    for grid in _suiting(fit.problem, STRUCTURES):
         links = [link for link in shape.links if link.element.suits(grid[0])]
         yield [each.with_start(shape.structure.start).with_links(links) for each in grid]
     for element in [] if fit.problem.linear else ELEMENTS:
@@ -81,10 +81,20 @@ def neighbours(fit: Fit, index: int) -> Iterator[Grid]:
 
 
 def variants(problem: Problem, index: int, shape: Shape) -> Grid:
-    """The neighbours that need no grid: the shape from another start, or without one element."""
-    starts = [start for start in _starts(problem, index, shape) if start != shape.structure.start]
+    """The neighbours that need no grid: from another start, or with less than the shape has."""
+    structure = shape.structure
+    starts = [start for start in _starts(problem, index, shape) if start != structure.start]
     fewer = [[link for link in shape.links if link is not out] for out in shape.links]
-    return [*map(shape.with_start, starts), *map(shape.with_links, fewer)]
+    found = [*map(shape.with_start, starts), *map(shape.with_links, fewer)]
+    if structure.pair and (structure.zeros or structure.lag):
+        pair = Structure(pair=True, start=structure.start)
+        found.append(Shape(pair, shape.parameters[: pair.linear_size]).with_links(shape.links))
+    return found
+
+
+def _suiting(problem: Problem, grids: list[Grid]) -> list[Grid]:
+    """The free run is fitted only where the output has been found to settle."""
+    return [each for each in grids if problem.correction is not None or each[0].structure.settles]
 
 
 def _starts(problem: Problem, index: int, shape: Shape) -> list[Start]:

@@ -139,7 +139,7 @@ def _step(fit: Fit) -> Fit | None:
         )
         if abs(move @ slope[of_shapes]) / fit.noise.variance < TOLERANCE / 10:
             return None
-        trial = Fit(problem, _with_values(shapes, np.clip(values + move, low, high)), fit.noise)
+        trial = Fit(problem, _moved(shapes, move, low, high), fit.noise)
         if trial.squared_errors < squared_errors or trial.deviance < fit.deviance - TOLERANCE:
             return trial
     return None
@@ -153,7 +153,8 @@ def _limits(problem: Problem, shape: Shape, within_sample: bool) -> Array:
         [-LONGEST_STEP, LONGEST_STEP]
     )
     if within_sample:
-        limits[:, DEAD_TIME] = math.floor(shape.dead_time) + np.array([0, 1])
+        # From a kink, it may go either way.
+        limits[:, DEAD_TIME] = math.ceil(shape.dead_time) - 1, math.floor(shape.dead_time) + 1
     return limits.clip(*bounds)
 
 
@@ -168,10 +169,13 @@ def _limited_move(curvature: Array, slope: Array, low: Array, high: Array) -> Ar
     return solve(curvature, slope)[: len(low)].clip(low, high) if len(stopped) else move
 
 
-def _with_values(shapes: Shapes, values: Array) -> Shapes:
-    """The shapes with these parameters, which follow each other in one vector."""
-    moved = {}
+def _moved(shapes: Shapes, move: Array, low: Array, high: Array) -> Shapes:
+    """The shapes after this step. Their parameters follow each other in each vector."""
+    moved, first = {}, 0
     for index, shape in shapes.items():
-        own, values = np.split(values, [shape.size])
-        moved[index] = Shape(shape.structure, own)
+        own = slice(first, first := first + shape.size)
+        step = move[own].copy()
+        # A step trades dead time against T itself, and not against log T.
+        step[LOG_TIME_SCALE] = math.log(max(1 + step[LOG_TIME_SCALE], math.exp(-LONGEST_STEP)))
+        moved[index] = Shape(shape.structure, (shape.parameters + step).clip(low[own], high[own]))
     return moved
