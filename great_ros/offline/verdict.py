@@ -191,6 +191,9 @@ def _of_model(result: Result) -> str:
             f"The figures for {', '.join(rough)} are rough: the model leaves much of the "
             "motion unexplained, so take them as a first guess."
         ]
+    elif vague := [(pair, names) for pair in known if (names := _vague_figures(pair, result))]:
+        listed = "; ".join(f"{names} from {pair.input} to {pair.output}" for pair, names in vague)
+        sentences = [f"These figures are too vague to use, as their intervals show: {listed}."]
     else:
         fits = {pair.fit or 0 for pair in known}
         least = "at least " if len(fits) > 1 else ""
@@ -201,7 +204,7 @@ def _of_model(result: Result) -> str:
         listed = ", ".join(name.replace("_", " ") for name in elements)
         sentences.append(f"The model also has these nonlinear elements: {listed}.")
     if bent := dict.fromkeys(pair.output for pair in pairs if pair.is_not_linear):
-        sentences.append(f"The response of {', '.join(bent)} is not linear, so its gain varies.")
+        sentences.append(f"The response of {', '.join(bent)} is not linear.")
     return " ".join(sentences)
 
 
@@ -268,7 +271,7 @@ def _next_step(result: Result, answer: str, errors: Errors) -> str:
     step = "Run identifier_node on your robot"
     if answer == WORKS_WITH_PLAN or errors.with_plan < PLAN_HELPS * errors.without_plan:
         step += ", and publish your coming commands on its ~/input_plan if you know them"
-    if not known or any(map(_is_rough, known)):
+    if not known or any(_is_rough(pair) or _vague_figures(pair, result) for pair in known):
         step += f". For better figures, {RANDOM_STEPS}"
     return f"{step}."
 
@@ -293,6 +296,11 @@ def _inputs_help(result: Result) -> bool:
 
 def _is_rough(pair: Pair) -> bool:
     return (pair.fit or 0) < ROUGH
+
+
+def _vague_figures(pair: Pair, result: Result) -> str:
+    names = pair.vague_figures(result.sample_period)
+    return " and ".join(f"the {name.replace('_', ' ')}" for name in names)
 
 
 def _pairs(result: Result) -> list[Pair]:

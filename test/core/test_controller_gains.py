@@ -7,12 +7,12 @@ from hypothesis import strategies as st
 from support.flights import draws, lag, steps, white
 from support.nonlinear import dead_zone, fitted, motor
 
-from great_ros.core.model.candidates import STRUCTURES
+from great_ros.core.model import candidates
 from great_ros.core.model.feedback import feedback, peak_sensitivity, simc
 from great_ros.core.model.response import Estimate, Response
 from great_ros.core.model.transfer import Shape, Structure, TransferFunction
 
-STRUCTURES = [grid[0].structure for grid in STRUCTURES]
+STRUCTURES = [grid[0].structure for grid in candidates.STRUCTURES]
 U = 4 * steps(0, 1500, 5, 40)[:, 0]
 
 

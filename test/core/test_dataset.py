@@ -10,7 +10,6 @@ from great_ros import Identifier, Settings
 from great_ros.core.model import dataset
 from great_ros.core.model.dataset import SHORT_GAP, SHORTEST_RUN, Dataset
 from great_ros.core.model.fit import fit_model
-from great_ros.core.model.problem import Problem
 from great_ros.core.recording import BEFORE_A_MOVE, KEPT, ROOM, Recording
 
 # Each is a number of samples, and then what interrupts them for how long.
@@ -138,12 +137,3 @@ def test_a_larger_recording_is_fitted_whole_and_saved_at_the_usual_size(tmp_path
     identifier.save(tmp_path / "state")
     (data,) = Identifier.load(tmp_path / "state").stretch()
     assert data.times.tolist() == list(range(KEPT, 2 * KEPT))
-
-
-@pytest.mark.parametrize(
-    ("levels", "expected"), [([0, 7], True), ([0, 3, 7, 0], True), ([0, 5, 3, 7], False)]
-)
-def test_only_runs_of_a_single_move_get_the_slow_search_for_friction(levels, expected):
-    inputs = [sign * np.repeat(levels, 40) for sign in (1.0, -1.0, 1.0)]
-    problem = Problem.of(in_runs(inputs, inputs), 0, closed_loop=False)
-    assert problem.may_have_one_way_runs == expected

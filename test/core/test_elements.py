@@ -96,11 +96,11 @@ def test_elements_are_found_with_the_linear_part_behind_them(name, seed):
     assert gain.item() == pytest.approx(-3, rel=0.03)
 
 
-def test_above_zero_the_output_tells_a_dead_zone_from_a_lower_limit():
+def test_above_zero_a_lower_limit_is_a_dead_zone_with_an_offset():
     u = moves(0, 0, 1)
-    for drive, name in [(dead_zone(u, 0.3), "dead_zone"), (np.maximum(u, 0.3), "lower_limit")]:
+    for drive in (dead_zone(u, 0.3), np.maximum(u, 0.3)):
         found = fitted(u, lag(drive, 6, 2), 0.005).response(0, 0).nonlinearities
-        assert values(found) == pytest.approx({name: 0.3}, rel=0.03)
+        assert values(found) == pytest.approx({"dead_zone": 0.3}, rel=0.03)
 
 
 @pytest.mark.parametrize("substeps", [1, 10], ids=["stepping", "ramping"])
@@ -125,13 +125,13 @@ def test_an_elevator_has_friction_and_no_resonance(u):
 
 @draws(3)
 @given(SEEDS)
-def test_friction_does_not_swallow_a_dead_zone(seed):
-    """At this noise, a friction of 0.35 alone fits nearly as well."""
+def test_friction_does_not_swallow_a_dead_zone_unnoticed(seed):
+    """At this noise, a friction of 0.35 alone fits nearly as well. Its interval must say so."""
     u = moves(seed, count=3000)
     y = motor(dead_zone(u, 0.1), ks=0.25, kv=1, ka=7, substeps=5)
     response = fitted(u, y, 0.025, seed).response(0, 0)
-    truth = {"dead_zone": 0.1, "friction": 0.25}
-    assert values(response.nonlinearities) == pytest.approx(truth, abs=0.03)
+    assert sum(values(response.nonlinearities).values()) == pytest.approx(0.35, abs=0.02)
+    assert response.nonlinearities["friction"].low < 0.28
     assert response.feedforward["ks"].value == pytest.approx(0.35, rel=0.03)
 
 

@@ -16,7 +16,7 @@ from great_ros.core.model.pem import Fit
 from great_ros.core.model.problem import Problem
 from great_ros.core.model.simulation import Disturbance, Simulation
 from great_ros.core.model.state_space import of_paths
-from great_ros.core.model.transfer import Shape, TransferFunction, delayed
+from great_ros.core.model.transfer import Shape, Start, TransferFunction, delayed
 
 STRUCTURES = [grid[0].structure for grid in candidates.STRUCTURES]
 
@@ -76,7 +76,11 @@ def test_the_true_shape_leaves_nothing_whatever_came_before_each_run(function):
     inputs = [np.vstack([np.full((15, 1), 3.0 - run), white(run, 45)]) for run in range(3)]
     outputs = [20 + through_state_space(function, u)[15:] for u in inputs]
     problem = Problem.of(in_runs([u[15:] for u in inputs], outputs), 0, closed_loop=False)
-    fit = Fit(problem, {0: function.shape}, Noise.white(problem.output, problem.restarts))
+    fit = Fit(
+        problem,
+        {0: function.shape.with_start(Start.UNKNOWN)},
+        Noise.white(problem.output, problem.restarts),
+    )
     assert abs(fit.disturbance).max() < 1e-3
     assert abs(fit.free_run_error()).max() < 1e-3
 

@@ -14,7 +14,14 @@ from great_ros.core.model.feedforward import feedforward
 from great_ros.core.model.inputs import Selection
 from great_ros.core.model.path import Path
 from great_ros.core.model.pem import Fit
-from great_ros.core.model.response import NOT_LINEAR, ROUGH, Estimate, Response, unknown
+from great_ros.core.model.response import (
+    GAIN_VARIES,
+    ROUGH,
+    UNNAMED_ELEMENTS,
+    Estimate,
+    Response,
+    unknown,
+)
 from great_ros.core.model.search import Scan
 from great_ros.core.model.transfer import Start, TransferFunction
 from great_ros.core.model.uncertainty import Subsamples, covariance
@@ -53,10 +60,11 @@ def response_of(path: Path, selection: Selection, spreads: Spreads) -> Response:
     if reason := _doubt(response, path, fit, window):
         return unknown(reason)
     response = replace(response, fit=fit.explained_share())
-    if disputed := {element.name for element in window.disputed(window.chosen)}:
-        agreed = {name: each for name, each in response.nonlinearities.items() if name not in disputed}
-        reason = f"{NOT_LINEAR}: the data does not show which elements it has"
-        return replace(response, nonlinearities=agreed, reason=reason)
+    if disputed := window.disputed(window.chosen):
+        agreed = dict(response.nonlinearities)
+        for element in disputed:
+            agreed.pop(element.name, None)
+        return replace(response, nonlinearities=agreed, reason=UNNAMED_ELEMENTS)
     has_gains = _suits_a_controller(response, fit, index)
     response = _with_slopes(response, path)
     if not has_gains:
@@ -128,9 +136,7 @@ def _with_slopes(response: Response, path: Path) -> Response:
     of_gain = path.function.shape.size
     error = QUANTILE * math.sqrt(abs(path.covariance[of_gain, of_gain]))
     return replace(
-        response,
-        gain=gain.covering(lowest - error, highest + error),
-        reason=f"{NOT_LINEAR}: the gain varies with the input's level, as its interval shows",
+        response, gain=gain.covering(lowest - error, highest + error), reason=GAIN_VARIES
     )
 
 

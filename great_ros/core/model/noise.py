@@ -99,7 +99,9 @@ class Noise:
         deviance = rows * math.log(variance) + (len(whitening) - 1) * math.log(rows)
         return Noise(whitening, variance, 1 / (1 + squares / knee), deviance, self.restarts)
 
-    def _predicted(self, disturbance: Array, floor: float, correction: float) -> tuple[Array, Array]:
+    def _predicted(
+        self, disturbance: Array, floor: float, correction: float
+    ) -> tuple[Array, Array]:
         """D by weighted least squares, and the errors that it leaves."""
         rows = len(disturbance)
         lags = self.lagged(disturbance, min(HIGHEST_ORDER, rows // ROWS_PER_LAG))

@@ -53,7 +53,9 @@ class Part:
             knots = [each * scale for each, scale in zip(old.problem.knots, scales, strict=True)]
             problem = replace(rough.problem, knots=knots, correction=old.problem.correction)
             kept = {
-                index: old.transfer_function(index).scaled(scales[index], 1).shape.with_start(Start.UNKNOWN)
+                index: old.transfer_function(index)
+                .scaled(scales[index], 1)
+                .shape.with_start(Start.UNKNOWN)
                 for index in old.shapes
             }
             both = (refine(Fit(problem, shapes, rough.noise)) for shapes in (kept, rough.shapes))

@@ -11,10 +11,12 @@ INTEGRATORS = {"integrating": 1, "double integrating": 2}
 # With a fit below this, the model is only a rough picture of the plant.
 ROUGH = 0.7
 # A gain is vague if its interval reaches this share of it either way. A time is vague if its
-# interval reaches the second share of the whole response's time, and also beyond one sample.
-VAGUE_GAIN, VAGUE_TIME = 0.25, 0.5
-# How the `reason` of a pair with figures begins if its gain depends on the input's level.
+# interval reaches the second share of the whole response's time, and so many samples more.
+VAGUE_GAIN, VAGUE_TIME, SAMPLES_MORE = 0.25, 0.5, 2
+# How the `reason` of a pair with figures begins, and the two that it can be.
 NOT_LINEAR = "not linear"
+GAIN_VARIES = f"{NOT_LINEAR}: the gain varies with the input's level, as its interval shows"
+UNNAMED_ELEMENTS = f"{NOT_LINEAR}: the data does not show which elements it has"
 # The `reason` of a pair whose input cannot be told from the others.
 MOVES_TOGETHER = "the input moves together with other inputs"
 # The `reason` of a pair of two joints, which is not examined.
@@ -71,13 +73,13 @@ class Response:
         return {name: estimate for name in FIGURES if (estimate := getattr(self, name))}
 
     def vague_figures(self, period: float = 1.0) -> list[str]:
-        """Those whose intervals are too wide to build on. `period` is a sample in the times' unit."""
+        """Those whose intervals are too wide to build on. A sample lasts `period`."""
         gain, lag, dead_time = self.gain, self.time_constant, self.dead_time
         if not (gain and lag and dead_time):
             return []
         # The interval of a gain that varies spans its slopes, which is no doubt.
-        most = math.inf if self.reason.startswith(NOT_LINEAR) else VAGUE_GAIN * abs(gain.value)
-        longest = VAGUE_TIME * (lag.value + dead_time.value) + 2 * period
+        most = math.inf if self.reason == GAIN_VARIES else VAGUE_GAIN * abs(gain.value)
+        longest = VAGUE_TIME * (lag.value + dead_time.value) + SAMPLES_MORE * period
         limits = {"gain": most, "time_constant": longest, "dead_time": longest}
         return [name for name, limit in limits.items() if self.figures()[name].error > limit]
 

@@ -70,7 +70,7 @@ class Candidate:
         structure = shape.structure
         parameters = shape.size + structure.zeros + 1
         parameters += RESTLESS_PARAMETERS * shape.is_restless(len(problem.output))
-        parameters += (structure.start is Start.UNKNOWN)
+        parameters += structure.start is Start.UNKNOWN
         # A pole that is too slow to show stands in for an integrator, which says it more simply.
         parameters += shape.outlasts(len(problem.output))
         return cls(
@@ -90,7 +90,9 @@ class Candidate:
 
         If each level of the input comes at another time, such a drift can pass for an element.
         """
-        effect = fit.effect(index) + fit.transfer_function(index).gain() * fit.problem.settled_input(index, self.shape)
+        effect = fit.effect(index) + fit.transfer_function(
+            index
+        ).gain() * fit.problem.settled_input(index, self.shape)
         drift = fit.problem.observed(effect * np.linspace(-1, 1, len(effect)))
         signals = np.vstack([fit.sensitivities(), drift])
         white = fit.transients(fit.noise).remove(fit.noise.weighed(signals))
@@ -99,7 +101,8 @@ class Candidate:
         floor = len(errors) * fit.problem.floor * (fit.noise.filter @ fit.noise.filter)
         return replace(
             self,
-            log_variance=self.log_variance + math.log((left @ left + floor) / (errors @ errors + floor)),
+            log_variance=self.log_variance
+            + math.log((left @ left + floor) / (errors @ errors + floor)),
             samples=_effective_samples(left, fit.problem.floor),
             parameters=self.parameters + 1,
             drifts=True,

@@ -64,7 +64,9 @@ def _just_resolved(fit: Fit, index: int) -> Fit:
     parameters = shape.parameters.copy()
     parameters[DEAD_TIME] = max(math.ceil(shape.dead_time), 0) - JUST_RESOLVED
     parameters[LOG_TIME_SCALE] = math.log(JUST_RESOLVED)
-    nearby = Fit(fit.problem, fit.shapes | {index: replace(shape, parameters=parameters)}, fit.noise)
+    nearby = Fit(
+        fit.problem, fit.shapes | {index: replace(shape, parameters=parameters)}, fit.noise
+    )
     nearby.noise = fit.noise
     return nearby
 
