@@ -1,5 +1,7 @@
 """The elements' mathematics, and what the fit makes of plants that have them."""
 
+import pickle
+
 import numpy as np
 import pytest
 from hypothesis import example, given
@@ -35,6 +37,8 @@ def started(element, u):
 def test_an_element_is_causal_settled_and_free_of_units(element, seed, unit):
     u = np.r_[np.full(10, 0.7), moves(seed, count=200)]
     start = started(element, u)
+    # A node's model comes from another process.
+    assert pickle.loads(pickle.dumps(element)) == element
     result = element.function(u, CONTEXT, *start)
     np.testing.assert_allclose(result[:10], result[0], atol=1e-12)
     np.testing.assert_allclose(element.function(u[:99], CONTEXT, *start), result[:99], atol=1e-12)

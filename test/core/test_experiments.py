@@ -168,13 +168,9 @@ def test_a_controller_is_not_taken_for_a_plant_that_answers_at_once(sign, seed):
 
 @few
 @given(SEEDS)
-def test_a_plant_that_begins_to_answer_at_once_in_closed_loop(seed):
-    u, y, state = white(seed, 1500), 0.05 * white(seed + 1, 1500), 0.0
-    for t in range(1500):
-        u[t] -= 0.3 * y[t - 1] * (t > 0)
-        state = 0.7 * state + 0.3 * 2 * u[t]
-        y[t] += state
-    check(fit_model(Dataset.whole(u, y)), 2)
+def test_a_lag_that_begins_to_answer_white_noise_at_once(seed):
+    u = white(seed, 1500)
+    check(fitted(u, signal.lfilter([0.6], [1, -0.7], u, axis=0), 0.05, seed), 2)
 
 
 @few

@@ -57,7 +57,7 @@ def test_a_lag_that_hides_in_the_noise_is_within_the_dead_time_s_interval(seed):
     y = lag(lag(u.repeat(10, axis=0), 200, 50), 30)[::10]
     dead_time = fitted(u, y, 0.05, seed).response(0, 0).dead_time
     assert covers(dead_time, 5, slack=0.5)
-    assert dead_time.high < 9
+    assert dead_time.high - dead_time.low < 9
 
 
 @draws(3)

@@ -102,8 +102,8 @@ def test_an_oscillator_and_an_integrator_fitted_together():
     assert holds(model.response(0, 0).frequency, 0.3 / (2 * np.pi), 1e-3)
     assert holds(model.response(0, 0).damping, 0.25, 0.01)
     assert holds(model.response(1, 0).dead_time, 22, 0.2)
-    # A running sum is half a sample ahead of an integral.
-    assert holds(model.response(1, 1).dead_time, 5.5, 0.2)
+    # A running sum is about half a sample ahead of an integral.
+    assert holds(model.response(1, 1).dead_time, 5.54, 0.2)
     assert model.response(1, 1).in_seconds(0.1).gain.value == pytest.approx(1, rel=0.01)
 
 

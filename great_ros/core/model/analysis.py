@@ -6,12 +6,14 @@ from dataclasses import dataclass
 import numpy as np
 
 from great_ros.core.arrays import Array
+from great_ros.core.model.cleaning import without_jumps
 from great_ros.core.model.dataset import Dataset
-from great_ros.core.model.experiment import is_closed_loop, obstacle
+from great_ros.core.model.experiment import FEWEST_SAMPLES, is_closed_loop, obstacle
 from great_ros.core.model.findings import Spreads, path_of, response_of, response_without_path
-from great_ros.core.model.inputs import Selection, select
+from great_ros.core.model.inputs import Selection, rough_fit, select
 from great_ros.core.model.parts import Part, latest_part
 from great_ros.core.model.path import Path
+from great_ros.core.model.pem import Fit
 from great_ros.core.model.problem import Problem
 from great_ros.core.model.response import Response, unknown
 
@@ -39,20 +41,29 @@ def latest_plant(data: Dataset, progress: Progress, *, linear: bool) -> Analysis
 
     If `linear`, no nonlinear elements are looked for.
     """
-    selections = _select(data, progress, linear)
+    rough = _rough_fits(data, linear)
+    mended = without_jumps(data, rough)
+    if FEWEST_SAMPLES <= mended.usable.sum() < data.usable.sum():
+        data, rough = mended, _rough_fits(mended, linear)
+    selections = _select(rough, progress)
     latest = latest_part(Part(data, [each.fit for each in selections]))
     if latest is not data:
-        analysis = _analysis(latest, _select(latest, progress, linear))
+        analysis = _analysis(latest, _select(_rough_fits(latest, linear), progress))
         if analysis.paths:
             return analysis
     return _analysis(data, selections)
 
 
-def _select(data: Dataset, progress: Progress, linear: bool) -> list[Selection]:
-    closed_loop, selections = is_closed_loop(data), []
-    for output in range(data.n_outputs):
-        progress(f"output {output + 1} of {data.n_outputs} in {data.usable.sum()} samples")
-        selections.append(select(Problem.of(data, output, closed_loop, linear)))
+def _rough_fits(data: Dataset, linear: bool) -> list[Fit]:
+    closed_loop, outputs = is_closed_loop(data), range(data.n_outputs)
+    return [rough_fit(Problem.of(data, output, closed_loop, linear)) for output in outputs]
+
+
+def _select(rough: list[Fit], progress: Progress) -> list[Selection]:
+    selections = []
+    for number, fit in enumerate(rough, 1):
+        progress(f"output {number} of {len(rough)} in {len(fit.problem.rows)} samples")
+        selections.append(select(fit))
     return selections
 
 

@@ -22,7 +22,7 @@ LAGS = list(product(np.log(np.geomspace(0.3, 1000, 10))))
 RINGING = list(product(np.log(np.geomspace(0.5, 100, 20)), [0.1]))
 DAMPED = list(product(np.log(np.geomspace(0.7, 200, 8)), [0.4, 1.1]))
 SWINGING = list(product(np.log(np.geomspace(0.7, 70, 7)), [0.3, 0.8, 1.6]))
-# An element with memory may take over much of a lag, so it starts with these shares of the time scale.
+# An element with memory may take over much of a lag, so it starts with these shares of it.
 SHARES_OF_THE_LAG = (1, 0.3)
 # The elements get one value per so many moves of the input. More could fit each move by itself.
 MOVES_PER_VALUE = 3

@@ -143,10 +143,10 @@ class Chain:
 
     @property
     def is_slightly_bent(self) -> bool:
-        """Whether a curve or a reverse gain stays close to a straight line."""
+        """Whether a curve, a limit or a reverse gain stays close to a straight line."""
         knots = self.context.knots
         for link in self.links:
-            if link.element.is_curve or link.element.function is reverse_gain:
+            if not (link.element.has_memory or link.element.function is dead_zone):
                 heights = self._heights(link)
                 chord = np.interp(knots, knots[[0, -1]], heights[[0, -1]])
                 if np.abs(heights - chord).max() <= SLIGHT * np.ptp(heights):
@@ -280,6 +280,10 @@ def _straight(clues: Clues) -> Array:
     return np.zeros((1, max(len(clues.knots) - 2, 0)))
 
 
+def _no_share(_: Clues) -> list[float]:
+    return [0.0]
+
+
 def _ratios(_: Clues) -> list[float]:
     return [1.0]
 
@@ -312,7 +316,7 @@ ELEMENTS = (
     ),
     # Its knots are values of the input, so nothing before it may shift the input.
     _CURVE,
-    replace(_CURVE, name="square_law", function=square_law, starts=lambda _: [0.0], unit=Unit.GAIN),
+    replace(_CURVE, name="square_law", function=square_law, starts=_no_share, unit=Unit.GAIN),
     _DEAD_ZONE,
     # With next to no gain in reverse, a lower limit says it better.
     Element("reverse_gain", reverse_gain, _ratios, Unit.GAIN, lowest=0.1, fewest_levels=3),

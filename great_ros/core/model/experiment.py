@@ -16,6 +16,8 @@ ROUNDING = 1e-9
 # The outputs' past is taken this far back. An input's own is taken further, or else a smooth output
 # would seem to help predict a smooth input, merely by averaging out its jitter.
 LAGS, OWN_LAGS = 4, 16
+# A signal is white if its correlation with its last value is below this.
+WHITE = 0.15
 # An input is a sine if that leaves less than this share of its variance. A robot that is not linear
 # answers with so many harmonics.
 BEYOND_SINE, HARMONICS = 0.02, 5
@@ -57,7 +59,7 @@ def is_steady_sine(inputs: Array, output: Array, noise: float) -> bool:
         angles = 2 * np.pi * cycles * np.outer(np.arange(1, harmonics + 1), times)
         return residual_variance(np.vstack([np.sin(angles), np.cos(angles)]), signal)
 
-    peak = np.abs(np.fft.rfft(inputs - inputs.mean(), size)).argmax()
+    peak = int(np.abs(np.fft.rfft(inputs - inputs.mean(), size)).argmax())
     near = (max(peak - 2, 1) / size, (peak + 2) / size)
     best = minimize_scalar(
         lambda cycles: left(inputs, cycles), bounds=near, method="bounded", options={"xatol": 1e-9}
@@ -69,24 +71,31 @@ def is_steady_sine(inputs: Array, output: Array, noise: float) -> bool:
 
 def _follows_the_outputs(data: Dataset, index: int) -> bool:
     """Whether a controller alone sets the input. A fit would then find the controller's inverse."""
-    return not _is_held(data, index) and _own_share(data, index) < OWN_SHARE
+    return not _is_test_signal(data, index) and _own_share(data, index) < OWN_SHARE
 
 
 def _own_share(data: Dataset, index: int) -> float:
     """Of what an input's own past leaves unexplained, the share that the outputs leave too."""
     lags = OWN_LAGS if len(data.unbroken(OWN_LAGS)) > 10 * OWN_LAGS else LAGS
     rows, values = data.unbroken(lags), _standardized(data.inputs)[index]
-    # A controller would answer the outputs of its own sample, but an input that is held does not.
-    output_lags = range(1, LAGS + 1) if _is_held(data, index) else range(LAGS)
+    # A controller would answer the outputs of its own sample, but a test signal does not.
+    output_lags = range(1, LAGS + 1) if _is_test_signal(data, index) else range(LAGS)
     own = past(values, range(1, lags + 1))
     both = np.vstack([own, past(_standardized(data.outputs), output_lags)])
     without, with_outputs = (residual_variance(each[:, rows], values[rows]) for each in (own, both))
     return (with_outputs + ROUNDING) / (without + ROUNDING)
 
 
-def _is_held(data: Dataset, index: int) -> bool:
-    """Whether the input mostly keeps its value. A controller's changes with every sample."""
-    return bool(np.median(np.abs(np.diff(data.inputs[data.usable, index]))) == 0)
+def _is_test_signal(data: Dataset, index: int) -> bool:
+    """Whether the input mostly keeps its value, or is white noise while no output is.
+
+    A controller's changes with every sample, and is about as smooth as the output that it answers.
+    """
+    signals = np.column_stack([data.inputs[:, index], data.outputs])[data.usable]
+    changes = np.diff(signals, axis=0)
+    # Each one's correlation with its last value.
+    own, *of_outputs = np.abs(1 - changes.var(axis=0) / (2 * spread(signals) ** 2))
+    return bool(np.median(np.abs(changes[:, 0])) == 0 or own < WHITE < min(of_outputs))
 
 
 def _standardized(columns: Array) -> Array:

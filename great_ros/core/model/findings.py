@@ -87,16 +87,19 @@ def _of_rivals(path: Path, fit: Fit, window: Window, spreads: Spreads) -> list[R
     problem, chosen, responses = fit.alone(path.input), window.chosen, []
     for rival, closeness in window.members:
         if rival is not chosen and rival.shape.structure.grows_like(chosen.shape.structure):
-            own = Fit(problem, {path.input: rival.shape}, rival.noise)
+            own = Fit(problem, {path.input: rival.shape}, rival.noise(fit.noise))
             other = path_of(own, path.input, path.output, spreads)
             responses.append(figures(other.function, other.covariance, closeness * QUANTILE))
     return responses
 
 
 def _of_subsamples(path: Path, fit: Fit, spreads: Spreads) -> list[Response]:
-    """Each reaches one standard error beyond its own values."""
-    functions = Subsamples(fit, path.input).functions()
-    return [figures(each.scaled(*spreads), path.covariance, reach=1) for each in functions]
+    subsamples = Subsamples(fit, path.input)
+    halves = [
+        figures(each.scaled(*spreads), path.covariance, QUANTILE) for each in subsamples.halves()
+    ]
+    # The slow motion counts without a test, so chance has already moved it.
+    return [*halves, figures(subsamples.slow_motion().scaled(*spreads), path.covariance, reach=1)]
 
 
 def _doubt(response: Response, path: Path, fit: Fit, window: Window) -> str:

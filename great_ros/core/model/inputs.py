@@ -36,14 +36,14 @@ class Selection:
     windows: dict[int, Window]
 
 
-def select(problem: Problem) -> Selection:
+def select(rough: Fit) -> Selection:
     """Decide which errors count, and choose the paths by those.
 
     The free run is what users see, and it is the least misled by a structure that is only roughly
     right. But feedback biases it, and behind an integrator or a slow disturbance it shows little
     but drift. Those cases need the noise filter.
     """
-    rough = rough_fit(problem)
+    problem = rough.problem
     if not (problem.closed_loop or _integrates(rough)):
         free_run = Fit(replace(problem, correction=None), rough.shapes, problem.no_filter)
         selection = _choose_paths(refine(free_run))
@@ -68,12 +68,12 @@ def _choose_paths(fit: Fit) -> Selection:
     fit = _with_one_start(fit)
     found = {}
     for index in list(fit.shapes):
-        found[index] = search(alone(fit, index), index, fit.noise)
+        found[index] = search(_alone(fit, index), index)
         fit = _with(fit, index, found[index][0])
     fit = without_idle_inputs(_with_one_start(fit))
     windows = {}
     for index in list(fit.shapes):
-        windows[index] = window(alone(fit, index), index, found[index])
+        windows[index] = window(_alone(fit, index), index, found[index])
         fit = _with(fit, index, windows[index].chosen)
     return Selection(refine(fit, finely=True), windows)
 
@@ -112,16 +112,17 @@ def _with_one_start(fit: Fit) -> Fit:
     return fits[ranked(fits)[0]]
 
 
-def alone(fit: Fit, index: int) -> Problem:
-    """The problem of one input, with the limits that the others set to its search."""
+def _alone(fit: Fit, index: int) -> Fit:
+    """The fit of one input, with the limits that the others set to its search."""
     problem, others = fit.alone(index), fit.without(index).values()
-    return replace(
+    problem = replace(
         problem,
         start=fit.shapes[index].structure.start if others else None,
         # Another input's stabilizer filters this one, and an element needs it as it is.
         linear=problem.linear or any(shape.stabilizer for shape in others),
         feedthrough=problem.feedthrough or _answers_at_once(fit, index),
     )
+    return Fit(problem, {index: fit.shapes[index]}, fit.noise)
 
 
 def _answers_at_once(fit: Fit, index: int) -> bool:
@@ -138,7 +139,7 @@ def _answers_at_once(fit: Fit, index: int) -> bool:
 
 
 def _with(fit: Fit, index: int, candidate: Candidate) -> Fit:
-    return Fit(fit.problem, fit.shapes | {index: candidate.shape}, candidate.noise)
+    return Fit(fit.problem, fit.shapes | {index: candidate.shape}, candidate.noise(fit.noise))
 
 
 def without_idle_inputs(fit: Fit) -> Fit:

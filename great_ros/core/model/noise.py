@@ -10,7 +10,7 @@ Cauchy's loss. It is least squares for errors below c, and a far larger one coun
 """
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 from scipy.linalg import toeplitz
@@ -49,10 +49,6 @@ class Noise:
         variance = float(np.mean(np.square(values))) + 1e-100
         deviance = len(values) * math.log(variance)
         return cls(np.ones(1), variance, np.ones(len(values)), deviance, restarts)
-
-    def unweighted(self) -> "Noise":
-        """The same filter with equal weights, which take no memory."""
-        return replace(self, weights=np.broadcast_to(1.0, len(self.weights)))
 
     def whiten(self, signals: Array) -> Array:
         """Apply D to a signal, or to each row of signals."""

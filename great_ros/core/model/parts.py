@@ -11,9 +11,7 @@ from scipy.signal import detrend
 from great_ros.core.arrays import Array
 from great_ros.core.model import changes
 from great_ros.core.model.candidates import FIRST_ORDER
-from great_ros.core.model.cleaning import without_jumps
 from great_ros.core.model.dataset import Dataset
-from great_ros.core.model.experiment import FEWEST_SAMPLES
 from great_ros.core.model.inputs import rough_fit, with_filter, without_idle_inputs
 from great_ros.core.model.pem import Fit
 from great_ros.core.model.problem import Problem
@@ -45,29 +43,24 @@ class Part:
         return bool(self.data.usable.sum() > whole.data.usable.sum() / 2)
 
     def narrowed(self, data: Dataset) -> "Part":
-        """Each output keeps its shapes, or gets one lag per input if that fits these rows better."""
+        """Each output keeps its shapes, or gets one lag per input if that is better here."""
         scales, fits = self.data.spreads()[0] / data.spreads()[0], []
         for output, old in enumerate(self.fits):
             rough = rough_fit(Problem.of(data, output, old.problem.closed_loop))
             # The elements keep their values in the user's units, and a curve keeps its knots.
             knots = [each * scale for each, scale in zip(old.problem.knots, scales, strict=True)]
             problem = replace(rough.problem, knots=knots, correction=old.problem.correction)
-            kept = {
-                index: old.transfer_function(index)
-                .scaled(scales[index], 1)
-                .shape.with_start(Start.UNKNOWN)
-                for index in old.shapes
-            }
+            kept = {}
+            for index in old.shapes:
+                function = old.transfer_function(index).scaled(scales[index], 1)
+                kept[index] = function.shape.with_start(Start.UNKNOWN)
             both = (refine(Fit(problem, shapes, rough.noise)) for shapes in (kept, rough.shapes))
             fits.append(without_idle_inputs(min(both, key=lambda fit: fit.deviance)))
         return Part(data, fits)
 
 
-def latest_part(whole: Part) -> Dataset:
-    """Without jumps, junk and what came before a change. The same object if there are none."""
-    part, mended = whole, without_jumps(whole.data, whole.fits)
-    if FEWEST_SAMPLES <= mended.usable.sum() < whole.data.usable.sum():
-        part = whole.narrowed(mended)
+def latest_part(part: Part) -> Dataset:
+    """Without junk and what came before a change. It is the same object if there are none."""
     while better := _better_part(part):
         part = better
     return part.data
@@ -102,7 +95,7 @@ def _is_better(part: Part, whole: Part) -> bool:
 
 
 def _with_some_input(fit: Fit) -> Fit:
-    """An input that acts in only a small part does not show in the whole, so one is tried anyway."""
+    """An input that acts in only a small part does not show in the whole, so one is tried."""
     problem = fit.problem
     if fit.shapes:
         return fit

@@ -113,7 +113,7 @@ class Fit:
         return measured - simulated
 
     def explained_share(self) -> float:
-        """1 - ‖error‖ / ‖output‖, less their means. Behind integrators, each short run has its own."""
+        """1 - ‖error‖ / ‖output‖, less their means. Behind integrators, short runs count."""
         if not self.shapes:
             return 0.0
         signals = np.array([self.free_run_error(), self._measured()])

@@ -25,12 +25,15 @@ from great_ros.core.model.transfer import Shape, Start
 # The share of the squared errors that a parameter must remove. Behind a noise filter it is less,
 # since sensor noise then makes up most of them, whatever the model.
 LEAST_SHARE, LEAST_FILTERED_SHARE = 0.1, 0.03
+# Behind a noise filter, N is at least this share of the rows. Errors that stay slow there are a
+# candidate's own fault, and must not shield it from better ones.
+WHITENED = 0.1
 # A motion that grows, or that never dies away, counts as so many further parameters. It is a grave
 # thing to say, and it can follow disturbances that have nothing to do with the input.
 RESTLESS_PARAMETERS = 4
 # A dead time begins to count against a candidate at so many time scales.
 LATE = 5
-# N is at least this. With few samples BIC asks too little, so a parameter costs LEAST_PRICE at least.
+# N is at least this. With so few samples BIC asks too little, so a parameter has a least price.
 FEWEST_EFFECTIVE, LEAST_PRICE = 3.0, 3.5
 
 
@@ -53,7 +56,7 @@ class Candidate:
 
     shape: Shape
     gain: float
-    noise: Noise
+    filter: Array
     # log s², and the N of its own errors.
     log_variance: float
     samples: float
@@ -67,7 +70,7 @@ class Candidate:
     @classmethod
     def of(cls, fit: Fit, index: int) -> "Candidate":
         problem, shape = fit.problem, fit.shapes[index]
-        structure = shape.structure
+        structure, is_filtered = shape.structure, problem.correction is not None
         parameters = shape.size + structure.zeros + 1
         parameters += RESTLESS_PARAMETERS * shape.is_restless(len(problem.output))
         parameters += structure.start is Start.UNKNOWN
@@ -76,34 +79,37 @@ class Candidate:
         return cls(
             shape,
             gain=fit.transfer_function(index).gain(),
-            noise=fit.noise.unweighted(),
+            filter=fit.noise.filter,
             log_variance=fit.deviance / len(problem.rows),
-            samples=effective_samples(fit),
+            samples=max(effective_samples(fit), WHITENED * len(problem.rows) * is_filtered),
             parameters=parameters,
             # The offset, which every candidate has, is one of them.
             states=max(len(problem.runs) * shape.transients - 1, 0),
-            least_share=LEAST_SHARE if problem.correction is None else LEAST_FILTERED_SHARE,
+            least_share=LEAST_FILTERED_SHARE if is_filtered else LEAST_SHARE,
         )
+
+    def noise(self, like: Noise) -> Noise:
+        """Its own filter, with another fit's weights of the rows."""
+        return replace(like, filter=self.filter)
 
     def with_drift(self, fit: Fit, index: int) -> "Candidate":
         """The same fit as it would score if its gain changed steadily, as with a fading battery.
 
         If each level of the input comes at another time, such a drift can pass for an element.
         """
-        effect = fit.effect(index) + fit.transfer_function(
-            index
-        ).gain() * fit.problem.settled_input(index, self.shape)
+        level = self.gain * fit.problem.settled_input(index, self.shape)
+        effect = fit.effect(index) + level
         drift = fit.problem.observed(effect * np.linspace(-1, 1, len(effect)))
         signals = np.vstack([fit.sensitivities(), drift])
         white = fit.transients(fit.noise).remove(fit.noise.weighed(signals))
         errors = fit.noise.weighed(fit.disturbance)
         left = errors - solve(white @ white.T, white @ errors) @ white
         floor = len(errors) * fit.problem.floor * (fit.noise.filter @ fit.noise.filter)
+        share_left = (left @ left + floor) / (errors @ errors + floor)
         return replace(
             self,
-            log_variance=self.log_variance
-            + math.log((left @ left + floor) / (errors @ errors + floor)),
-            samples=_effective_samples(left, fit.problem.floor),
+            log_variance=self.log_variance + math.log(share_left),
+            samples=max(_effective_samples(left, fit.problem.floor), self.samples),
             parameters=self.parameters + 1,
             drifts=True,
         )
@@ -113,7 +119,7 @@ class Candidate:
         return samples * self.log_variance + unknowns * _price(samples) + self._lateness()
 
     def _lateness(self) -> float:
-        """Inputs that repeat fit several dead times. A prior that falls as 1 / L² prefers the first."""
+        """Inputs that repeat fit several dead times L. A prior of 1 / L² prefers the first."""
         return 4 * math.log1p(max(self.shape.dead_time, 0) / (LATE * (1 + self.shape.time_scale)))
 
     def score(self, samples: float) -> float:

@@ -17,24 +17,25 @@ from great_ros.core.model.search import BESIDE_THE_KINK, Scan, refine
 from great_ros.core.model.transfer import Shape, Start, TransferFunction
 
 
-def search(problem: Problem, index: int, noise: Noise) -> list[Candidate]:
-    """All the candidates that were fitted, from the best score on."""
-    pool, noise = _Pool(problem, index), noise.unweighted()
-    scan = Scan(problem, index, noise)
+def search(rough: Fit, index: int) -> list[Candidate]:
+    """From a rough fit of one input alone, the candidates that were tried, from the best on."""
+    problem, pool = rough.problem, _Pool(rough.problem, index)
+    pool.add([rough.shapes[index]], rough.noise)
     # Inputs that repeat can fit a gain of either sign, so each sign is a candidate of its own.
+    scan = Scan(problem, index, rough.noise)
     for grid, sign in product(simplest(problem, index), (1, -1)):
-        pool.add([scan.best(grid, sign).shape], noise)
+        pool.add([scan.best(grid, sign).shape], rough.noise)
 
     drifting = []
     while leader := pool.next_leader():
-        fit = Fit(problem, {index: leader.shape}, leader.noise)
-        scan = Scan(problem, index, leader.noise)
+        fit = Fit(problem, {index: leader.shape}, leader.noise(rough.noise))
+        scan = Scan(problem, index, fit.noise)
         for grid in neighbours(fit, index):
             if not pool.has(grid[0], leader.gain):
                 for starts in _starts(grid, scan, fit.transfer_function(index)):
-                    pool.add(starts, leader.noise)
+                    pool.add(starts, fit.noise)
         for shape in variants(problem, index, leader.shape):
-            pool.add([shape], leader.noise)
+            pool.add([shape], fit.noise)
         drifting.append(leader.with_drift(fit, index))
     return ranked(pool.ranked() + drifting)
 

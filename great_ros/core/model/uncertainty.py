@@ -83,12 +83,24 @@ class Subsamples:
         self._own, self._shared = white[rows], np.delete(white, rows, axis=0)
         self._errors, self._variance = fit.noise.weighed(fit.disturbance), _effective_variance(fit)
 
-    def functions(self) -> list[TransferFunction]:
-        """That of the slowest motion, and those of any two halves that differ beyond chance."""
-        steps = [self._of_slow_motion()]
-        for side in self._splits():
-            steps += self._of_halves(side)
-        return [self._moved(step) for step in steps]
+    def halves(self) -> list[TransferFunction]:
+        """Those of any two halves of the rows that differ beyond chance."""
+        return [self._moved(step) for side in self._splits() for step in self._of_halves(side)]
+
+    def slow_motion(self) -> TransferFunction:
+        """With the gain that it would have if quicker motion had gains of its own.
+
+        A structure that is only roughly right gives up some of the steady gain to fit the moves.
+        """
+        response = slow = self._own[-1]
+        quick = []
+        for lag in SLOW_LAGS:
+            pole = math.exp(-1 / (lag * (1 + self._function.time_constant())))
+            slow = lfilter([1 - pole], [1, -pole], slow)
+            quick.append(response - slow)
+        regressors = np.vstack([self._own, self._shared, *quick])
+        step = solve(regressors @ regressors.T, regressors @ self._errors)
+        return self._moved(np.array([0, 0, step[2]]))
 
     def _splits(self) -> Iterator[Mask]:
         """Early and late rows, high and low ones, rising and falling, and large and small moves."""
@@ -117,20 +129,6 @@ class Subsamples:
         difference, spread = contrast @ steps, contrast @ inverse[:, :6] @ contrast.T
         differ = difference @ solve(spread, difference) > BEYOND_CHANCE * self._variance
         return [steps[:3], steps[3:]] if differ else []
-
-    def _of_slow_motion(self) -> Array:
-        """The gain's step if quicker motion may have gains of its own.
-
-        A structure that is only roughly right gives up some of the steady gain to fit the moves.
-        """
-        response = slow = self._own[-1]
-        quick = []
-        for lag in SLOW_LAGS:
-            pole = math.exp(-1 / (lag * (1 + self._function.time_constant())))
-            slow = lfilter([1 - pole], [1, -pole], slow)
-            quick.append(response - slow)
-        regressors = np.vstack([self._own, self._shared, *quick])
-        return solve(regressors @ regressors.T, regressors @ self._errors)[:3] * [0, 0, 1]
 
     def _moved(self, step: Array) -> TransferFunction:
         function, parameters = self._function, self._function.parameters.copy()

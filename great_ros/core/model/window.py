@@ -5,7 +5,6 @@ from typing import NamedTuple
 
 from great_ros.core.model.elements import STAND_INS, Element
 from great_ros.core.model.pem import Fit
-from great_ros.core.model.problem import Problem
 from great_ros.core.model.score import Candidate, common_samples, ranked
 from great_ros.core.model.search import refine
 from great_ros.core.model.transfer import Start
@@ -52,14 +51,14 @@ class Window:
         ]
 
 
-def window(problem: Problem, index: int, found: list[Candidate]) -> Window:
+def window(fit: Fit, index: int, found: list[Candidate]) -> Window:
     """The search stops its fits early, so those near the best are first fitted to the end."""
-    finished = []
+    problem, finished = fit.problem, []
     for near, _ in _within(found, 2 * WIDTH)[:MOST_RIVALS]:
         shape = near.shape.with_start(problem.start or near.shape.structure.start)
-        fit = refine(Fit(problem, {index: shape}, near.noise), finely=True)
-        candidate = Candidate.of(fit, index)
-        finished.append(candidate.with_drift(fit, index) if near.drifts else candidate)
+        own = refine(Fit(problem, {index: shape}, near.noise(fit.noise)), finely=True)
+        candidate = Candidate.of(own, index)
+        finished.append(candidate.with_drift(own, index) if near.drifts else candidate)
     members = _within(finished, WIDTH)
     # An unknown start could explain any early step. If the score does without one, that is final.
     if members[0].candidate.shape.structure.start is not Start.UNKNOWN:
