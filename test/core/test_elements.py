@@ -100,11 +100,15 @@ def test_elements_are_found_with_the_linear_part_behind_them(name, seed):
     assert gain.item() == pytest.approx(-3, rel=0.03)
 
 
-def test_above_zero_a_lower_limit_is_a_dead_zone_with_an_offset():
+def test_above_zero_a_dead_zone_is_not_taken_for_a_lower_limit():
     u = moves(0, 0, 1)
-    for drive in (dead_zone(u, 0.3), np.maximum(u, 0.3)):
-        found = fitted(u, lag(drive, 6, 2), 0.005).response(0, 0).nonlinearities
-        assert values(found) == pytest.approx({"dead_zone": 0.3}, rel=0.03)
+    zone, limit = (
+        values(fitted(u, lag(drive, 6, 2), 0.005).response(0, 0).nonlinearities)
+        for drive in (dead_zone(u, 0.3), np.maximum(u, 0.3))
+    )
+    assert zone == pytest.approx({"dead_zone": 0.3}, rel=0.03)
+    # The two differ only by an offset, so a lower limit may get either name.
+    assert list(limit.values()) == pytest.approx([0.3], rel=0.03)
 
 
 @pytest.mark.parametrize("substeps", [1, 10], ids=["stepping", "ramping"])

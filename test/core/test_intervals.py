@@ -74,6 +74,15 @@ def test_the_interval_spans_a_robot_that_is_slower_one_way(seed, is_slower_down)
     assert (response.nonlinearities, response.reason) == ({}, "")
 
 
+@draws(4)
+@given(SEEDS, st.integers(1, 9))
+def test_smooth_commands_leave_open_how_the_two_times_share_their_sum(seed, dead_time):
+    u = lag(lag(lag(steps(seed, 1500, 50, 150), 40), 40), 40)
+    response = fitted(u, lag(u, 10 - dead_time, dead_time), 0.1, seed).response(0, 0)
+    assert covers(response.dead_time, dead_time, slack=2)
+    assert covers(response.time_constant, 10 - dead_time, slack=2)
+
+
 def servo(u, seed):
     """A speed limit, a second lag and a load that pulls one way: none of the fit's own forms."""
     return (

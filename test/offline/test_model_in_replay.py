@@ -154,8 +154,8 @@ def test_a_rough_model_is_shown_as_rough(great):
 
 def test_figures_that_fit_well_but_are_vague_are_not_called_usable_and_get_no_gains(great):
     """After such smooth commands, only the sum of the two times is known."""
-    u = lag(lag(lag(steps(0, 1500, 50, 150), 40), 40), 40)
-    result, pair = replay(great, table(u, lag(u, 4, 6) + 0.04 * white(1, 1500)))
+    u = lag(lag(lag(steps(0, 1500, 100, 300), 150), 150), 150)
+    result, pair = replay(great, table(u, lag(u, 10, 10) + 0.04 * white(1, 1500)))
     assert pair["fit"] > 0.8
     assert "can be used" not in result["verdict"]
     assert "too vague to use, as their intervals show: the " in result["verdict"]

@@ -28,8 +28,8 @@ SHARES_OF_THE_LAG = (1, 0.3)
 MOVES_PER_VALUE = 3
 # An input counts as 0, or as unmoved, within this share of its range.
 NEXT_TO_NOTHING = 0.01
-# It turns back if it moves by this share both ways.
-REVERSAL = 0.1
+# A signal's values are near each other within this share of its range.
+NEAR = 0.1
 
 # The shapes that one candidate may start from.
 Grid = list[Shape]
@@ -81,11 +81,14 @@ def neighbours(fit: Fit, index: int) -> Iterator[Grid]:
 
 
 def variants(problem: Problem, index: int, shape: Shape) -> Grid:
-    """The neighbours that need no grid: from another start, or with less than the shape has."""
+    """The neighbours that need no grid: from another start, in another order, or with less."""
     structure = shape.structure
     starts = [start for start in _starts(problem, index, shape) if start != structure.start]
     fewer = [[link for link in shape.links if link is not out] for out in shape.links]
-    found = [*map(shape.with_start, starts), *map(shape.with_links, fewer)]
+    values = dict(shape.links)
+    others = [order for order in orders(list(values)) if order != list(values)]
+    reordered = [[Link(each, values[each]) for each in order] for order in others]
+    found = [*map(shape.with_start, starts), *map(shape.with_links, fewer + reordered)]
     if structure.pair and (structure.zeros or structure.lag):
         pair = Structure(pair=True, start=structure.start)
         found.append(Shape(pair, shape.parameters[: pair.linear_size]).with_links(shape.links))
@@ -100,6 +103,10 @@ def _suiting(problem: Problem, grids: list[Grid]) -> list[Grid]:
 def _starts(problem: Problem, index: int, shape: Shape) -> list[Start]:
     if problem.start:
         return [problem.start]
+    # Runs that begin at several outputs were not all at rest. An integrator may rest anywhere.
+    firsts = problem.output[[run.start for run in problem.runs]]
+    if shape.structure.settles and np.ptp(firsts) > NEAR * np.ptp(problem.output):
+        return [Start.UNKNOWN]
     # If each run begins with an input of 0, to be settled is to be at rest. An integrator adds up
     # even the least difference.
     inputs = problem.true_input(index)
@@ -134,7 +141,7 @@ def _can_show(element: Element, problem: Problem, index: int) -> bool:
     inputs = problem.inputs[index]
     if element.needs_reversal:
         runs = (inputs[run.first : run.stop] for run in problem.runs)
-        if max(map(_reversal, runs)) < REVERSAL * np.ptp(inputs):
+        if max(map(_reversal, runs)) < NEAR * np.ptp(inputs):
             return False
     return len(np.unique(inputs[problem.rows])) >= element.fewest_levels
 

@@ -91,6 +91,10 @@ def _times(delta: _DeltaMethod) -> tuple[Estimate, Estimate]:
     shape = delta.function.shape
     lag = delta.estimate(TransferFunction.time_constant)
     dead_time = delta.estimate(lambda each: each.shape.dead_time)
+    # Smooth inputs show the sum of the two, and of the lag only its square. That reaches further down.
+    lowest = math.sqrt(max(lag.value**2 - 2 * lag.value * lag.error, 0))
+    further = max(lag.low - lowest, 0)
+    lag, dead_time = lag.covering(lowest), dead_time.covering(dead_time.high + further)
     # The two trade against each other, but neither can be longer than their sum.
     longest = delta.estimate(lambda each: each.time_constant() + max(each.shape.dead_time, 0)).high
     lag, dead_time = (replace(each, high=min(each.high, longest)) for each in (lag, dead_time))

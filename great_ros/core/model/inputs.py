@@ -43,13 +43,18 @@ def select(rough: Fit) -> Selection:
     right. But feedback biases it, and behind an integrator or a slow disturbance it shows little
     but drift. Those cases need the noise filter.
     """
-    problem = rough.problem
-    if not (problem.closed_loop or _integrates(rough)):
-        free_run = Fit(replace(problem, correction=None), rough.shapes, problem.no_filter)
-        selection = _choose_paths(refine(free_run))
-        if not _is_drowned(selection.fit):
-            return selection
-    return _choose_paths(rough)
+    if rough.problem.closed_loop:
+        return _choose_paths(rough)
+    if _integrates(rough):
+        # On ramps, a lag can pass for an integrator, and the filter can stand in for both.
+        filtered = _choose_paths(rough)
+        return filtered if filtered.fit.shapes else _choose_paths(_as_free_run(rough))
+    free_run = _choose_paths(_as_free_run(rough))
+    return _choose_paths(rough) if _is_drowned(free_run.fit) else free_run
+
+
+def _as_free_run(fit: Fit) -> Fit:
+    return refine(Fit(replace(fit.problem, correction=None), fit.shapes, fit.problem.no_filter))
 
 
 def _integrates(fit: Fit) -> bool:

@@ -110,42 +110,49 @@ class Problem:
 
     def effective_input(self, index: int, shape: Shape) -> Array:
         """What the elements before the shape's transfer function make of the true input."""
-        return np.concatenate([each[1:] for each in self._effective_runs(index, shape)])
+        return self._effective(index, shape)[1]
 
     def settled_input(self, index: int, shape: Shape) -> float:
         """The effective input from which `responses` measures."""
         if shape.structure.elements and shape.drifts:
             # Backlash needs the position itself, and not how it differs from a steady drift.
             return 0.0
-        return shape.chain(self.knots[index]).before(self._before(index, shape)[:1]).item()
+        return self._effective(index, shape)[0].item(0)
 
     def responses(self, index: int, shape: Shape) -> Array:
         """One input's effect through the shape and its elements, as one row per bⱼ."""
         chain, settled = shape.chain(self.knots[index]), self.settled_input(index, shape)
-        runs = []
-        for effective in self._effective_runs(index, shape):
-            level = effective[0] if shape.structure.settles else settled
-            answers = shape.responses(delayed(effective[1:] - level, shape.sampled.delay))
-            answers[0] = chain.after(answers[0] + level) - settled
-            runs.append(answers)
-        return np.hstack(runs)
+        (befores, effective), delay = self._effective(index, shape), shape.sampled.delay
+        levels = befores if shape.structure.settles else np.full(len(befores), settled)
+        # During a run's first dead time, the input from before it acts, and not the last run's.
+        late = delayed(effective, delay)
+        for run, level in zip(self.runs, levels, strict=True):
+            late[run.first : run.first + delay] = level
+        # After an unknown start, the transients make up for the state that the last run leaves.
+        runs = self.runs[1:] if shape.structure.start is not Start.UNKNOWN else []
+        answers = []
+        for values, level in zip(np.split(late, [run.first for run in runs]), levels, strict=False):
+            answers.append(shape.responses(values - level))
+            answers[-1][0] = chain.after(answers[-1][0] + level) - settled
+        return np.hstack(answers)
 
-    def _effective_runs(self, index: int, shape: Shape) -> list[Array]:
-        """Each begins with one more value, which is the one from before the run."""
-        chain, values = shape.chain(self.knots[index]), self.true_input(index)
-        befores = self._before(index, shape)
+    def _effective(self, index: int, shape: Shape) -> tuple[Array, Array]:
+        """The effective input before each run, and that in all the rows."""
+        chain = shape.chain(self.knots[index])
         # Elements with memory are slow, and most steps of a search leave them as they are.
-        key = index, befores.tobytes(), chain.key_of_before()
+        key = index, shape.structure.start, shape.structure.settles, chain.key_of_before()
         if key not in self._latest:
-            self._latest.clear()
-            self._latest[key] = [
+            values = self.true_input(index)
+            runs = [
                 chain.before(np.append(before, values[run.first : run.stop]))
-                for run, before in zip(self.runs, befores, strict=True)
+                for run, before in zip(self.runs, self._before(index, shape), strict=True)
             ]
+            self._latest.clear()
+            self._latest[key] = np.array([e[0] for e in runs]), np.hstack([e[1:] for e in runs])
         return self._latest[key]
 
     @cached_property
-    def _latest(self) -> dict[Hashable, list[Array]]:
+    def _latest(self) -> dict[Hashable, tuple[Array, Array]]:
         return {}
 
     def _before(self, index: int, shape: Shape) -> Array:

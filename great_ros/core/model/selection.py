@@ -91,7 +91,11 @@ class _Pool:
         straight = [each for each in everything if not each.shape.structure.has_curve]
         one_lag = [each for each in straight if len(each.shape.poles) == 1]
         known = [each for each in one_lag if each.shape.structure.start is not Start.UNKNOWN]
-        for best, *_ in filter(None, (known or one_lag, straight, everything)):
+        classes = [known or one_lag, straight, everything]
+        if len(self._problem.runs) > 1:
+            # A run that is one step says nothing if it counts as settled, and so always fits.
+            classes.append([each for each in known if each.shape.structure.start is Start.REST])
+        for best, *_ in filter(None, classes):
             if (key := _key(best.shape, best.gain)) not in self._led:
                 self._led.add(key)
                 return best
