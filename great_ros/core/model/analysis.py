@@ -10,12 +10,13 @@ from great_ros.core.model.cleaning import without_jumps
 from great_ros.core.model.dataset import Dataset
 from great_ros.core.model.experiment import FEWEST_SAMPLES, is_closed_loop, obstacle
 from great_ros.core.model.findings import Spreads, path_of, response_of, response_without_path
-from great_ros.core.model.inputs import Selection, rough_fit, select
+from great_ros.core.model.inputs import rough_fit
 from great_ros.core.model.parts import Part, latest_part
 from great_ros.core.model.path import Path
 from great_ros.core.model.pem import Fit
 from great_ros.core.model.problem import Problem
 from great_ros.core.model.response import Response, unknown
+from great_ros.core.model.selection import Selection, select
 
 # Is told in a few words what the fit is working on.
 Progress = Callable[[str], None]

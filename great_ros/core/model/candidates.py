@@ -45,8 +45,6 @@ STRUCTURES = [
     FIRST_ORDER,
     INTEGRATING,
     _grid(Structure(pair=True), RINGING + DAMPED),
-    # The same behind an actuator.
-    _grid(Structure(pair=True, lag=True), [(*pair, -0.5) for pair in DAMPED]),
     # From a force to a position.
     _grid(Structure(integrators=2), LAGS[:2]),
     # A load on a spring.
@@ -89,7 +87,7 @@ def variants(problem: Problem, index: int, shape: Shape) -> Grid:
     others = [order for order in orders(list(values)) if order != list(values)]
     reordered = [[Link(each, values[each]) for each in order] for order in others]
     found = [*map(shape.with_start, starts), *map(shape.with_links, fewer + reordered)]
-    if structure.pair and (structure.zeros or structure.lag):
+    if structure.zeros:
         pair = Structure(pair=True, start=structure.start)
         found.append(Shape(pair, shape.parameters[: pair.linear_size]).with_links(shape.links))
     return found

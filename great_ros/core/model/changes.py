@@ -20,7 +20,7 @@ from great_ros.core.model.regression import solve
 MOST_CELLS = 128
 # Either side of a split has so many rows and cells at least.
 FEWEST_ROWS, FEWEST_CELLS = 100, 3
-# A split is beyond chance if it takes this off the cost, and this much more per parameter.
+# A split is beyond chance if it takes this off the deviance, and this much more per parameter.
 SIGNIFICANT, PER_PARAMETER = 30, 3
 # No real robot is exactly linear, so that alone would find changes everywhere. On one side, the
 # response must also be off by a LARGE share, or by a SMALL one that makes up half of the errors.
@@ -30,7 +30,7 @@ CALM = 0.1
 
 
 class Split(NamedTuple):
-    # What it takes off the cost. Of the outputs' splits, the one that saves most is made.
+    # What it takes off the deviance. Of the outputs' splits, the one that saves most is made.
     saving: float
     edge: int
 
@@ -136,7 +136,7 @@ class _ChowTest:
         return change > share**2 * response
 
     def _regress(self, start: int, stop: int) -> tuple[Array, float]:
-        """The best δ between these edges, and what it takes off the cost."""
+        """The best δ between these edges, and what it takes off the deviance."""
         gram = self._whitened[stop] - self._whitened[start]
         coefficients = solve(gram[:-1, :-1], gram[:-1, -1])
         return coefficients[self._parameters.start :], float(coefficients @ gram[:-1, -1])

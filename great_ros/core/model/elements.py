@@ -14,13 +14,13 @@ The fit, the figures, the file and `simulate` take it from there. Keep these in 
 - The search follows slopes, so its result must change smoothly with its values.
 - If it acts before G and does not use the Context, it becomes a signal function too. Its last
   result must then be all that it remembers.
-- If it gives the same steady outputs as another element, pair the two in LOOKALIKES, so that
-  neither hides in the other's value. An element can have one partner.
+- If it can fit just as well as another element, list it among that one's STAND_INS. A tie is
+  otherwise reported as "the data does not show which elements it has".
 - A pair that has it gets no feedforward, unless feedforward.py lists it in LIMITS or LIKE_FRICTION.
 """
 
 import math
-from collections.abc import Callable, Hashable
+from collections.abc import Callable, Hashable, Sequence
 from dataclasses import dataclass, replace
 from enum import Enum, auto
 from typing import TYPE_CHECKING, NamedTuple
@@ -335,9 +335,10 @@ ELEMENTS = (
     ),
     replace(_CURVE, name="output_curve", on_output=True, suits=_settles),
 )
-# By an element's name, those that can stand in for it.
-_CURVES = ("curve", "square_law", "output_curve")
-STAND_INS = {
+_CURVES = [element.name for element in ELEMENTS if element.is_curve]
+# By an element's name, those that can imitate it. A rival with one of them does not dispute the
+# element, so in a tie between a dead zone and backlash, for one, the dead zone is reported.
+STAND_INS: dict[str, Sequence[str]] = {
     "dead_zone": ("friction", "lower_limit", "backlash", *_CURVES),
     "friction": ("dead_zone", "backlash", *_CURVES),
 } | dict.fromkeys(("lower_limit", "upper_limit", "reverse_gain", *_CURVES), _CURVES)

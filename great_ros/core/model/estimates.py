@@ -91,7 +91,8 @@ def _times(delta: _DeltaMethod) -> tuple[Estimate, Estimate]:
     shape = delta.function.shape
     lag = delta.estimate(TransferFunction.time_constant)
     dead_time = delta.estimate(lambda each: each.shape.dead_time)
-    # Smooth inputs show the sum of the two, and of the lag only its square. That reaches further down.
+    # Smooth inputs show only the sum of the two, and the lag's square. An interval of the square
+    # reaches further down, and what the lag loses there, the dead time gains.
     lowest = math.sqrt(max(lag.value**2 - 2 * lag.value * lag.error, 0))
     further = max(lag.low - lowest, 0)
     lag, dead_time = lag.covering(lowest), dead_time.covering(dead_time.high + further)

@@ -11,7 +11,7 @@ from great_ros.core.model.estimates import figures, hull
 from great_ros.core.model.experiment import is_steady_sine
 from great_ros.core.model.feedback import feedback
 from great_ros.core.model.feedforward import feedforward
-from great_ros.core.model.inputs import Selection
+from great_ros.core.model.optimizer import Scan
 from great_ros.core.model.path import Path
 from great_ros.core.model.pem import Fit
 from great_ros.core.model.response import (
@@ -22,7 +22,7 @@ from great_ros.core.model.response import (
     Response,
     unknown,
 )
-from great_ros.core.model.search import Scan
+from great_ros.core.model.selection import Selection
 from great_ros.core.model.transfer import Start, TransferFunction
 from great_ros.core.model.uncertainty import Subsamples, covariance
 from great_ros.core.model.window import Window

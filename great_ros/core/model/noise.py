@@ -23,9 +23,9 @@ from great_ros.core.model.regression import past, solve
 HIGHEST_ORDER, ROWS_PER_LAG = 8, 20
 # c² is this many times s².
 OUTLYING = 3
-# In a free run, c is also at least this share of the output's spread. Rests would otherwise set the
+# In a free run, c is at least this share of the output's spread. Rests would otherwise set the
 # scale, and the moves would be taken for outliers.
-TOLERATED = 0.12
+TOLERATED = 0.16
 # s and c depend on each other, and are updated in turn so many times.
 SCALE_ROUNDS = 5
 
@@ -90,7 +90,7 @@ class Noise:
         squares = np.square(errors) + floor * (whitening @ whitening)
         variance = squares.mean()
         for _ in range(SCALE_ROUNDS):
-            knee = OUTLYING * variance + least_knee  # c²
+            knee = max(OUTLYING * variance, least_knee)  # c²
             variance = knee * np.log1p(squares / knee).mean()
         deviance = rows * math.log(variance) + (len(whitening) - 1) * math.log(rows)
         return Noise(whitening, variance, 1 / (1 + squares / knee), deviance, self.restarts)

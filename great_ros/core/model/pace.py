@@ -11,8 +11,8 @@ from great_ros.core.model.cleaning import without_glitches
 from great_ros.core.model.dataset import Dataset
 from great_ros.core.model.inputs import CONVINCING, without_inputs
 from great_ros.core.model.model import Model
+from great_ros.core.model.optimizer import Scan
 from great_ros.core.model.problem import Problem
-from great_ros.core.model.search import Scan
 from great_ros.core.model.transfer import TransferFunction
 
 # A response that takes this many horizons is slow, and a lag of this many samples is quick.

@@ -13,10 +13,10 @@ from great_ros.core.model import changes
 from great_ros.core.model.candidates import FIRST_ORDER
 from great_ros.core.model.dataset import Dataset
 from great_ros.core.model.inputs import rough_fit, with_filter, without_idle_inputs
+from great_ros.core.model.optimizer import Scan, refine
 from great_ros.core.model.pem import Fit
 from great_ros.core.model.problem import Problem
 from great_ros.core.model.response import ROUGH
-from great_ros.core.model.search import Scan, refine
 from great_ros.core.model.transfer import Start
 
 # A part's own fit is better if it leaves less than this share of the error.

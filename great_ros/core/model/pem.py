@@ -5,7 +5,7 @@
 Each input uᵢ acts through a transfer function Gᵢ, and the transients are their answers to each
 run's unknown initial state. What is left is the disturbance v, which is the error of the free run.
 The noise filter D turns it into the prediction errors e, and the fit makes those most likely.
-Fitting D along with the Gᵢ keeps them unbiased in closed loop.
+Fitting D along with the Gᵢ keeps them unbiased in closed loop. With D = 1, the free run is fitted.
 
 If a Gᵢ runs away, the whole equation first goes through its `Shape.stabilizer`.
 """

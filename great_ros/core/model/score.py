@@ -65,7 +65,7 @@ class Candidate:
     states: int
     least_share: float
     # Whether it is credited with a gain that drifts. See `with_drift`.
-    drifts: bool = False
+    gain_drifts: bool = False
 
     @classmethod
     def of(cls, fit: Fit, index: int) -> "Candidate":
@@ -111,7 +111,7 @@ class Candidate:
             log_variance=self.log_variance + math.log(share_left),
             samples=max(_effective_samples(left, fit.problem.floor), self.samples),
             parameters=self.parameters + 1,
-            drifts=True,
+            gain_drifts=True,
         )
 
     def bic(self, samples: float) -> float:

@@ -1,117 +1,120 @@
-"""How one input's path is chosen: a best-first search over the candidates, by one score.
+"""How one output's model is chosen.
 
-`search` fits the candidates, and `window.py` keeps those that the data cannot rule out.
+1. A rough fit has one lag for each input that may act (`inputs.py`).
+2. `select` decides whether the free run's errors count, or those behind a noise filter.
+3. For each input, a best-first search (`search.py`) fits candidates (`candidates.py`), and one
+   score ranks them (`score.py`).
+4. An input that does not act beyond chance is left out (`inputs.py`).
+5. The candidates near the best make up a window (`window.py`). The model is the best of them whose
+   elements the others agree on, and its intervals span them all (`findings.py`).
 """
 
 import math
-from collections.abc import Hashable
-from dataclasses import replace
-from itertools import product
+from dataclasses import dataclass, replace
 
-from great_ros.core.model.candidates import Grid, neighbours, simplest, variants
-from great_ros.core.model.noise import Noise
+import numpy as np
+
+from great_ros.core.model.inputs import acts, without_idle_inputs
+from great_ros.core.model.optimizer import refine
 from great_ros.core.model.pem import Fit
-from great_ros.core.model.problem import Problem
-from great_ros.core.model.score import LATE, Candidate, ranked
-from great_ros.core.model.search import BESIDE_THE_KINK, Scan, refine
-from great_ros.core.model.transfer import Shape, Start, TransferFunction
+from great_ros.core.model.score import Candidate, effective_samples, ranked
+from great_ros.core.model.search import search
+from great_ros.core.model.transfer import Start
+from great_ros.core.model.window import Window, window
+
+# A free run is of little use if its errors, once averaged, are still this share of the output.
+DROWNED = 0.05
 
 
-def search(rough: Fit, index: int) -> list[Candidate]:
-    """From a rough fit of one input alone, the candidates that were tried, from the best on."""
-    problem, pool = rough.problem, _Pool(rough.problem, index)
-    pool.add([rough.shapes[index]], rough.noise)
-    # Inputs that repeat can fit a gain of either sign, so each sign is a candidate of its own.
-    scan = Scan(problem, index, rough.noise)
-    for grid, sign in product(simplest(problem, index), (1, -1)):
-        pool.add([scan.best(grid, sign).shape], rough.noise)
-
-    drifting = []
-    while leader := pool.next_leader():
-        fit = Fit(problem, {index: leader.shape}, leader.noise(rough.noise))
-        scan = Scan(problem, index, fit.noise)
-        for grid in neighbours(fit, index):
-            if not pool.has(grid[0], leader.gain):
-                for starts in _starts(grid, scan, fit.transfer_function(index)):
-                    pool.add(starts, fit.noise)
-        for shape in variants(problem, index, leader.shape):
-            pool.add([shape], fit.noise)
-        drifting.append(leader.with_drift(fit, index))
-    return ranked(pool.ranked() + drifting)
+@dataclass(frozen=True)
+class Selection:
+    fit: Fit
+    # By input. The fit has the candidate that each has chosen.
+    windows: dict[int, Window]
 
 
-def _starts(grid: Grid, scan: Scan, leader: TransferFunction) -> list[Grid]:
-    """One or two sets of shapes. The candidate is fitted from the best of each."""
-    dead_time, lag = leader.shape.dead_time, 1 + leader.time_constant()
-    if grid[0].structure.zeros:
-        # A scan fits no numerator. And a dead time can stand in for zeros, so some is taken off.
-        dead_times = {max(dead_time - less, BESIDE_THE_KINK) for less in (0.5, 2 + lag / 3)}
-        return [[shape.with_dead_time(each) for shape in grid] for each in sorted(dead_times)]
-    shape = scan.best(grid).shape
-    starts = [[shape, shape.with_dead_time(dead_time)]]
-    if shape.links and shape.dead_time > LATE * lag:
-        # On a ramp or a staircase, a long dead time can stand in for a dead zone.
-        starts.append([scan.best(grid, longest=lag).shape])
-    return starts
+def select(rough: Fit) -> Selection:
+    """Decide which errors count, and choose the paths by those. The rough fit has a noise filter.
+
+    The free run is what users see, and it is the least misled by a structure that is only roughly
+    right. But feedback biases it, and behind an integrator or a slow disturbance it shows little
+    but drift. Those cases keep the filter.
+    """
+    if rough.problem.closed_loop:
+        return _choose_paths(rough)
+    if _integrates(rough):
+        # On ramps, a lag can pass for an integrator, and the filter can stand in for both.
+        filtered = _choose_paths(rough)
+        return filtered if filtered.fit.shapes else _choose_paths(_as_free_run(rough))
+    free_run = _choose_paths(_as_free_run(rough))
+    return _choose_paths(rough) if _is_drowned(free_run.fit) else free_run
 
 
-class _Pool:
-    """The best fit so far of each candidate."""
-
-    def __init__(self, problem: Problem, index: int) -> None:
-        self._problem, self._index = problem, index
-        self._fitted: dict[Hashable, Candidate] = {}
-        self._led: set[Hashable] = set()
-
-    def has(self, shape: Shape, gain: float) -> bool:
-        return _key(shape, gain) in self._fitted
-
-    def ranked(self) -> list[Candidate]:
-        return ranked(self._fitted.values())
-
-    def add(self, starts: Grid, noise: Noise) -> None:
-        """Fit a candidate from the best of these starts."""
-        problem, index = self._problem, self._index
-        fits = (Fit(problem, {index: shape}, noise) for shape in starts)
-        start = min(fits, key=lambda fit: fit.squared_errors)
-        new = Candidate.of(refine(start, rival=self._deviance_to_beat(starts[0])), index)
-        # Every real robot is a little bent, which is no reason to call it "not linear".
-        if new.shape.chain(problem.knots[index]).is_slightly_bent:
-            return
-        old = self._fitted.setdefault(key := _key(new.shape, new.gain), new)
-        self._fitted[key] = ranked([old, new])[0]
-
-    def next_leader(self) -> Candidate | None:
-        """A candidate whose neighbours are yet to be fitted, or None if the search is over.
-
-        Further poles, a free initial state and a curve can each imitate elements, and would then
-        hide them. So the best candidates without those lead too.
-        """
-        everything = self.ranked()
-        straight = [each for each in everything if not each.shape.structure.has_curve]
-        one_lag = [each for each in straight if len(each.shape.poles) == 1]
-        known = [each for each in one_lag if each.shape.structure.start is not Start.UNKNOWN]
-        classes = [known or one_lag, straight, everything]
-        if len(self._problem.runs) > 1:
-            # A run that is one step says nothing if it counts as settled, and so always fits.
-            classes.append([each for each in known if each.shape.structure.start is Start.REST])
-        for best, *_ in filter(None, classes):
-            if (key := _key(best.shape, best.gain)) not in self._led:
-                self._led.add(key)
-                return best
-        return None
-
-    def _deviance_to_beat(self, shape: Shape) -> float:
-        """The least of the candidates that have no more unknowns than this shape."""
-        simpler = [
-            each.log_variance
-            for each in self._fitted.values()
-            if each.shape.size <= shape.size and each.shape.transients <= shape.transients
-        ]
-        return min(simpler, default=math.inf) * len(self._problem.rows)
+def _choose_paths(fit: Fit) -> Selection:
+    """Give each input in turn its best candidate, with the others' effects out of its way."""
+    fit, found, windows = _with_one_start(fit), {}, {}
+    for index in list(fit.shapes):
+        found[index] = search(_alone(fit, index), index)
+        fit = _with(fit, index, found[index][0])
+    fit = without_idle_inputs(_with_one_start(fit))
+    for index in list(fit.shapes):
+        windows[index] = window(_alone(fit, index), index, found[index])
+        fit = _with(fit, index, windows[index].chosen)
+    return Selection(refine(fit, finely=True), windows)
 
 
-def _key(shape: Shape, gain: float) -> Hashable:
-    """What tells one candidate from another. The order of its elements does not."""
-    structure = shape.structure
-    return replace(structure, elements=(), value_counts=()), frozenset(structure.elements), gain > 0
+def _as_free_run(fit: Fit) -> Fit:
+    return refine(Fit(replace(fit.problem, correction=None), fit.shapes, fit.problem.no_filter))
+
+
+def _integrates(fit: Fit) -> bool:
+    length = len(fit.problem.output)
+    return any(each.structure.integrators or each.outlasts(length) for each in fit.shapes.values())
+
+
+def _is_drowned(fit: Fit) -> bool:
+    """Whether the free run's errors are too large and too slow to average out."""
+    missed = 1 - fit.explained_share()
+    return bool(fit.shapes) and missed / math.sqrt(effective_samples(fit)) > DROWNED
+
+
+def _with_one_start(fit: Fit) -> Fit:
+    """Several inputs share a start, since the transients of one can mimic those of another."""
+    if len(fit.shapes) < 2:
+        return fit
+    fits = {}
+    for start in Start:
+        shapes = {index: shape.with_start(start) for index, shape in fit.shapes.items()}
+        trial = refine(Fit(fit.problem, shapes, fit.noise))
+        fits[Candidate.of(trial, min(shapes))] = trial
+    return fits[ranked(fits)[0]]
+
+
+def _alone(fit: Fit, index: int) -> Fit:
+    """The fit of one input, with the limits that the others set to its search."""
+    problem, others = fit.alone(index), fit.without(index).values()
+    problem = replace(
+        problem,
+        start=fit.shapes[index].structure.start if others else None,
+        # Another input's stabilizer filters this one, and an element needs it as it is.
+        linear=problem.linear or any(shape.stabilizer for shape in others),
+        feedthrough=problem.feedthrough or _answers_at_once(fit, index),
+    )
+    return Fit(problem, {index: fit.shapes[index]}, fit.noise)
+
+
+def _answers_at_once(fit: Fit, index: int) -> bool:
+    """In closed loop, whether a link within one sample is the plant's and not the controller's.
+
+    A controller opposes what the plant does later, so the data must show that first.
+    """
+    function = fit.transfer_function(index)
+    if function.shape.dead_time < 0:
+        return True
+    moves = np.diff(fit.problem.inputs[index], prepend=0)[fit.problem.rows]
+    later = function.step(np.array([function.shape.dead_time + function.shape.time_scale]))
+    return bool(moves @ fit.errors * later.item() > 0) and acts(fit, index)
+
+
+def _with(fit: Fit, index: int, candidate: Candidate) -> Fit:
+    return Fit(fit.problem, fit.shapes | {index: candidate.shape}, candidate.noise(fit.noise))

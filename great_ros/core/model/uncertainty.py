@@ -27,7 +27,7 @@ def is_unresolved(shape: Shape) -> bool:
 
 
 def covariance(fit: Fit, index: int) -> Array:
-    """Of one transfer function's parameters: s² (J W Jᵀ)⁻¹, for the effective number of samples.
+    """Of one transfer function's parameters: σ² (J W Jᵀ)⁻¹, for the effective number of samples.
 
     Each parameter's variance is raised to the sandwich estimate over blocks of rows, which allows
     for errors that come with the moves.
@@ -54,8 +54,14 @@ def covariance(fit: Fit, index: int) -> Array:
 
 
 def _effective_variance(fit: Fit) -> float:
-    """s² times the errors' autocorrelation time."""
-    return fit.noise.variance * len(fit.problem.rows) / effective_samples(fit)
+    """The σ² of σ² (J W Jᵀ)⁻¹: an M-estimator's, times the errors' autocorrelation time.
+
+    With ψ = w e, a robust fit is as good as least squares on errors of variance E ψ² / (E ψ')².
+    """
+    noise, weights = fit.noise, fit.noise.weights
+    squares = np.square(fit.errors) + fit.problem.floor * (noise.filter @ noise.filter)
+    variance = np.mean(weights**2 * squares) / np.mean(weights * (2 * weights - 1)) ** 2
+    return float(variance * weights.mean() * len(weights) / effective_samples(fit))
 
 
 def _just_resolved(fit: Fit, index: int) -> Fit:

@@ -4,9 +4,9 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 from great_ros.core.model.elements import STAND_INS, Element
+from great_ros.core.model.optimizer import refine
 from great_ros.core.model.pem import Fit
 from great_ros.core.model.score import Candidate, common_samples, ranked
-from great_ros.core.model.search import refine
 from great_ros.core.model.transfer import Start
 
 # A candidate that is this far behind the best is 20 times less likely.
@@ -42,7 +42,7 @@ class Window:
         rivals = [
             {element.name for element in rival.shape.structure.elements}
             for rival, closeness in self.members
-            if rival.parameters < candidate.parameters or closeness > 1 - TIE / WIDTH
+            if rival.shape.size < candidate.shape.size or closeness > 1 - TIE / WIDTH
         ]
         return [
             element
@@ -58,7 +58,7 @@ def window(fit: Fit, index: int, found: list[Candidate]) -> Window:
         shape = near.shape.with_start(problem.start or near.shape.structure.start)
         own = refine(Fit(problem, {index: shape}, near.noise(fit.noise)), finely=True)
         candidate = Candidate.of(own, index)
-        finished.append(candidate.with_drift(own, index) if near.drifts else candidate)
+        finished.append(candidate.with_drift(own, index) if near.gain_drifts else candidate)
     members = _within(finished, WIDTH)
     # An unknown start could explain any early step. If the score does without one, that is final.
     if members[0].candidate.shape.structure.start is not Start.UNKNOWN:
@@ -68,5 +68,13 @@ def window(fit: Fit, index: int, found: list[Candidate]) -> Window:
 
 def _within(candidates: list[Candidate], width: float) -> list[Rival]:
     samples, in_order = common_samples(candidates), ranked(candidates)
-    rivals = [Rival(each, 1 - each.behind(in_order[0], samples) / width) for each in in_order]
-    return [each for each in rivals if each.closeness > 0]
+    best = in_order[0]
+
+    def is_needless(rival: Candidate) -> bool:
+        """Occam's razor, for one that has two or more parameters beyond the best one's."""
+        simpler = (each for each in candidates if each.parameters < rival.parameters)
+        is_outdone = any(each.bic(samples) < rival.bic(samples) for each in simpler)
+        return is_outdone and rival.parameters > best.parameters + 1
+
+    rivals = [Rival(each, 1 - each.behind(best, samples) / width) for each in in_order]
+    return [each for each in rivals if each.closeness > 0 and not is_needless(each.candidate)]
