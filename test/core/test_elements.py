@@ -200,6 +200,12 @@ def test_a_linear_plant_on_a_rising_staircase_gets_no_element(seed, levels):
     assert response.dead_time.value == pytest.approx(8, abs=0.5)
 
 
+def test_a_square_wave_shows_a_rate_limit_whatever_its_period():
+    u = np.tile(np.repeat([0.0, 1], 10), 98)[:1950]
+    found = fitted(u, lag(limited(u, 0.15), 1.5, 2), 0.002).response(0, 0).nonlinearities
+    assert values(found) == pytest.approx({"rate_limit": 0.15}, rel=0.05)
+
+
 def test_three_levels_do_not_make_a_dead_zone():
     u = np.round(moves(0, -0.4, 2.4)) / 2
     response = fitted(u, lag(u**2, 6, 2), 0.005).response(0, 0)

@@ -78,11 +78,12 @@ def test_one_step(row, seed, time_constant, noise):
 
 
 @few
-@given(SEEDS, st.sampled_from([1, 30]))
-def test_one_step_of_a_heater_with_a_coarse_sensor_and_a_measured_input(seed, row):
+@given(SEEDS, st.sampled_from([1, 30]), st.sampled_from([1e-3, 1e-2]))
+@example(0, 1, 1e-2)
+def test_one_step_of_a_heater_with_a_coarse_sensor_and_a_measured_input(seed, row, noise):
     u = step_at(row, 900)
     y = np.round((35 * lag(lag(u, 140), 20, 3) + 0.05 * white(seed, 900)) / 0.32) * 0.32
-    check(fitted(u + 1e-3 * white(seed + 2, 900), y, 0, seed), 35, 165)
+    check(fitted(u + noise * white(seed + 2, 900), y, 0, seed), 35, 165)
 
 
 @few

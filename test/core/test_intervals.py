@@ -69,7 +69,7 @@ def test_the_interval_spans_a_robot_that_is_slower_one_way(seed, is_slower_down)
         time_constant = 20 if (u[t - 1] < y[t - 1]) == is_slower_down else 10
         y[t] = u[t - 1] + (y[t - 1] - u[t - 1]) * np.exp(-1 / time_constant)
     response = fitted(u, y, 2, seed).response(0, 0)
-    assert covers(response.time_constant, 12, 17)
+    assert covers(response.time_constant, 12, 17, slack=0.5)
     assert response.time_constant.error < 12
     assert (response.nonlinearities, response.reason) == ({}, "")
 

@@ -9,8 +9,9 @@ from great_ros.core.arrays import Array
 from great_ros.core.model.cleaning import without_jumps
 from great_ros.core.model.dataset import Dataset
 from great_ros.core.model.experiment import FEWEST_SAMPLES, is_closed_loop, obstacle
-from great_ros.core.model.findings import Spreads, path_of, response_of, response_without_path
+from great_ros.core.model.findings import response_of, response_without_path
 from great_ros.core.model.inputs import rough_fit
+from great_ros.core.model.intervals import Spreads, path_of
 from great_ros.core.model.parts import Part, latest_part
 from great_ros.core.model.path import Path
 from great_ros.core.model.pem import Fit

@@ -6,7 +6,7 @@ neighbour has a coarse grid of its own to start from.
 
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
-from itertools import product
+from itertools import pairwise, product
 
 import numpy as np
 
@@ -36,6 +36,7 @@ Grid = list[Shape]
 
 
 def _grid(structure: Structure, points: Iterable[tuple[float, ...]]) -> Grid:
+    # The dead time is left to `Scan`.
     return [Shape(structure, np.array([-1, *point])) for point in points]
 
 
@@ -63,12 +64,15 @@ def simplest(problem: Problem, index: int) -> list[Grid]:
     return [
         [shape.with_start(start) for shape in grid]
         for grid in _suiting(problem, [FIRST_ORDER, INTEGRATING])
-        for start in _starts(problem, index, grid[0])
+        for start in _possible_starts(problem, index, grid[0])
     ]
 
 
 def neighbours(fit: Fit, index: int) -> Iterator[Grid]:
-    """Those that have another structure than the fit, or one more element."""
+    """Those that have another structure than the fit, or one more element.
+
+    The new element takes the place of any that it does not go with.
+    """
     shape = fit.shapes[index]
     for grid in _suiting(fit.problem, STRUCTURES):
         links = [link for link in shape.links if link.element.suits(grid[0])]
@@ -81,7 +85,9 @@ def neighbours(fit: Fit, index: int) -> Iterator[Grid]:
 def variants(problem: Problem, index: int, shape: Shape) -> Grid:
     """The neighbours that need no grid: from another start, in another order, or with less."""
     structure = shape.structure
-    starts = [start for start in _starts(problem, index, shape) if start != structure.start]
+    starts = [
+        start for start in _possible_starts(problem, index, shape) if start != structure.start
+    ]
     fewer = [[link for link in shape.links if link is not out] for out in shape.links]
     values = dict(shape.links)
     others = [order for order in orders(list(values)) if order != list(values)]
@@ -94,11 +100,11 @@ def variants(problem: Problem, index: int, shape: Shape) -> Grid:
 
 
 def _suiting(problem: Problem, grids: list[Grid]) -> list[Grid]:
-    """The free run is fitted only where the output has been found to settle."""
-    return [each for each in grids if problem.correction is not None or each[0].structure.settles]
+    """An output that runs away gets the noise filter, so a free run need not try that."""
+    return [each for each in grids if problem.is_filtered or each[0].structure.settles]
 
 
-def _starts(problem: Problem, index: int, shape: Shape) -> list[Start]:
+def _possible_starts(problem: Problem, index: int, shape: Shape) -> list[Start]:
     if problem.start:
         return [problem.start]
     # Runs that begin at several outputs were not all at rest. An integrator may rest anywhere.
@@ -141,7 +147,9 @@ def _can_show(element: Element, problem: Problem, index: int) -> bool:
         runs = (inputs[run.first : run.stop] for run in problem.runs)
         if max(map(_reversal, runs)) < NEAR * np.ptp(inputs):
             return False
-    return len(np.unique(inputs[problem.rows])) >= element.fewest_levels
+    # The noise of a measured input makes no further levels.
+    levels = np.round(inputs[problem.rows] / (NEAR * np.ptp(inputs)))
+    return len(np.unique(levels)) >= element.fewest_levels
 
 
 def _reversal(values: Array) -> float:
@@ -152,8 +160,9 @@ def _reversal(values: Array) -> float:
 
 def _moves(inputs: Array) -> int:
     """In how many hundredths of the rows the input changes. A quick ramp thus counts once."""
-    changes = np.diff(inputs[:: len(inputs) // 100 + 1])
-    return int((np.abs(changes) > NEXT_TO_NOTHING * np.ptp(inputs)).sum())
+    edges = np.linspace(0, len(inputs) - 1, 101).astype(int)
+    ranges = [np.ptp(inputs[first : last + 1]) for first, last in pairwise(edges)]
+    return int((np.array(ranges) > NEXT_TO_NOTHING * np.ptp(inputs)).sum())
 
 
 def _with_quicker_lags(grid: Grid) -> Grid:

@@ -45,7 +45,7 @@ def figures(function: TransferFunction, covariance: Array, reach: float) -> Resp
     """Each interval reaches so many standard errors each way."""
     shape, delta = function.shape, _DeltaMethod(function, covariance, reach)
     gain = delta.estimate(TransferFunction.gain, -math.inf)
-    response = Response(kind(shape.structure), gain, *_times(delta))
+    response = Response(_kind(shape.structure), gain, *_times(delta))
     response = replace(response, nonlinearities=_nonlinearities(delta))
     # The quickest pair is a bound of the search, and no measurement.
     if not shape.structure.pair or shape.time_scale < 1.01 * QUICKEST_PAIR or shape.damping >= 1:
@@ -58,26 +58,7 @@ def figures(function: TransferFunction, covariance: Array, reach: float) -> Resp
     )
 
 
-def hull(own: Response, others: list[Response]) -> Response:
-    """Those of its figures that all the others have too, with intervals that span theirs."""
-    spanned: dict[str, Estimate | None] = dict.fromkeys(own.figures())
-    for name, estimate in own.figures().items():
-        theirs = [each.figures()[name] for each in others if name in each.figures()]
-        if len(theirs) == len(others):
-            ends = [end for each in theirs for end in (each.low, each.high)]
-            spanned[name] = estimate.covering(*ends)
-    if (damping := spanned.get("damping")) and damping.high >= 1:
-        # The data allows an output that does not swing at all.
-        spanned["frequency"] = spanned["damping"] = None
-    # A rival with two similar elements cannot tell them apart, so only its values count.
-    elements = {
-        name: estimate.covering(*(each.nonlinearities.get(name, estimate).value for each in others))
-        for name, estimate in own.nonlinearities.items()
-    }
-    return replace(own, nonlinearities=elements, **spanned)  # type: ignore[arg-type]
-
-
-def kind(structure: Structure) -> str:
+def _kind(structure: Structure) -> str:
     if structure.unstable:
         return "unstable"
     for name, integrators in INTEGRATORS.items():
@@ -91,8 +72,8 @@ def _times(delta: _DeltaMethod) -> tuple[Estimate, Estimate]:
     shape = delta.function.shape
     lag = delta.estimate(TransferFunction.time_constant)
     dead_time = delta.estimate(lambda each: each.shape.dead_time)
-    # Smooth inputs show only the sum of the two, and the lag's square. An interval of the square
-    # reaches further down, and what the lag loses there, the dead time gains.
+    # A smooth input shows L + T, and beyond that only T², by which a lag differs from a delay. So
+    # the interval is also taken on T², which reaches further down. What T loses there, L gains.
     lowest = math.sqrt(max(lag.value**2 - 2 * lag.value * lag.error, 0))
     further = max(lag.low - lowest, 0)
     lag, dead_time = lag.covering(lowest), dead_time.covering(dead_time.high + further)

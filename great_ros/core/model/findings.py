@@ -1,21 +1,19 @@
-"""From a selection to paths and their figures, or to the reason why there are none."""
+"""From a selection to each pair's figures, or to the reason why there are none."""
 
 import math
 from dataclasses import replace
-from typing import NamedTuple
 
 import numpy as np
 
 from great_ros.core.model.candidates import FIRST_ORDER
-from great_ros.core.model.estimates import figures, hull
 from great_ros.core.model.experiment import is_steady_sine
 from great_ros.core.model.feedback import feedback
 from great_ros.core.model.feedforward import feedforward
+from great_ros.core.model.intervals import Spreads, spanning, with_slopes
 from great_ros.core.model.optimizer import Scan
 from great_ros.core.model.path import Path
 from great_ros.core.model.pem import Fit
 from great_ros.core.model.response import (
-    GAIN_VARIES,
     ROUGH,
     UNNAMED_ELEMENTS,
     Estimate,
@@ -23,50 +21,31 @@ from great_ros.core.model.response import (
     unknown,
 )
 from great_ros.core.model.selection import Selection
-from great_ros.core.model.transfer import Start, TransferFunction
-from great_ros.core.model.uncertainty import Subsamples, covariance
+from great_ros.core.model.transfer import TransferFunction
 from great_ros.core.model.window import Window
 
-# An interval reaches so many standard errors each way: the 97.5% point of Student's t for BLOCKS.
-QUANTILE = 2.1
 # "no effect" rules out an effect of this share of the output's spread.
 NEGLIGIBLE = 0.15
 # Beside the input that a controller should use, any other has less than this share of its effect.
 MINOR = 0.5
 
 
-class Spreads(NamedTuple):
-    """A pair's. They take a fit to the user's units."""
-
-    input: float
-    output: float
-
-
-def path_of(fit: Fit, index: int, output: int, spreads: Spreads) -> Path:
-    """The path of an input that acts in the fit."""
-    fitted = fit.transfer_function(index)
-    units = fitted.units(*spreads)
-    function = replace(fitted, shape=fitted.shape.with_start(Start.SETTLED)).scaled(*spreads)
-    knots = spreads.input * fit.problem.knots[index]
-    return Path(index, output, function, knots, covariance(fit, index) * np.outer(units, units))
-
-
 def response_of(path: Path, selection: Selection, spreads: Spreads) -> Response:
     """The path's figures and controller gains, in so far as the data has fixed them."""
     fit, index = selection.fit, path.input
     window = selection.windows[index]
-    others = _of_rivals(path, fit, window, spreads) + _of_subsamples(path, fit, spreads)
-    response = hull(figures(path.function, path.covariance, QUANTILE), others)
+    response = spanning(path, fit, window, spreads)
     if reason := _doubt(response, path, fit, window):
         return unknown(reason)
     response = replace(response, fit=fit.explained_share())
+    # A curve's slopes are no doubt about the gain, and the feedback is made to bear them all.
+    has_gains = _suits_a_controller(response, fit, index)
+    response = with_slopes(response, path)
     if disputed := window.disputed(window.chosen):
         agreed = dict(response.nonlinearities)
         for element in disputed:
             agreed.pop(element.name, None)
         return replace(response, nonlinearities=agreed, reason=UNNAMED_ELEMENTS)
-    has_gains = _suits_a_controller(response, fit, index)
-    response = _with_slopes(response, path)
     if not has_gains:
         return response
     return replace(
@@ -80,26 +59,6 @@ def response_without_path(fit: Fit, index: int) -> Response:
     if _largest_hidden_effect(fit, index) > NEGLIGIBLE:
         return unknown("no effect shows, but the data could hide one")
     return Response("no effect", reason="the input moves, and the output does not answer")
-
-
-def _of_rivals(path: Path, fit: Fit, window: Window, spreads: Spreads) -> list[Response]:
-    """The nearer a rival is to the window's edge, the less its intervals reach."""
-    problem, chosen, responses = fit.alone(path.input), window.chosen, []
-    for rival, closeness in window.members:
-        if rival is not chosen and rival.shape.structure.grows_like(chosen.shape.structure):
-            own = Fit(problem, {path.input: rival.shape}, rival.noise(fit.noise))
-            other = path_of(own, path.input, path.output, spreads)
-            responses.append(figures(other.function, other.covariance, closeness * QUANTILE))
-    return responses
-
-
-def _of_subsamples(path: Path, fit: Fit, spreads: Spreads) -> list[Response]:
-    subsamples = Subsamples(fit, path.input)
-    halves = [
-        figures(each.scaled(*spreads), path.covariance, QUANTILE) for each in subsamples.halves()
-    ]
-    # The slow motion counts without a test, so chance has already moved it.
-    return [*halves, figures(subsamples.slow_motion().scaled(*spreads), path.covariance, reach=1)]
 
 
 def _doubt(response: Response, path: Path, fit: Fit, window: Window) -> str:
@@ -128,19 +87,6 @@ def _is_fixed(gain: Estimate, function: TransferFunction) -> bool:
     # Such a response may fade away again. Its gain is then near 0, and well known all the same.
     times = shape.dead_time + shape.time_scale * np.geomspace(0.1, 10)
     return bool(gain.error < np.abs(function.step(times)).max() / 2)
-
-
-def _with_slopes(response: Response, path: Path) -> Response:
-    """If the path has a curve, let the gain's interval span its slopes."""
-    gain, slopes = response.gain, path.chain.slopes()
-    if not (gain and slopes):
-        return response
-    lowest, highest = sorted([gain.value * min(slopes), gain.value * max(slopes)])
-    of_gain = path.function.shape.size
-    error = QUANTILE * math.sqrt(abs(path.covariance[of_gain, of_gain]))
-    return replace(
-        response, gain=gain.covering(lowest - error, highest + error), reason=GAIN_VARIES
-    )
 
 
 def _suits_a_controller(response: Response, fit: Fit, index: int) -> bool:

@@ -50,7 +50,7 @@ class Problem:
     rows: Indices
     runs: list[RunRows]
     closed_loop: bool
-    # See `Noise.updated`. Without a correction there is no noise filter, so the free run is fitted.
+    # See `Noise.updated`. With None for the correction, there is no filter.
     floor: float
     correction: float | None
     # Whether a search may find that the output answers within the input's own sample, which is a
@@ -83,6 +83,10 @@ class Problem:
             linear=linear,
             floor=_floor(values[rows]),
         )
+
+    @property
+    def is_filtered(self) -> bool:
+        return self.correction is not None
 
     @property
     def longest_dead_time(self) -> int:

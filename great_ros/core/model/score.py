@@ -1,6 +1,6 @@
 """The one score by which candidates are compared. Lower is better.
 
-    score = N log s² + k max(log N, N / 10)
+    score = N log s² + k max(log N, N / 10, 3.5)
 
 s is the scale of the errors, and k counts the parameters. N is the effective number of samples.
 A real robot's errors are slow, so they say far less than as many independent ones would.
@@ -70,7 +70,8 @@ class Candidate:
     @classmethod
     def of(cls, fit: Fit, index: int) -> "Candidate":
         problem, shape = fit.problem, fit.shapes[index]
-        structure, is_filtered = shape.structure, problem.correction is not None
+        structure, is_filtered = shape.structure, problem.is_filtered
+        # The shape's, and the numerator's.
         parameters = shape.size + structure.zeros + 1
         parameters += RESTLESS_PARAMETERS * shape.is_restless(len(problem.output))
         parameters += structure.start is Start.UNKNOWN

@@ -32,27 +32,28 @@ def search(rough: Fit, index: int) -> list[Candidate]:
         scan = Scan(problem, index, fit.noise)
         for grid in neighbours(fit, index):
             if not pool.has(grid[0], leader.gain):
-                for starts in _starts(grid, scan, fit.transfer_function(index)):
-                    pool.add(starts, fit.noise)
+                for seeds in _seeds(grid, scan, fit.transfer_function(index)):
+                    pool.add(seeds, fit.noise)
         for shape in variants(problem, index, leader.shape):
             pool.add([shape], fit.noise)
         drifting.append(leader.with_drift(fit, index))
     return ranked(pool.ranked() + drifting)
 
 
-def _starts(grid: Grid, scan: Scan, leader: TransferFunction) -> list[Grid]:
-    """One or two sets of shapes. The candidate is fitted from the best of each."""
+def _seeds(grid: Grid, scan: Scan, leader: TransferFunction) -> list[Grid]:
+    """One or two sets of shapes to begin from. The candidate is fitted from the best of each."""
     dead_time, lag = leader.shape.dead_time, 1 + leader.time_constant()
     if grid[0].structure.zeros:
-        # A scan fits no numerator. And a dead time can stand in for zeros, so some is taken off.
-        dead_times = {max(dead_time - less, BESIDE_THE_KINK) for less in (0.5, 2 + lag / 3)}
+        # A scan fits no numerator, so the leader's dead time serves. Zeros may take over a part
+        # of it, from half a sample up to a good part of the lag.
+        dead_times = {max(dead_time - part, BESIDE_THE_KINK) for part in (0.5, 2 + lag / 3)}
         return [[shape.with_dead_time(each) for shape in grid] for each in sorted(dead_times)]
     shape = scan.best(grid).shape
-    starts = [[shape, shape.with_dead_time(dead_time)]]
+    seeds = [[shape, shape.with_dead_time(dead_time)]]
     if shape.links and shape.dead_time > LATE * lag:
         # On a ramp or a staircase, a long dead time can stand in for a dead zone.
-        starts.append([scan.best(grid, longest=lag).shape])
-    return starts
+        seeds.append([scan.best(grid, longest=lag).shape])
+    return seeds
 
 
 class _Pool:
@@ -69,12 +70,12 @@ class _Pool:
     def ranked(self) -> list[Candidate]:
         return ranked(self._fitted.values())
 
-    def add(self, starts: Grid, noise: Noise) -> None:
-        """Fit a candidate from the best of these starts."""
+    def add(self, seeds: Grid, noise: Noise) -> None:
+        """Fit a candidate from the best of these shapes."""
         problem, index = self._problem, self._index
-        fits = (Fit(problem, {index: shape}, noise) for shape in starts)
-        start = min(fits, key=lambda fit: fit.squared_errors)
-        new = Candidate.of(refine(start, rival=self._deviance_to_beat(starts[0])), index)
+        fits = (Fit(problem, {index: shape}, noise) for shape in seeds)
+        seed = min(fits, key=lambda fit: fit.squared_errors)
+        new = Candidate.of(refine(seed, rival=self._deviance_to_beat(seeds[0])), index)
         # Every real robot is a little bent, which is no reason to call it "not linear".
         if new.shape.chain(problem.knots[index]).is_slightly_bent:
             return
@@ -90,11 +91,12 @@ class _Pool:
         everything = self.ranked()
         straight = [each for each in everything if not each.shape.structure.has_curve]
         one_lag = [each for each in straight if len(each.shape.poles) == 1]
-        known = [each for each in one_lag if each.shape.structure.start is not Start.UNKNOWN]
-        classes = [known or one_lag, straight, everything]
+        stateless = [each for each in one_lag if each.shape.structure.start is not Start.UNKNOWN]
+        classes = [stateless or one_lag, straight, everything]
         if len(self._problem.runs) > 1:
-            # A run that is one step says nothing if it counts as settled, and so always fits.
-            classes.append([each for each in known if each.shape.structure.start is Start.REST])
+            # Taken as settled, a run with one constant command needs no dynamics at all. That fits
+            # fairly well, and would hide the candidates from rest.
+            classes.append([each for each in one_lag if each.shape.structure.start is Start.REST])
         for best, *_ in filter(None, classes):
             if (key := _key(best.shape, best.gain)) not in self._led:
                 self._led.add(key)

@@ -6,7 +6,7 @@
    score ranks them (`score.py`).
 4. An input that does not act beyond chance is left out (`inputs.py`).
 5. The candidates near the best make up a window (`window.py`). The model is the best of them whose
-   elements the others agree on, and its intervals span them all (`findings.py`).
+   elements the others agree on, and its intervals span them all (`intervals.py`).
 """
 
 import math

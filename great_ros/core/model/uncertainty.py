@@ -14,7 +14,7 @@ from great_ros.core.model.regression import solve
 from great_ros.core.model.score import effective_samples
 from great_ros.core.model.transfer import DEAD_TIME, LOG_TIME_SCALE, Shape, TransferFunction
 
-# A lag below the first of these, in samples, cannot be told from a dead time. The second shows.
+# In samples: a lag below the first cannot be told from a dead time, and one of the second can.
 UNRESOLVED, JUST_RESOLVED = 0.25, 0.5
 # Two halves differ if their χ² is above this. With three parameters, chance does that once in 100.
 BEYOND_CHANCE = 11.3
@@ -73,6 +73,7 @@ def _just_resolved(fit: Fit, index: int) -> Fit:
     nearby = Fit(
         fit.problem, fit.shapes | {index: replace(shape, parameters=parameters)}, fit.noise
     )
+    # Its errors are no measure of the noise, since it has not been fitted.
     nearby.noise = fit.noise
     return nearby
 

@@ -13,7 +13,6 @@ from great_ros.core.model.transfer import Start
 WIDTH = 6.0
 # Up to this, the difference is hardly worth a mention (Kass and Raftery, 1995).
 TIE = 2.0
-MOST_RIVALS = 12
 
 
 class Rival(NamedTuple):
@@ -36,8 +35,8 @@ class Window:
     def disputed(self, candidate: Candidate) -> list[Element]:
         """Its elements that a rival does without.
 
-        A simpler rival doubts that any is needed, and always counts. Another one only offers a
-        different explanation, and counts if it ties with the best.
+        A rival with a smaller shape doubts that any is needed, and always counts. Another one only
+        offers a different explanation, and counts if it ties with the best.
         """
         rivals = [
             {element.name for element in rival.shape.structure.elements}
@@ -54,7 +53,7 @@ class Window:
 def window(fit: Fit, index: int, found: list[Candidate]) -> Window:
     """The search stops its fits early, so those near the best are first fitted to the end."""
     problem, finished = fit.problem, []
-    for near, _ in _within(found, 2 * WIDTH)[:MOST_RIVALS]:
+    for near, _ in _within(found, 2 * WIDTH):
         shape = near.shape.with_start(problem.start or near.shape.structure.start)
         own = refine(Fit(problem, {index: shape}, near.noise(fit.noise)), finely=True)
         candidate = Candidate.of(own, index)

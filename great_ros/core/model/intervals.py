@@ -1,0 +1,84 @@
+"""A path's figures, with intervals that span all that the data cannot rule out."""
+
+import math
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from great_ros.core.model.estimates import figures
+from great_ros.core.model.path import Path
+from great_ros.core.model.pem import Fit
+from great_ros.core.model.response import GAIN_VARIES, Estimate, Response
+from great_ros.core.model.transfer import Start
+from great_ros.core.model.uncertainty import Subsamples, covariance
+from great_ros.core.model.window import Window
+
+# An interval reaches so many standard errors each way. It is the 97.5% point of Student's t for the
+# 20 blocks of the sandwich estimate.
+QUANTILE = 2.1
+
+
+class Spreads(NamedTuple):
+    """A pair's. They take a fit to the user's units."""
+
+    input: float
+    output: float
+
+
+def path_of(fit: Fit, index: int, output: int, spreads: Spreads) -> Path:
+    """The path of an input that acts in the fit."""
+    fitted = fit.transfer_function(index)
+    units = fitted.units(*spreads)
+    function = replace(fitted, shape=fitted.shape.with_start(Start.SETTLED)).scaled(*spreads)
+    knots = spreads.input * fit.problem.knots[index]
+    return Path(index, output, function, knots, covariance(fit, index) * np.outer(units, units))
+
+
+def spanning(path: Path, fit: Fit, window: Window, spreads: Spreads) -> Response:
+    """The path's own intervals, widened to those of its rivals and of parts of the data."""
+    problem, chosen, others = fit.alone(path.input), window.chosen, []
+    for rival, closeness in window.members:
+        if rival is not chosen and rival.shape.structure.grows_like(chosen.shape.structure):
+            own = Fit(problem, {path.input: rival.shape}, rival.noise(fit.noise))
+            other = path_of(own, path.input, path.output, spreads)
+            others.append(figures(other.function, other.covariance, closeness * QUANTILE))
+
+    subsamples = Subsamples(fit, path.input)
+    for half in subsamples.halves():
+        others.append(figures(half.scaled(*spreads), path.covariance, QUANTILE))
+    # The slow motion's gain counts even if it differs only by chance, so it gets less reach.
+    others.append(figures(subsamples.slow_motion().scaled(*spreads), path.covariance, reach=1))
+    return _hull(figures(path.function, path.covariance, QUANTILE), others)
+
+
+def _hull(own: Response, others: list[Response]) -> Response:
+    """Those of its figures that all the others have too, with intervals that span theirs."""
+    spanned: dict[str, Estimate | None] = dict.fromkeys(own.figures())
+    for name, estimate in own.figures().items():
+        theirs = [each.figures()[name] for each in others if name in each.figures()]
+        if len(theirs) == len(others):
+            ends = [end for each in theirs for end in (each.low, each.high)]
+            spanned[name] = estimate.covering(*ends)
+    if (damping := spanned.get("damping")) and damping.high >= 1:
+        # The data allows an output that does not swing at all.
+        spanned["frequency"] = spanned["damping"] = None
+    # A rival with two similar elements has vast intervals for both, so only its values count.
+    elements = {
+        name: estimate.covering(*(each.nonlinearities.get(name, estimate).value for each in others))
+        for name, estimate in own.nonlinearities.items()
+    }
+    return replace(own, nonlinearities=elements, **spanned)  # type: ignore[arg-type]
+
+
+def with_slopes(response: Response, path: Path) -> Response:
+    """If the path has a curve, let the gain's interval span its slopes."""
+    gain, slopes = response.gain, path.chain.slopes()
+    if not (gain and slopes):
+        return response
+    lowest, highest = sorted([gain.value * min(slopes), gain.value * max(slopes)])
+    of_gain = path.function.shape.size
+    error = QUANTILE * math.sqrt(abs(path.covariance[of_gain, of_gain]))
+    return replace(
+        response, gain=gain.covering(lowest - error, highest + error), reason=GAIN_VARIES
+    )
