@@ -48,7 +48,7 @@ def latest_plant(data: Dataset, progress: Progress, *, linear: bool) -> Analysis
     if FEWEST_SAMPLES <= mended.usable.sum() < data.usable.sum():
         data, rough = mended, _rough_fits(mended, linear)
     selections = _select(rough, progress)
-    latest = latest_part(Part(data, [each.fit for each in selections]))
+    latest = latest_part(Part(data, [each.fit for each in selections])).data
     if latest is not data:
         analysis = _analysis(latest, _select(_rough_fits(latest, linear), progress))
         if analysis.paths:

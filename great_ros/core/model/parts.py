@@ -59,28 +59,23 @@ class Part:
         return Part(data, fits)
 
 
-def latest_part(part: Part) -> Dataset:
+def latest_part(whole: Part) -> Part:
     """Without junk and what came before a change. It is the same object if there are none."""
-    while better := _better_part(part):
-        part = better
-    return part.data
-
-
-def _better_part(whole: Part) -> Part | None:
     data, rows = whole.data, np.arange(len(whole.data))
     fits = [with_filter(_with_some_input(fit)) for fit in whole.fits]
     for start, stop in changes.parts(data, fits):
         kept = data.keeping((start <= rows) & (rows < stop))
         if kept.usable.sum() < changes.FEWEST_ROWS * data.n_inputs:
             continue
-        part = whole.narrowed(kept)
+        # The plant may have changed within the part too.
+        part = latest_part(whole.narrowed(kept))
         if _is_better(part, whole):
             return part
         # If the part is no junk, what came before it shows a plant that is gone.
         share = part.explained_shares().max()
         if share >= ROUGH or (share > 0 and part.is_most_of(whole)):
             break
-    return None
+    return whole
 
 
 def _is_better(part: Part, whole: Part) -> bool:
