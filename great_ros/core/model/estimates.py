@@ -88,9 +88,6 @@ def _times(delta: _DeltaMethod) -> tuple[Estimate, Estimate]:
         dead_time = Estimate(value, max(value - error, 0.0), value + error)
         in_log_lag = math.sqrt(abs(delta.covariance[LOG_TIME_SCALE, LOG_TIME_SCALE]))
         lag = Estimate(0.0, 0.0, JUST_RESOLVED * math.hypot(1, in_log_lag))
-    if any(element.limits_rate for element in shape.structure.elements):
-        # A limiter that ramps between the samples acts half a sample later than one that steps.
-        dead_time = dead_time.covering(max(dead_time.low - 0.5, 0.0))
     return lag, dead_time
 
 

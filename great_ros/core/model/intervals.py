@@ -49,7 +49,16 @@ def spanning(path: Path, fit: Fit, window: Window, spreads: Spreads) -> Response
         others.append(figures(half.scaled(*spreads), path.covariance, QUANTILE))
     # The slow motion's gain counts even if it differs only by chance, so it gets less reach.
     others.append(figures(subsamples.slow_motion().scaled(*spreads), path.covariance, reach=1))
-    return _hull(figures(path.function, path.covariance, QUANTILE), others)
+    return _hull(_own_figures(path), others)
+
+
+def _own_figures(path: Path) -> Response:
+    response = figures(path.function, path.covariance, QUANTILE)
+    dead_time, elements = response.dead_time, path.function.shape.structure.elements
+    if not (dead_time and any(element.limits_rate for element in elements)):
+        return response
+    # A limiter that ramps between the samples acts half a sample later than one that steps.
+    return replace(response, dead_time=dead_time.covering(max(dead_time.low - 0.5, 0.0)))
 
 
 def _hull(own: Response, others: list[Response]) -> Response:
