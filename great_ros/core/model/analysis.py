@@ -62,10 +62,11 @@ def _rough_fits(data: Dataset, linear: bool) -> list[Fit]:
 
 
 def _select(rough: list[Fit], progress: Progress) -> list[Selection]:
-    selections = []
-    for number, fit in enumerate(rough, 1):
-        progress(f"output {number} of {len(rough)} in {len(fit.problem.rows)} samples")
-        selections.append(select(fit))
+    """It empties the list as it goes, since each fit is as large as the data."""
+    selections: list[Selection] = []
+    for number in range(1, (count := len(rough)) + 1):
+        progress(f"output {number} of {count} in {len(rough[0].problem.rows)} samples")
+        selections.append(select(rough.pop(0)))
     return selections
 
 

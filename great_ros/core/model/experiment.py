@@ -5,7 +5,7 @@ from scipy.optimize import minimize_scalar
 
 from great_ros.core.arrays import Array
 from great_ros.core.model.dataset import Dataset, spread
-from great_ros.core.model.regression import past, residual_variance
+from great_ros.core.model.regression import residual_variance
 from great_ros.core.model.response import MOVES_TOGETHER
 
 FEWEST_SAMPLES = 30
@@ -16,6 +16,8 @@ ROUNDING = 1e-9
 # The outputs' past is taken this far back. An input's own is taken further, or else a smooth output
 # would seem to help predict a smooth input, merely by averaging out its jitter.
 LAGS, OWN_LAGS = 4, 16
+# So many rows, spread evenly, are enough for that.
+MOST_ROWS = 30_000
 # A signal is white if its correlation with its last value is below this.
 WHITE = 0.15
 # An input is a sine if that leaves less than this share of its variance. A robot that is not linear
@@ -42,7 +44,7 @@ def obstacle(data: Dataset, index: int) -> str:
 
 def is_closed_loop(data: Dataset) -> bool:
     """Granger's test: whether the outputs help to predict an input, by twice BIC."""
-    rows, coefficients = data.usable.sum(), LAGS * data.outputs.shape[1]
+    rows, coefficients = min(data.usable.sum(), MOST_ROWS), LAGS * data.outputs.shape[1]
     shares = [_own_share(data, index) for index in range(data.inputs.shape[1])]
     return bool(-rows * np.log(min(shares)) > 2 * coefficients * np.log(rows))
 
@@ -80,9 +82,11 @@ def _own_share(data: Dataset, index: int) -> float:
     rows, values = data.unbroken(lags), _standardized(data.inputs)[index]
     # A controller would answer the outputs of its own sample, but a test signal does not.
     output_lags = range(1, LAGS + 1) if _is_test_signal(data, index) else range(LAGS)
-    own = past(values, range(1, lags + 1))
-    both = np.vstack([own, past(_standardized(data.outputs), output_lags)])
-    without, with_outputs = (residual_variance(each[:, rows], values[rows]) for each in (own, both))
+    rows = rows[:: len(rows) // MOST_ROWS + 1]
+    own = values[rows - np.arange(1, lags + 1)[:, np.newaxis]]
+    outputs = _standardized(data.outputs)
+    both = np.vstack([own, *(outputs[:, rows - lag] for lag in output_lags)])
+    without, with_outputs = (residual_variance(each, values[rows]) for each in (own, both))
     return (with_outputs + ROUNDING) / (without + ROUNDING)
 
 

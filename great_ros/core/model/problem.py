@@ -103,7 +103,7 @@ class Problem:
         edges = [0, *self.restarts.tolist(), len(self.rows)]
         return list(map(slice, edges, edges[1:]))
 
-    @cached_property
+    @property
     def no_filter(self) -> Noise:
         """The noise model to begin with."""
         return Noise.white(self.observed(self.output), self.restarts)
@@ -163,16 +163,16 @@ class Problem:
         """Per run, the input before it."""
         start, firsts = shape.structure.start, [run.first for run in self.runs]
         if start is Start.UNKNOWN and shape.structure.settles:
-            return self._likely_inputs[index, firsts]
+            return self._likely_inputs[index]
         return (self.inputs[index, firsts] + self.first_inputs[index]) * (start is not Start.REST)
 
     @cached_property
     def _likely_inputs(self) -> Array:
-        """What the output's level says of the inputs, by a straight line through the data."""
+        """What the output at each run's start says of the inputs, by linear regression."""
         level = self.output - self.output[self.rows].mean()
-        inputs = self.inputs[:, self.rows]
+        inputs, firsts = self.inputs[:, self.rows], level[[run.first for run in self.runs]]
         slopes = inputs @ level[self.rows] / (np.square(level[self.rows]).sum() + 1e-100)
-        return (inputs.mean(axis=1) + self.first_inputs)[:, None] + np.outer(slopes, level)
+        return (inputs.mean(axis=1) + self.first_inputs)[:, None] + np.outer(slopes, firsts)
 
     def bounds(self, shape: Shape) -> Array:
         """The lowest and the highest parameters that a shape may move to, as two rows."""
