@@ -205,7 +205,9 @@ def test_images_are_never_decoded(great, tmp_path):
         ("/camera", START + step, ("sensor_msgs/msg/Image", b"\0\1\0\0no")) for step in range(5)
     ]
     bag = write_bag(tmp_path / "bag", chain(images, flight_messages(50)))
-    assert not great("replay", bag, *SIGNALS).err
+    # On a busy computer, the fit also reports its progress there.
+    lines = great("replay", bag, *SIGNALS).err.splitlines()
+    assert [line for line in lines if not line.startswith("fitting the model, ")] == []
     assert not great("inspect", bag).err
     assert "do not decode" in great("replay", bag, *SIGNALS[:3], "/camera.width", status=2).err
 
