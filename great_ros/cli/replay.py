@@ -26,7 +26,7 @@ from great_ros.offline.progress import printable, warn
 from great_ros.offline.replay import MODES
 from great_ros.offline.result import Result
 from great_ros.offline.scores import HOLD, Score
-from great_ros.offline.sources import Bag, Stream, Table, TableSet, open_source, stream_of
+from great_ros.offline.sources import Stream, open_source, stream_of
 from great_ros.offline.sources.excerpt import excerpt
 from great_ros.offline.verdict import as_text, verdict
 from great_ros.signals import figures
@@ -57,7 +57,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--interpolate-inputs",
         action=argparse.BooleanOptionalAction,
         help="for the model, take the inputs as samples of a changing signal instead of holding "
-        "them; by default only in PX4's logs",
+        "them; by default the data decides",
     )
     group = parser.add_argument_group("writing")
     group.add_argument(
@@ -136,7 +136,7 @@ def run(options: argparse.Namespace) -> None:
             unplanned_inputs=unplanned,
             reread=reread,
             time_unit=TimeUnit.SECONDS if has_times else TimeUnit.SAMPLES,
-            interpolate_inputs=_interpolates(source, options),
+            interpolate_inputs=options.interpolate_inputs,
             warn=note,
         )
         result = evaluate(stream, identifier, how, recorders)
@@ -188,12 +188,6 @@ def _save_model(path: Path, result: Result, signals: dict[str, Any]) -> None:
 def _chosen_part(stream: Stream, options: argparse.Namespace) -> Stream:
     is_whole = (options.start, options.end) == (0, math.inf)
     return stream if is_whole else excerpt(stream, options.start, options.end)
-
-
-def _interpolates(source: Bag | Table | TableSet, options: argparse.Namespace) -> bool:
-    if options.interpolate_inputs is None:
-        return isinstance(source, TableSet) and source.is_px4_log
-    return bool(options.interpolate_inputs)
 
 
 def _compared(names: list[str] | None) -> list[str]:

@@ -17,6 +17,7 @@ from great_ros.core.recording import KEPT, Recording
 from great_ros.core.results import Certificate, Prediction, Status
 from great_ros.core.settings import Settings
 from great_ros.core.state.file import StateFile, snapshot
+from great_ros.core.timing import Timings
 from great_ros.declaration import Declaration
 from great_ros.errors import UsageError
 
@@ -57,10 +58,13 @@ class Identifier:
         for plant in self._learner.plants:
             plant.recording = Recording(plant.layout.channels, self.kept_samples)
 
-    def update(self, u: ArrayLike, y: ArrayLike) -> None:
-        """Take in the outputs measured at this sample and the inputs that apply from it on."""
+    def update(self, u: ArrayLike, y: ArrayLike, timings: Timings = ()) -> None:
+        """Take in the outputs measured at this sample and the inputs that apply from it on.
+
+        The node and the replay add their messages' own times, which only the model uses.
+        """
         inputs, outputs = as_shape("u", u, (self.n_inputs,)), as_shape("y", y, (self.n_outputs,))
-        self._learner.update(np.concatenate((inputs, outputs)), learning=self.learning)
+        self._learner.update(np.concatenate((inputs, outputs)), timings, learning=self.learning)
 
     def work_ahead(self) -> None:
         """Do now the learning that the next `update` would begin with. It changes no result.

@@ -7,6 +7,7 @@ experiment's first step or only pulse for a spike.
 import numpy as np
 
 from great_ros.core.arrays import Array, Indices
+from great_ros.core.timing import Timing, Timings
 
 # Rows that stay when the recording is full, unless it is given another size, and the room beyond.
 KEPT, ROOM = 16_384, 2048
@@ -17,24 +18,29 @@ BEFORE_A_MOVE = 100
 class Recording:
     """Rows of inputs, then outputs, oldest first, each with its time in samples from 0 on.
 
+    `timings` has the fields of each value's `Timing`.
+
     `ends_run` marks a row after which an unknown time has passed. The learner marks a row as
     `spare` if it lacks a value or lies deep in a rest. Such rows are the first to go, so that a
     long rest does not push out the moves before it.
     """
 
-    COLUMNS = ("values", "times", "ends_run", "spare")
+    COLUMNS = ("values", "times", "timings", "ends_run", "spare")
 
     def __init__(self, channels: int, kept: int = KEPT) -> None:
         self.values = np.zeros((kept + ROOM, channels))
         self.times = np.zeros(kept + ROOM, dtype=np.int64)
+        self.timings = np.zeros((kept + ROOM, channels, len(Timing._fields)), dtype=np.float32)
         self.ends_run, self.spare = np.zeros((2, kept + ROOM), dtype=bool)
         self.count = 0
 
-    def append(self, values: Array, time: int, *, spare: bool = False) -> None:
+    def append(
+        self, values: Array, time: int, timings: Timings = (), *, spare: bool = False
+    ) -> None:
         if self.count == len(self.times):
             self._make_room()
         row, self.count = self.count, self.count + 1
-        self.values[row], self.times[row] = values, time
+        self.values[row], self.times[row], self.timings[row] = values, time, timings or 0
         self.ends_run[row], self.spare[row] = False, spare
 
     def end_run(self) -> None:

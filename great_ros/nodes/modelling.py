@@ -169,7 +169,8 @@ class Modelling:
             if is_news and pair.kind != "unknown" and pair.is_examined:
                 self._logged[status.name] = pair
                 news.append(f"{status.name}: {status.message}")
-                news += [f"  {line}" for line in figures.controller_lines(pair)]
+                lines = figures.reading_line(pair), *figures.controller_lines(pair)
+                news += [f"  {line}" for line in lines if line]
         if news:
             self._node.get_logger().info("\n".join(news))
 
@@ -183,7 +184,9 @@ def _status(pair: figures.Pair, model: Model, index: int) -> DiagnosticStatus:
             values[name if part == "value" else f"{name}_{part}"] = f"{value:.6g}"
     values |= {name: f"{gain:.6g}" for name, gain in (pair.feedback or {}).items()}
     if pair.fit is not None:
-        values["fit"] = f"{pair.fit:.4g}"
+        values |= {"fit": f"{pair.fit:.4g}", "reading": pair.reading}
+    if pair.timeout:
+        values["timeout"] = f"{pair.timeout:.4g}"
     values |= {
         "operating_input": f"{inputs[of_input]:.9g}",
         "operating_output": f"{outputs[of_output]:.9g}",

@@ -109,7 +109,7 @@ class Pipeline:
             self._logger.info(f"loaded {self._saver.file.path}")
             # The grid starts at the model's own period, and then follows the outputs' beat.
             stored_period = round(stored.identity.get("sample_period", 0.0) * SECOND)
-            aligner.period = aligner.period or stored_period
+            aligner.grid.suggest(stored_period)
         return loaded
 
     def _step(self, identifier: Identifier, sample: Sample) -> None:
@@ -119,7 +119,7 @@ class Pipeline:
                 self._logger.info(f"sampling every {aligner.period / SECOND:g} s")
             self.period = aligner.period
             self.publishers.prepare(self.sampler.output_names, self.period, horizon)
-        identifier.update(sample.inputs, sample.outputs)
+        identifier.update(sample.inputs, sample.outputs, sample.timings)
         prediction = self._publish_prediction(identifier, sample)
         if due := self._published.step(prediction):
             self.publishers.comparison(sample.time, sample.outputs, due)

@@ -17,20 +17,15 @@ from great_ros.core.model.pace import LONGER_PERIOD, period_advice
 from great_ros.core.recording import KEPT
 from great_ros.core.results import Status
 from great_ros.core.settings import Settings
+from great_ros.core.timing import Standing
 from great_ros.errors import GreatError
 from great_ros.offline.input_advice import Rereading, input_advice
 from great_ros.offline.progress import steps_of
 from great_ros.offline.replay import Step, replay
 from great_ros.offline.result import Fitted, Result
 from great_ros.offline.scores import Influence, Scores
-from great_ros.offline.slow_inputs import (
-    InputLog,
-    InputMessages,
-    slowness_warning,
-    with_interpolated_inputs,
-)
 from great_ros.offline.sources import Stream
-from great_ros.signals.figures import Pair, TimeUnit, pairs
+from great_ros.signals.figures import Pair, TimeUnit, pairs, reading_line
 from great_ros.signals.sample import Sample
 from great_ros.signals.settings import SECOND
 from great_ros.signals.wire import radius_advice
@@ -76,7 +71,8 @@ class Options:
     compare: Sequence[str]
     unplanned_inputs: str
     time_unit: TimeUnit
-    interpolate_inputs: bool
+    # None leaves it to the data.
+    interpolate_inputs: bool | None
     reread: Rereading
     warn: Callable[[str], None]
 
@@ -94,9 +90,8 @@ class _Tally:
         self._stream, self._identifier = stream, identifier
         self.states: Counter[str] = Counter()
         self.radius_advice: Counter[str] = Counter()
-        self.samples = self.excited = self._time = 0
+        self.samples = self.excited = 0
         self.low, self.high = np.full((2, identifier.n_inputs), np.nan)
-        self.logs = [InputLog(identifier.kept_samples) for _ in stream.input_names]
         self.influence = Influence(identifier.n_outputs)
         # The paper's predictor does not measure the inputs' influence, so the default one does.
         is_default = identifier.settings.predictor == "blended"
@@ -109,12 +104,8 @@ class _Tally:
                 self._witness.restart_history(sample.missed)
             self._witness.update(sample.inputs, sample.outputs)
         self.low, self.high = np.fmin(self.low, sample.inputs), np.fmax(self.high, sample.inputs)
-        self._time += sample.missed or 0
-        ages = sample.input_ages or [0] * len(self.logs)
-        for log, value, age in zip(self.logs, sample.inputs, ages, strict=True):
-            log.add(self._time, value, age / self._stream.period)
         status = self._identifier.status if self.samples % STATUS_EVERY == 0 else None
-        self.samples, self._time = self.samples + 1, self._time + 1
+        self.samples += 1
         if status and self._identifier.ready:
             self.states[str(status.state)] += 1
             self.radius_advice[radius_advice(status, self._stream.input_names)] += 1
@@ -136,14 +127,13 @@ def evaluate(
         for recorder in recorders:
             recorder.record(step, status)
 
-    messages = [log.messages() for log in tally.logs]
     fitted, advice, failure = None, "", ""
     try:
-        fitted, advice = _fit(stream, identifier, options, messages)
+        fitted, advice = _fit(stream, identifier, options)
     except Exception as error:  # The predictions' result must outlast any fault in the fit.
         options.warn(failure := f"fitting the model failed: {type(error).__name__}: {error}")
     found = fitted.pairs if fitted else []
-    _warn_of_figures(stream, found, messages, options)
+    _warn_of_figures(found, options)
     better_inputs = None
     try:
         if scores.count:
@@ -161,7 +151,7 @@ def evaluate(
         inputs=stream.input_names,
         outputs=stream.output_names,
         unplanned_inputs=options.unplanned_inputs,
-        interpolated_inputs=options.interpolate_inputs,
+        interpolated_inputs=options.interpolate_inputs or any(p.reading == "smooth" for p in found),
         methods=scores.by_method(),
         influence=tally.influence.by_output(),
         no_effect_share=tally.influence.without_effect / checks,
@@ -182,13 +172,12 @@ def evaluate(
     )
 
 
-def _fit(
-    stream: Stream, identifier: Identifier, options: Options, messages: list[InputMessages]
-) -> tuple[Fitted | None, str]:
+def _fit(stream: Stream, identifier: Identifier, options: Options) -> tuple[Fitted | None, str]:
     """The model, and any advice on the sample period."""
     plants, period = identifier.stretch(), stream.period / SECOND
-    if options.interpolate_inputs:
-        plants = with_interpolated_inputs(plants, messages)
+    if options.interpolate_inputs is not None:
+        standing = Standing.SAMPLED if options.interpolate_inputs else Standing.KNOWN
+        plants = [data.with_standing(standing) for data in plants]
     with steps_of("fitting the model") as name_step:
         model = fit.fit_model(*plants, progress=name_step)
         periods, cure = (
@@ -203,16 +192,12 @@ def _fit(
     return Fitted(model, plants, start, end, found), advice
 
 
-def _warn_of_figures(
-    stream: Stream, found: list[Pair], messages: list[InputMessages], options: Options
-) -> None:
+def _warn_of_figures(found: list[Pair], options: Options) -> None:
     for pair in found:
         if pair.is_not_linear:
             options.warn(f"{pair.input} to {pair.output} is {pair.reason}")
-    period = stream.period / SECOND
-    for name, taken in zip(stream.input_names, messages, strict=True):
-        if text := slowness_warning(name, taken, found, period, options.interpolate_inputs):
-            options.warn(text)
+        if pair.timeout:
+            options.warn(f"{pair.input} to {pair.output}: {reading_line(pair, options.time_unit)}")
 
 
 def _cure(stream: Stream, time_unit: TimeUnit) -> str:

@@ -13,9 +13,9 @@ from great_ros.errors import FileError
 from great_ros.offline.sources import Bag, Table, TableSet
 from great_ros.offline.sources.table import time_units
 from great_ros.offline.sources.time_units import Unit
-from great_ros.signals.aligner import GAP_INTERVALS
 from great_ros.signals.channel import MEMORY, Channel
 from great_ros.signals.expressions import with_angles
+from great_ros.signals.output import GAP_INTERVALS
 from great_ros.signals.paths import header_time, numeric_signals
 from great_ros.signals.settings import SECOND
 
@@ -49,9 +49,8 @@ class Summary:
         newest = self.channel.newest
         if newest is not None and time <= newest:
             self.jumps_back += time < newest
-            self.channel.newest = time
-            return
-        self.channel.push(time, 0.0)
+            self.channel.restart()
+        self.channel.add(time, 0.0)
         entry = self.channel.ahead.pop()
         self.span += entry.pause
         self.longest_pause = max(self.longest_pause, entry.pause)

@@ -48,7 +48,7 @@ def replay(
             future = future if plan is not None and all_usable(future.ravel()) else None
         if sample.missed != 0:
             identifier.restart_history(sample.missed)
-        identifier.update(sample.inputs, sample.outputs)
+        identifier.update(sample.inputs, sample.outputs, sample.timings)
         planned = None if plan is None else identifier.predict(plan)
         commanded = spline_plan(sample, horizon)
         predictions: dict[str, Predictions]

@@ -3,18 +3,17 @@
 import math
 from collections.abc import Callable, Sequence
 from itertools import count
+from operator import attrgetter
 
 from great_ros.core.arrays import LARGEST_VALUE
+from great_ros.core.timing import Timing
 from great_ros.signals.expressions import Expression, parse
 from great_ros.signals.sample import Sample
 from great_ros.signals.settings import SECOND, SignalSettings
+from great_ros.signals.wraps import WrapWatch
 
-# A signal is judged after this many samples, and is an angle after this many wraps.
-ENOUGH, WRAPS = 20, 2
-# In radians: how far an angle may move in the sample in which it wraps, and in any other.
-WRAP_STEP, CALM_STEP = 0.7, 2.0
-# An angle may be this far outside its range, by rounding.
-ROUNDING = 0.01
+# A signal is judged after this many samples.
+ENOUGH = 20
 
 
 class Derived:
@@ -55,10 +54,8 @@ class Derived:
             self.input_names == plain_names[:n_inputs]
             and self.output_names == plain_names[n_inputs:]
         )
-        self._input_sources = [formula.indices() for formula in self._input_formulas]
         self._never_finite = set(range(next(indices)))
-        self._previous = [math.nan] * len(self.output_names)
-        self._wraps = [0] * len(self.output_names)
+        self._wraps = [WrapWatch() for _ in self.input_names + self.output_names]
 
     def apply(self, sample: Sample, period: int) -> Sample:
         """The period is in nanoseconds."""
@@ -67,16 +64,16 @@ class Derived:
             self._compute(sample, period)
         if not (sample.bridged or sum(map(abs, sample.inputs + sample.outputs)) < LARGEST_VALUE):
             self.non_finite += 1
-        self._watch(values, sample.outputs)
+        self._watch(values, sample.inputs + sample.outputs)
         return sample
 
     def remarks(self) -> list[str]:
         if self._samples < ENOUGH:
             return []
         notes = [
-            f"{name} keeps wrapping; use unwrap({name})"
-            for name, wraps in zip(self.output_names, self._wraps, strict=True)
-            if wraps >= WRAPS
+            f"{name} seems to wrap around; use {_unwrapped(name, watch.period)}"
+            for name, watch in zip(self.input_names + self.output_names, self._wraps, strict=True)
+            if watch.period
         ]
         for leaf, elements in self._elements.items():
             if bad := [name for name, index in elements if index in self._never_finite]:
@@ -90,39 +87,52 @@ class Derived:
         seconds = period / SECOND
         elapsed = math.inf if sample.missed is None else (1 + sample.missed) * seconds
         values, measured = sample.inputs + sample.outputs, sample.outputs
+        if timings := sample.timings:
+            n_commands = len(sample.inputs)
+            sample.timings = [
+                *(_timing_of_input(each, timings, n_commands) for each in self._input_formulas),
+                *(_timing_of_output(each, timings) for each in self._output_formulas),
+            ]
         sample.inputs, sample.outputs = (
             [formula.value(values, elapsed=elapsed) for formula in side]
             for side in (self._input_formulas, self._output_formulas)
         )
-        if sample.input_ages:
-            # A formula is as new as its newest signal.
-            age_of = [*sample.input_ages, *[0] * len(measured)].__getitem__
-            sample.input_ages = [min(map(age_of, sources)) for sources in self._input_sources]
         if ahead := sample.ahead:
             sample.ahead = lambda step: [
                 formula.value(ahead(step) + measured, remember=False, elapsed=step * seconds)
                 for formula in self._input_formulas
             ]
 
-    def _watch(self, values: list[float], outputs: list[float]) -> None:
+    def _watch(self, plain: list[float], asked: list[float]) -> None:
         self._samples += 1
         if self._never_finite:
-            self._never_finite = {i for i in self._never_finite if not math.isfinite(values[i])}
-        for index, (before, now) in enumerate(zip(self._previous, outputs, strict=True)):
-            self._wraps[index] += _wrap_vote(before, now)
-        self._previous = outputs
+            self._never_finite = {i for i in self._never_finite if not math.isfinite(plain[i])}
+        for watch, value in zip(self._wraps, asked, strict=True):
+            watch.add(value)
 
 
 def _leaves(formulas: list[Expression]) -> list[str]:
     return list(dict.fromkeys(leaf for formula in formulas for leaf in formula.leaves()))
 
 
-def _wrap_vote(before: float, now: float) -> int:
-    """1 if an angle has wrapped at 0 or at ±π, -1 if no angle would move so, and else 0."""
-    step, (smaller, larger) = abs(now - before), sorted([abs(now), abs(before)])
-    if abs(step - math.tau) < WRAP_STEP and larger < math.tau + ROUNDING:
-        return int(smaller < WRAP_STEP or larger < math.pi + ROUNDING)
-    return -int(abs(now) > math.tau + ROUNDING or step > CALM_STEP)
+def _timing_of_input(formula: Expression, timings: list[Timing], n_commands: int) -> Timing:
+    """A formula changes when its newest command does. Its mean between samples is not known."""
+    if not formula.arguments and formula.index < n_commands:
+        return timings[formula.index]
+    if commands := [timings[index] for index in formula.indices() if index < n_commands]:
+        newest = min(commands, key=attrgetter("age"))
+        return Timing(newest.age, newest.phase, 0.0, max(each.standing for each in commands))
+    # A measurement stands for the half sample on either side of it.
+    age = _timing_of_output(formula, timings).age
+    return Timing(age, -age - 0.5)
+
+
+def _timing_of_output(formula: Expression, timings: list[Timing]) -> Timing:
+    return Timing(min(timings[index].age for index in formula.indices()))
+
+
+def _unwrapped(name: str, period: float) -> str:
+    return f"unwrap({name})" if period == math.tau else f"unwrap({name}, {period:.0f})"
 
 
 def _instead(leaf: str, good: list[str]) -> str:

@@ -32,6 +32,7 @@ ANGLES: dict[str, Callable[..., float]] = {
 # The model's elements that act on an input are functions too. They make no use of this.
 _NO_CONTEXT = Context(lag=1.0, knots=np.zeros(0))
 _CALL = re.compile(r"(\w*)\s*\((.*)\)", re.DOTALL)
+_SECOND_ARGUMENT = re.compile(r",[^,)\]]*$")
 # How the columns of a quaternion's x, y, z and w may end. Numbered ones have w first, as in PX4.
 _PART_ENDINGS = [
     *([mark + part for part in parts] for parts in ("xyzw", "1230") for mark in (*"._/", "")),
@@ -51,7 +52,7 @@ class Expression:
     # A plain signal's index among the values, and the last value of an angle or an element.
     index: int = 0
     last: float | None = None
-    # An element's value, such as the 0.08 in dead_zone(u, 0.08).
+    # An element's value, such as the 0.08 in dead_zone(u, 0.08), or the period of an unwrap.
     number: float | None = None
 
     def __str__(self) -> str:
@@ -102,14 +103,15 @@ class Expression:
             return math.nan
         if self.name == "*":
             return math.prod(arguments)
-        if self.number is not None:
+        if self.number is not None and self.name in ON_INPUT:
             return self._through_element(arguments[0], self.number, remember, elapsed)
         if self.name in ANGLES and not sum(part * part for part in arguments):
             return math.nan
         result = (_PLAIN | ANGLES)[self.name](*arguments)
         if self.name in ("unwrap", "roll", "yaw"):
             if self.last is not None:
-                result += math.tau * round((self.last - result) / math.tau)
+                period = self.number or math.tau
+                result += period * round((self.last - result) / period)
             self.last = result if remember else self.last
         return result
 
@@ -142,9 +144,9 @@ def parse(text: str, is_column: Callable[[str], bool] | None = None, depth: int 
     name, inside = call[1], call[2].strip()
     if name in ANGLES:
         return Expression(name, [Expression(part) for part in _quaternion_parts(inside, is_column)])
-    if name in _PLAIN:
+    if name in _PLAIN and not (name == "unwrap" and _has_number(inside, is_column)):
         return Expression(name, [parse(inside, is_column, depth + 1)])
-    if name in ON_INPUT:
+    if name in (*ON_INPUT, "unwrap"):
         signal, _, number = inside.rpartition(",")
         value = _number(name, signal, number)
         return Expression(name, [parse(signal.strip(), is_column, depth + 1)], number=value)
@@ -163,6 +165,11 @@ def _quaternion_parts(quaternion: str, is_column: Callable[[str], bool] | None) 
     return next(found, spellings[0])
 
 
+def _has_number(inside: str, is_column: Callable[[str], bool] | None) -> bool:
+    """Whether a call has a second argument. A column's name and an inner call may have commas."""
+    return bool(_SECOND_ARGUMENT.search(inside)) and not (is_column and is_column(inside))
+
+
 def _number(name: str, signal: str, text: str) -> float:
     try:
         number = float(text)
@@ -172,6 +179,8 @@ def _number(name: str, signal: str, text: str) -> float:
         raise SignalError(
             f"{name} takes a signal and a number, as in {name}(cmd_vel.linear.x, 0.1)"
         )
+    if name == "unwrap" and number < 1 / LARGEST_ARGUMENT:
+        raise SignalError(f"the period in unwrap must be above 0, not {number:g}")
     if number <= 0 and ON_INPUT[name].lowest >= 0:
         raise SignalError(f"the number in {name} must be above 0, not {number:g}")
     return number

@@ -144,12 +144,24 @@ def controller_lines(pair: Pair) -> list[str]:
     return lines
 
 
+def reading_line(pair: Pair, unit: TimeUnit = TimeUnit.SECONDS) -> str:
+    """How the input was read between its messages, or "" if it was simply held."""
+    if pair.timeout:
+        return (
+            f"The input is read as expiring after {pair.timeout:.2g} {unit.value}, as under a "
+            f"watchdog. Set input_timeout to {pair.timeout:.2g}, so that the predictions know too."
+        )
+    smooth = "The input is read as changing smoothly between its values, as if logged slowly."
+    return smooth if pair.reading == "smooth" else ""
+
+
 def details(found: list[Pair], unit: TimeUnit = TimeUnit.SECONDS) -> dict[str, list[str]]:
     """What the table has no column for, under the name of each pair that has any."""
     by_pair = {}
     for pair in found:
         lines = [f"Elements: {', '.join(_elements(pair, unit))}"] if pair.nonlinearities else []
         lines += [f"It is {pair.reason}."] if pair.is_not_linear else []
+        lines += filter(None, [reading_line(pair, unit)])
         if lines := lines + controller_lines(pair):
             by_pair[f"{pair.input} to {pair.output}"] = lines
     return by_pair

@@ -1,7 +1,9 @@
 """The signals' values at one time of the grid."""
 
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable
+from dataclasses import dataclass, field
+
+from great_ros.core.timing import Timing
 
 
 @dataclass(slots=True)
@@ -15,7 +17,7 @@ class Sample:
     missed: int | None
     # Where the commands are trajectories, this gives the inputs so many samples on.
     ahead: Callable[[int], list[float]] | None = None
-    # For each input, how long before `time` its message came. A little below 0 if it came late.
-    input_ages: Sequence[int] = ()
+    # Of the inputs and then the outputs. It is empty if the messages' own times are not known.
+    timings: list[Timing] = field(default_factory=list)
     # Whether a NaN in it stands for a lost message.
     bridged: bool = False

@@ -7,10 +7,10 @@ from typing import Any
 
 from great_ros.errors import SignalError
 from great_ros.signals.aligner import EVENTS, Aligner
-from great_ros.signals.channel import Value
+from great_ros.signals.channel import RATE_MESSAGES, Value
 from great_ros.signals.clocks import clocks_for
+from great_ros.signals.command import ceased_advice
 from great_ros.signals.derived import Derived
-from great_ros.signals.grid_start import RATE_MESSAGES
 from great_ros.signals.paths import AbsentError, Signal, header_time
 from great_ros.signals.sample import Sample
 from great_ros.signals.settings import SECOND, SignalSettings
@@ -35,6 +35,7 @@ class Sampler:
         self.aligner: Aligner | None = None
         # Why a signal is missing from its topic's latest message, by signal.
         self.problems: dict[str, SignalError] = {}
+        self._incomplete = 0
         self._latest: dict[str, Any] = {}
         self._heard: dict[str, tuple[int, int]] = {}
         self._pauses: Counter[str] = Counter()
@@ -71,7 +72,7 @@ class Sampler:
 
     def event_counts(self) -> dict[str, int]:
         aligned = self.aligner.event_counts() if self.aligner else dict.fromkeys(EVENTS, 0)
-        return aligned | {"non_finite": self._derived.non_finite}
+        return aligned | {"incomplete": self._incomplete, "non_finite": self._derived.non_finite}
 
     def clock_names(self) -> dict[str, str]:
         """What gives each topic its times."""
@@ -112,7 +113,9 @@ class Sampler:
                     f"{topic} pauses {self._pauses[topic]} times, and its last command is taken "
                     "to go on; if the robot stops then, give --input-timeout or set input_timeout"
                 )
-        return aligner.advice + notes
+            if any(aligner.inputs[channel].has_ceased for channel, _ in self._readers[topic]):
+                notes.append(ceased_advice(topic))
+        return aligner.grid.advice + notes
 
     def obstacle(self) -> str:
         """What keeps samples from being made, as far as the messages tell; empty if nothing."""
@@ -136,7 +139,7 @@ class Sampler:
             fewest = min(len(channel.ahead) for channel in self.aligner.outputs)
             needed = max(RATE_MESSAGES, fewest + 1)
             return f"measuring the outputs' rate, {fewest} of {needed} messages"
-        return self.clocks.problem
+        return (self.aligner and self.aligner.grid.refusal) or self.clocks.problem
 
     def raise_lasting_problem(self) -> None:
         """Raise a problem that no later message of the same type can mend."""
@@ -150,7 +153,7 @@ class Sampler:
         # Stamps as they are say nothing of how long a sample has waited.
         waits = received is None or self.settings.time_source == "header"
         for sample in self.aligner.samples(received if waits else self.clocks.now(received or 0)):
-            self._trajectories.watch(sample)
+            self._trajectories.judge(sample)
             sample.time += self.clocks.shift
             yield self._derived.apply(sample, self.aligner.period)
 
@@ -213,10 +216,9 @@ class Sampler:
                 continue
             if self.problems:
                 self.problems.pop(str(signal), None)
-            if self.settings.time_source == "auto":
-                aligner.channels[channel].stamped = self.clocks.by_stamp(topic)
-        aligner.counts["incomplete"] += len(values) < len(readers)
-        aligner.push(time, values)
+        self._incomplete += len(values) < len(readers)
+        stamped = self.settings.time_source == "header" or self.clocks.by_stamp(topic)
+        aligner.push(time, values, stamped)
 
 
 def _has_slice(signal: Signal) -> bool:

@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from great_ros.core.timing import Standing
 from great_ros.signals.paths import AbsentError, Signal
 from great_ros.signals.sample import Sample
 from great_ros.signals.settings import SECOND
@@ -27,6 +28,7 @@ class Trajectories:
     def __init__(self) -> None:
         # By channel.
         self._splines: dict[int, Spline] = {}
+        self._topics: dict[int, str] = {}
         # By topic: one of its signals, the joints that it first named, and the first caveat found.
         self.signals: dict[str, Signal] = {}
         self._joints: dict[str, set[str]] = {}
@@ -37,7 +39,7 @@ class Trajectories:
         """Take in a trajectory that begins at `start`. Return the signal's spline from now on."""
         joint = signal.joint_of(message)
         if joint and (spline := follow(message, *joint, start, now, self._splines.get(channel))):
-            self._splines[channel] = spline
+            self._splines[channel], self._topics[channel] = spline, signal.topic
             self.signals.setdefault(signal.topic, signal)
             if signal.topic not in self._caveats:
                 joints = self._joints.setdefault(signal.topic, set(message.joint_names))
@@ -50,17 +52,25 @@ class Trajectories:
             )
         return self._splines[channel]
 
-    def watch(self, sample: Sample) -> None:
+    def judge(self, sample: Sample) -> None:
+        """Mark the sample's inputs that the controller may have read otherwise."""
         if self._splines:
             self._watch.add(sample)
+        for channel, topic in self._topics.items():
+            if self._caveat(topic):
+                timing = sample.timings[channel]
+                sample.timings[channel] = timing._replace(standing=Standing.DOUBTED)
 
     def remarks(self) -> list[str]:
-        unseen = "the outputs move while no trajectory is under way, as with goals sent by action"
         return [
             f"{topic} may be misread: {caveat}; take {_reference(signal)} as the input"
             for topic, signal in self.signals.items()
-            if (caveat := self._caveats.get(topic, unseen if self._watch.saw_motion else ""))
+            if (caveat := self._caveat(topic))
         ]
+
+    def _caveat(self, topic: str) -> str:
+        unseen = "the outputs move while no trajectory is under way, as with goals sent by action"
+        return self._caveats.get(topic, unseen if self._watch.saw_motion else "")
 
 
 def _caveats(message: Any, usual_joints: set[str], delay: int) -> Iterator[str]:
@@ -80,7 +90,7 @@ def _caveats(message: Any, usual_joints: set[str], delay: int) -> Iterator[str]:
     if point_times(message, delay)[0] > AT_ONCE:
         yield (
             "by default its controller moves to a trajectory's first point from the measured "
-            "state, not from the last command, so the time constant can come out far too long"
+            "state, not from the last command"
         )
 
 
@@ -99,12 +109,7 @@ class _MotionWatch:
         self._changed_at = 0
         # For each output: its extremes, and its value once it should have come to rest.
         self._lowest = self._highest = self._settled = np.array(np.nan)
-        self._largest_move = 0.0
-
-    @property
-    def saw_motion(self) -> bool:
-        widest_range = np.nan_to_num(self._highest - self._lowest).max()
-        return bool(self._largest_move > UNCOMMANDED * widest_range)
+        self._largest_move, self.saw_motion = 0.0, False
 
     def add(self, sample: Sample) -> None:
         outputs = np.array(sample.outputs)
@@ -119,3 +124,6 @@ class _MotionWatch:
         else:
             move = np.nan_to_num(np.abs(outputs - self._settled)).max()
             self._largest_move = max(self._largest_move, move)
+        if self._largest_move:
+            widest_range = np.nan_to_num(self._highest - self._lowest).max()
+            self.saw_motion = bool(self._largest_move > UNCOMMANDED * widest_range)

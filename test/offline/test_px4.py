@@ -5,6 +5,7 @@ from types import SimpleNamespace
 
 import numpy as np
 import pytest
+from great_ros.offline.slow_inputs import InputLog, InputMessages
 from hypothesis import given
 from hypothesis import strategies as st
 from scipy.signal import butter, lfilter
@@ -12,7 +13,6 @@ from scipy.spatial.transform import Rotation
 from support.flights import lag, steps, white
 
 from great_ros.errors import SignalError
-from great_ros.offline.slow_inputs import InputLog, InputMessages
 from great_ros.offline.sources import ReadOptions, open_source, stream_of
 from great_ros.signals.sampler import Sampler
 from great_ros.signals.settings import SignalSettings

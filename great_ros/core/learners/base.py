@@ -12,6 +12,7 @@ from great_ros.core.recording import Recording
 from great_ros.core.results import Certificate, Status
 from great_ros.core.screening.gate import Gate
 from great_ros.core.settings import Settings
+from great_ros.core.timing import Timings
 from great_ros.core.tracking.certificate import Certifier
 from great_ros.core.tracking.directions import Directions, assess
 from great_ros.core.tracking.noise import UNMOVED
@@ -39,7 +40,7 @@ class PlantLearner(ABC):
         self._assessed: tuple[int, Directions] | None = None
 
     @abstractmethod
-    def update(self, row: Array, *, learning: bool) -> None: ...
+    def update(self, row: Array, timings: Timings, *, learning: bool) -> None: ...
 
     @abstractmethod
     def work_ahead(self) -> None: ...

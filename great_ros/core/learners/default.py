@@ -18,6 +18,7 @@ from great_ros.core.screening.innovations import Expectation, Innovations
 from great_ros.core.screening.late_effect import late_effect
 from great_ros.core.screening.outliers import OutlierGate
 from great_ros.core.settings import Settings
+from great_ros.core.timing import Timings
 
 # The weight that data from before a change keeps.
 AFTER_CHANGE = 0.05
@@ -31,6 +32,7 @@ class Unlearned(NamedTuple):
     """The last update's row, which `work_ahead` has yet to learn from."""
 
     measured: Array
+    timings: Timings
     admission: Admission
     learning: bool
 
@@ -67,7 +69,7 @@ class DefaultLearner(PlantLearner):
         self._unlearned: Unlearned | None = None
         self._expectation: Expectation | None = None
 
-    def update(self, row: Array, *, learning: bool) -> None:
+    def update(self, row: Array, timings: Timings, *, learning: bool) -> None:
         """Screen the row and note what moves, which is all that its prediction needs."""
         self.work_ahead()
         self.time += 1
@@ -76,18 +78,18 @@ class DefaultLearner(PlantLearner):
         if admission.accepted and history.ends_trajectory(history.count - 1, span):
             self.activity.observe(history.latest(span), self.innovations.variance)
 
-        self._unlearned, self._expectation = Unlearned(row, admission, learning), None
+        self._unlearned, self._expectation = Unlearned(row, timings, admission, learning), None
         if not (self.started and self.predictor.can_learn_later):
             self.work_ahead()
 
     def work_ahead(self) -> None:
         """Watch for a change, learn from the accepted rows, and predict the next row."""
         if self._unlearned is not None:
-            measured, (accepted, squared_innovations), learning = self._unlearned
+            measured, timings, (accepted, squared_innovations), learning = self._unlearned
             self._unlearned = None
             if learning and not self._is_stopped:
                 spare = not all_usable(measured) or self._ends_long_rest(self.history.count - 1)
-                self.recording.append(measured, self.time - 1, spare=spare)
+                self.recording.append(measured, self.time - 1, timings, spare=spare)
             if squared_innovations is not None and self._has_changed(squared_innovations):
                 self._adapt(learning=learning)
             for row in range(self.history.count - accepted, self.history.count):

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Protocol
 from great_ros.core.arrays import Array
 from great_ros.core.prediction.predictor import Flat
 from great_ros.core.results import Certificate, Status
+from great_ros.core.timing import Timings
 from great_ros.core.tracking.directions import Directions
 
 if TYPE_CHECKING:
@@ -21,7 +22,7 @@ class Learner(Protocol):
 
     # These lie between a measurement and its prediction, so they do as little as they can.
 
-    def update(self, row: Array, *, learning: bool) -> None:
+    def update(self, row: Array, timings: Timings, *, learning: bool) -> None:
         """Take in a row of inputs and then outputs. Learning from it may be left for later."""
 
     @property

@@ -9,6 +9,7 @@ from great_ros.core.learners.base import PlantLearner
 from great_ros.core.learners.status import status_of_joints
 from great_ros.core.prediction.predictor import Flat
 from great_ros.core.results import Certificate, Status
+from great_ros.core.timing import Timings
 from great_ros.core.tracking.directions import Directions
 
 
@@ -24,10 +25,11 @@ class JointByJoint:
         # The samples in which some joint was not finite. The joints' own counts overlap.
         self.non_finite = 0
 
-    def update(self, row: Array, *, learning: bool) -> None:
+    def update(self, row: Array, timings: Timings, *, learning: bool) -> None:
         self.non_finite += not all_usable(row)
-        for joint, pair in zip(self.plants, row.reshape(2, -1).T, strict=True):
-            joint.update(pair, learning=learning)
+        n = len(self.plants)
+        for j, joint in enumerate(self.plants):
+            joint.update(row[j::n], timings[j::n], learning=learning)
 
     @property
     def started(self) -> bool:

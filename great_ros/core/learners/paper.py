@@ -8,6 +8,7 @@ from great_ros.core.prediction.pseudoinverse import PseudoinversePredictor
 from great_ros.core.results import Status
 from great_ros.core.screening.gate import Gate
 from great_ros.core.settings import Settings
+from great_ros.core.timing import Timings
 
 
 class PaperLearner(PlantLearner):
@@ -20,9 +21,9 @@ class PaperLearner(PlantLearner):
         self.gate = Gate(layout, self.history)
         self.predictor = PseudoinversePredictor(self.history, self.subspace)
 
-    def update(self, row: Array, *, learning: bool) -> None:
+    def update(self, row: Array, timings: Timings, *, learning: bool) -> None:
         if learning:
-            self.recording.append(row, self.time, spare=not all_usable(row))
+            self.recording.append(row, self.time, timings, spare=not all_usable(row))
         self.time += 1
         if not self.gate.admit(row, self.time).accepted:
             return

@@ -14,7 +14,14 @@ from great_ros.core.arrays import Array
 from great_ros.core.model.elements import ELEMENTS, Clues, Element, Link, orders
 from great_ros.core.model.pem import Fit
 from great_ros.core.model.problem import Problem
-from great_ros.core.model.transfer import LOG_TIME_SCALE, Shape, Start, Structure
+from great_ros.core.model.transfer import (
+    DEAD_TIME,
+    LOG_TIME_SCALE,
+    Reading,
+    Shape,
+    Start,
+    Structure,
+)
 
 # Points to start from: log T for a lag, and (log T, ζ) for a pair. The lighter the damping, the
 # narrower the peak, and the finer the grid must be.
@@ -59,12 +66,14 @@ STRUCTURES = [
 ]
 
 
-def simplest(problem: Problem, index: int) -> list[Grid]:
-    """One lag, with and without an integrator, from each start."""
+def simplest(problem: Problem, index: int, rough: Shape) -> list[Grid]:
+    """One lag, with and without an integrator, from each start and by each reading."""
+    readings = dict.fromkeys([*_readings(problem, index), rough.structure.reading])
     return [
-        [shape.with_start(start) for shape in grid]
+        [shape.with_start(start).with_reading(reading, rough.timeout) for shape in grid]
         for grid in _suiting(problem, [FIRST_ORDER, INTEGRATING])
         for start in _possible_starts(problem, index, grid[0])
+        for reading in readings
     ]
 
 
@@ -76,14 +85,14 @@ def neighbours(fit: Fit, index: int) -> Iterator[Grid]:
     shape = fit.shapes[index]
     for grid in _suiting(fit.problem, STRUCTURES):
         links = [link for link in shape.links if link.element.suits(grid[0])]
-        yield [each.with_start(shape.structure.start).with_links(links) for each in grid]
+        yield [each.taken_like(shape).with_links(links) for each in grid]
     for element in [] if fit.problem.linear else ELEMENTS:
         if grid := _with_element(fit, index, element):
             yield _with_quicker_lags(grid) if element.has_memory else grid
 
 
 def variants(problem: Problem, index: int, shape: Shape) -> Grid:
-    """The neighbours that need no grid: from another start, in another order, or with less."""
+    """The neighbours that need no grid: another start, reading or order, or something less."""
     structure = shape.structure
     starts = [
         start for start in _possible_starts(problem, index, shape) if start != structure.start
@@ -94,9 +103,20 @@ def variants(problem: Problem, index: int, shape: Shape) -> Grid:
     reordered = [[Link(each, values[each]) for each in order] for order in others]
     found = [*map(shape.with_start, starts), *map(shape.with_links, fewer + reordered)]
     if structure.zeros:
-        pair = Structure(pair=True, start=structure.start)
-        found.append(Shape(pair, shape.parameters[: pair.linear_size]).with_links(shape.links))
+        pair = Shape.of(Structure(pair=True), shape.dead_time, shape.time_scale, shape.damping)
+        found.append(pair.taken_like(shape).with_links(shape.links))
+    messages, shortest = problem.messages[index], problem.bounds(shape)[0, DEAD_TIME]
+    for reading in _readings(problem, index):
+        if reading is not structure.reading:
+            later = messages.lead_of(reading) - messages.lead_of(structure.reading)
+            dead_time = max(shape.dead_time + later, shortest)
+            found.append(shape.with_reading(reading).with_dead_time(dead_time))
     return found
+
+
+def _readings(problem: Problem, index: int) -> list[Reading]:
+    """Commands expire only if the rough fit has found a timeout."""
+    return [Reading.HELD, *[Reading.SMOOTH] * problem.messages[index].may_be_smooth]
 
 
 def _suiting(problem: Problem, grids: list[Grid]) -> list[Grid]:

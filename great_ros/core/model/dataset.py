@@ -12,6 +12,7 @@ import numpy as np
 
 from great_ros.core.arrays import LARGEST_VALUE, Array, Indices, Mask
 from great_ros.core.recording import Recording
+from great_ros.core.timing import AGE, EXCESS, STANDING, Standing
 
 # A gap ends a run if it is longer than so many of the usual intervals between usable rows.
 SHORT_GAP = 10
@@ -34,6 +35,8 @@ class Run:
     inputs: Array
     outputs: Array
     usable: Mask
+    # By row and signal, the fields of its `Timing`. None stands for all zeros.
+    timings: np.ndarray | None = None
 
     def __len__(self) -> int:
         return len(self.usable)
@@ -56,7 +59,20 @@ class Run:
     def _part(self, first: int, stop: int, lead_in: int) -> "Run":
         rows = slice(first - lead_in, stop)
         usable = np.append(np.zeros(lead_in, dtype=bool), self.usable[first:stop])
-        return Run(self.start + rows.start, self.inputs[rows], self.outputs[rows], usable)
+        timings = None if self.timings is None else self.timings[rows]
+        return Run(self.start + rows.start, self.inputs[rows], self.outputs[rows], usable, timings)
+
+    def timing(self, signal: int, field: int) -> Array:
+        return np.zeros(len(self)) if self.timings is None else self.timings[:, signal, field]
+
+    def until_commands_cease(self) -> Mask:
+        """The rows up to the last message of a regular command that has not come again."""
+        ceased = [
+            self.timing(index, AGE)[-1]
+            for index in range(self.inputs.shape[1])
+            if self.timing(index, STANDING)[-1] == Standing.CEASED
+        ]
+        return np.arange(len(self)) <= len(self) - max(ceased, default=0)
 
 
 @dataclass(frozen=True, eq=False)
@@ -79,12 +95,13 @@ class Dataset:
         oldest = int((filled_later > MOST_FILLED).sum())
         edges = np.unique(np.r_[0, np.flatnonzero(ends) + 1, len(times)].clip(oldest))
         runs = [
-            _filled(times[rows], held(values[rows], missing[rows]), usable[rows], n_inputs)
+            _filled(recording, rows, held(values[rows], missing[rows]), usable[rows], n_inputs)
             for rows in map(slice, edges, edges[1:])
             if usable[rows].any()
         ]
         whole = cls(runs, n_inputs, values.shape[1] - n_inputs)
-        return whole.keeping(whole.usable)
+        commanded = _joined([run.until_commands_cease() for run in runs], np.zeros(0, dtype=bool))
+        return whole.keeping(commanded)
 
     @classmethod
     def whole(cls, inputs: Array, outputs: Array) -> "Dataset":
@@ -126,6 +143,21 @@ class Dataset:
     def longest_gap(self) -> int:
         """The longest gap, in rows, that does not end a run."""
         return _longest_gap(self.times[self.usable])
+
+    def timing(self, signal: int, field: int) -> Array:
+        """One field of a signal's `Timing` in all the rows. The inputs are numbered first."""
+        return np.concatenate([np.zeros(0), *(run.timing(signal, field) for run in self.runs)])
+
+    def with_standing(self, standing: Standing) -> "Dataset":
+        """With the user's word on how to read the inputs, in place of leaving that open."""
+        runs = []
+        for run in self.runs:
+            timings = None if run.timings is None else run.timings.copy()
+            if timings is not None:
+                own = timings[:, : self.n_inputs, STANDING]
+                own[own <= Standing.SENT] = standing
+            runs.append(replace(run, timings=timings))
+        return replace(self, runs=runs)
 
     def with_signals(self, inputs: Array, outputs: Array) -> "Dataset":
         """The same runs with other values, or other signals."""
@@ -189,9 +221,12 @@ def _longest_gap(times: Indices) -> int:
     return SHORT_GAP * (int(np.median(np.diff(times))) if len(times) > 1 else 1)
 
 
-def _filled(times: Indices, values: Array, usable: Mask, n_inputs: int) -> Run:
+def _filled(recording: Recording, span: slice, values: Array, usable: Mask, n_inputs: int) -> Run:
     """A row for every time. One that was not recorded repeats the row before, and is unusable."""
+    times = recording.times[span]
     all_times = np.arange(times[0], times[-1] + 1)
     rows = times.searchsorted(all_times, "right") - 1
     inputs, outputs = np.hsplit(values[rows], [n_inputs])
-    return Run(int(times[0]), inputs, outputs, usable[rows] & (times[rows] == all_times))
+    recorded, timings = times[rows] == all_times, recording.timings[span][rows]
+    timings[~recorded, :, EXCESS] = 0
+    return Run(int(times[0]), inputs, outputs, usable[rows] & recorded, timings)

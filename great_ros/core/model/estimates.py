@@ -41,11 +41,16 @@ class _DeltaMethod:
         return Estimate(value, max(value - error, lowest), value + error)
 
 
-def figures(function: TransferFunction, covariance: Array, reach: float) -> Response:
-    """Each interval reaches so many standard errors each way."""
+def figures(
+    function: TransferFunction, covariance: Array, reach: float, phase: float = 0.0
+) -> Response:
+    """Each interval reaches so many standard errors each way.
+
+    The input changes `phase` samples after the output is measured.
+    """
     shape, delta = function.shape, _DeltaMethod(function, covariance, reach)
     gain = delta.estimate(TransferFunction.gain, -math.inf)
-    response = Response(_kind(shape.structure), gain, *_times(delta))
+    response = Response(_kind(shape.structure), gain, *_times(delta, phase))
     response = replace(response, nonlinearities=_nonlinearities(delta))
     # The quickest pair is a bound of the search, and no measurement.
     if not shape.structure.pair or shape.time_scale < 1.01 * QUICKEST_PAIR or shape.damping >= 1:
@@ -67,7 +72,7 @@ def _kind(structure: Structure) -> str:
     return "second order" if structure.pair else "first order"
 
 
-def _times(delta: _DeltaMethod) -> tuple[Estimate, Estimate]:
+def _times(delta: _DeltaMethod, phase: float) -> tuple[Estimate, Estimate]:
     """The time constant and the dead time."""
     shape = delta.function.shape
     lag = delta.estimate(TransferFunction.time_constant)
@@ -83,7 +88,8 @@ def _times(delta: _DeltaMethod) -> tuple[Estimate, Estimate]:
     if is_unresolved(shape):
         # The output jumps between two samples, and only an integrator shows where.
         halfway = shape.dead_time + math.log(2) * shape.time_scale
-        value = max(0.0, halfway if shape.structure.integrators else float(math.ceil(halfway)))
+        shown = math.ceil(halfway + phase) - phase
+        value = max(0.0, halfway if shape.structure.integrators else shown)
         error = math.hypot(1, dead_time.error)
         dead_time = Estimate(value, max(value - error, 0.0), value + error)
         in_log_lag = math.sqrt(abs(delta.covariance[LOG_TIME_SCALE, LOG_TIME_SCALE]))

@@ -7,6 +7,7 @@ from great_ros.core.arrays import Array
 from great_ros.core.model.dataset import Dataset, spread
 from great_ros.core.model.regression import residual_variance
 from great_ros.core.model.response import MOVES_TOGETHER
+from great_ros.core.timing import STANDING, Standing
 
 FEWEST_SAMPLES = 30
 # An input is told apart from other signals if they leave this share of its variance.
@@ -29,6 +30,11 @@ def obstacle(data: Dataset, index: int) -> str:
     """Why no fit could tell this input's effect on any output, or ""."""
     if data.usable.sum() < FEWEST_SAMPLES:
         return "there are too few samples"
+    if (data.timing(index, STANDING) == Standing.DOUBTED).any():
+        return (
+            "the controller may have read the trajectories otherwise; take the reference of its "
+            "controller_state as the input"
+        )
     if not np.ptp(data.inputs[:, index]):
         return "the input does not move"
     inputs = _standardized(data.inputs)[:, data.usable]

@@ -112,6 +112,8 @@ def _response(fields: Document) -> Response:
             found[name] = {key: estimate(each) for key, each in fields[name].items()}
     if fields.get("feedback"):
         found["feedback"] = {key: float(each) for key, each in fields["feedback"].items()}
+    if fields.get("timeout") is not None:
+        found["timeout"] = numbers("timeout", fields["timeout"]).item()
     return Response(**found)
 
 

@@ -13,6 +13,7 @@ from great_ros.core.model.intervals import Spreads, spanning, with_slopes
 from great_ros.core.model.optimizer import Scan
 from great_ros.core.model.path import Path
 from great_ros.core.model.pem import Fit
+from great_ros.core.model.precedence import output_moves_first
 from great_ros.core.model.response import (
     ROUGH,
     UNNAMED_ELEMENTS,
@@ -28,6 +29,9 @@ from great_ros.core.model.window import Window
 NEGLIGIBLE = 0.15
 # Beside the input that a controller should use, any other has less than this share of its effect.
 MINOR = 0.5
+MOVES_FIRST = (
+    "the output moves before the input; record the command as it is sent, and check the clocks"
+)
 
 
 def response_of(path: Path, selection: Selection, spreads: Spreads) -> Response:
@@ -56,6 +60,8 @@ def response_of(path: Path, selection: Selection, spreads: Spreads) -> Response:
 
 
 def response_without_path(fit: Fit, index: int) -> Response:
+    if output_moves_first(fit, index):
+        return unknown(MOVES_FIRST)
     if _largest_hidden_effect(fit, index) > NEGLIGIBLE:
         return unknown("no effect shows, but the data could hide one")
     return Response("no effect", reason="the input moves, and the output does not answer")
@@ -65,7 +71,9 @@ def _doubt(response: Response, path: Path, fit: Fit, window: Window) -> str:
     """Why the data does not fix this input's figures, or ""."""
     shape, problem = path.function.shape, fit.alone(path.input)
     length, longest, rows = len(problem.output), problem.longest_dead_time, problem.rows
-    if shape.dead_time > longest - 1:
+    if output_moves_first(fit, path.input):
+        return MOVES_FIRST
+    if fit.shapes[path.input].dead_time > longest - 1:
         return f"the output answers later than the {longest} samples that were searched"
     noise = 2 * fit.disturbance.var() + problem.floor
     if is_steady_sine(problem.inputs[path.input, rows], problem.output[rows], noise):

@@ -15,6 +15,7 @@ from great_ros.core.model.dynamics import Dynamics, OperatingPoint, Regression
 from great_ros.core.model.experiment import FEWEST_SAMPLES
 from great_ros.core.model.model import Model
 from great_ros.core.model.operating_point import about_steady_state, means
+from great_ros.core.model.readings import as_applied
 from great_ros.core.model.response import INDEPENDENT, ROUGH, Response, unknown
 from great_ros.core.model.simulation import Disturbance, Simulation, fit_simulation
 
@@ -46,12 +47,12 @@ def _fit_plant(data: Dataset, linear: bool, progress: Progress) -> Model | None:
         return None
     analysis = latest_plant(data, progress, linear=linear)
     progress("the simulation")
-    data, paths = analysis.data, analysis.paths
+    data, paths = as_applied(analysis.data, analysis.responses), analysis.paths
     simulations, errors = {}, np.zeros(data.n_outputs)
     for output in range(data.n_outputs):
         own = [path for path in paths if path.output == output]
         simulations[output], errors[output] = fit_simulation(data, output, own)
-    regression = _better_regression(analysis, errors)
+    regression = _better_regression(analysis, data, errors)
     for output in regression.outputs if regression else []:
         del simulations[output]
 
@@ -60,14 +61,14 @@ def _fit_plant(data: Dataset, linear: bool, progress: Progress) -> Model | None:
     return Model(paths, analysis.responses, found, len(times), span=(times[0], times[-1]))
 
 
-def _better_regression(analysis: Analysis, errors: Array) -> Regression | None:
+def _better_regression(analysis: Analysis, data: Dataset, errors: Array) -> Regression | None:
     """An ARX model of the outputs whose figures are rough or unknown, if it lowers their errors.
 
     `errors` are the paths', by output. The ARX model predicts each output from the past of all of
     them, so an output is left out only if the ARX model is clearly worse on it.
     """
     # An output with only unknown figures has a fit of 0.
-    data, fits = analysis.data, analysis.free_run_fits()
+    fits = analysis.free_run_fits()
     outputs = [
         output
         for output in range(data.n_outputs)

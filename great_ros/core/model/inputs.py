@@ -5,10 +5,10 @@ from dataclasses import replace
 import numpy as np
 
 from great_ros.core.model.candidates import FIRST_ORDER, INTEGRATING
-from great_ros.core.model.optimizer import Scan, refine
+from great_ros.core.model.optimizer import Match, Scan, refine
 from great_ros.core.model.pem import Fit
 from great_ros.core.model.problem import CORRECTION, Problem
-from great_ros.core.model.transfer import Start
+from great_ros.core.model.transfer import SHORTEST_TIMEOUT, Reading, Shape, Start
 
 # To be fitted at all, an input's scan must take this off the deviance. Noise reaches about 10.
 PROMISING = 16
@@ -19,6 +19,9 @@ CONVINCING, PER_PARAMETER = 30, 8
 # It needs this much more per sample of dead time, since motion that repeats matches some late copy
 # of itself.
 PER_DEAD_SAMPLE = 2
+# A timeout is looked for among so many, and then again between the best one's neighbours.
+TIMEOUTS, ZOOMS = 9, 3
+ZOOM = np.array([-1, 1]) / (TIMEOUTS - 1)
 
 ONE_LAG = [shape.with_start(Start.UNKNOWN) for shape in FIRST_ORDER + INTEGRATING]
 
@@ -36,8 +39,29 @@ def rough_fit(problem: Problem) -> Fit:
         if filtered.saving > PROMISING or free.saving > PROMISING_PER_ROW * len(problem.rows):
             starts = (Fit(rest, {index: match.shape}, fit.noise) for match in (filtered, free))
             lag = refine(min(starts, key=lambda start: start.deviance))
+            if expiring := _expiring(rest, index, free):
+                lag = refine(Fit(rest, {index: expiring}, fit.noise))
             fit = Fit(problem, fit.shapes | lag.shapes, lag.noise)
     return fit
+
+
+def _expiring(problem: Problem, index: int, held: Match) -> Shape | None:
+    """One lag on commands that expire, if that is clearly better than on held ones.
+
+    A slow plant cannot tell short, strong commands from held, weak ones. So it must show.
+    """
+    if not (longest := problem.messages[index].longest_pause):
+        return None
+    scan = Scan(problem, index, problem.no_filter)
+    low, high, shapes = SHORTEST_TIMEOUT, longest, [held.shape, *ONE_LAG[::3]]
+    for _ in range(ZOOMS):
+        timeouts = np.geomspace(low, high, TIMEOUTS)
+        best = scan.best([s.with_reading(Reading.EXPIRING, t) for s in shapes for t in timeouts])
+        low, high = np.clip(best.shape.timeout * (high / low) ** ZOOM, SHORTEST_TIMEOUT, longest)
+        shapes = [best.shape]
+    best = scan.best([each.taken_like(best.shape) for each in ONE_LAG])
+    is_better = best.saving - held.saving > max(CONVINCING, PROMISING_PER_ROW * len(problem.rows))
+    return best.shape if is_better else None
 
 
 def without_inputs(problem: Problem) -> Fit:

@@ -2,15 +2,19 @@
 
 import math
 from dataclasses import replace
-from typing import NamedTuple
+from functools import partial
+from typing import NamedTuple, cast
 
 import numpy as np
 
+from great_ros.core.model.dataset import LONGEST_DEAD_TIME
 from great_ros.core.model.estimates import figures
 from great_ros.core.model.path import Path
 from great_ros.core.model.pem import Fit
+from great_ros.core.model.problem import Problem
+from great_ros.core.model.readings import Messages
 from great_ros.core.model.response import GAIN_VARIES, Estimate, Response
-from great_ros.core.model.transfer import Start
+from great_ros.core.model.transfer import DEAD_TIME, Reading, Shape, Start, TransferFunction
 from great_ros.core.model.uncertainty import Subsamples, covariance
 from great_ros.core.model.window import Window
 
@@ -30,35 +34,60 @@ def path_of(fit: Fit, index: int, output: int, spreads: Spreads) -> Path:
     """The path of an input that acts in the fit."""
     fitted = fit.transfer_function(index)
     units = fitted.units(*spreads)
-    function = replace(fitted, shape=fitted.shape.with_start(Start.SETTLED)).scaled(*spreads)
+    # How the messages were read is no part of the plant.
+    timeout = [fitted.shape.size - 1] * fitted.shape.structure.expires
+    kept = np.delete(np.arange(len(units)), timeout)
+    own = (covariance(fit, index) * np.outer(units, units))[np.ix_(kept, kept)]
     knots = spreads.input * fit.problem.knots[index]
-    return Path(index, output, function, knots, covariance(fit, index) * np.outer(units, units))
+    return Path(index, output, _of_plant(fitted, fit.problem.messages[index], spreads), knots, own)
+
+
+def _of_plant(fitted: TransferFunction, messages: Messages, spreads: Spreads) -> TransferFunction:
+    """In the user's units, and with the dead time counted from the messages' own times."""
+    shape = fitted.shape
+    dead_time = shape.dead_time - messages.phase_of(shape.structure.reading)
+    shape = shape.with_dead_time(min(max(dead_time, -1), LONGEST_DEAD_TIME))
+    shape = shape.with_start(Start.SETTLED).with_reading(Reading.HELD)
+    return replace(fitted, shape=shape).scaled(*spreads)
 
 
 def spanning(path: Path, fit: Fit, window: Window, spreads: Spreads) -> Response:
     """The path's own intervals, widened to those of its rivals and of parts of the data."""
     problem, chosen, others = fit.alone(path.input), window.chosen, []
+    messages, shape = problem.messages[path.input], fit.shapes[path.input]
+    figures_of = partial(figures, phase=messages.phase_of(shape.structure.reading))
     for rival, closeness in window.members:
         if rival is not chosen and rival.shape.structure.grows_like(chosen.shape.structure):
             own = Fit(problem, {path.input: rival.shape}, rival.noise(fit.noise))
             other = path_of(own, path.input, path.output, spreads)
-            others.append(figures(other.function, other.covariance, closeness * QUANTILE))
+            others.append(figures_of(other.function, other.covariance, closeness * QUANTILE))
 
     subsamples = Subsamples(fit, path.input)
     for half in subsamples.halves():
-        others.append(figures(half.scaled(*spreads), path.covariance, QUANTILE))
+        others.append(figures_of(_of_plant(half, messages, spreads), path.covariance, QUANTILE))
     # The slow motion's gain counts even if it differs only by chance, so it gets less reach.
-    others.append(figures(subsamples.slow_motion().scaled(*spreads), path.covariance, reach=1))
-    return _hull(_own_figures(path), others)
+    slow = _of_plant(subsamples.slow_motion(), messages, spreads)
+    others.append(figures_of(slow, path.covariance, 1))
+    response = _hull(figures_of(path.function, path.covariance, QUANTILE), others)
+    return _with_reading(response, problem, path.input, shape)
 
 
-def _own_figures(path: Path) -> Response:
-    response = figures(path.function, path.covariance, QUANTILE)
-    dead_time, elements = response.dead_time, path.function.shape.structure.elements
-    if not (dead_time and any(element.limits_rate for element in elements)):
-        return response
-    # A limiter that ramps between the samples acts half a sample later than one that steps.
-    return replace(response, dead_time=dead_time.covering(max(dead_time.low - 0.5, 0.0)))
+def _with_reading(response: Response, problem: Problem, index: int, shape: Shape) -> Response:
+    """Say how the input was read, and let the dead time span what the samples cannot show."""
+    messages, dead_time = problem.messages[index], cast(Estimate, response.dead_time)
+    reading, low = messages.meant(shape.structure.reading), dead_time.low
+    if any(element.limits_rate for element in shape.structure.elements):
+        # A limiter that ramps between the samples acts half a sample later than one that steps.
+        low -= 0.5
+    if low + messages.phase_of(reading) <= problem.bounds(shape)[0, DEAD_TIME]:
+        # The search went no lower.
+        low = 0.0
+    return replace(
+        response,
+        dead_time=dead_time.covering(max(low, 0.0), dead_time.high + messages.hidden_lead),
+        reading=reading.value,
+        timeout=shape.timeout if shape.structure.expires else None,
+    )
 
 
 def _hull(own: Response, others: list[Response]) -> Response:

@@ -48,10 +48,11 @@ class Scan:
     time at once. For so rough a start, the runs count as one and have no transients.
     """
 
-    def __init__(self, problem: Problem, index: int, noise: Noise) -> None:
+    def __init__(self, problem: Problem, index: int, noise: Noise, earliest: int = 0) -> None:
+        """A negative `earliest` lets the output answer so many samples before the input."""
         self._problem, self._index = problem, index
         longest, length = problem.longest_dead_time, len(problem.output)
-        self._dead_times = np.arange(-1 if problem.feedthrough else 0, longest)
+        self._dead_times = np.arange(min(earliest, -problem.feedthrough), longest)
         self._size = next_fast_len(length + longest + 1, real=True)
         self._noise = replace(noise, restarts=noise.restarts[:0])
         self._weights = np.zeros(length)
@@ -82,7 +83,7 @@ class Scan:
         explained *= sign * with_errors >= 0
         left = np.maximum(squares - explained, ROUNDING * squares)
         savings = len(problem.rows) * np.log(self._target[1] / left)
-        merits = savings - SHORTER_IS_BETTER * self._dead_times
+        merits = savings - SHORTER_IS_BETTER * np.abs(self._dead_times + 1)
         best = np.argmax(merits[self._dead_times <= longest])
         return Match(shape.with_dead_time(self._dead_times[best] + BESIDE_THE_KINK), savings[best])
 

@@ -1,7 +1,7 @@
 """What one output's fit is given: its signals, and the limits of the search."""
 
 from collections.abc import Hashable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple
 
@@ -11,6 +11,7 @@ from scipy.signal import lfilter
 from great_ros.core.arrays import Array, Indices
 from great_ros.core.model.dataset import LONGEST_DEAD_TIME, Dataset
 from great_ros.core.model.noise import Noise
+from great_ros.core.model.readings import Messages, mean_inputs
 from great_ros.core.model.transfer import Shape, Start, delayed
 
 # Dead times are searched up to this share of the data.
@@ -26,6 +27,14 @@ CORRECTION = 0.01
 DRIFT_SHARE, QUICKEST_DRIFT = 1 / 4, 100
 # A curve has at most so many straight pieces.
 CURVE_PIECES = 6
+
+
+class Effective(NamedTuple):
+    """What reaches a transfer function: before each run, in all the rows, and with what offsets."""
+
+    befores: Array
+    values: Array
+    offsets: Array | None
 
 
 class RunRows(NamedTuple):
@@ -46,6 +55,7 @@ class Problem:
     first_output: float
     # Per input, some of its true values that are about evenly spread. A curve bends at those.
     knots: list[Array]
+    messages: list[Messages]
     # The rows that are evidence.
     rows: Indices
     runs: list[RunRows]
@@ -65,13 +75,14 @@ class Problem:
         rows, values = np.flatnonzero(data.usable), data.outputs[:, output]
         input_spreads, output_spreads = data.spreads()
         values = (values - values[rows[0]]) / output_spreads[output]
-        inputs = ((data.inputs - data.inputs[0]) / input_spreads).T.copy()
+        inputs = ((mean_inputs(data) - data.inputs[0]) / input_spreads).T.copy()
         return cls(
             inputs=inputs,
             output=values,
             first_inputs=data.inputs[0] / input_spreads,
             first_output=data.outputs[rows[0], output] / output_spreads[output],
             knots=[_knots(column) for column in (data.inputs[rows] / input_spreads).T],
+            messages=[Messages.of(data, index, output) for index in range(data.n_inputs)],
             rows=rows,
             runs=[
                 RunRows(span.start, start, span.stop)
@@ -108,25 +119,31 @@ class Problem:
         """The noise model to begin with."""
         return Noise.white(self.observed(self.output), self.restarts)
 
+    def with_earlier_inputs(self, samples: int) -> "Problem":
+        """Each input comes so many rows earlier, and on the samples' times."""
+        inputs = np.pad(self.inputs[:, samples:], ((0, 0), (0, samples)), "edge")
+        messages = [each.without_times() for each in self.messages]
+        return replace(self, inputs=inputs, messages=messages, feedthrough=True)
+
     def true_input(self, index: int) -> Array:
         """An input measured from its true zero, as an element sees it."""
         return self.inputs[index] + self.first_inputs[index]
 
     def effective_input(self, index: int, shape: Shape) -> Array:
         """What the elements before the shape's transfer function make of the true input."""
-        return self._effective(index, shape)[1]
+        return self._effective(index, shape).values
 
     def settled_input(self, index: int, shape: Shape) -> float:
         """The effective input from which `responses` measures."""
         if shape.structure.elements and shape.drifts:
             # Backlash needs the position itself, and not how it differs from a steady drift.
             return 0.0
-        return self._effective(index, shape)[0].item(0)
+        return self._effective(index, shape).befores.item(0)
 
     def responses(self, index: int, shape: Shape) -> Array:
         """One input's effect through the shape and its elements, as one row per bⱼ."""
         chain, settled = shape.chain(self.knots[index]), self.settled_input(index, shape)
-        (befores, effective), delay = self._effective(index, shape), shape.sampled.delay
+        (befores, effective, offsets), delay = self._effective(index, shape), shape.sampled.delay
         levels = befores if shape.structure.settles else np.full(len(befores), settled)
         # During a run's first dead time, the input from before it acts, and not the last run's.
         late = delayed(effective, delay)
@@ -135,36 +152,40 @@ class Problem:
         # After an unknown start, the transients make up for the state that the last run leaves.
         runs = self.runs[1:] if shape.structure.start is not Start.UNKNOWN else []
         answers = []
-        for values, level in zip(np.split(late, [run.first for run in runs]), levels, strict=False):
-            answers.append(shape.responses(values - level))
+        edges = [0, *(run.first for run in runs), len(late)]
+        offsets = None if offsets is None else delayed(offsets, delay)
+        for span, level in zip(map(slice, edges, edges[1:]), levels, strict=False):
+            own = None if offsets is None else offsets[span]
+            answers.append(shape.responses(late[span] - level, own))
             answers[-1][0] = chain.after(answers[-1][0] + level) - settled
         return np.hstack(answers)
 
-    def _effective(self, index: int, shape: Shape) -> tuple[Array, Array]:
-        """The effective input before each run, and that in all the rows."""
-        chain = shape.chain(self.knots[index])
+    def _effective(self, index: int, shape: Shape) -> Effective:
+        structure, chain = shape.structure, shape.chain(self.knots[index])
         # Elements with memory are slow, and most steps of a search leave them as they are.
-        key = index, shape.structure.start, shape.structure.settles, chain.key_of_before()
+        reading = structure.reading, shape.timeout
+        key = index, structure.start, structure.settles, reading, chain.key_of_before()
         if key not in self._latest:
-            values = self.true_input(index)
+            values, offsets = self.messages[index].read(self.true_input(index), *reading)
             runs = [
                 chain.before(np.append(before, values[run.first : run.stop]))
-                for run, before in zip(self.runs, self._before(index, shape), strict=True)
+                for run, before in zip(self.runs, self._before(index, shape, values), strict=True)
             ]
+            befores, effective = np.array([e[0] for e in runs]), np.hstack([e[1:] for e in runs])
             self._latest.clear()
-            self._latest[key] = np.array([e[0] for e in runs]), np.hstack([e[1:] for e in runs])
+            self._latest[key] = Effective(befores, effective, offsets)
         return self._latest[key]
 
     @cached_property
-    def _latest(self) -> dict[Hashable, tuple[Array, Array]]:
+    def _latest(self) -> dict[Hashable, Effective]:
         return {}
 
-    def _before(self, index: int, shape: Shape) -> Array:
+    def _before(self, index: int, shape: Shape, values: Array) -> Array:
         """Per run, the input before it."""
         start, firsts = shape.structure.start, [run.first for run in self.runs]
         if start is Start.UNKNOWN and shape.structure.settles:
             return self._likely_inputs[index]
-        return (self.inputs[index, firsts] + self.first_inputs[index]) * (start is not Start.REST)
+        return values[firsts] * (start is not Start.REST)
 
     @cached_property
     def _likely_inputs(self) -> Array:

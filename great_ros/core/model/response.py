@@ -67,6 +67,9 @@ class Response:
     # ks, kv, ka and kg; and kp, ki and kd.
     feedforward: dict[str, Estimate] | None = field(default=None, hash=False)
     feedback: dict[str, float] | None = field(default=None, hash=False)
+    # How the input was read between its messages, and after how long it expires if it does.
+    reading: str = ""
+    timeout: float | None = None
 
     def figures(self) -> dict[str, Estimate]:
         """Those that it has."""
@@ -107,6 +110,7 @@ class Response:
             gain=self.gain and self.gain.times(period**-integrators),
             time_constant=self.time_constant and self.time_constant.times(period),
             dead_time=self.dead_time and self.dead_time.times(period),
+            timeout=self.timeout and self.timeout * period,
             frequency=self.frequency and self.frequency.times(1 / period),
         )
 

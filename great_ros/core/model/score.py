@@ -20,7 +20,7 @@ from great_ros.core.arrays import Array
 from great_ros.core.model.noise import Noise
 from great_ros.core.model.pem import Fit
 from great_ros.core.model.regression import solve
-from great_ros.core.model.transfer import Shape, Start
+from great_ros.core.model.transfer import Reading, Shape, Start
 
 # The share of the squared errors that a parameter must remove. Behind a noise filter it is less,
 # since sensor noise then makes up most of them, whatever the model.
@@ -33,6 +33,8 @@ WHITENED = 0.1
 RESTLESS_PARAMETERS = 4
 # A dead time begins to count against a candidate at so many time scales.
 LATE = 5
+# Most commands are held, so that reading wins a tie.
+SMOOTH_PRICE = 2.0
 # N is at least this. With so few samples BIC asks too little, so a parameter has a least price.
 FEWEST_EFFECTIVE, LEAST_PRICE = 3.0, 3.5
 
@@ -77,6 +79,8 @@ class Candidate:
         parameters += structure.start is Start.UNKNOWN
         # A pole that is too slow to show stands in for an integrator, which says it more simply.
         parameters += shape.outlasts(len(problem.output))
+        # An input that keeps its value for several messages was most likely held.
+        parameters += structure.reading is Reading.SMOOTH and not problem.messages[index].flows
         return cls(
             shape,
             gain=fit.transfer_function(index).gain(),
@@ -117,7 +121,8 @@ class Candidate:
 
     def bic(self, samples: float) -> float:
         unknowns = self.parameters + self.states
-        return samples * self.log_variance + unknowns * _price(samples) + self._lateness()
+        priors = self._lateness() + SMOOTH_PRICE * (self.shape.structure.reading is Reading.SMOOTH)
+        return samples * self.log_variance + unknowns * _price(samples) + priors
 
     def _lateness(self) -> float:
         """Inputs that repeat fit several dead times L. A prior of 1 / L² prefers the first."""

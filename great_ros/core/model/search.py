@@ -14,7 +14,7 @@ from great_ros.core.model.optimizer import BESIDE_THE_KINK, Scan, refine
 from great_ros.core.model.pem import Fit
 from great_ros.core.model.problem import Problem
 from great_ros.core.model.score import LATE, Candidate, ranked
-from great_ros.core.model.transfer import Shape, Start, TransferFunction
+from great_ros.core.model.transfer import Reading, Shape, Start, TransferFunction
 
 
 def search(rough: Fit, index: int) -> list[Candidate]:
@@ -23,7 +23,7 @@ def search(rough: Fit, index: int) -> list[Candidate]:
     pool.add([rough.shapes[index]], rough.noise)
     # Inputs that repeat can fit a gain of either sign, so each sign is a candidate of its own.
     scan = Scan(problem, index, rough.noise)
-    for grid, sign in product(simplest(problem, index), (1, -1)):
+    for grid, sign in product(simplest(problem, index, rough.shapes[index]), (1, -1)):
         pool.add([scan.best(grid, sign).shape], rough.noise)
 
     drifting = []
@@ -86,13 +86,14 @@ class _Pool:
         """A candidate whose neighbours are yet to be fitted, or None if the search is over.
 
         Further poles, a free initial state and a curve can each imitate elements, and would then
-        hide them. So the best candidates without those lead too.
+        hide them. A smooth input can imitate a lag. So the best candidates without those lead too.
         """
         everything = self.ranked()
         straight = [each for each in everything if not each.shape.structure.has_curve]
         one_lag = [each for each in straight if len(each.shape.poles) == 1]
         stateless = [each for each in one_lag if each.shape.structure.start is not Start.UNKNOWN]
-        classes = [stateless or one_lag, straight, everything]
+        held = [each for each in everything if each.shape.structure.reading is Reading.HELD]
+        classes = [stateless or one_lag, straight, everything, held]
         if len(self._problem.runs) > 1:
             # Taken as settled, a run with one constant command needs no dynamics at all. That fits
             # fairly well, and would hide the candidates from rest.

@@ -38,6 +38,10 @@ FURTHER_LAGS = (1e-3, 3)
 FEWEST_TIME_CONSTANTS = 1.5
 # The time constant that stands in for a second integrator. See `Shape.stabilizer`.
 SLOW_LAG = 500
+# A command that expired sooner could be any pulse of the same area.
+SHORTEST_TIMEOUT = 1.0
+# Steps between the samples are tabulated at so many times per sample, and interpolated.
+SUBSAMPLES = 8
 # Added to a filter's input, so that it never decays into subnormal numbers, which are slow.
 TINY = 1e-30
 
@@ -51,6 +55,15 @@ class Start(Enum):
     REST = auto()
     # Anything, so the initial state is fitted.
     UNKNOWN = auto()
+
+
+class Reading(Enum):
+    """What a fit takes an input to have done between its messages."""
+
+    HELD = "held"
+    SMOOTH = "smooth"
+    # It is held for a timeout, and is then 0.
+    EXPIRING = "expiring"
 
 
 @dataclass(frozen=True)
@@ -68,13 +81,23 @@ class Structure:
     # In the order in which they act, and how many values each has.
     elements: tuple[Element, ...] = ()
     value_counts: tuple[int, ...] = ()
-    # Only a fit has a use for this.
+    # Only a fit has a use for these.
     start: Start = Start.SETTLED
+    reading: Reading = Reading.HELD
 
     @property
     def linear_size(self) -> int:
         """The number of a shape's parameters before the elements' values."""
         return 2 + self.pair + self.lag
+
+    @property
+    def linear(self) -> "Structure":
+        """Of G alone."""
+        return Structure(self.pair, self.lag, self.integrators, self.zeros, self.unstable)
+
+    @property
+    def expires(self) -> bool:
+        return self.reading is Reading.EXPIRING
 
     @property
     def settles(self) -> bool:
@@ -107,6 +130,8 @@ class Structure:
         for element, count in zip(self.elements, self.value_counts, strict=True):
             lowest_values = [element.lowest] + [-math.inf] * (count - 1)
             ranges += [np.array([lowest, math.inf]) for lowest in lowest_values]
+        if self.expires:
+            ranges.append(np.log([SHORTEST_TIMEOUT, slowest]))
         return np.transpose(ranges)
 
 
@@ -122,7 +147,7 @@ class Sampled(NamedTuple):
 class Shape:
     """A transfer function without its numerator.
 
-    `parameters` are L, log T, any ζ and log λ, and then the values of each element.
+    `parameters` are L, log T, any ζ and log λ, the values of each element, and any log timeout.
     """
 
     structure: Structure
@@ -161,6 +186,10 @@ class Shape:
         return math.exp(self.parameters.item(self.structure.linear_size - 1))
 
     @property
+    def timeout(self) -> float:
+        return math.exp(self.parameters.item(-1)) if self.structure.expires else math.inf
+
+    @property
     def size(self) -> int:
         """The number of parameters. In a transfer function's, the gain comes right after them."""
         return len(self.parameters)
@@ -188,6 +217,16 @@ class Shape:
     def with_start(self, start: Start) -> "Shape":
         return Shape(replace(self.structure, start=start), self.parameters)
 
+    def with_reading(self, reading: Reading, timeout: float = math.inf) -> "Shape":
+        structure = replace(self.structure, reading=reading)
+        kept = self.parameters[: self.size - self.structure.expires]
+        return Shape(structure, np.append(kept, [math.log(timeout)] * structure.expires))
+
+    def taken_like(self, other: "Shape") -> "Shape":
+        """With the other's start and reading."""
+        reading = other.structure.reading
+        return self.with_start(other.structure.start).with_reading(reading, other.timeout)
+
     @cached_property
     def links(self) -> list[Link]:
         """Each element with its values."""
@@ -205,7 +244,8 @@ class Shape:
             value_counts=tuple(len(link.values) for link in links),
         )
         linear = self.parameters[: structure.linear_size]
-        return Shape(structure, np.concatenate([linear, *(link.values for link in links)]))
+        timeout = self.parameters[self.size - structure.expires :]
+        return Shape(structure, np.concatenate([linear, *(link.values for link in links), timeout]))
 
     def chain(self, knots: Array) -> Chain:
         # Friction takes the plant for one lag. For a pair, that is the sum of its two.
@@ -253,18 +293,11 @@ class Shape:
 
     @cached_property
     def sampled(self) -> Sampled:
-        own = self.structure
-        linear = Structure(own.pair, own.lag, own.integrators, own.zeros, own.unstable)
-        return _sampled(linear, tuple(self.parameters[: own.linear_size].tolist()))
+        return _sampled(self.structure.linear, self._linear_parameters)
 
-    def _sample(self) -> Sampled:
-        denominator = _polynomial([*np.exp(self.poles), *[1] * self.structure.integrators])
-        delay = math.floor(self.dead_time) + 1
-        steps = self.steps(np.arange(len(denominator), dtype=float) + delay - self.dead_time)
-        # The numerator is the denominator times the pulse response, which is the step's difference.
-        weights = np.convolve(denominator, [1, -1])
-        numerators = [np.convolve(weights, column)[: len(steps)] for column in steps.T]
-        return Sampled(delay, np.array(numerators), denominator)
+    @property
+    def _linear_parameters(self) -> tuple[float, ...]:
+        return tuple(self.parameters[: self.structure.linear_size].tolist())
 
     @cached_property
     def growth(self) -> Array:
@@ -301,10 +334,32 @@ class Shape:
         """The values filtered by the poles of F G alone."""
         return lfilter([1.0], self._stabilized_denominator, values + TINY)
 
-    def responses(self, inputs: Array) -> Array:
-        """F G u from rest, as one row per bⱼ. The caller applies `sampled.delay` and elements."""
+    def responses(self, inputs: Array, offsets: Array | None = None) -> Array:
+        """F G u from rest, as one row per bⱼ. The caller applies `sampled.delay` and elements.
+
+        With `offsets`, the input takes each value so much later than its sample's time.
+        """
+        if offsets is not None:
+            return self.through_poles(self._through_numerators(inputs, offsets))
         filtered, numerators = self.through_poles(inputs), self.sampled.numerators
         return np.array([np.convolve(filtered, each)[: len(inputs)] for each in numerators])
+
+    def _through_numerators(self, inputs: Array, offsets: Array) -> Array:
+        """Each step of the input has the numerator of its own dead time (modified z-transform)."""
+        table = _subsampled(self.structure.linear, self._linear_parameters[1:])
+        steps, length = np.diff(inputs, prepend=0), len(inputs)
+        rows = np.flatnonzero(steps)
+        # How long each step has acted by its row's time. It first shows `whole` rows earlier.
+        whole, part = np.divmod(self.sampled.delay - self.dead_time - offsets[rows], 1)
+        column, share = np.divmod(np.minimum(part * SUBSAMPLES, SUBSAMPLES - 1e-9), 1)
+        cells = (np.clip(rows - whole, 0, length) * len(table) + column).astype(int)
+        weights = np.append(1 - share, share) * np.tile(steps[rows], 2)
+        spread = np.bincount(np.append(cells, cells + 1), weights, (length + 1) * len(table))
+        taps = np.tensordot(table, spread.reshape(length + 1, -1), (0, 1))
+        changes = np.zeros((len(taps), length + taps.shape[1]))
+        for tap in range(taps.shape[1]):
+            changes[:, tap : tap + length] += taps[:, tap, :length]
+        return changes[:, :length].cumsum(axis=1)
 
 
 @dataclass(frozen=True, eq=False)
@@ -327,6 +382,7 @@ class TransferFunction:
         units = [1.0] * self.shape.structure.linear_size
         for element, values in self.shape.links:
             units += [1.0 if element.unit is Unit.GAIN else of_input] * len(values)
+        units += [1.0] * self.shape.structure.expires
         return np.array(units + [of_output / of_input] * len(self.numerator))
 
     def scaled(self, of_input: float, of_output: float) -> "TransferFunction":
@@ -379,7 +435,27 @@ class TransferFunction:
 @lru_cache(maxsize=1000)
 def _sampled(structure: Structure, parameters: tuple[float, ...]) -> Sampled:
     """A search tries many shapes that differ only in their elements or their start."""
-    return Shape(structure, np.array(parameters))._sample()
+    shape = Shape(structure, np.array(parameters))
+    delay = math.floor(shape.dead_time) + 1
+    denominator, numerators = _discretized(shape, np.array([delay - shape.dead_time]))
+    return Sampled(delay, numerators[0], denominator)
+
+
+@lru_cache(maxsize=1000)
+def _subsampled(structure: Structure, parameters: tuple[float, ...]) -> Array:
+    """The numerators of steps that have acted from 0 to 1 sample. `parameters` are those after L."""
+    shape = Shape(structure, np.array([0, *parameters]))
+    return _discretized(shape, np.linspace(0, 1, SUBSAMPLES + 1))[1]
+
+
+def _discretized(shape: Shape, elapsed: Array) -> tuple[Array, Array]:
+    """The denominator, and the numerators of steps that have acted so long by their first row."""
+    denominator = _polynomial([*np.exp(shape.poles), *[1] * shape.structure.integrators])
+    taps = np.arange(len(denominator))
+    steps = shape.steps((elapsed[:, None] + taps).ravel()).reshape(len(elapsed), len(taps), -1)
+    # The numerator is the denominator times the pulse response, which is the step's difference.
+    convolution = np.triu(np.convolve(denominator, [1, -1])[taps - taps[:, None]])
+    return denominator, steps.transpose(0, 2, 1) @ convolution
 
 
 def delayed(values: Array, samples: int) -> Array:

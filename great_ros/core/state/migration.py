@@ -22,7 +22,7 @@ def learn_anew(plant: PlantLearner, entries: Mapping[str, np.ndarray]) -> None:
         if joined[row] == 1 or times[row] != plant.time + 1:
             plant.restart(missed=int(times[row]) - plant.time - 1)
         # A row with an imputed value is imputed again.
-        plant.update(values[row] if unbroken[row] else values[row] * np.nan, learning=True)
+        plant.update(values[row] if unbroken[row] else values[row] * np.nan, (), learning=True)
     plant.work_ahead()
     # This drops what was expected of the next row, since the stored rows may end elsewhere.
     plant.restart(missed=0)

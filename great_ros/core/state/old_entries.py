@@ -49,6 +49,7 @@ def data(stored: Stored, version: int, plant: PlantLearner) -> schema.Entries:
     return entries | {
         "recording.values": values[kept],
         "recording.times": times[kept] - 1,
+        "recording.timings": np.zeros((kept.sum(), *plant.recording.timings.shape[1:]), np.float32),
         "recording.ends_run": ends_run[: len(times)][kept],
         "recording.spare": spare[kept],
     }

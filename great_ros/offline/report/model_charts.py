@@ -1,5 +1,6 @@
 """What the report shows of the model, as plain lists. Nothing here fits anything."""
 
+from functools import partial
 from itertools import product
 from typing import Any
 
@@ -12,7 +13,8 @@ from great_ros.core.model.dataset import SHORTEST_RUN, Dataset
 from great_ros.core.model.model import Model
 from great_ros.core.model.path import Path
 from great_ros.core.model.pem import SHORT_RUN
-from great_ros.core.model.response import INDEPENDENT
+from great_ros.core.model.readings import as_applied
+from great_ros.core.model.response import INDEPENDENT, Response
 from great_ros.core.model.transfer import TransferFunction
 from great_ros.offline.report.lists import MOST_POINTS, listed
 from great_ros.offline.report.steady_chart import steady_charts
@@ -27,7 +29,10 @@ FREE_RUN = 3000
 def model_charts(fitted: Fitted, period: float) -> dict[str, Any]:
     model = fitted.model
     m, p = map(len, model.operating_point)
-    plants = [_fitted_part(model, data) for data in fitted.data]
+    responses = [model.responses]
+    if len(fitted.data) > 1:
+        responses = [[[model.response(joint, joint)]] for joint in range(m)]
+    plants = list(map(partial(_fitted_part, model), fitted.data, responses))
     # An independent joint has only its own signals, which then stand in for the others too.
     plants = [
         data.with_signals(
@@ -52,9 +57,9 @@ def model_charts(fitted: Fitted, period: float) -> dict[str, Any]:
     }
 
 
-def _fitted_part(model: Model, data: Dataset) -> Dataset:
+def _fitted_part(model: Model, data: Dataset, responses: list[list[Response]]) -> Dataset:
     part = data.between(*model.span or (0, np.inf))
-    return without_glitches(part) if part.runs else part
+    return as_applied(without_glitches(part), responses) if part.runs else part
 
 
 def _steps(model: Model, period: float) -> list[dict[str, Any] | None]:

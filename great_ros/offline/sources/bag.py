@@ -125,6 +125,8 @@ class Bag:
                 sampler.raise_lasting_problem()
                 clock_problem = sampler.clocks.problem or clock_problem
                 yield from samples
+            if sampler.aligner and sampler.aligner.grid.refusal:
+                raise SignalError(sampler.aligner.grid.refusal)
         yield from sampler.finish()
         self.clocks = sampler.clock_names()
         if sampler.aligner and sampler.aligner.counts["samples"]:

@@ -1,8 +1,13 @@
-"""Times from a clock that ticks more slowly than the rows come, such as hh:mm:ss at 50 Hz."""
+"""Times that do not say when each row was sampled, since several rows share about one.
+
+The clock may tick more slowly than the rows come, such as hh:mm:ss at 50 Hz. Or the rows came in
+bursts, as from a serial port's buffer, and were timed on arrival.
+"""
 
 import numpy as np
 from scipy.interpolate import make_interp_spline
 
+from great_ros.core.arrays import Mask
 from great_ros.offline.sources.dates import Times
 
 # A clock is coarse if at least this share of the rows has the time of the row before.
@@ -11,6 +16,9 @@ REPEATED = 0.15
 GAP_TICKS = 1.5
 # A row's time is known only to within a row, so the pace is measured over at least so many.
 FEWEST_ROWS = 32
+# A row belongs to a burst if it follows the last within this share of the pace, and within so many
+# nanoseconds. Rows that are further apart were paced by something.
+HURRIED, LONGEST_HURRIED = 0.25, 5_000_000
 
 
 def is_coarse(times: Times) -> bool:
@@ -18,19 +26,49 @@ def is_coarse(times: Times) -> bool:
     return (steps > 0).sum() > 1 and (steps == 0).mean() >= REPEATED
 
 
-def spread_evenly(times: Times) -> Times:
+def comes_in_bursts(times: Times) -> bool:
+    if len(times) < 2 * FEWEST_ROWS:
+        return False
+    return bool(_is_hurried(np.diff(times), _pace(times)).mean() >= REPEATED)
+
+
+def spread_ticks(times: Times) -> Times:
     """Interpolate between rows at which the clock has just ticked, but not across gaps."""
     steps = np.diff(times)
-    tick = np.median(steps[steps > 0])
-    runs = np.split(times, np.flatnonzero((steps < 0) | (steps > GAP_TICKS * tick)) + 1)
-    return np.concatenate([_spread_run(run) for run in runs])
+    ends_run = (steps < 0) | (steps > GAP_TICKS * np.median(steps[steps > 0]))
+    return _spread(times, np.append(False, (steps > 0) & ~ends_run), ends_run)
 
 
-def _spread_run(times: Times) -> Times:
-    ticked = np.flatnonzero(np.diff(times)) + 1
-    if len(ticked) < 2:
+def spread_bursts(times: Times) -> Times:
+    """Interpolate between the bursts' last rows, which have waited least, but not across gaps."""
+    steps, pace = np.diff(times), _pace(times)
+    is_last = np.append(~_is_hurried(steps, pace), True)
+    lasts = np.flatnonzero(is_last)
+    # A pause is no gap if it is a usual one, or if the rows of the next burst make up for it.
+    pauses, ends_run = steps[lasts[:-1]], steps < 0
+    ends_run[lasts[:-1]] |= pauses > GAP_TICKS * (np.median(pauses) + pace * np.diff(lasts))
+    return _spread(times, is_last, ends_run)
+
+
+def _pace(times: Times) -> float:
+    """The long-run time from one row to the next, which a few gaps do not change."""
+    return float(np.median(times[FEWEST_ROWS:] - times[:-FEWEST_ROWS])) / FEWEST_ROWS
+
+
+def _is_hurried(steps: Times, pace: float) -> Mask:
+    return (steps >= 0) & (steps < min(HURRIED * pace, LONGEST_HURRIED))
+
+
+def _spread(times: Times, exact: Mask, ends_run: Mask) -> Times:
+    edges = np.flatnonzero(ends_run) + 1
+    return np.concatenate(list(map(_spread_run, np.split(times, edges), np.split(exact, edges))))
+
+
+def _spread_run(times: Times, exact: Mask) -> Times:
+    rows = np.flatnonzero(exact)
+    if len(rows) < 2:
         return times
-    count = int(np.clip((ticked[-1] - ticked[0]) // FEWEST_ROWS + 1, 2, len(ticked)))
-    knots = ticked[np.linspace(0, len(ticked) - 1, count).round().astype(int)]
+    count = int(np.clip((rows[-1] - rows[0]) // FEWEST_ROWS + 1, 2, len(rows)))
+    knots = rows[np.linspace(0, len(rows) - 1, count).round().astype(int)]
     line = make_interp_spline(knots, (times[knots] - times[0]).astype(float), k=1)
     return times[0] + line(np.arange(len(times))).round().astype(np.int64)

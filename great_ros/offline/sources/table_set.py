@@ -1,6 +1,5 @@
 """Several tables as one recording: a folder, a ULog or a MATLAB file."""
 
-import re
 from collections.abc import Callable, Iterator, Sequence
 from functools import cache, partial
 from pathlib import Path
@@ -21,16 +20,6 @@ class TableSet:
     def __init__(self, path: Path, topics: Sequence[Topic], options: ReadOptions) -> None:
         self.path, self.options = path, options
         self._topics = [(name, cache(opener)) for name, opener in topics]
-        self._used: set[Table] = set()
-
-    @property
-    def is_px4_log(self) -> bool:
-        """Whether the tables in use come from a ULog, or from ulog2csv's export of one."""
-        return all(
-            table_format(table.path) == "ulog"
-            or (re.search(r"_\d+$", table.path.stem) and table.names[0] == "timestamp")
-            for table in self._used
-        )
 
     def close(self) -> None:
         """The files were read whole."""
@@ -57,12 +46,9 @@ class TableSet:
                 continue
             table = opener()
             try:
-                column = table.find(name[len(topic) + 1 :] if topic else name)
+                return table.find(name[len(topic) + 1 :] if topic else name)
             except SignalError as error:
                 failures += [error] * bool(topic)
-                continue
-            self._used.add(table)
-            return column
         if failures:
             raise failures[0]
         choices = [

@@ -11,13 +11,19 @@ import numpy as np
 
 from great_ros.errors import SignalError
 from great_ros.offline.progress import progress
-from great_ros.offline.sources.coarse_time import is_coarse, spread_evenly
+from great_ros.offline.sources.coarse_time import (
+    comes_in_bursts,
+    is_coarse,
+    spread_bursts,
+    spread_ticks,
+)
 from great_ros.offline.sources.columns import Column
 from great_ros.offline.sources.stream import Stream
 from great_ros.offline.sources.table import Table, TableColumn, time_units
 from great_ros.offline.sources.table_set import TableSet
 from great_ros.offline.sources.time_units import Unit
 from great_ros.signals.aligner import Aligner
+from great_ros.signals.command import ceased_advice
 from great_ros.signals.sample import Sample
 from great_ros.signals.settings import SECOND, SignalSettings
 
@@ -64,8 +70,12 @@ def stream_tables(source: Table | TableSet, settings: SignalSettings) -> Stream:
         for time, values in progress(messages, "reading", sum(map(len, tables))):
             aligner.push(time, values)
             yield from aligner.samples(time)
+            if aligner.grid.refusal:
+                raise SignalError(aligner.grid.refusal)
         yield from aligner.samples(None)
-        for remark in aligner.advice + aligner.remarks():
+        inputs = zip(aligner.inputs, signals, strict=False)
+        ceased = [ceased_advice(table.signal(i)) for each, (table, i) in inputs if each.has_ceased]
+        for remark in aligner.grid.advice + aligner.remarks() + ceased:
             tables[0].options.warn(remark)
 
     rest = samples()
@@ -82,7 +92,7 @@ def stream_tables(source: Table | TableSet, settings: SignalSettings) -> Stream:
         output_names=names[n_inputs:],
         measured_period=lambda: aligner.period,
         samples=chain([first], rest),
-        counts=aligner.event_counts,
+        counts=lambda: aligner.event_counts() | {"incomplete": 0},
         start=max(first.time - began, 0),
         output_interval=aligner.output_interval,
         timed=not untimed,
@@ -135,7 +145,10 @@ def _times(table: Table, unit: Unit, columns: dict[int, Column], n_inputs: int) 
             f"{table}: the time in column {table.time_name} is coarser than the rows, so those "
             "with one time are spread evenly"
         )
-        times.values[~times.blank] = spread_evenly(known)
+        times.values[~times.blank] = spread_ticks(known)
+    elif is_dense and comes_in_bursts(known):
+        table.options.warn(f"{table}: the rows were timed in bursts, so they are spread evenly")
+        times.values[~times.blank] = spread_bursts(known)
     inputs = [column for channel, column in columns.items() if channel < n_inputs]
     return _with_first_step(times, inputs)
 
