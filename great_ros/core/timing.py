@@ -7,6 +7,9 @@ from collections.abc import Sequence
 from enum import IntEnum
 from typing import NamedTuple
 
+# The `spread` of a signal that moves steadily from one sample to the next.
+STEADY_SPREAD = 0.25
+
 
 class Standing(IntEnum):
     """How sure it is that the robot had an input's value."""
@@ -32,13 +35,16 @@ class Timing(NamedTuple):
     # How long before the sample the value's message came. It is a little below 0 if that was late.
     age: float = 0.0
     # When the input took its value, from the sample's time on. If it changed several times since
-    # the sample before, this is the mean of those times, weighted by the changes' sizes.
+    # the sample before, these are the mean of those times and their mean distance from it, both
+    # weighted by the changes' sizes.
     phase: float = 0.0
-    # The input's mean from the sample before's phase to this one's, less that sample's value.
+    spread: float = 0.0
+    # If it moved back and forth, its values at the samples miss some of the area under it. This
+    # is what the sample before must add to its value to make up for that.
     excess: float = 0.0
     standing: int = Standing.KNOWN
 
 
-AGE, PHASE, EXCESS, STANDING = range(len(Timing._fields))
+AGE, PHASE, SPREAD, EXCESS, STANDING = range(len(Timing._fields))
 # A sample's, with the inputs first. If there are none, all are zeros.
 Timings = Sequence[Timing]

@@ -91,8 +91,9 @@ class Aligner:
         return list(filter(None, notes))
 
     def _restart(self) -> None:
-        for part in (self.grid, *self._channels):
-            part.restart()
+        self.grid.restart()
+        for channel in self._channels:
+            channel.restart()
         self._missed = self._waiting_since = None
 
     def _is_complete(self, time: int, now: int | None) -> bool:

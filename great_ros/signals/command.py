@@ -106,8 +106,7 @@ class Command(Channel):
         """What the command does by itself after its message."""
         if isinstance(held.value, Spline):
             if until > self._followed:
-                # A steady move is on average a step at half its time.
-                self._steps.add((self._followed + until) // 2, held.value.at(until))
+                self._steps.move(self._followed, until, held.value.at(until))
                 self._followed = until
         elif self._timeout and until - held.time > self._timeout:
             self._steps.add(held.time + self._timeout, 0.0)
@@ -140,10 +139,7 @@ def ceased_advice(name: str) -> str:
 
 
 class _Steps:
-    """Merges an input's steps into one per sample, and keeps the area under the input.
-
-    A single step keeps its time. Several are put at their mean time, weighted by their sizes.
-    """
+    """Merges an input's steps into one per sample, and keeps the area under the input."""
 
     def __init__(self) -> None:
         self.value = math.nan
@@ -159,17 +155,26 @@ class _Steps:
             self._unmerged.append((time, size if math.isfinite(size) else 0.0))
             self.value = value
 
-    def merge(self, time: int, period: int) -> tuple[float, float]:
-        """The `phase` and the `excess` of this sample's `Timing`."""
+    def move(self, start: int, end: int, value: float) -> None:
+        """A steady move has the phase and the spread of two half steps at its quarters."""
+        quarter = (end - start) // 4
+        self.add(start + quarter, (self.value + value) / 2)
+        self.add(end - quarter, value)
+
+    def merge(self, time: int, period: int) -> tuple[float, float, float]:
+        """The `phase`, the `spread` and the `excess` of this sample's `Timing`."""
         steps = [((at - time) / period, size) for at, size in self._unmerged]
         self._unmerged.clear()
-        area, self._area = self._area, 0.0
         # Without a step, the input keeps its phase.
-        phase = steps[-1][0] if steps else max(self._phase, -1.0)
+        phase, spread = steps[-1][0] if steps else max(self._phase, -1.0), 0.0
+        area, self._area = self._area, 0.0
         if len(steps) > 1 and 0 < (total := sum(abs(size) for _, size in steps)) < LARGEST_EXCESS:
             phase = sum(at * abs(size) for at, size in steps) / total
-            area += sum(size * (phase - at) for at, size in steps if at < phase)
-            self._area = sum(size * (phase - at) for at, size in steps if at > phase)
+            spread = sum(abs((at - phase) * size) for at, size in steps) / total
+            # The area on either side of the phase, less that of steps which all go one way.
+            one_way = sum(size for _, size in steps) * spread / 2
+            area += sum(size * (phase - at) for at, size in steps if at < phase) - one_way
+            self._area = sum(size * (phase - at) for at, size in steps if at > phase) + one_way
         length = (time - self._time) / period + phase - self._phase
         self._phase, self._time = phase, time
-        return phase, area / length if length > 0 else 0.0
+        return phase, spread, area / length if length > 0 else 0.0

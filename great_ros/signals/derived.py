@@ -6,7 +6,7 @@ from itertools import count
 from operator import attrgetter
 
 from great_ros.core.arrays import LARGEST_VALUE
-from great_ros.core.timing import Timing
+from great_ros.core.timing import STEADY_SPREAD, Timing
 from great_ros.signals.expressions import Expression, parse
 from great_ros.signals.sample import Sample
 from great_ros.signals.settings import SECOND, SignalSettings
@@ -121,10 +121,10 @@ def _timing_of_input(formula: Expression, timings: list[Timing], n_commands: int
         return timings[formula.index]
     if commands := [timings[index] for index in formula.indices() if index < n_commands]:
         newest = min(commands, key=attrgetter("age"))
-        return Timing(newest.age, newest.phase, 0.0, max(each.standing for each in commands))
-    # A measurement stands for the half sample on either side of it.
+        return newest._replace(excess=0.0, standing=max(each.standing for each in commands))
+    # A measured signal moves steadily from one sample to the next.
     age = _timing_of_output(formula, timings).age
-    return Timing(age, -age - 0.5)
+    return Timing(age, -age - 0.5, STEADY_SPREAD)
 
 
 def _timing_of_output(formula: Expression, timings: list[Timing]) -> Timing:

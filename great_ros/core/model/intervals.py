@@ -75,7 +75,8 @@ def spanning(path: Path, fit: Fit, window: Window, spreads: Spreads) -> Response
 def _with_reading(response: Response, problem: Problem, index: int, shape: Shape) -> Response:
     """Say how the input was read, and let the dead time span what the samples cannot show."""
     messages, dead_time = problem.messages[index], cast(Estimate, response.dead_time)
-    reading, low = messages.meant(shape.structure.reading), dead_time.low
+    reading = messages.meant(shape.structure.reading)
+    low, high = dead_time.low - messages.blur, dead_time.high + messages.blur + messages.hidden_lead
     if any(element.limits_rate for element in shape.structure.elements):
         # A limiter that ramps between the samples acts half a sample later than one that steps.
         low -= 0.5
@@ -84,7 +85,7 @@ def _with_reading(response: Response, problem: Problem, index: int, shape: Shape
         low = 0.0
     return replace(
         response,
-        dead_time=dead_time.covering(max(low, 0.0), dead_time.high + messages.hidden_lead),
+        dead_time=dead_time.covering(max(low, 0.0), high),
         reading=reading.value,
         timeout=shape.timeout if shape.structure.expires else None,
     )

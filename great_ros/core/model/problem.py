@@ -155,7 +155,7 @@ class Problem:
         edges = [0, *(run.first for run in runs), len(late)]
         offsets = None if offsets is None else delayed(offsets, delay)
         for span, level in zip(map(slice, edges, edges[1:]), levels, strict=False):
-            own = None if offsets is None else offsets[span]
+            own = None if offsets is None else offsets[:, span]
             answers.append(shape.responses(late[span] - level, own))
             answers[-1][0] = chain.after(answers[-1][0] + level) - settled
         return np.hstack(answers)

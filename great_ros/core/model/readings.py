@@ -15,10 +15,14 @@ from great_ros.core.arrays import Array, Indices, Mask
 from great_ros.core.model.dataset import SHORT_GAP, Dataset
 from great_ros.core.model.response import Response
 from great_ros.core.model.transfer import Reading
-from great_ros.core.timing import AGE, EXCESS, PHASE, STANDING, Standing
+from great_ros.core.timing import AGE, EXCESS, PHASE, SPREAD, STANDING, STEADY_SPREAD, Standing
 
+# A change that is spread out is made in four equal steps, so many spreads from its phase.
+QUARTERS = np.array([[-1.5], [-0.5], [0.5], [1.5]])
 # Offsets up to this are none.
 NO_OFFSET = 0.01
+# Uneven times have errors of their own, which may bias a dead time by this much.
+BLUR = 0.05
 # An output's age is averaged over so many rows, where its jitter is not the input's too.
 AGE_ROWS = 16
 # Messages that are this far apart leave room for another reading.
@@ -37,6 +41,7 @@ class Messages:
     # Per row, as in `Timing`, and whether the input has changed since the row before.
     ages: Array
     phases: Array
+    spreads: Array
     changed: Mask
     # Whether each value follows closely on the last, as a smooth signal's do, and not in steps.
     flows: bool = False
@@ -52,7 +57,7 @@ class Messages:
         standings = data.timing(index, STANDING)
         standing = standings.max(initial=0, where=standings <= Standing.SAMPLED)
         flows = _flows(np.flatnonzero(changed) - ages[changed], values[changed])
-        return cls(ages - earlier, phases + earlier, changed, flows, int(standing))
+        return cls(ages - earlier, phases + earlier, data.timing(index, SPREAD), changed, flows, int(standing))
 
     @cached_property
     def phase(self) -> float:
@@ -77,6 +82,10 @@ class Messages:
         return longest if self.standing == Standing.SENT and longest >= SLOWER else 0.0
 
     @property
+    def blur(self) -> float:
+        return 0.0 if self._offsets is None else BLUR
+
+    @property
     def hidden_lead(self) -> float:
         """By how much a smooth input would be ahead of the held one, where no fit could tell."""
         is_open = self.standing == Standing.SENT and self.flows and not self.may_be_smooth
@@ -98,7 +107,7 @@ class Messages:
     def read(self, values: Array, reading: Reading, timeout: float) -> tuple[Array, Array | None]:
         """The input by this reading, and its offsets if it has any."""
         if self.meant(reading) is Reading.SMOOTH:
-            return self._smooth(values), None
+            return self._smooth(values), np.tile(STEADY_SPREAD * QUARTERS, len(values))
         if reading is Reading.EXPIRING:
             return self._expiring(values, timeout)
         return values, self._offsets
@@ -106,7 +115,8 @@ class Messages:
     def means(self, values: Array, reading: Reading, timeout: float) -> Array:
         """The input's mean from each sample to the next."""
         values, offsets = self.read(values, reading, timeout)
-        phases = np.clip(self.phase_of(reading) + (0 if offsets is None else offsets), -2, 2)
+        later = 0 if offsets is None else offsets.mean(axis=0)
+        phases = np.clip(self.phase_of(reading) + later, -2, 2)
         steps, means = np.diff(values, prepend=values[:1]), np.pad(values, 2)
         for row in range(-2, 2):
             # A step has made this share of its change in the row so many after its own.
@@ -115,7 +125,7 @@ class Messages:
         return means[2:-2]
 
     def without_times(self) -> "Messages":
-        return replace(self, phases=0 * self.phases, standing=Standing.KNOWN)
+        return replace(self, phases=0 * self.phases, spreads=0 * self.spreads, standing=Standing.KNOWN)
 
     @cached_property
     def _changes(self) -> Indices:
@@ -128,8 +138,15 @@ class Messages:
 
     @cached_property
     def _offsets(self) -> Array | None:
-        offsets = _kept(self.phases, self.changed, self.phase) - self.phase
+        offsets = self._as_offsets(self.phases, self.changed)
         return offsets if np.abs(offsets).max() > NO_OFFSET else None
+
+    def _as_offsets(self, phases: Array, steps: Mask) -> Array:
+        """An element may go on moving after a step, and does so on that step's phase."""
+        last = np.maximum.accumulate(np.where(steps, np.arange(len(steps)), 0))
+        offsets = np.maximum(phases[last], np.where(steps, -SHORT_GAP, -1)) - self.phase
+        spreads = np.minimum(self.spreads, 1)
+        return offsets + QUARTERS * spreads if spreads.any() else offsets[np.newaxis]
 
     def _smooth(self, values: Array) -> Array:
         """A curve through the messages, at the middle of each sample."""
@@ -146,9 +163,10 @@ class Messages:
             return lines
         # Straight lines would damp the quick motion, and the lag would come out too short.
         pauses = np.diff(knots, prepend=-np.inf, append=np.inf)[knots.searchsorted(middles)]
-        return np.where(
-            pauses < SLOWER * self.interval, CubicSpline(knots, heights)(middles), lines
-        )
+        spline = CubicSpline(knots, heights)
+        # The same holds for those from one sample's middle to the next, by u'' / 12.
+        curve = spline(middles) - spline(middles, 2) / 12
+        return np.where(pauses < SLOWER * self.interval, curve, lines)
 
     def _expiring(self, values: Array, timeout: float) -> tuple[Array, Array]:
         """0 from `timeout` after each message until the next."""
@@ -157,8 +175,7 @@ class Messages:
         was_expired = np.append(False, expired[:-1])
         phases = np.select([expired, was_expired & ~self.changed], [ends, -self.ages], self.phases)
         steps = (expired != was_expired) | (self.changed & ~expired)
-        offsets = _kept(np.maximum(phases, -SHORT_GAP), steps, self.phase) - self.phase
-        return np.where(expired, 0.0, values), offsets
+        return np.where(expired, 0.0, values), self._as_offsets(phases, steps)
 
 
 def as_applied(data: Dataset, responses: list[list[Response]]) -> Dataset:
@@ -183,14 +200,6 @@ def mean_inputs(data: Dataset) -> Array:
         # A glitch between two samples is beyond the reach of `cleaning`.
         columns.append((values + excess).clip(values.min(), values.max()))
     return np.transpose(columns)
-
-
-def _kept(phases: Array, steps: Mask, usual: float) -> Array:
-    """An element may go on moving after a step, and does so on that step's phase."""
-    last = np.maximum.accumulate(np.where(steps, np.arange(len(steps)), -1))
-    return np.where(
-        steps, phases, np.where((last < 0) | (phases[last] < -1.5), usual, phases[last])
-    )
 
 
 def _output_ages(data: Dataset, output: int, phases: Array, changed: Mask) -> Array:

@@ -337,7 +337,8 @@ class Shape:
     def responses(self, inputs: Array, offsets: Array | None = None) -> Array:
         """F G u from rest, as one row per bⱼ. The caller applies `sampled.delay` and elements.
 
-        With `offsets`, the input takes each value so much later than its sample's time.
+        With `offsets`, the input takes each value in equal steps, so long after its row's time.
+        They have a row per step.
         """
         if offsets is not None:
             return self.through_poles(self._through_numerators(inputs, offsets))
@@ -347,15 +348,17 @@ class Shape:
     def _through_numerators(self, inputs: Array, offsets: Array) -> Array:
         """Each step of the input has the numerator of its own dead time (modified z-transform)."""
         table = _subsampled(self.structure.linear, self._linear_parameters[1:])
-        steps, length = np.diff(inputs, prepend=0), len(inputs)
+        steps, length = np.diff(inputs, prepend=0) / len(offsets), len(inputs)
         rows = np.flatnonzero(steps)
-        # How long each step has acted by its row's time. It first shows `whole` rows earlier.
-        whole, part = np.divmod(self.sampled.delay - self.dead_time - offsets[rows], 1)
-        column, share = np.divmod(np.minimum(part * SUBSAMPLES, SUBSAMPLES - 1e-9), 1)
-        cells = (np.clip(rows - whole, 0, length) * len(table) + column).astype(int)
-        weights = np.append(1 - share, share) * np.tile(steps[rows], 2)
-        spread = np.bincount(np.append(cells, cells + 1), weights, (length + 1) * len(table))
-        taps = np.tensordot(table, spread.reshape(length + 1, -1), (0, 1))
+        # Each step is shared between the two nearest of the table's times. Row k has those from
+        # k - 1 up to k, and the last row takes the steps that come too late for any.
+        times = rows + offsets[:, rows] + (self.dead_time - self.sampled.delay + 1)
+        places = np.clip(SUBSAMPLES * times - 1, 0, SUBSAMPLES * length)
+        cells, size = places.astype(int), SUBSAMPLES * (length + 1)
+        later = (places - cells) * steps[rows]
+        shared = np.bincount(cells.ravel(), (steps[rows] - later).ravel(), size)
+        shared += np.bincount(cells.ravel() + 1, later.ravel(), size)
+        taps = table @ shared.reshape(-1, SUBSAMPLES).T
         changes = np.zeros((len(taps), length + taps.shape[1]))
         for tap in range(taps.shape[1]):
             changes[:, tap : tap + length] += taps[:, tap, :length]
@@ -443,9 +446,9 @@ def _sampled(structure: Structure, parameters: tuple[float, ...]) -> Sampled:
 
 @lru_cache(maxsize=1000)
 def _subsampled(structure: Structure, parameters: tuple[float, ...]) -> Array:
-    """The numerators of steps that have acted from 0 to 1 sample. `parameters` are those after L."""
+    """By bⱼ, tap, and a step's time within the sample. The `parameters` are those after L."""
     shape = Shape(structure, np.array([0, *parameters]))
-    return _discretized(shape, np.linspace(0, 1, SUBSAMPLES + 1))[1]
+    return np.moveaxis(_discretized(shape, np.arange(SUBSAMPLES)[::-1] / SUBSAMPLES)[1], 0, -1)
 
 
 def _discretized(shape: Shape, elapsed: Array) -> tuple[Array, Array]:
@@ -460,8 +463,8 @@ def _discretized(shape: Shape, elapsed: Array) -> tuple[Array, Array]:
 
 def delayed(values: Array, samples: int) -> Array:
     """The same values so many samples later, with zeros before them."""
-    result = np.zeros(len(values))
-    result[samples:] = values[: max(len(values) - samples, 0)]
+    result = np.zeros(values.shape)
+    result[..., samples:] = values[..., : max(values.shape[-1] - samples, 0)]
     return result
 
 
