@@ -19,12 +19,13 @@ SAMPLES = 1200
 # The robot is simulated in so many ticks per sample.
 TICKS = 200
 OUTPUT_RATES = (10, 20, 30, 50, 100)
-# What the robot gets, and how it should be read.
+# What the robot gets, and how it should be read. No reading can bring back a step's true time.
 COMMANDS = {
     "steps": "held",
     "a wandering command": "held",
     "a controller's commands": "held",
     "a wandering command, of which only some values are logged": "smooth",
+    "steps, of which only some values are logged": "held",
     "steps that expire": "expiring",
 }
 
@@ -72,13 +73,17 @@ def trial(seed: int) -> Outcome:
     if "wandering" in name:
         u = wandering(random, end, max(interval, TICKS) * random.uniform(1.5, 4))
         values = u[sent]
+    elif "logged" in name:
+        lengths = random.integers(interval, interval + 4 * lag + 4 * TICKS, SAMPLES * 5)
+        u = np.repeat(random.uniform(-1, 1, len(lengths)), lengths)[:end]
+        values = u[sent]
     else:
         lengths = random.integers(1, 2 + (4 * lag + 4 * TICKS) // interval, len(sent))
         values = np.repeat(random.uniform(-1, 1, len(sent)), lengths)[: len(sent)]
     pole, noise = np.exp(-1 / lag), 10 ** random.uniform(-3, -1.5) * random.normal(size=end)
     if "controller" in name:
         values = controlled(values, sent, measured, noise, pole, dead_time, interval)
-    if reading != "smooth":
+    if "logged" not in name:
         last = sent.searchsorted(np.arange(end), "right") - 1
         timeout = interval * random.uniform(0.3, 0.8) if reading == "expiring" else np.inf
         u = np.where((last >= 0) & (np.arange(end) - sent[last] < timeout), values[last], 0)

@@ -34,6 +34,8 @@ class Timing(NamedTuple):
 
     # How long before the sample the value's message came. It is a little below 0 if that was late.
     age: float = 0.0
+    # From the message before to that one.
+    pause: float = 0.0
     # When the input took its value, from the sample's time on. If it changed several times since
     # the sample before, these are the mean of those times and their mean distance from it, both
     # weighted by the changes' sizes.
@@ -45,6 +47,6 @@ class Timing(NamedTuple):
     standing: int = Standing.KNOWN
 
 
-AGE, PHASE, SPREAD, EXCESS, STANDING = range(len(Timing._fields))
+AGE, PAUSE, PHASE, SPREAD, EXCESS, STANDING = range(len(Timing._fields))
 # A sample's, with the inputs first. If there are none, all are zeros.
 Timings = Sequence[Timing]

@@ -89,11 +89,18 @@ class Command(Channel):
             self._steps.add(time, 0.0)
         else:
             self._go_on(self.held, until=time)
-        age = time - self.held.time if self.held and not self.spline else 0
-        is_open = not (self._timeout or self.spline)
-        self.has_ceased = is_open and self._unbroken >= RATE_MESSAGES and age > self._silence
-        standing = Standing.CEASED if self.has_ceased else Standing(is_open)
-        return self._steps.value, Timing(age / period, *self._steps.merge(time, period), standing)
+        age, pause = (time - self.held.time, self.held.pause) if self.held else (0, 0)
+        # The user or the trajectory says what the robot had between the messages.
+        is_known = bool(self._timeout or self.spline)
+        self.has_ceased = not is_known and self._unbroken >= RATE_MESSAGES and age > self._silence
+        standing = Standing.KNOWN if is_known else Standing.SENT
+        timing = Timing(
+            age / period,
+            pause / period,
+            *self._steps.merge(time, period),
+            Standing.CEASED if self.has_ceased else standing,
+        )
+        return self._steps.value, timing
 
     @property
     def _silence(self) -> float:

@@ -55,7 +55,8 @@ class Derived:
             and self.output_names == plain_names[n_inputs:]
         )
         self._never_finite = set(range(next(indices)))
-        self._wraps = [WrapWatch() for _ in self.input_names + self.output_names]
+        self._wraps = [WrapWatch(name, is_output=False) for name in self.input_names]
+        self._wraps += [WrapWatch(name, is_output=True) for name in self.output_names]
 
     def apply(self, sample: Sample, period: int) -> Sample:
         """The period is in nanoseconds."""
@@ -70,11 +71,7 @@ class Derived:
     def remarks(self) -> list[str]:
         if self._samples < ENOUGH:
             return []
-        notes = [
-            f"{name} seems to wrap around; use {_unwrapped(name, watch.period)}"
-            for name, watch in zip(self.input_names + self.output_names, self._wraps, strict=True)
-            if watch.period
-        ]
+        notes = [remark for watch in self._wraps if (remark := watch.remark())]
         for leaf, elements in self._elements.items():
             if bad := [name for name, index in elements if index in self._never_finite]:
                 named = bad[0] + (f" to {bad[-1]} are" if len(bad) > 1 else " is")
@@ -124,15 +121,11 @@ def _timing_of_input(formula: Expression, timings: list[Timing], n_commands: int
         return newest._replace(excess=0.0, standing=max(each.standing for each in commands))
     # A measured signal moves steadily from one sample to the next.
     age = _timing_of_output(formula, timings).age
-    return Timing(age, -age - 0.5, STEADY_SPREAD)
+    return Timing(age, phase=-age - 0.5, spread=STEADY_SPREAD)
 
 
 def _timing_of_output(formula: Expression, timings: list[Timing]) -> Timing:
     return Timing(min(timings[index].age for index in formula.indices()))
-
-
-def _unwrapped(name: str, period: float) -> str:
-    return f"unwrap({name})" if period == math.tau else f"unwrap({name}, {period:.0f})"
 
 
 def _instead(leaf: str, good: list[str]) -> str:

@@ -2,50 +2,60 @@
 
 import math
 
-# The periods to look for: a turn in turns, radians and degrees, and the ranges of counters.
+# The usual periods: a turn in turns, radians and degrees, and the ranges of counters.
 PERIODS = sorted([1.0, math.tau, 360.0, *(2.0**bits for bits in range(8, 33))])
-# As shares of the period: how far a signal may move in the sample in which it wraps, and in others.
-WRAP_STEP, CALM_STEP = 0.11, 0.32
-# It may be this share outside its range, by rounding.
+# As shares of the signal's range, a wrap is at least the first and any other move below the second.
+WRAP_STEP, CALM_STEP = 0.85, 0.32
+# It may be this share of a period outside 0 to P, or outside ±P / 2, by rounding.
 ROUNDING = 0.002
 # It must move calmly so many times per wrap. A command that switches between two values does not.
 CALM_MOVES = 5
+# With another period than the usual ones, it must have gone around so many times.
+TURNS = 3
 
 
 class WrapWatch:
-    """A signal that wraps stays within 0 to P, or within ±P / 2, and jumps only by about P."""
+    """A signal that wraps jumps from one end of its range to the other, and is otherwise calm."""
 
-    def __init__(self) -> None:
-        self._last = math.nan
-        self._low, self._high = math.inf, -math.inf
-        # The shortest period that the signal's range allows, and its moves as judged by that.
-        self._period, self._wraps, self._calm = PERIODS[0], 0, 0
-
-    @property
-    def period(self) -> float | None:
-        """The one with which it wraps, if it does."""
-        return self._period if 0 < CALM_MOVES * self._wraps <= self._calm else None
+    def __init__(self, name: str, is_output: bool) -> None:
+        self._name, self._is_output = name, is_output
+        self._last, self._low, self._high = math.nan, math.inf, -math.inf
+        # The wraps, less the moves that nothing which wraps would make. The count begins anew when
+        # the signal outgrows the range by which they were judged.
+        self._wraps, self._judged_range = 0, 0.0
+        # The number of calm moves, their sum since the last wrap, and how often that was a turn.
+        self._calm, self._since_wrap, self._turns = 0, 0.0, 0
 
     def add(self, value: float) -> None:
         if not math.isfinite(value):
             return
         if not self._low <= value <= self._high:
-            self._widen(value)
-        step, self._last = abs(value - self._last) / self._period, value
-        if step > 1 - WRAP_STEP:
+            self._low, self._high = min(self._low, value), max(self._high, value)
+            if self._judged_range < WRAP_STEP * (self._high - self._low):
+                self._wraps, self._turns, self._judged_range = 0, 0, self._high - self._low
+        move, size, self._last = value - self._last, self._high - self._low, value
+        if abs(move) > WRAP_STEP * size:
             self._wraps += 1
-        elif step > CALM_STEP:
-            # Nothing that wraps would move so.
+            self._turns += abs(self._since_wrap) > size / 2
+            self._since_wrap = 0.0
+        elif abs(move) > CALM_STEP * size:
             self._wraps -= 1
-        elif step > 0:
-            self._calm += 1
+        elif abs(move) > 0:
+            self._calm, self._since_wrap = self._calm + 1, self._since_wrap + move
 
-    def _widen(self, value: float) -> None:
-        self._low, self._high = min(self._low, value), max(self._high, value)
-        period = next((each for each in PERIODS if self._lies_within(each)), math.inf)
-        if period != self._period:
-            self._period, self._wraps = period, 0
+    def remark(self) -> str:
+        """The advice to unwrap the signal, or ""."""
+        if not 0 < CALM_MOVES * self._wraps <= self._calm:
+            return ""
+        name, size = self._name, self._high - self._low
+        if period := next(filter(self._fills, PERIODS), None):
+            arguments = name if period == math.tau else f"{name}, {period:.0f}"
+            return f"{name} seems to wrap around; use unwrap({arguments})"
+        # A command may be a sawtooth.
+        if self._is_output and self._turns >= TURNS:
+            return f"{name} seems to wrap around; use unwrap({name}, P), with P near {size:.5g}"
+        return ""
 
-    def _lies_within(self, period: float) -> bool:
+    def _fills(self, period: float) -> bool:
         low, high = self._low / period + ROUNDING, self._high / period - ROUNDING
-        return (low >= 0 and high <= 1) or (low >= -0.5 and high <= 0.5)
+        return high - low > WRAP_STEP and ((low >= 0 and high <= 1) or -0.5 <= low <= high <= 0.5)

@@ -3,18 +3,18 @@
 import math
 from dataclasses import replace
 from functools import partial
-from typing import NamedTuple, cast
+from typing import NamedTuple
 
 import numpy as np
 
 from great_ros.core.model.dataset import LONGEST_DEAD_TIME
+from great_ros.core.model.dead_time import with_reading
 from great_ros.core.model.estimates import figures
 from great_ros.core.model.path import Path
 from great_ros.core.model.pem import Fit
-from great_ros.core.model.problem import Problem
 from great_ros.core.model.readings import Messages
 from great_ros.core.model.response import GAIN_VARIES, Estimate, Response
-from great_ros.core.model.transfer import DEAD_TIME, Reading, Shape, Start, TransferFunction
+from great_ros.core.model.transfer import DEAD_TIME, Reading, Start, TransferFunction
 from great_ros.core.model.uncertainty import Subsamples, covariance
 from great_ros.core.model.window import Window
 
@@ -69,26 +69,7 @@ def spanning(path: Path, fit: Fit, window: Window, spreads: Spreads) -> Response
     slow = _of_plant(subsamples.slow_motion(), messages, spreads)
     others.append(figures_of(slow, path.covariance, 1))
     response = _hull(figures_of(path.function, path.covariance, QUANTILE), others)
-    return _with_reading(response, problem, path.input, shape)
-
-
-def _with_reading(response: Response, problem: Problem, index: int, shape: Shape) -> Response:
-    """Say how the input was read, and let the dead time span what the samples cannot show."""
-    messages, dead_time = problem.messages[index], cast(Estimate, response.dead_time)
-    reading = messages.meant(shape.structure.reading)
-    low, high = dead_time.low - messages.blur, dead_time.high + messages.blur + messages.hidden_lead
-    if any(element.limits_rate for element in shape.structure.elements):
-        # A limiter that ramps between the samples acts half a sample later than one that steps.
-        low -= 0.5
-    if low + messages.phase_of(reading) <= problem.bounds(shape)[0, DEAD_TIME]:
-        # The search went no lower.
-        low = 0.0
-    return replace(
-        response,
-        dead_time=dead_time.covering(max(low, 0.0), high),
-        reading=reading.value,
-        timeout=shape.timeout if shape.structure.expires else None,
-    )
+    return with_reading(response, fit, path.input, problem.bounds(shape)[0, DEAD_TIME])
 
 
 def _hull(own: Response, others: list[Response]) -> Response:

@@ -122,7 +122,7 @@ class Problem:
     def with_earlier_inputs(self, samples: int) -> "Problem":
         """Each input comes so many rows earlier, and on the samples' times."""
         inputs = np.pad(self.inputs[:, samples:], ((0, 0), (0, samples)), "edge")
-        messages = [each.without_times() for each in self.messages]
+        messages = [each.on_the_samples() for each in self.messages]
         return replace(self, inputs=inputs, messages=messages, feedthrough=True)
 
     def true_input(self, index: int) -> Array:

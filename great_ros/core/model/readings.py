@@ -1,7 +1,8 @@
 """What an input did between the samples, by each way to read its messages. Times are in samples.
 
 An input has one value per row, and takes it at the row's `phase`. A fit counts its dead time from
-the usual phase, so only the `offsets` from that reach the transfer function.
+the usual phase, so only the `offsets` from that reach the transfer function. Where there are none,
+as with two topics of one rate, the fit is that of a plain table.
 """
 
 from dataclasses import dataclass, replace
@@ -11,26 +12,31 @@ import numpy as np
 from scipy.interpolate import CubicSpline
 from scipy.ndimage import uniform_filter1d
 
-from great_ros.core.arrays import Array, Indices, Mask
+from great_ros.core.arrays import Array, Mask
+from great_ros.core.model.beat import beat_of_flow, beat_of_steps
 from great_ros.core.model.dataset import SHORT_GAP, Dataset
 from great_ros.core.model.response import Response
 from great_ros.core.model.transfer import Reading
-from great_ros.core.timing import AGE, EXCESS, PHASE, SPREAD, STANDING, STEADY_SPREAD, Standing
+from great_ros.core.timing import (
+    AGE,
+    EXCESS,
+    PAUSE,
+    PHASE,
+    SPREAD,
+    STANDING,
+    STEADY_SPREAD,
+    Standing,
+)
 
 # A change that is spread out is made in four equal steps, so many spreads from its phase.
 QUARTERS = np.array([[-1.5], [-0.5], [0.5], [1.5]])
 # Offsets up to this are none.
 NO_OFFSET = 0.01
-# Uneven times have errors of their own, which may bias a dead time by this much.
-BLUR = 0.05
 # An output's age is averaged over so many rows, where its jitter is not the input's too.
 AGE_ROWS = 16
-# Messages that are this far apart leave room for another reading.
+# Only values that are this far apart leave the samples room to tell two readings apart.
 SLOWER = 1.5
-# An input flows if it has so many changes, this share of them lie within the second share of the
-# usual interval (or a row) of its beat, and each value has this correlation with the one before.
-FEWEST_CHANGES, ON_BEAT, BEAT_SLACK, RELATED = 10, 0.8, 0.3, 0.5
-# A pause of this many intervals between two changes is a rest.
+# A pause of this many intervals between two changes of a smooth input is a rest.
 REST = 2.5
 
 
@@ -43,9 +49,12 @@ class Messages:
     phases: Array
     spreads: Array
     changed: Mask
+    # From one value to the next. A table may repeat each in several rows.
+    interval: float
     # Whether each value follows closely on the last, as a smooth signal's do, and not in steps.
-    flows: bool = False
-    standing: int = Standing.KNOWN
+    flows: bool
+    # KNOWN, SENT or SAMPLED.
+    standing: int
 
     @classmethod
     def of(cls, data: Dataset, index: int, output: int) -> "Messages":
@@ -54,46 +63,41 @@ class Messages:
         # An input that changed in a long gap did so before the run that follows it.
         phases = np.maximum(data.timing(index, PHASE), -SHORT_GAP)
         earlier = _output_ages(data, output, phases, changed)
-        standings = data.timing(index, STANDING)
-        standing = standings.max(initial=0, where=standings <= Standing.SAMPLED)
-        flows = _flows(np.flatnonzero(changed) - ages[changed], values[changed])
-        return cls(ages - earlier, phases + earlier, data.timing(index, SPREAD), changed, flows, int(standing))
+        rows, standings = np.flatnonzero(changed), data.timing(index, STANDING)
+        flow = beat_of_flow(rows - ages[rows], values[rows])
+        beat, pause = flow or beat_of_steps(rows), _usual(data.timing(index, PAUSE), changed)
+        return cls(
+            ages=(ages - earlier).astype(np.float32),
+            phases=(phases + earlier).astype(np.float32),
+            spreads=np.minimum(data.timing(index, SPREAD), 1, dtype=np.float32),
+            changed=changed,
+            interval=max(beat, pause) if beat >= SLOWER else pause,
+            flows=bool(flow),
+            standing=int(standings.max(initial=0, where=standings <= Standing.SAMPLED)),
+        )
 
     @cached_property
     def phase(self) -> float:
-        """The usual one."""
-        return float(np.median(self.phases[self.changed] if self.changed.any() else self.phases))
+        return _usual(self.phases, self.changed)
 
-    @cached_property
-    def interval(self) -> float:
-        """From one value to the next. A table may repeat each in several rows."""
-        rows = self._changes if self.flows else np.flatnonzero(np.diff(self.ages) < 0.5) + 1
-        return float(np.median(np.diff(rows - self.ages[rows]))) if len(rows) > 1 else 0.0
+    @property
+    def are_uneven(self) -> bool:
+        return self._offsets is not None
 
     @property
     def may_be_smooth(self) -> bool:
-        """Whether the samples could tell that from a held input."""
-        return self.standing == Standing.SENT and self.interval >= SLOWER and len(self._changes) > 1
+        """Whether that is a candidate, since the samples could tell it from a held input."""
+        return self.standing == Standing.SENT and self.flows and self.interval >= SLOWER
 
     @property
     def longest_pause(self) -> float:
-        """For how long a command may have expired at most, or 0 if none can have."""
+        """The longest timeout that would show, or 0 if none would."""
         longest = float(self.ages.max(initial=0, where=self.ages < len(self.ages)))
         return longest if self.standing == Standing.SENT and longest >= SLOWER else 0.0
 
-    @property
-    def blur(self) -> float:
-        return 0.0 if self._offsets is None else BLUR
-
-    @property
-    def hidden_lead(self) -> float:
-        """By how much a smooth input would be ahead of the held one, where no fit could tell."""
-        is_open = self.standing == Standing.SENT and self.flows and not self.may_be_smooth
-        return max(self._lead, 0.0) if is_open else 0.0
-
     def meant(self, reading: Reading) -> Reading:
-        """The user may have said that the input is smooth. Steps in every row still are not."""
-        can_be = self.flows or (self.interval >= SLOWER and len(self._changes) > 1)
+        """The user may have said that the input is smooth. Steps that each row shows are not."""
+        can_be = self.flows or (self.interval >= SLOWER and self.changed.any())
         return Reading.SMOOTH if self.standing == Standing.SAMPLED and can_be else reading
 
     def phase_of(self, reading: Reading) -> float:
@@ -102,10 +106,10 @@ class Messages:
 
     def lead_of(self, reading: Reading) -> float:
         """How much longer a fit's dead time is than with the input held."""
-        return self._lead - self.phase if reading is Reading.SMOOTH else 0.0
+        return self.interval / 2 - self.phase if reading is Reading.SMOOTH else 0.0
 
     def read(self, values: Array, reading: Reading, timeout: float) -> tuple[Array, Array | None]:
-        """The input by this reading, and its offsets if it has any."""
+        """The input by this reading, and any offsets as `Shape.responses` takes them."""
         if self.meant(reading) is Reading.SMOOTH:
             return self._smooth(values), np.tile(STEADY_SPREAD * QUARTERS, len(values))
         if reading is Reading.EXPIRING:
@@ -124,17 +128,10 @@ class Messages:
             means[row + 2 : row - 2] += steps * (share - (row >= 0))
         return means[2:-2]
 
-    def without_times(self) -> "Messages":
-        return replace(self, phases=0 * self.phases, spreads=0 * self.spreads, standing=Standing.KNOWN)
-
-    @cached_property
-    def _changes(self) -> Indices:
-        return np.flatnonzero(self.changed)
-
-    @cached_property
-    def _lead(self) -> float:
-        """From a value's message to the middle of the time for which it is held."""
-        return self.interval / 2 + float(np.median((self.phases + self.ages)[self.changed]))
+    def on_the_samples(self) -> "Messages":
+        """As if each value had come at its sample's time."""
+        zeros = 0 * self.phases
+        return replace(self, phases=zeros, spreads=zeros, standing=Standing.KNOWN)
 
     @cached_property
     def _offsets(self) -> Array | None:
@@ -145,37 +142,48 @@ class Messages:
         """An element may go on moving after a step, and does so on that step's phase."""
         last = np.maximum.accumulate(np.where(steps, np.arange(len(steps)), 0))
         offsets = np.maximum(phases[last], np.where(steps, -SHORT_GAP, -1)) - self.phase
-        spreads = np.minimum(self.spreads, 1)
-        return offsets + QUARTERS * spreads if spreads.any() else offsets[np.newaxis]
+        return offsets + QUARTERS * self.spreads if self.spreads.any() else offsets[np.newaxis]
 
     def _smooth(self, values: Array) -> Array:
         """A curve through the messages, at the middle of each sample."""
-        rows = self._changes
+        rows = np.flatnonzero(self.changed)
         times = np.maximum.accumulate(rows - self.ages[rows])
         # After a rest, the old value lasted until one interval before the change.
-        rested = np.diff(times, prepend=-np.inf) > (REST if self.flows else SLOWER) * self.interval
-        knots, first = np.unique(np.append(times, times[rested] - self.interval), return_index=True)
+        interval = max(self.interval, 1)
+        rested = np.diff(times, prepend=-np.inf) > (REST if self.flows else SLOWER) * interval
+        knots, first = np.unique(np.append(times, times[rested] - interval), return_index=True)
         heights = np.append(values[rows], values[rows[rested] - 1])[first]
         middles = np.arange(len(values)) + 0.5
         # A step came at any time between two messages, and a ramp is the mean over those.
         lines = np.interp(middles, knots, heights)
         if not self.flows:
             return lines
-        # Straight lines would damp the quick motion, and the lag would come out too short.
-        pauses = np.diff(knots, prepend=-np.inf, append=np.inf)[knots.searchsorted(middles)]
+        # Straight lines would damp the quick motion, and the lag would come out too short. The
+        # fit draws some from middle to middle, and taking off u'' / 12 makes up for those.
         spline = CubicSpline(knots, heights)
-        # The same holds for those from one sample's middle to the next, by u'' / 12.
+        pauses = np.diff(knots, prepend=-np.inf, append=np.inf)[knots.searchsorted(middles)]
         curve = spline(middles) - spline(middles, 2) / 12
-        return np.where(pauses < SLOWER * self.interval, curve, lines)
+        return np.where(pauses < SLOWER * interval, curve, lines)
 
     def _expiring(self, values: Array, timeout: float) -> tuple[Array, Array]:
         """0 from `timeout` after each message until the next."""
-        ends = timeout - self.ages
+        ends = timeout - self.ages.astype(float)
+        # The step to 0 belongs to the row whose usual phase is nearest.
         expired = ends < self.phase + 0.5
         was_expired = np.append(False, expired[:-1])
         phases = np.select([expired, was_expired & ~self.changed], [ends, -self.ages], self.phases)
         steps = (expired != was_expired) | (self.changed & ~expired)
         return np.where(expired, 0.0, values), self._as_offsets(phases, steps)
+
+
+def mean_inputs(data: Dataset) -> Array:
+    """The inputs with the `excess` that gives each the area that it truly had."""
+    columns = []
+    for index, values in enumerate(data.inputs.T):
+        excess = np.append(data.timing(index, EXCESS)[1:], 0.0)
+        # A glitch between two samples is beyond the reach of `cleaning`.
+        columns.append((values + excess).clip(values.min(), values.max()))
+    return np.transpose(columns)
 
 
 def as_applied(data: Dataset, responses: list[list[Response]]) -> Dataset:
@@ -192,29 +200,15 @@ def as_applied(data: Dataset, responses: list[list[Response]]) -> Dataset:
     return replace(data, runs=[replace(run, timings=None) for run in runs])
 
 
-def mean_inputs(data: Dataset) -> Array:
-    """Each input's mean for as long as it keeps a row's value, as a column per input."""
-    columns = []
-    for index, values in enumerate(data.inputs.T):
-        excess = np.append(data.timing(index, EXCESS)[1:], 0.0)
-        # A glitch between two samples is beyond the reach of `cleaning`.
-        columns.append((values + excess).clip(values.min(), values.max()))
-    return np.transpose(columns)
+def _usual(values: Array, changed: Mask) -> float:
+    return float(np.median(values[changed] if changed.any() else values))
 
 
 def _output_ages(data: Dataset, output: int, phases: Array, changed: Mask) -> Array:
     """Jitter that the input shares, as in a table's rows, cancels. Any other is averaged out."""
     rows = np.flatnonzero(data.usable)
     ages = np.interp(np.arange(len(data)), rows, data.timing(data.n_inputs + output, AGE)[rows])
+    if not changed.any():
+        return ages
     choices = ages, uniform_filter1d(ages, AGE_ROWS)
-    return min(choices, key=lambda each: (phases + each)[changed | ~changed.any()].var())
-
-
-def _flows(times: Array, values: Array) -> bool:
-    if len(times) < FEWEST_CHANGES:
-        return False
-    pauses = np.diff(times)
-    usual = np.median(pauses)
-    on_beat = np.abs(pauses - usual) <= max(BEAT_SLACK * usual, 1)
-    correlation = 1 - np.diff(values).var() / (2 * values.var())
-    return bool(on_beat.mean() >= ON_BEAT and correlation > RELATED)
+    return min(choices, key=lambda each: (phases + each)[changed].var())

@@ -79,8 +79,6 @@ class Candidate:
         parameters += structure.start is Start.UNKNOWN
         # A pole that is too slow to show stands in for an integrator, which says it more simply.
         parameters += shape.outlasts(len(problem.output))
-        # An input that keeps its value for several messages was most likely held.
-        parameters += structure.reading is Reading.SMOOTH and not problem.messages[index].flows
         return cls(
             shape,
             gain=fit.transfer_function(index).gain(),

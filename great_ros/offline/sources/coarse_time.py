@@ -19,6 +19,9 @@ FEWEST_ROWS = 32
 # A row belongs to a burst if it follows the last within this share of the pace, and within so many
 # nanoseconds. Rows that are further apart were paced by something.
 HURRIED, LONGEST_HURRIED = 0.25, 5_000_000
+# Bursts are mended if this share of the rows is hurried. From `REPEATED` on they are the rule, and
+# then no row's time is exact.
+SOME_HURRIED = 0.01
 
 
 def is_coarse(times: Times) -> bool:
@@ -29,14 +32,14 @@ def is_coarse(times: Times) -> bool:
 def comes_in_bursts(times: Times) -> bool:
     if len(times) < 2 * FEWEST_ROWS:
         return False
-    return bool(_is_hurried(np.diff(times), _pace(times)).mean() >= REPEATED)
+    return bool(_is_hurried(np.diff(times), _pace(times)).mean() >= SOME_HURRIED)
 
 
 def spread_ticks(times: Times) -> Times:
     """Interpolate between rows at which the clock has just ticked, but not across gaps."""
     steps = np.diff(times)
     ends_run = (steps < 0) | (steps > GAP_TICKS * np.median(steps[steps > 0]))
-    return _spread(times, np.append(False, (steps > 0) & ~ends_run), ends_run)
+    return _spread(times, np.append(False, (steps > 0) & ~ends_run), ends_run, FEWEST_ROWS)
 
 
 def spread_bursts(times: Times) -> Times:
@@ -47,7 +50,7 @@ def spread_bursts(times: Times) -> Times:
     # A pause is no gap if it is a usual one, or if the rows of the next burst make up for it.
     pauses, ends_run = steps[lasts[:-1]], steps < 0
     ends_run[lasts[:-1]] |= pauses > GAP_TICKS * (np.median(pauses) + pace * np.diff(lasts))
-    return _spread(times, is_last, ends_run)
+    return _spread(times, is_last, ends_run, FEWEST_ROWS if 1 - is_last.mean() >= REPEATED else 1)
 
 
 def _pace(times: Times) -> float:
@@ -59,16 +62,17 @@ def _is_hurried(steps: Times, pace: float) -> Mask:
     return (steps >= 0) & (steps < min(HURRIED * pace, LONGEST_HURRIED))
 
 
-def _spread(times: Times, exact: Mask, ends_run: Mask) -> Times:
+def _spread(times: Times, exact: Mask, ends_run: Mask, rows_per_line: int) -> Times:
     edges = np.flatnonzero(ends_run) + 1
-    return np.concatenate(list(map(_spread_run, np.split(times, edges), np.split(exact, edges))))
+    runs = zip(np.split(times, edges), np.split(exact, edges), strict=True)
+    return np.concatenate([_spread_run(*run, rows_per_line) for run in runs])
 
 
-def _spread_run(times: Times, exact: Mask) -> Times:
+def _spread_run(times: Times, exact: Mask, rows_per_line: int) -> Times:
     rows = np.flatnonzero(exact)
     if len(rows) < 2:
         return times
-    count = int(np.clip((rows[-1] - rows[0]) // FEWEST_ROWS + 1, 2, len(rows)))
+    count = int(np.clip((rows[-1] - rows[0]) // rows_per_line + 1, 2, len(rows)))
     knots = rows[np.linspace(0, len(rows) - 1, count).round().astype(int)]
     line = make_interp_spline(knots, (times[knots] - times[0]).astype(float), k=1)
     return times[0] + line(np.arange(len(times))).round().astype(np.int64)

@@ -146,8 +146,9 @@ def _times(table: Table, unit: Unit, columns: dict[int, Column], n_inputs: int) 
             "with one time are spread evenly"
         )
         times.values[~times.blank] = spread_ticks(known)
-    elif is_dense and comes_in_bursts(known):
-        table.options.warn(f"{table}: the rows were timed in bursts, so they are spread evenly")
+    # Commands may truly be sent in bursts.
+    elif is_dense and max(columns) >= n_inputs and comes_in_bursts(known):
+        table.options.warn(f"{table}: rows that were timed in bursts are spread evenly")
         times.values[~times.blank] = spread_bursts(known)
     inputs = [column for channel, column in columns.items() if channel < n_inputs]
     return _with_first_step(times, inputs)

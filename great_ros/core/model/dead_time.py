@@ -1,0 +1,60 @@
+"""Widens a dead time's interval by what the samples cannot show of the input's timing.
+
+Times are in samples.
+"""
+
+import math
+from dataclasses import replace
+from typing import cast
+
+import numpy as np
+
+from great_ros.core.model.pem import Fit
+from great_ros.core.model.response import Estimate, Response
+from great_ros.core.model.transfer import Reading
+from great_ros.core.timing import Standing
+
+# Uneven times have errors of their own, which may bias a dead time by this much.
+BLUR = 0.05
+# Errors below this share of what scattered steps would cause show that they are not scattered.
+SCATTER_SHARE = 0.4
+
+
+def with_reading(response: Response, fit: Fit, index: int, shortest: float) -> Response:
+    """Also say how the input was read. The search tried dead times from `shortest` on."""
+    messages, shape = fit.problem.messages[index], fit.shapes[index]
+    reading, dead_time = messages.meant(shape.structure.reading), cast(Estimate, response.dead_time)
+    blur = BLUR * messages.are_uneven
+    low, high = dead_time.low - blur, dead_time.high + blur
+    if _may_be_logged_late(fit, index):
+        high += messages.interval / 2
+    if reading is Reading.SMOOTH:
+        # The robot may have kept each of its many values for a whole sample.
+        low -= 0.5
+    if any(element.limits_rate for element in shape.structure.elements):
+        # A limiter that ramps between the samples acts half a sample later than one that steps.
+        low -= 0.5
+    if low + messages.phase_of(reading) <= shortest:
+        low = 0.0
+    return replace(
+        response,
+        dead_time=dead_time.covering(max(low, 0.0), high),
+        reading=reading.value,
+        timeout=shape.timeout if shape.structure.expires else None,
+    )
+
+
+def _may_be_logged_late(fit: Fit, index: int) -> bool:
+    """Whether the robot may have got each value before its message, and no candidate covers that.
+
+    If a log has only some values, a smooth input was ahead of it by half an interval. A step came
+    at any time since the message before. That scatters the steps by the interval / √12, which the
+    errors rule out if they are much smaller.
+    """
+    problem, messages = fit.problem, fit.problem.messages[index]
+    if messages.standing != Standing.SENT or messages.may_be_smooth:
+        return False
+    effect, rows = fit.effect(index), np.arange(len(problem.output))
+    scatter = effect - np.interp(rows - messages.interval / math.sqrt(12), rows, effect)
+    least_errors = SCATTER_SHARE * fit.noise.whiten(problem.observed(scatter)).var()
+    return messages.flows or bool(fit.errors.var() > least_errors)
