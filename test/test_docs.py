@@ -7,6 +7,7 @@ import pytest
 from support.manual import DOCS, PAGES, ROOT, blocks, run_sample
 
 from great_ros import __version__
+from great_ros.core.model.findings import MOVES_FIRST
 from great_ros.core.model.response import MOVES_TOGETHER
 from great_ros.core.results import State
 
@@ -116,7 +117,7 @@ def test_troubleshooting_quotes_only_what_the_code_says():
 
 
 def test_troubleshooting_has_every_reason_for_unknown_figures():
-    reasons = [MOVES_TOGETHER]
+    reasons = [MOVES_TOGETHER, MOVES_FIRST]
     for file, name in (("findings.py", "_doubt"), ("experiment.py", "obstacle")):
         functions = {getattr(node, "name", ""): node for node in parsed(f"core/model/{file}").body}
         reasons += filter(None, texts(functions[name]))

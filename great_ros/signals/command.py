@@ -178,8 +178,10 @@ class _Steps:
         if len(steps) > 1 and 0 < (total := sum(abs(size) for _, size in steps)) < LARGEST_EXCESS:
             phase = sum(at * abs(size) for at, size in steps) / total
             spread = sum(abs((at - phase) * size) for at, size in steps) / total
-            # The area on either side of the phase, less that of steps which all go one way.
-            one_way = sum(size for _, size in steps) * spread / 2
+            # The area on either side of the phase. In so far as the steps go one way, the spread
+            # already stands for it.
+            net = sum(size for _, size in steps)
+            one_way = abs(net) / total * net * spread / 2
             area += sum(size * (phase - at) for at, size in steps if at < phase) - one_way
             self._area = sum(size * (phase - at) for at, size in steps if at > phase) + one_way
         length = (time - self._time) / period + phase - self._phase

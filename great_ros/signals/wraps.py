@@ -10,8 +10,9 @@ WRAP_STEP, CALM_STEP = 0.85, 0.32
 ROUNDING = 0.002
 # It must move calmly so many times per wrap. A command that switches between two values does not.
 CALM_MOVES = 5
-# With another period than the usual ones, it must have gone around so many times.
-TURNS = 3
+# With another period than the usual ones, it must have gone around so many times, and in so many
+# moves each. Its range then tells the period.
+TURNS, MOVES_PER_TURN = 3, 20
 
 
 class WrapWatch:
@@ -50,10 +51,10 @@ class WrapWatch:
         name, size = self._name, self._high - self._low
         if period := next(filter(self._fills, PERIODS), None):
             arguments = name if period == math.tau else f"{name}, {period:.0f}"
-            return f"{name} seems to wrap around; use unwrap({arguments})"
+            return f"{name} keeps wrapping; use unwrap({arguments})"
         # A command may be a sawtooth.
-        if self._is_output and self._turns >= TURNS:
-            return f"{name} seems to wrap around; use unwrap({name}, P), with P near {size:.5g}"
+        if self._is_output and TURNS <= self._turns <= self._calm / MOVES_PER_TURN:
+            return f"{name} keeps wrapping; use unwrap({name}, P), with P near {size:.5g}"
         return ""
 
     def _fills(self, period: float) -> bool:

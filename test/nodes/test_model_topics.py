@@ -70,6 +70,25 @@ def test_an_element_is_published_and_logged(rig):
     rig.until(lambda: ", dead zone 0." in process.log and "Feedforward: ks 0." in process.log)
 
 
+def test_commands_between_the_samples_that_expire_give_the_true_figures(rig):
+    """In milliseconds: a command comes every 500 and lasts 300, and the state comes every 50."""
+    u, ticks = steps(0, 60, 1, 3).ravel(), np.arange(30_000)
+    acting = u[(ticks - 23) // 500] * ((ticks - 23) % 500 < 300) * (ticks >= 23)
+    y = lag(acting, 200, 110) + 0.002 * white(0, 30_000).ravel()
+    process = rig.identifier(outputs=["state.position[a]"])
+    for tick in range(0, 30_000, 50):
+        rig.send("state", START + tick * 10**6, a=y[tick])
+        if tick % 500 == 0:
+            rig.send("command", START + (tick + 23) * 10**6, elevator=u[tick // 500])
+        rig.pause(0.003)
+    rig.listen("responses")
+    pair = rig.until(lambda: int((pair := first_pair(rig)).get("samples", 0)) > 500 and pair)
+    found = [float(pair[name]) for name in ("gain", "time_constant", "dead_time", "timeout")]
+    np.testing.assert_allclose(found, [1, 0.2, 0.11, 0.3], rtol=0.02)
+    assert pair["reading"] == "expiring"
+    rig.until(lambda: "Set input_timeout to 0.3" in process.log)
+
+
 def test_a_reset_withdraws_the_latched_model(rig):
     latched = ("basis", "normalization", "directions", "sensitivity", "responses", "model")
     drive(rig, 6)

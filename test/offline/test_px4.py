@@ -5,12 +5,9 @@ from types import SimpleNamespace
 
 import numpy as np
 import pytest
-from great_ros.offline.slow_inputs import InputLog, InputMessages
-from hypothesis import given
-from hypothesis import strategies as st
 from scipy.signal import butter, lfilter
 from scipy.spatial.transform import Rotation
-from support.flights import lag, steps, white
+from support.flights import lag, white
 
 from great_ros.errors import SignalError
 from great_ros.offline.sources import ReadOptions, open_source, stream_of
@@ -56,53 +53,34 @@ def figures(result):
     return [response[name]["value"] for name in ("gain", "time_constant", "dead_time")]
 
 
-@pytest.mark.parametrize(("one_in", "too_slow"), [(50, True), (25, False), (10, False)])
-def test_a_command_that_is_logged_slowly_keeps_its_dead_time(great, tmp_path, one_in, too_slow):
+@pytest.mark.parametrize("one_in", [50, 25])
+def test_a_command_that_is_logged_slowly_keeps_its_dead_time(great, tmp_path, one_in):
     result = great("replay", write_ulog(tmp_path / "a.ulg", motor_topics(one_in)), *MOTOR).json
     assert figures(result) == pytest.approx([GAIN, TIME_CONSTANT, DEAD_TIME], rel=0.05)
-    assert ["too slow" in warning for warning in result["warnings"]] == [True] * too_slow
+    assert (result["interpolated_inputs"], result["warnings"]) == (True, [])
+
+
+def test_a_log_with_a_command_per_sample_spans_both_readings_unless_told(great, tmp_path):
+    log = write_ulog(tmp_path / "a.ulg", motor_topics(10))
+    dead_time = great("replay", log, *MOTOR).json["model"]["responses"][0]["dead_time"]
+    assert dead_time["value"] < 0.95 * DEAD_TIME < DEAD_TIME < dead_time["high"]
+    told = great("replay", log, *MOTOR, "--interpolate-inputs").json
+    assert figures(told) == pytest.approx([GAIN, TIME_CONSTANT, DEAD_TIME], rel=0.05)
 
 
 def test_predictions_never_see_the_interpolation(great, tmp_path):
     log = write_ulog(tmp_path / "a.ulg", motor_topics(50))
     held = great("replay", log, *MOTOR, "--no-interpolate-inputs").json
     assert held["methods"] == great("replay", log, *MOTOR).json["methods"]
-    assert "give --interpolate-inputs" in held["warnings"][0]
+    assert held["model"]["responses"][0]["reading"] == "held"
 
 
-@pytest.mark.parametrize(("stem", "flags"), [("log_{}_0", []), ("{}", ["--interpolate-inputs"])])
-def test_a_log_that_was_exported_as_tables(great, tmp_path, stem, flags):
-    names = []
+def test_a_log_that_was_exported_as_tables(great, tmp_path):
     for topic, field, times, values in motor_topics(50):
         rows, header = np.column_stack([times, values[:, 0]]), f"timestamp,{field}[0]"
-        np.savetxt(f"{stem.format(topic)}.csv", rows, "%.12g", ",", header=header, comments="")
-        names.append(f"{stem.format(topic)}.{field}[0]")
-    result = great("replay", tmp_path, "--input", names[0], "--output", names[1], *flags, "--json")
-    assert figures(result.json) == pytest.approx([GAIN, TIME_CONSTANT, DEAD_TIME], rel=0.05)
-
-
-def messages_every(interval, values):
-    times = np.arange(interval * len(values), dtype=float)
-    held = np.repeat(values, interval)
-    log = InputLog(kept=1000)
-    for time, value in enumerate(held):
-        log.add(time, value, time % interval)
-    return times, held, log.messages()
-
-
-@given(st.integers(1, 9), st.floats(0.1, 5))
-def test_a_parabola_is_found_again_between_its_messages(interval, bend):
-    times, held, messages = messages_every(interval, bend * (interval * np.arange(20.0)) ** 2)
-    found = messages.interpolated(times, held)
-    np.testing.assert_allclose(found[:-interval], bend * (times[:-interval] + 0.5) ** 2)
-    np.testing.assert_array_equal(found[-interval:], held[-interval:])
-
-
-def test_steps_that_the_samples_show_and_long_pauses_are_held():
-    times, held, messages = messages_every(1, steps(0, 200).ravel())
-    np.testing.assert_array_equal(messages.interpolated(times, held), held)
-    paused = InputMessages(np.array([0, 2, 4, 50, 52, 54.0]), np.arange(6.0))
-    np.testing.assert_array_equal(paused.interpolated(np.arange(4, 50), np.full(46, 2.0)), 2)
+        np.savetxt(f"{topic}.csv", rows, "%.12g", ",", header=header, comments="")
+    result = great("replay", tmp_path, *MOTOR).json
+    assert figures(result) == pytest.approx([GAIN, TIME_CONSTANT, DEAD_TIME], rel=0.05)
 
 
 ANGLES = np.outer(np.arange(60), [0.4, 0.02, -0.3])

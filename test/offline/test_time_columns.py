@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 
 from great_ros import GreatError
 from great_ros.offline.sources import ReadOptions, open_source, stream_of
-from great_ros.offline.sources.coarse_time import spread_evenly
+from great_ros.offline.sources.coarse_time import spread_ticks
 from great_ros.signals.settings import SignalSettings
 
 ROWS, PERIOD = 400, 20_000_000
@@ -129,7 +129,7 @@ def test_a_coarse_clock_loses_no_row(tmp_path, names, times):
 @given(st.floats(1.3, 60), st.floats(0, 1))
 def test_spread_times_are_within_a_row_of_the_truth(rows_per_tick, phase):
     truth = (phase + np.arange(600) / rows_per_tick) * 1e9
-    error = spread_evenly((truth // 1e9 * 1e9).astype(np.int64)) - truth
+    error = spread_ticks((truth // 1e9 * 1e9).astype(np.int64)) - truth
     assert np.ptp(error) < 2e9 / rows_per_tick
 
 

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from rosbags.typesys import Stores, get_types_from_msg, get_typestore
 from support.bags import header, joints, make, write_bag
-from support.flights import START, steps, white
+from support.flights import START, lag, steps, white
 
 STEP, TIME_CONSTANT, DEAD_STEPS = 0.004, 0.1, 5
 TRAJECTORY = "/arm/joint_trajectory.positions[elbow]"
@@ -51,9 +51,11 @@ def streamed():
         position -= np.expm1(-STEP / TIME_CONSTANT) * (delayed.pop(0) - position)
 
 
-def test_streamed_points_are_warned_of_and_the_reference_gives_the_true_lag(great, tmp_path):
+def test_streamed_points_give_no_figures_and_the_reference_gives_the_true_lag(great, tmp_path):
     bag = write_bag(tmp_path / "bag", streamed(), store=STORE)
-    warnings = great("replay", bag, "--input", TRAJECTORY, *OUTPUT).json["warnings"]
+    doubted = great("replay", bag, "--input", TRAJECTORY, *OUTPUT).json
+    (response,), warnings = doubted["model"]["responses"], doubted["warnings"]
+    assert (response["kind"], "controller_state" in response["reason"]) == ("unknown", True)
     assert "from the measured state" in warnings[0]
     assert f"take {REFERENCE} as the input" in warnings[0]
 
@@ -62,6 +64,22 @@ def test_streamed_points_are_warned_of_and_the_reference_gives_the_true_lag(grea
     figures = [response[name]["value"] for name in ("gain", "time_constant", "dead_time")]
     assert figures == pytest.approx([1, TIME_CONSTANT, DEAD_STEPS * STEP], rel=0.03)
     assert not result["warnings"]
+
+
+def test_a_trajectory_that_begins_where_it_stands_gives_the_true_dead_time(great, tmp_path):
+    times, knots = np.arange(10_000) * 0.002, 0.3 * white(0, 81).ravel()
+    y = lag(np.interp(times + 0.001, np.arange(81) / 4, knots), TIME_CONSTANT / 0.002, 20)
+    y += 1e-4 * white(1, len(y)).ravel()
+    messages = [
+        trajectory(first / 4, [point(step / 4, [knots[first + step]]) for step in range(9)])
+        for first in range(0, 80, 8)
+    ]
+    stamps = (START + np.arange(3, 10_000, 10) * 2_000_000).tolist()
+    for time, position in zip(stamps, y[3::10], strict=True):
+        messages.append(("/joint_states", time, joints(time, elbow=position)))
+    bag = write_bag(tmp_path / "bag", sorted(messages, key=lambda message: message[1]))
+    (response,) = great("replay", bag, "--input", TRAJECTORY, *OUTPUT).json["model"]["responses"]
+    assert response["dead_time"]["value"] == pytest.approx(0.04, abs=0.002)
 
 
 RAMP = [point(0, [0, 0]), point(1, [1, 1])]

@@ -4,6 +4,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from support.bags import header, joints, make, twist
 
+from great_ros.core.timing import Standing
 from great_ros.errors import SignalError
 from great_ros.signals.channel import MOST_QUEUED
 from great_ros.signals.plan import IN_ORDER, Plans
@@ -54,17 +55,6 @@ def test_mixed_rates_are_sampled_and_held():
         (400, 220, 400),
         (500, 470, 500),
     ]
-
-
-@given(st.integers(1, 1000), st.sampled_from([10, 20, 25]))
-def test_commands_that_begin_late_set_the_grids_phase(first, interval):
-    """Any other phase would show as a dead time that the robot does not have."""
-    commands = [("u", time, time) for time in range(first, 2000, 100)]
-    rows = run(in_order(commands + [("y", time, time) for time in range(0, 2000, interval)]))
-    assert len(rows) >= len(commands) - 2
-    for time, sent, measured, _ in rows:
-        assert measured == time
-        assert abs(time - sent) <= interval / 2
 
 
 @given(st.integers(1, 1000))
@@ -307,3 +297,57 @@ def test_a_period_too_short_for_the_outputs_is_named():
     sampler = sampler_for()
     run(pairs(range(0, 20_000, 500)), sampler)
     assert "only every 0.5 s" in sampler.remarks()[0]
+
+
+def test_no_sample_is_made_at_a_period_far_below_the_outputs_spacing():
+    sampler = sampler_for(sample_period=0.001)
+    for topic, stamp, value in pairs(range(0, 800, 20)):
+        time = (START + stamp) * MS
+        assert len(list(sampler.push(topic, joints(time, a=value), time))) <= 1
+    assert "set sample_period to 0.02" in sampler.obstacle()
+
+
+def timings(events, **changes):
+    sampler, samples = sampler_for(time_source="header", **changes), []
+    for topic, stamp, value in in_order(events):
+        time = (START + stamp) * MS
+        samples += sampler.push(topic, joints(time, a=value), time)
+    return sampler, [*samples, *sampler.finish()]
+
+
+@given(st.integers(0, 999), st.sampled_from([7, 20, 100, 330]))
+def test_the_samples_keep_the_area_under_a_command(seed, interval):
+    random = np.random.default_rng(seed)
+    times = np.arange(random.integers(-interval, 0), 3000, interval)
+    values = np.where((times > 500) & (times < 2000), random.normal(size=len(times)), 0)
+    events = list(zip("u" * len(times), times.tolist(), values, strict=True))
+    _, samples = timings(events + [("y", time, 0) for time in range(0, 3000, 100)])
+    _, _, phases, _, excess, _ = np.transpose([sample.timings[0] for sample in samples])
+    lengths = 100 * (1 + np.diff(phases))
+    means = np.ravel([sample.inputs for sample in samples[:-1]]) + excess[1:]
+    assert lengths @ means == pytest.approx(interval * values.sum())
+
+
+def test_a_step_an_expiry_and_an_output_keep_their_own_times():
+    events = [("u", 130, 5)] + [("y", time, time) for time in range(0, 600, 30)]
+    _, samples = timings(events, input_timeout=0.25)
+    assert [sample.inputs[0] for sample in samples[:5]] == [0, 0, 5, 5, 0]
+    assert [samples[row].timings[0].phase for row in (2, 4)] == pytest.approx([-0.7, -0.2])
+    assert [sample.timings[1].age for sample in samples[:4]] == pytest.approx([0, 0.1, -0.1, 0])
+
+
+def test_a_repeated_value_is_as_old_as_its_first_message():
+    values = np.random.default_rng(0).normal(size=61)
+    events = [("u", 0, 1)] + [("y", t, values[(t + 70) // 100]) for t in range(0, 6000, 10)]
+    assert timings(events)[1][-1].timings[1].age == pytest.approx(0.7)
+
+
+@pytest.mark.parametrize(
+    ("sent", "timeout", "ceased"),
+    [(range(0, 5000, 100), 0, True), (range(0, 5000, 100), 0.5, False), ([0, 100, 3000], 0, False)],
+)
+def test_only_a_regular_command_can_cease(sent, timeout, ceased):
+    events = [("u", time, 1) for time in sent] + [("y", time, 0) for time in range(0, 7000, 100)]
+    sampler, samples = timings(events, input_timeout=timeout)
+    assert (samples[-1].timings[0].standing == Standing.CEASED) == ceased
+    assert any("u came regularly and has ceased" in text for text in sampler.advice()) == ceased

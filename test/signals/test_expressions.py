@@ -15,6 +15,7 @@ from great_ros.signals.expressions import parse
 from great_ros.signals.sample import Sample
 from great_ros.signals.sampler import Sampler
 from great_ros.signals.settings import SignalSettings
+from great_ros.signals.wraps import WrapWatch
 
 MS = 1_000_000
 VALUES = {"/a.x": 0.3, "b.data[2]": -1.2, '/c.position["*(]"]': 2.0}
@@ -126,6 +127,47 @@ def test_signals_that_wrap_or_are_never_finite_are_named():
         "y.data[0] keeps wrapping; use unwrap(y.data[0])",
         "u.data[2] to u.data[3] are never finite; use u.data[0:2]",
     ]
+
+
+@given(st.floats(0.5, 1e10), st.integers(0, 999))
+def test_unwrap_undoes_wraps_of_any_period(period, seed):
+    truth = period * np.random.default_rng(seed).uniform(-0.45, 0.45, 50).cumsum()
+    (formula,) = parse(f"unwrap(y, {period!r})").bound({"y": [("y", 0)]})
+    found = np.array([formula.value([value % period]) for value in truth])
+    np.testing.assert_allclose(found - found[0], truth - truth[0], atol=1e-9 * period)
+
+
+def test_a_comma_in_unwrap_may_belong_to_its_signal():
+    assert parse("unwrap(x, deg)", is_column="x, deg".__eq__).number is None
+    assert parse("unwrap(x, deg, 360)", is_column="x, deg".__eq__).number == 360
+    assert parse("unwrap(dead_zone(x, 0.1))").number is None
+    for period in ("0", "-1", "nan", "turn"):
+        with pytest.raises(SignalError, match="unwrap"):
+            parse(f"unwrap(x, {period})")
+
+
+TURNS = 0.013 * np.arange(400)
+
+
+@pytest.mark.parametrize(
+    ("values", "advice"),
+    [
+        (TURNS % 1, "unwrap(y, 1)"),
+        ((360 * TURNS + 180) % 360 - 180, "unwrap(y, 360)"),
+        (np.round(200 * np.sin(9 * TURNS)) % 65536, "unwrap(y, 65536)"),
+        ((np.arange(400) + 2**31 - 200) % 2**32 - 2**32 * (np.arange(400) >= 200), "4294967296"),
+        (1440 * TURNS % 1440, "unwrap(y, P), with P near 14"),
+        (np.arange(400) // 50 % 2, None),
+        (np.arange(400) // 50 % 2 * 7 + 0.01 * np.sin(TURNS * 100), None),
+        (np.random.default_rng(0).uniform(0, 1, 400), None),
+        (np.sin(9 * TURNS), None),
+    ],
+)
+def test_only_a_signal_that_wraps_gets_the_advice_with_its_period(values, advice):
+    watch = WrapWatch("y", is_output=True)
+    for value in values.tolist():
+        watch.add(value)
+    assert advice in watch.remark() if advice else not watch.remark()
 
 
 def trajectory(stamp, points, names=("a",)):

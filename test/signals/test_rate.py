@@ -16,7 +16,7 @@ COUNT = 1500
 def aligned(seconds, start_period=0, **changes):
     """Each message carries its own number. Return the aligner, and the numbers in its samples."""
     aligner = Aligner(SignalSettings(time_source="receive", **changes), 1, 1)
-    aligner.period = aligner.period or start_period
+    aligner.grid.suggest(start_period)
     samples = []
     for number, time in enumerate(START + round(time * SECOND) for time in seconds):
         aligner.push(time, [(0, float(number)), (1, float(number))])

@@ -23,7 +23,13 @@ Document = dict[str, Any]
 
 
 def of_responses(responses: list[list[Response]]) -> list[list[Document]]:
-    return [[asdict(each) for each in row] for row in responses]
+    return [[_of_response(each) for each in row] for row in responses]
+
+
+def _of_response(response: Response) -> Document:
+    """One from an earlier file has no reading, and is saved as it was."""
+    absent = () if response.reading else ("reading", "timeout")
+    return {name: value for name, value in asdict(response).items() if name not in absent}
 
 
 def of_dynamics(paths: list[Path], found: Dynamics) -> Document:

@@ -57,6 +57,8 @@ class Scan:
         self._noise = replace(noise, restarts=noise.restarts[:0])
         self._weights = np.zeros(length)
         self._weights[problem.rows] = noise.weights
+        # The last rows would answer inputs from beyond the end.
+        self._weights[length + earliest :] = 0
         self._of_weights = rfft(self._weights, self._size)
         # An offset and a drift are fitted along with each shape.
         self._trends = trends = problem.trends(length)

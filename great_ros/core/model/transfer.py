@@ -42,6 +42,8 @@ SLOW_LAG = 500
 SHORTEST_TIMEOUT = 1.0
 # Steps between the samples are tabulated at so many times per sample, and interpolated.
 SUBSAMPLES = 8
+# The first of them may come so many rows before the first row.
+EARLY_ROWS = 2
 # Added to a filter's input, so that it never decays into subnormal numbers, which are slow.
 TINY = 1e-30
 
@@ -341,18 +343,18 @@ class Shape:
         They have a row per step.
         """
         if offsets is not None:
-            return self.through_poles(self._through_numerators(inputs, offsets))
+            return self.through_poles(self._through_numerators(inputs, offsets))[:, EARLY_ROWS:]
         filtered, numerators = self.through_poles(inputs), self.sampled.numerators
         return np.array([np.convolve(filtered, each)[: len(inputs)] for each in numerators])
 
     def _through_numerators(self, inputs: Array, offsets: Array) -> Array:
         """Each step of the input has the numerator of its own dead time (modified z-transform)."""
         table = _subsampled(self.structure.linear, self._linear_parameters[1:])
-        steps, length = np.diff(inputs, prepend=0) / len(offsets), len(inputs)
+        steps, length = np.diff(inputs, prepend=0) / len(offsets), EARLY_ROWS + len(inputs)
         rows = np.flatnonzero(steps)
         # Each step is shared between the two nearest of the table's times. Row k has those from
         # k - 1 up to k, and the last row takes the steps that come too late for any.
-        times = rows + offsets[:, rows] + (self.dead_time - self.sampled.delay + 1)
+        times = rows + offsets[:, rows] + (EARLY_ROWS + self.dead_time - self.sampled.delay + 1)
         places = np.clip(SUBSAMPLES * times - 1, 0, SUBSAMPLES * length)
         cells, size = places.astype(int), SUBSAMPLES * (length + 1)
         later = (places - cells) * steps[rows]
