@@ -19,15 +19,15 @@ SAMPLES = 1200
 # The robot is simulated in so many ticks per sample.
 TICKS = 200
 OUTPUT_RATES = (10, 20, 30, 50, 100)
-# What the robot gets, and how it should be read. No reading can bring back a step's true time.
-COMMANDS = {
-    "steps": "held",
-    "a wandering command": "held",
-    "a controller's commands": "held",
-    "a wandering command, of which only some values are logged": "smooth",
-    "steps, of which only some values are logged": "held",
-    "steps that expire": "expiring",
-}
+# What the robot gets.
+COMMANDS = (
+    "steps",
+    "a wandering command",
+    "a controller's commands",
+    "a wandering command, of which only some values are logged",
+    "steps, of which only some values are logged",
+    "steps that expire",
+)
 
 
 class Outcome(NamedTuple):
@@ -36,7 +36,7 @@ class Outcome(NamedTuple):
     error: float
     width: float
     covered: bool
-    read_right: bool
+    is_held: bool
 
 
 def message_ticks(random: np.random.Generator, interval: float, end: int) -> tuple[Array, Array]:
@@ -58,15 +58,15 @@ def wandering(random: np.random.Generator, end: int, time_scale: float) -> Array
 
 
 def trial(seed: int) -> Outcome:
-    random, name = np.random.default_rng([seed, 12]), list(COMMANDS)[seed % len(COMMANDS)]
-    end, reading = SAMPLES * TICKS, COMMANDS[name]
+    random, name = np.random.default_rng([seed, 12]), COMMANDS[seed % len(COMMANDS)]
+    end = SAMPLES * TICKS
     lag = TICKS * np.exp(random.uniform(np.log(1), np.log(15)))
     dead_time = int(random.integers(0, 6 * TICKS))
     # A third of the periods are given, and span several of the output's messages.
     per_sample = random.choice([1, 1, 1, 1, 2, 5])
     measured, recorded = message_ticks(random, TICKS / per_sample, end)
     interval = TICKS * random.choice([0.2, 0.5, 1, 1, 2, 5, np.exp(random.uniform(-1.6, 1.6))])
-    if reading == "expiring":
+    if "expire" in name:
         interval = TICKS * random.uniform(5, 30)
     sent, logged = message_ticks(random, interval, end)
 
@@ -85,18 +85,19 @@ def trial(seed: int) -> Outcome:
         values = controlled(values, sent, measured, noise, pole, dead_time, interval)
     if "logged" not in name:
         last = sent.searchsorted(np.arange(end), "right") - 1
-        timeout = interval * random.uniform(0.3, 0.8) if reading == "expiring" else np.inf
+        timeout = interval * random.uniform(0.3, 0.8) if "expire" in name else np.inf
         u = np.where((last >= 0) & (np.arange(end) - sent[last] < timeout), values[last], 0)
     y = signal.lfilter([0, 1 - pole], [1, -pole], np.append(np.zeros(dead_time), u)[:end]) + noise
 
     period = 1 / random.choice(OUTPUT_RATES)
-    messages = [*zip(logged, "u" * len(sent), values), *zip(recorded, "y" * end, y[measured])]  # noqa: B905
+    messages = [(tick, "u", value) for tick, value in zip(logged, values, strict=True)]
+    messages += [(tick, "y", value) for tick, value in zip(recorded, y[measured], strict=True)]
     found = fit_model(sampled(sorted(messages), period, is_given=per_sample > 1)).response(0, 0)
     if not (estimate := found.dead_time):
-        return Outcome(name, np.inf, np.inf, covered=False, read_right=False)
+        return Outcome(name, np.inf, np.inf, covered=False, is_held=False)
     truth, width = dead_time / TICKS, estimate.high - estimate.low
     covered = estimate.low <= truth <= estimate.high
-    return Outcome(name, abs(estimate.value - truth), width, covered, found.reading == reading)
+    return Outcome(name, abs(estimate.value - truth), width, covered, found.reading == "held")
 
 
 def controlled(
@@ -125,8 +126,8 @@ def sampled(messages: list[tuple[float, str, float]], period: float, is_given: b
 
 
 def summary(outcomes: list[Outcome]) -> list[str]:
-    _, errors, widths, covered, read_right = zip(*outcomes, strict=True)
-    shares = (f"{np.mean(each):.0%}" for each in (covered, read_right))
+    _, errors, widths, covered, is_held = zip(*outcomes, strict=True)
+    shares = (f"{np.mean(each):.0%}" for each in (covered, is_held))
     return [str(len(outcomes)), f"{np.median(errors):.3f}", f"{np.median(widths):.2f}", *shares]
 
 
@@ -136,7 +137,7 @@ def main() -> None:
     outcomes = parallel(trial, range(parser.parse_args().robots), "robots")
     groups = {name: [each for each in outcomes if each.commands == name] for name in COMMANDS}
     print_table(
-        ["commands", "robots", "median error", "median width", "covered", "read right"],
+        ["commands", "robots", "median error", "median width", "covered", "read as held"],
         [[name, *summary(group)] for name, group in ({"all": outcomes} | groups).items()],
     )
 

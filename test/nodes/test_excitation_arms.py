@@ -324,9 +324,9 @@ def test_one_file_and_one_call_identify_an_arm(rig, tmp_path):
     for index, time_constant in enumerate(example.TIME_CONSTANTS[:2]):
         found = model.response(index, index).in_seconds(0.02)
         assert found.gain.value == pytest.approx(1, rel=0.02)
-        # The model takes a ramp for a staircase, which is half a sample late. On a busy computer,
-        # trajectories arrive with jitter, which moves some of the dead time into the lag.
-        lag, dead_time = found.time_constant.value, found.dead_time.value + 0.01
+        # On a busy computer, trajectories arrive with jitter, which moves some of the dead time
+        # into the lag.
+        lag, dead_time = found.time_constant.value, found.dead_time.value
         assert lag + dead_time == pytest.approx(time_constant + example.DEAD_TIME, abs=0.025)
         assert lag == pytest.approx(time_constant, abs=0.04)
         assert model.response(index, 1 - index).kind == "no effect"

@@ -8,6 +8,7 @@ from dataclasses import replace
 from typing import cast
 
 import numpy as np
+from scipy.stats import linregress
 
 from great_ros.core.model.pem import Fit
 from great_ros.core.model.response import Estimate, Response
@@ -16,8 +17,9 @@ from great_ros.core.timing import Standing
 
 # Uneven times have errors of their own, which may bias a dead time by this much.
 BLUR = 0.05
-# Errors below this share of what scattered steps would cause show that they are not scattered.
-SCATTER_SHARE = 0.4
+# Steps are not scattered if the errors show less than this share of what that would cause, by so
+# many standard errors.
+SCATTER_SHARE, STANDARD_ERRORS = 0.3, 3
 
 
 def with_reading(response: Response, fit: Fit, index: int, shortest: float) -> Response:
@@ -48,13 +50,16 @@ def _may_be_logged_late(fit: Fit, index: int) -> bool:
     """Whether the robot may have got each value before its message, and no candidate covers that.
 
     If a log has only some values, a smooth input was ahead of it by half an interval. A step came
-    at any time since the message before. That scatters the steps by the interval / √12, which the
-    errors rule out if they are much smaller.
+    at any time since the message before, which scatters the steps by the interval / √12. With s as
+    the error of so large a shift, the errors e would then follow e² ≈ s² + noise.
     """
     problem, messages = fit.problem, fit.problem.messages[index]
     if messages.standing != Standing.SENT or messages.may_be_smooth:
         return False
     effect, rows = fit.effect(index), np.arange(len(problem.output))
-    scatter = effect - np.interp(rows - messages.interval / math.sqrt(12), rows, effect)
-    least_errors = SCATTER_SHARE * fit.noise.whiten(problem.observed(scatter)).var()
-    return messages.flows or bool(fit.errors.var() > least_errors)
+    shifted = np.interp(rows - messages.interval / math.sqrt(12), rows, effect)
+    squares = np.square(fit.noise.whiten(problem.observed(effect - shifted)))
+    if messages.flows or not np.ptp(squares):
+        return True
+    line = linregress(squares, np.square(fit.errors))
+    return bool(line.slope + STANDARD_ERRORS * line.stderr > SCATTER_SHARE)

@@ -21,6 +21,7 @@ from scipy.signal import lfilter
 
 from great_ros.core.arrays import Array
 from great_ros.core.model.elements import Chain, Context, Element, Link, Unit
+from great_ros.core.model.offsets import EARLY_ROWS, ELAPSED, through_numerators
 
 # Where a shape's parameters are. Only a pair has a damping. Any further lag and then the elements'
 # values follow.
@@ -40,10 +41,6 @@ FEWEST_TIME_CONSTANTS = 1.5
 SLOW_LAG = 500
 # A command that expired sooner could be any pulse of the same area.
 SHORTEST_TIMEOUT = 1.0
-# Steps between the samples are tabulated at so many times per sample, and interpolated.
-SUBSAMPLES = 8
-# The first of them may come so many rows before the first row.
-EARLY_ROWS = 2
 # Added to a filter's input, so that it never decays into subnormal numbers, which are slow.
 TINY = 1e-30
 
@@ -339,32 +336,15 @@ class Shape:
     def responses(self, inputs: Array, offsets: Array | None = None) -> Array:
         """F G u from rest, as one row per bⱼ. The caller applies `sampled.delay` and elements.
 
-        With `offsets`, the input takes each value in equal steps, so long after its row's time.
-        They have a row per step.
+        With `offsets`, the input changes between the samples, as offsets.py describes.
         """
         if offsets is not None:
-            return self.through_poles(self._through_numerators(inputs, offsets))[:, EARLY_ROWS:]
+            table = _tabulated(self.structure.linear, self._linear_parameters[1:])
+            # The rest of the dead time is one more offset.
+            offsets = offsets + (self.dead_time - self.sampled.delay)
+            return self.through_poles(through_numerators(table, inputs, offsets))[:, EARLY_ROWS:]
         filtered, numerators = self.through_poles(inputs), self.sampled.numerators
         return np.array([np.convolve(filtered, each)[: len(inputs)] for each in numerators])
-
-    def _through_numerators(self, inputs: Array, offsets: Array) -> Array:
-        """Each step of the input has the numerator of its own dead time (modified z-transform)."""
-        table = _subsampled(self.structure.linear, self._linear_parameters[1:])
-        steps, length = np.diff(inputs, prepend=0) / len(offsets), EARLY_ROWS + len(inputs)
-        rows = np.flatnonzero(steps)
-        # Each step is shared between the two nearest of the table's times. Row k has those from
-        # k - 1 up to k, and the last row takes the steps that come too late for any.
-        times = rows + offsets[:, rows] + (EARLY_ROWS + self.dead_time - self.sampled.delay + 1)
-        places = np.clip(SUBSAMPLES * times - 1, 0, SUBSAMPLES * length)
-        cells, size = places.astype(int), SUBSAMPLES * (length + 1)
-        later = (places - cells) * steps[rows]
-        shared = np.bincount(cells.ravel(), (steps[rows] - later).ravel(), size)
-        shared += np.bincount(cells.ravel() + 1, later.ravel(), size)
-        taps = table @ shared.reshape(-1, SUBSAMPLES).T
-        changes = np.zeros((len(taps), length + taps.shape[1]))
-        for tap in range(taps.shape[1]):
-            changes[:, tap : tap + length] += taps[:, tap, :length]
-        return changes[:, :length].cumsum(axis=1)
 
 
 @dataclass(frozen=True, eq=False)
@@ -447,10 +427,10 @@ def _sampled(structure: Structure, parameters: tuple[float, ...]) -> Sampled:
 
 
 @lru_cache(maxsize=1000)
-def _subsampled(structure: Structure, parameters: tuple[float, ...]) -> Array:
-    """By bⱼ, tap, and a step's time within the sample. The `parameters` are those after L."""
+def _tabulated(structure: Structure, parameters: tuple[float, ...]) -> Array:
+    """The numerators by bⱼ, tap and `ELAPSED`. The `parameters` are those after L."""
     shape = Shape(structure, np.array([0, *parameters]))
-    return np.moveaxis(_discretized(shape, np.arange(SUBSAMPLES)[::-1] / SUBSAMPLES)[1], 0, -1)
+    return np.moveaxis(_discretized(shape, ELAPSED)[1], 0, -1)
 
 
 def _discretized(shape: Shape, elapsed: Array) -> tuple[Array, Array]:
