@@ -14,11 +14,11 @@ STEADY_SPREAD = 0.25
 class Standing(IntEnum):
     """How sure it is that the robot had an input's value."""
 
-    # It had it from one change until the next.
+    # It had it from one change until the next, as `input_timeout` or a trajectory says.
     KNOWN = 0
     # That is what was sent. Between the messages, the robot may have had something else.
     SENT = 1
-    # The user has said that it is only a sample of a signal that changes smoothly.
+    # It is only a sample of a signal that changes smoothly, as `--interpolate-inputs` says.
     SAMPLED = 2
     # As SENT, but the messages came regularly and have ceased.
     CEASED = 3
@@ -36,9 +36,9 @@ class Timing(NamedTuple):
     age: float = 0.0
     # From the message before to that one.
     pause: float = 0.0
-    # When the input took its value, from the sample's time on. If it changed several times since
-    # the sample before, these are the mean of those times and their mean distance from it, both
-    # weighted by the changes' sizes.
+    # When the input took its value, less the sample's time, so mostly from -1 to 0. If it changed
+    # several times since the sample before, these are the mean of those times and their mean
+    # distance from it, both weighted by the changes' sizes.
     phase: float = 0.0
     spread: float = 0.0
     # If it moved back and forth, its values at the samples miss some of the area under it. This

@@ -43,7 +43,7 @@ class Command(Channel):
         return bool(self._timeout or self.held or self.ahead)
 
     def restart(self) -> None:
-        """The last command stays in force, since it may not be sent again."""
+        """The last command stays, since it may not be sent again, but counts as very old."""
         last = self.ahead[-1] if self.ahead else self.held
         super().restart()
         self.held = last and last._replace(time=LONG_AGO)
@@ -178,8 +178,9 @@ class _Steps:
         if len(steps) > 1 and 0 < (total := sum(abs(size) for _, size in steps)) < LARGEST_EXCESS:
             phase = sum(at * abs(size) for at, size in steps) / total
             spread = sum(abs((at - phase) * size) for at, size in steps) / total
-            # The area on either side of the phase. In so far as the steps go one way, the spread
-            # already stands for it.
+            # On either side of the phase, the input's area differs from that of a single step. If
+            # all steps go one way, that is ± net · spread / 2, which the spread already stands for.
+            # |net| / total is 1 then, and less the more they go back and forth.
             net = sum(size for _, size in steps)
             one_way = abs(net) / total * net * spread / 2
             area += sum(size * (phase - at) for at, size in steps if at < phase) - one_way

@@ -36,6 +36,10 @@ class Output(Channel):
         """Only the output that sets the pace needs its exact rate."""
         self.meter = RateMeter()
 
+    def restart(self) -> None:
+        super().restart()
+        self.changes.clear()
+
     def has_reached(self, time: int, period: int) -> bool:
         return self.newest is not None and self.newest >= time - self.tolerance(period)
 

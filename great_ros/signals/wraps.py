@@ -2,8 +2,10 @@
 
 import math
 
-# The usual periods: a turn in turns, radians and degrees, and the ranges of counters.
-PERIODS = sorted([1.0, math.tau, 360.0, *(2.0**bits for bits in range(8, 33))])
+# The usual periods: a turn in radians or degrees, and the ranges of integers.
+PERIODS = [math.tau, 360.0, 2.0**16, 2.0**32]
+# A command may well step across these, as a throttle does, so only an output wraps with them.
+OUTPUT_PERIODS = [*PERIODS, 1.0, *(2.0**bits for bits in (*range(8, 16), 24))]
 # As shares of the signal's range, a wrap is at least the first and any other move below the second.
 WRAP_STEP, CALM_STEP = 0.85, 0.32
 # It may be this share of a period outside 0 to P, or outside ±P / 2, by rounding.
@@ -49,7 +51,8 @@ class WrapWatch:
         if not 0 < CALM_MOVES * self._wraps <= self._calm:
             return ""
         name, size = self._name, self._high - self._low
-        if period := next(filter(self._fills, PERIODS), None):
+        periods = OUTPUT_PERIODS if self._is_output else PERIODS
+        if period := next(filter(self._fills, periods), None):
             arguments = name if period == math.tau else f"{name}, {period:.0f}"
             return f"{name} keeps wrapping; use unwrap({arguments})"
         # A command may be a sawtooth.

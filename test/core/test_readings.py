@@ -65,7 +65,15 @@ def test_the_beat_of_steps_is_found_only_if_there_is_one(beat, seed):
     random = np.random.default_rng(seed)
     on_beat = np.ceil(beat * random.integers(2, 9, 100).cumsum()).astype(int)
     assert beat_of_steps(on_beat) == pytest.approx(beat, rel=0.03)
+    after_a_rest = np.append(0, on_beat + 5000)
+    assert beat_of_steps(after_a_rest) == pytest.approx(beat, rel=0.03)
+    assert not beat_of_steps(np.append(0, 300 + random.integers(5, 45, 100).cumsum()))
     assert not beat_of_steps(random.integers(5, 45, 100).cumsum())
+
+
+def test_an_input_that_stands_still_does_so_by_the_smooth_reading_too():
+    values, _ = every(500).read(np.ones(120), Reading.SMOOTH, np.inf)
+    assert values.tolist() == [1] * 120
 
 
 def test_only_related_values_on_a_beat_flow():

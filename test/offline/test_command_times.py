@@ -185,6 +185,12 @@ def test_an_occasional_burst_is_mended_and_a_gap_stays():
     np.testing.assert_array_equal(spread_bursts(times), truth)
 
 
+def test_a_lost_burst_stays_a_gap():
+    rows = np.r_[0:200, 208:400]
+    times = (rows // 8 * 8 + 7) * 20_000_000 - (7 - rows % 8) * 100_000
+    np.testing.assert_array_equal(spread_bursts(times), 20_000_000 * rows)
+
+
 def test_a_table_that_was_timed_in_bursts_has_its_long_run_period(great, tmp_path):
     u = steps(0, 1000, 5, 40).ravel()
     rows = in_bursts(0, 20, 1000) / 1e9, u, robot(u.repeat(20))[::20]

@@ -170,6 +170,13 @@ def test_only_a_signal_that_wraps_gets_the_advice_with_its_period(values, advice
     assert advice in watch.remark() if advice else not watch.remark()
 
 
+def test_a_throttle_that_steps_to_full_and_ramps_down_does_not_wrap():
+    watch = WrapWatch("u", is_output=False)
+    for value in np.tile(np.r_[0, np.linspace(1, 0, 50)], 5).tolist():
+        watch.add(value)
+    assert not watch.remark()
+
+
 def trajectory(stamp, points, names=("a",)):
     """Points are (milliseconds, position[, velocity[, acceleration]]); None leaves one out."""
 

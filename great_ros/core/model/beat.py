@@ -16,6 +16,8 @@ ON_BEAT, SLACK = 0.8, 0.3
 RELATED = 0.2
 # Beats are tried so finely that the longest pause gains this share of one from each to the next.
 FINENESS = 1 / 16
+# A pause of so many usual ones is a rest, and says nothing of the beat.
+LONGEST = 20
 
 
 def beat_of_flow(times: Array, values: Array) -> float:
@@ -33,9 +35,11 @@ def beat_of_steps(rows: Indices) -> float:
     """The longest time of which nearly all pauses between these rows are whole multiples."""
     if len(rows) < FEWEST_CHANGES:
         return 0.0
-    counts = np.bincount(np.diff(rows))
+    pauses = np.diff(rows)
+    counts = np.bincount(pauses[pauses < LONGEST * np.median(pauses)])
     size = round(len(counts) / FINENESS)
     # The mean of cos(2π pause / beat), from the longest beat on.
     coherence = np.fft.rfft(counts, size).real / counts.sum()
-    peaks, _ = find_peaks(np.append(coherence, 0), height=ON_BEAT)
-    return size / peaks[0] if len(peaks) else 0.0
+    beats = size / find_peaks(np.append(coherence, 0), height=ON_BEAT)[0]
+    # Beside a far longer beat, any pause would pass for none.
+    return float(beats[beats * (1 - SLACK) < np.quantile(pauses, 1 - ON_BEAT)].max(initial=0))

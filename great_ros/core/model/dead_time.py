@@ -56,10 +56,12 @@ def _may_be_logged_late(fit: Fit, index: int) -> bool:
     problem, messages = fit.problem, fit.problem.messages[index]
     if messages.standing != Standing.SENT or messages.may_be_smooth:
         return False
+    if messages.flows:
+        return True
     effect, rows = fit.effect(index), np.arange(len(problem.output))
     shifted = np.interp(rows - messages.interval / math.sqrt(12), rows, effect)
     squares = np.square(fit.noise.whiten(problem.observed(effect - shifted)))
-    if messages.flows or not np.ptp(squares):
+    if not np.ptp(squares):
         return True
     line = linregress(squares, np.square(fit.errors))
     return bool(line.slope + STANDARD_ERRORS * line.stderr > SCATTER_SHARE)

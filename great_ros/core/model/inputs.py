@@ -39,13 +39,13 @@ def rough_fit(problem: Problem) -> Fit:
         if filtered.saving > PROMISING or free.saving > PROMISING_PER_ROW * len(problem.rows):
             starts = (Fit(rest, {index: match.shape}, fit.noise) for match in (filtered, free))
             lag = refine(min(starts, key=lambda start: start.deviance))
-            if expiring := _expiring(rest, index, free):
+            if expiring := _lag_with_timeout(rest, index, free):
                 lag = refine(Fit(rest, {index: expiring}, fit.noise))
             fit = Fit(problem, fit.shapes | lag.shapes, lag.noise)
     return fit
 
 
-def _expiring(problem: Problem, index: int, held: Match) -> Shape | None:
+def _lag_with_timeout(problem: Problem, index: int, held: Match) -> Shape | None:
     """One lag on commands that expire, if that is clearly better than on held ones.
 
     A slow plant cannot tell short, strong commands from held, weak ones. So it must show.

@@ -3,6 +3,9 @@
 An input has one value per row, and takes it at the row's `phase`. A fit counts its dead time from
 the usual phase, so only the `offsets` from that reach the transfer function. Where there are none,
 as with two topics of one rate, the fit is that of a plain table.
+
+A reading is part of a candidate's `Structure`. candidates.py offers the smooth one, inputs.py looks
+for a timeout, and score.py ranks them as it does all candidates.
 """
 
 from dataclasses import dataclass, replace
@@ -96,8 +99,8 @@ class Messages:
         return longest if self.standing == Standing.SENT and longest >= SLOWER else 0.0
 
     def meant(self, reading: Reading) -> Reading:
-        """The user may have said that the input is smooth. Steps that each row shows are not."""
-        can_be = self.flows or (self.interval >= SLOWER and self.changed.any())
+        """SMOOTH if the user has said so, unless the input makes steps that the rows all show."""
+        can_be = self.flows or self.interval >= SLOWER
         return Reading.SMOOTH if self.standing == Standing.SAMPLED and can_be else reading
 
     def phase_of(self, reading: Reading) -> float:
@@ -109,7 +112,7 @@ class Messages:
         return self.interval / 2 - self.phase if reading is Reading.SMOOTH else 0.0
 
     def read(self, values: Array, reading: Reading, timeout: float) -> tuple[Array, Array | None]:
-        """The input by this reading, and any offsets as `Shape.responses` takes them."""
+        """A column of `mean_inputs` by this reading, and any offsets as offsets.py takes them."""
         if self.meant(reading) is Reading.SMOOTH:
             return self._smooth(values), np.tile(STEADY_SPREAD * QUARTERS, len(values))
         if reading is Reading.EXPIRING:
@@ -146,7 +149,8 @@ class Messages:
 
     def _smooth(self, values: Array) -> Array:
         """A curve through the messages, at the middle of each sample."""
-        rows = np.flatnonzero(self.changed)
+        if not len(rows := np.flatnonzero(self.changed)):
+            return values
         times = np.maximum.accumulate(rows - self.ages[rows])
         # After a rest, the old value lasted until one interval before the change.
         interval = max(self.interval, 1)
@@ -191,6 +195,8 @@ def as_applied(data: Dataset, responses: list[list[Response]]) -> Dataset:
 
     A model's state space and its simulation take such inputs.
     """
+    if not data.runs:
+        return data
     columns = []
     for index, (values, row) in enumerate(zip(mean_inputs(data).T, responses, strict=True)):
         output, best = max(enumerate(row), key=lambda pair: pair[1].fit or 0)

@@ -59,7 +59,7 @@ def model_charts(fitted: Fitted, period: float) -> dict[str, Any]:
 
 def _fitted_part(model: Model, data: Dataset, responses: list[list[Response]]) -> Dataset:
     part = data.between(*model.span or (0, np.inf))
-    return as_applied(without_glitches(part), responses) if part.runs else part
+    return as_applied(without_glitches(part) if part.runs else part, responses)
 
 
 def _steps(model: Model, period: float) -> list[dict[str, Any] | None]:

@@ -18,10 +18,10 @@ GAP_TICKS = 1.5
 FEWEST_ROWS = 32
 # A row belongs to a burst if it follows the last within this share of the pace, and within so many
 # nanoseconds. Rows that are further apart were paced by something.
-HURRIED, LONGEST_HURRIED = 0.25, 5_000_000
-# Bursts are mended if this share of the rows is hurried. From `REPEATED` on they are the rule, and
+IN_BURST, LONGEST_IN_BURST = 0.25, 5_000_000
+# Bursts are mended if this share of the rows does. From `REPEATED` on they are the rule, and
 # then no row's time is exact.
-SOME_HURRIED = 0.01
+SOME_IN_BURSTS = 0.01
 
 
 def is_coarse(times: Times) -> bool:
@@ -32,7 +32,7 @@ def is_coarse(times: Times) -> bool:
 def comes_in_bursts(times: Times) -> bool:
     if len(times) < 2 * FEWEST_ROWS:
         return False
-    return bool(_is_hurried(np.diff(times), _pace(times)).mean() >= SOME_HURRIED)
+    return bool(_is_hurried(np.diff(times), _pace(times)).mean() >= SOME_IN_BURSTS)
 
 
 def spread_ticks(times: Times) -> Times:
@@ -49,7 +49,9 @@ def spread_bursts(times: Times) -> Times:
     lasts = np.flatnonzero(is_last)
     # A pause is no gap if it is a usual one, or if the rows of the next burst make up for it.
     pauses, ends_run = steps[lasts[:-1]], steps < 0
-    ends_run[lasts[:-1]] |= pauses > GAP_TICKS * (np.median(pauses) + pace * np.diff(lasts))
+    ends_run[lasts[:-1]] |= pauses > GAP_TICKS * np.maximum(
+        np.median(pauses), pace * np.diff(lasts)
+    )
     return _spread(times, is_last, ends_run, FEWEST_ROWS if 1 - is_last.mean() >= REPEATED else 1)
 
 
@@ -59,7 +61,7 @@ def _pace(times: Times) -> float:
 
 
 def _is_hurried(steps: Times, pace: float) -> Mask:
-    return (steps >= 0) & (steps < min(HURRIED * pace, LONGEST_HURRIED))
+    return (steps >= 0) & (steps < min(IN_BURST * pace, LONGEST_IN_BURST))
 
 
 def _spread(times: Times, exact: Mask, ends_run: Mask, rows_per_line: int) -> Times:
