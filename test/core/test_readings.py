@@ -71,6 +71,14 @@ def test_the_beat_of_steps_is_found_only_if_there_is_one(beat, seed):
     assert not beat_of_steps(random.integers(5, 45, 100).cumsum())
 
 
+def test_in_closed_loop_an_answer_to_an_output_cannot_act_on_it():
+    after, before = every(1, phase=0.1), every(1, phase=-0.5)
+    offsets = np.full((1, 120), -0.3)
+    assert set(after.causal(offsets, dead_time=0.1).ravel()) == {-0.1}
+    assert set(after.causal(offsets, dead_time=2).ravel()) == {-0.3}
+    assert set(before.causal(offsets, dead_time=0.1).ravel()) == {-0.3}
+
+
 def test_an_input_that_stands_still_does_so_by_the_smooth_reading_too():
     values, _ = every(500).read(np.ones(120), Reading.SMOOTH, np.inf)
     assert values.tolist() == [1] * 120

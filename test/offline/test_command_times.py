@@ -159,6 +159,26 @@ def test_an_output_that_moves_before_its_input_has_no_figures(great, tmp_path, r
     assert (found["kind"], "moves before the input" in found["reason"]) == ("unknown", True)
 
 
+@pytest.mark.parametrize("interval", [6, 40])
+@pytest.mark.parametrize("seed", range(3))
+def test_a_controllers_answer_to_a_disturbance_is_not_taken_for_the_robot(
+    great, tmp_path, interval, seed
+):
+    """Commands that are quicker or slower than the samples must not let the fit see the future."""
+    y, sent = 1.4 * lag(white(seed, 1500).ravel(), 10), TICKS[3:30_000:interval]
+    u = 0.15 * steps(seed, len(sent), 1, 600 // interval).ravel()
+    state, pole, acting = 0.0, np.exp(-1 / 100), np.zeros(31_000)
+    for tick in range(30_000):
+        if tick % 20 == 0:
+            y[tick // 20] += state
+        if tick % interval == 3:
+            u[tick // interval] -= y[tick // 20]
+            acting[tick + 30 : tick + 30 + interval] = u[tick // interval]
+        state = pole * state + (1 - pole) * acting[tick]
+    run = great("replay", bag(tmp_path, u=(sent, u), y=(TICKS[:30_000:20], y)), *IN_BAG)
+    assert response(run)["kind"] == "unknown" or response(run)["gain"]["value"] > 0
+
+
 def in_bursts(seed, size, count):
     """When rows that are sampled every 20 ms arrive, in nanoseconds."""
     random, rows = np.random.default_rng(seed), np.arange(count)

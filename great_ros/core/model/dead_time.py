@@ -54,10 +54,11 @@ def _may_be_logged_late(fit: Fit, index: int) -> bool:
     the error of so large a shift, the errors e would then follow e² ≈ s² + noise.
     """
     problem, messages = fit.problem, fit.problem.messages[index]
-    if messages.standing != Standing.SENT or messages.may_be_smooth:
+    if messages.standing != Standing.SENT or fit.shapes[index].structure.reading is Reading.SMOOTH:
         return False
     if messages.flows:
-        return True
+        # In closed loop, the smooth candidate has no fair chance. See search.py.
+        return problem.closed_loop or not messages.may_be_smooth
     effect, rows = fit.effect(index), np.arange(len(problem.output))
     shifted = np.interp(rows - messages.interval / math.sqrt(12), rows, effect)
     squares = np.square(fit.noise.whiten(problem.observed(effect - shifted)))

@@ -30,7 +30,8 @@ NEGLIGIBLE = 0.15
 # Beside the input that a controller should use, any other has less than this share of its effect.
 MINOR = 0.5
 MOVES_FIRST = (
-    "the output moves before the input; record the command as it is sent, and check the clocks"
+    "the output moves before the input; check that the input is not recorded late or too seldom, "
+    "and that no controller sets it"
 )
 
 

@@ -153,6 +153,8 @@ class Problem:
         runs = self.runs[1:] if shape.structure.start is not Start.UNKNOWN else []
         answers = []
         edges = [0, *(run.first for run in runs), len(late)]
+        if offsets is not None and self.closed_loop:
+            offsets = self.messages[index].causal(offsets, shape.dead_time)
         offsets = None if offsets is None else delayed(offsets, delay)
         for span, level in zip(map(slice, edges, edges[1:]), levels, strict=False):
             own = None if offsets is None else offsets[:, span]

@@ -119,6 +119,14 @@ class Messages:
             return self._expiring(values, timeout)
         return values, self._offsets
 
+    def causal(self, offsets: Array, dead_time: float) -> Array:
+        """For a closed loop, where a row's value may be the answer to that row's output.
+
+        A fit would explain the output by that answer, so it acts no earlier than on a plain table.
+        """
+        may_answer = (self.ages <= 0) | (self.spreads > 0)
+        return np.where(may_answer, np.maximum(offsets, -max(dead_time, 0)), offsets)
+
     def means(self, values: Array, reading: Reading, timeout: float) -> Array:
         """The input's mean from each sample to the next."""
         values, offsets = self.read(values, reading, timeout)
