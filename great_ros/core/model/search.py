@@ -6,15 +6,14 @@ It fits the simplest ones, and then the neighbours of each *leader*, until no ne
 import math
 from collections.abc import Hashable
 from dataclasses import replace
+from functools import cached_property
 from itertools import product
 
-import numpy as np
-
 from great_ros.core.model.candidates import Grid, neighbours, simplest, variants
+from great_ros.core.model.inputs import acts
 from great_ros.core.model.noise import Noise
 from great_ros.core.model.optimizer import BESIDE_THE_KINK, Scan, refine
 from great_ros.core.model.pem import Fit
-from great_ros.core.model.problem import Problem
 from great_ros.core.model.response import ROUGH
 from great_ros.core.model.score import LATE, Candidate, ranked
 from great_ros.core.model.transfer import Reading, Shape, Start, TransferFunction
@@ -22,7 +21,7 @@ from great_ros.core.model.transfer import Reading, Shape, Start, TransferFunctio
 
 def search(rough: Fit, index: int) -> list[Candidate]:
     """From a rough fit of one input alone, the candidates that were tried, from the best on."""
-    problem, pool = rough.problem, _Pool(rough.problem, index, _smooth_signs(rough, index))
+    problem, pool = rough.problem, _Pool(rough, index)
     pool.add([rough.shapes[index]], rough.noise)
     # Inputs that repeat can fit a gain of either sign, so each sign is a candidate of its own.
     scan = Scan(problem, index, rough.noise)
@@ -41,19 +40,6 @@ def search(rough: Fit, index: int) -> list[Candidate]:
             pool.add([shape], fit.noise)
         drifting.append(leader.with_drift(fit, index))
     return ranked(pool.ranked() + drifting)
-
-
-def _smooth_signs(rough: Fit, index: int) -> set[float]:
-    """The signs that a smooth input's gain may have.
-
-    That reading looks ahead to the next message. In closed loop, this message is the controller's
-    answer, which explains a disturbance well and with the wrong sign. So the held input must
-    explain most of the output already, and gives the sign.
-    """
-    if not (rough.problem.closed_loop and rough.problem.messages[index].may_be_smooth):
-        return {1, -1}
-    is_good = rough.explained_share() >= ROUGH
-    return {np.sign(rough.transfer_function(index).gain())} if is_good else set()
 
 
 def _seeds(grid: Grid, scan: Scan, leader: TransferFunction) -> list[Grid]:
@@ -75,8 +61,8 @@ def _seeds(grid: Grid, scan: Scan, leader: TransferFunction) -> list[Grid]:
 class _Pool:
     """The best fit so far of each candidate."""
 
-    def __init__(self, problem: Problem, index: int, smooth_signs: set[float]) -> None:
-        self._problem, self._index, self._smooth_signs = problem, index, smooth_signs
+    def __init__(self, rough: Fit, index: int) -> None:
+        self._rough, self._problem, self._index = rough, rough.problem, index
         self._fitted: dict[Hashable, Candidate] = {}
         self._led: set[Hashable] = set()
 
@@ -91,12 +77,12 @@ class _Pool:
         problem, index = self._problem, self._index
         fits = (Fit(problem, {index: shape}, noise) for shape in seeds)
         seed = min(fits, key=lambda fit: fit.squared_errors)
-        new = Candidate.of(refine(seed, rival=self._deviance_to_beat(seeds[0])), index)
+        fit = refine(seed, rival=self._deviance_to_beat(seeds[0]))
+        new = Candidate.of(fit, index)
         # Every real robot is a little bent, which is no reason to call it "not linear".
         if new.shape.chain(problem.knots[index]).is_slightly_bent:
             return
-        is_smooth = new.shape.structure.reading is Reading.SMOOTH
-        if is_smooth and np.sign(new.gain) not in self._smooth_signs:
+        if self._may_be_the_controller(fit):
             return
         old = self._fitted.setdefault(key := _key(new.shape, new.gain), new)
         self._fitted[key] = ranked([old, new])[0]
@@ -122,6 +108,22 @@ class _Pool:
                 self._led.add(key)
                 return best
         return None
+
+    def _may_be_the_controller(self, fit: Fit) -> bool:
+        """A smooth reading looks ahead to the next message, which a controller may have set.
+
+        That explains a disturbance well, with the wrong sign or a wrong dead time. So little of the
+        output may be a disturbance, and the held input must act, and with the same sign.
+        """
+        function = fit.transfer_function(self._index)
+        if not (self._problem.closed_loop and function.shape.structure.reading is Reading.SMOOTH):
+            return False
+        return function.gain() * self._held_gain <= 0 or fit.explained_share() < ROUGH
+
+    @cached_property
+    def _held_gain(self) -> float:
+        rough, index = self._rough, self._index
+        return rough.transfer_function(index).gain() if acts(rough, index) else 0.0
 
     def _deviance_to_beat(self, shape: Shape) -> float:
         """The least of the candidates that have no more unknowns than this shape."""
