@@ -110,8 +110,9 @@ class Sampler:
                 )
             if self._pauses[topic] > 1 and aligner.period < LONG_PAUSE / 2:
                 notes.append(
-                    f"{topic} pauses {self._pauses[topic]} times, and its last command is taken "
-                    "to go on; if the robot stops then, give --input-timeout or set input_timeout"
+                    f"{topic} pauses {self._pauses[topic]} times, and for the predictions its last "
+                    "command is taken to go on; if the robot stops then, give --input-timeout or "
+                    "set input_timeout"
                 )
             if any(aligner.inputs[channel].has_ceased for channel, _ in self._readers[topic]):
                 notes.append(ceased_advice(topic))

@@ -211,9 +211,15 @@ def test_a_lost_burst_stays_a_gap():
     np.testing.assert_array_equal(spread_bursts(times), 20_000_000 * rows)
 
 
-def test_a_table_that_was_timed_in_bursts_has_its_long_run_period(great, tmp_path):
+def test_short_runs_at_a_high_rate_are_no_bursts():
+    rows = np.arange(3000)
+    assert not comes_in_bursts(1_000_000 * (rows + rows // 300 * 5000))
+
+
+@pytest.mark.parametrize("size", [4, 100])
+def test_a_table_that_was_timed_in_bursts_has_its_long_run_period(great, tmp_path, size):
     u = steps(0, 1000, 5, 40).ravel()
-    rows = in_bursts(0, 20, 1000) / 1e9, u, robot(u.repeat(20))[::20]
+    rows = in_bursts(0, size, 1000) / 1e9, u, robot(u.repeat(20))[::20]
     run = great("replay", table(tmp_path / "log.csv", "time,u,y", *rows), *IN_TABLE)
     assert run.json["sample_period"] == pytest.approx(0.02, rel=0.01)
     assert_true_figures(response(run))

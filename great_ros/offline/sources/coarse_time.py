@@ -19,7 +19,9 @@ FEWEST_ROWS = 32
 # A row belongs to a burst if it follows the last within this share of the pace, and within so many
 # nanoseconds. Rows that are further apart were paced by something.
 IN_BURST, LONGEST_IN_BURST = 0.25, 5_000_000
-# Bursts are mended if this share of the rows does. From `REPEATED` on they are the rule, and
+# Rows that follow each other quickly for this many nanoseconds are a run, and no burst.
+SHORTEST_RUN = 100_000_000
+# Bursts are mended if this share of the rows is in them. From `REPEATED` on they are the rule, and
 # then no row's time is exact.
 SOME_IN_BURSTS = 0.01
 
@@ -49,15 +51,16 @@ def spread_bursts(times: Times) -> Times:
     lasts = np.flatnonzero(is_last)
     # A pause is no gap if it is a usual one, or if the rows of the next burst make up for it.
     pauses, ends_run = steps[lasts[:-1]], steps < 0
-    ends_run[lasts[:-1]] |= pauses > GAP_TICKS * np.maximum(
-        np.median(pauses), pace * np.diff(lasts)
-    )
+    expected = np.maximum(np.median(pauses), pace * np.diff(lasts))
+    ends_run[lasts[:-1]] |= pauses > GAP_TICKS * expected
     return _spread(times, is_last, ends_run, FEWEST_ROWS if 1 - is_last.mean() >= REPEATED else 1)
 
 
 def _pace(times: Times) -> float:
     """The long-run time from one row to the next, which a few gaps do not change."""
-    return float(np.median(times[FEWEST_ROWS:] - times[:-FEWEST_ROWS])) / FEWEST_ROWS
+    in_a_run = SHORTEST_RUN // max(np.median(np.diff(times)), 1)
+    stride = int(max(min(in_a_run, len(times) // 4), FEWEST_ROWS))
+    return float(np.median(times[stride:] - times[:-stride])) / stride
 
 
 def _is_hurried(steps: Times, pace: float) -> Mask:
