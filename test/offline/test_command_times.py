@@ -106,6 +106,13 @@ def test_a_table_that_repeats_a_slowly_logged_command(great, tmp_path):
     assert "read as changing smoothly" in great("replay", source, *IN_TABLE[:-1]).out
 
 
+def test_a_log_that_is_slower_than_twice_the_dead_time(great, tmp_path):
+    u = wandering(300)
+    rows = TICKS[::20] / 1000, u[::400].repeat(20), robot(u)[::20]
+    found = response(great("replay", table(tmp_path / "log.csv", "time,u,y", *rows), *IN_TABLE))
+    assert found["dead_time"]["low"] < 0.13 < found["dead_time"]["high"]
+
+
 def test_steps_that_were_logged_slowly_widen_the_dead_time(great, tmp_path):
     u = steps(0, len(TICKS), 200, 900).ravel()
     rows = TICKS[::20] / 1000, u[::100].repeat(5), robot(u)[::20]

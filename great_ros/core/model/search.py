@@ -18,6 +18,9 @@ from great_ros.core.model.response import ROUGH
 from great_ros.core.model.score import LATE, Candidate, ranked
 from great_ros.core.model.transfer import Reading, Shape, Start, TransferFunction
 
+# A dead time is plainly more than none from one sample and this share of the commands' interval on.
+LATE_SHARE = 0.2
+
 
 def search(rough: Fit, index: int) -> list[Candidate]:
     """From a rough fit of one input alone, the candidates that were tried, from the best on."""
@@ -113,17 +116,21 @@ class _Pool:
         """A smooth reading looks ahead to the next message, which a controller may have set.
 
         That explains a disturbance well, with the wrong sign or a wrong dead time. So little of the
-        output may be a disturbance, and the held input must act, and with the same sign.
+        output may be a disturbance, and the sign must be that of the rough fit. That sign counts
+        if the held input shows it clearly, or if there is a dead time, which no such answer has.
         """
-        function = fit.transfer_function(self._index)
+        function, rough = fit.transfer_function(self._index), self._rough
         if not (self._problem.closed_loop and function.shape.structure.reading is Reading.SMOOTH):
             return False
-        return function.gain() * self._held_gain <= 0 or fit.explained_share() < ROUGH
+        same_sign = function.gain() * rough.transfer_function(self._index).gain() > 0
+        interval = self._problem.messages[self._index].interval
+        is_late = function.shape.dead_time > 1 + LATE_SHARE * interval
+        return not (same_sign and fit.explained_share() >= ROUGH and (is_late or self._held_shows))
 
     @cached_property
-    def _held_gain(self) -> float:
-        rough, index = self._rough, self._index
-        return rough.transfer_function(index).gain() if acts(rough, index) else 0.0
+    def _held_shows(self) -> bool:
+        # Behind a noise filter, a smooth input can explain the output and yet not seem to act.
+        return self._rough.explained_share() >= ROUGH or acts(self._rough, self._index)
 
     def _deviance_to_beat(self, shape: Shape) -> float:
         """The least of the candidates that have no more unknowns than this shape."""
