@@ -439,8 +439,9 @@ def _discretized(shape: Shape, elapsed: Array) -> tuple[Array, Array]:
     taps = np.arange(len(denominator))
     steps = shape.steps((elapsed[:, None] + taps).ravel()).reshape(len(elapsed), len(taps), -1)
     # The numerator is the denominator times the pulse response, which is the step's difference.
-    convolution = np.triu(np.convolve(denominator, [1, -1])[taps - taps[:, None]])
-    return denominator, steps.transpose(0, 2, 1) @ convolution
+    weights = np.convolve(denominator, [1, -1])
+    numerators = [[np.convolve(weights, column)[taps] for column in each.T] for each in steps]
+    return denominator, np.array(numerators)
 
 
 def delayed(values: Array, samples: int) -> Array:
