@@ -74,9 +74,9 @@ def _analysis(data: Dataset, selections: list[Selection]) -> Analysis:
     input_spreads, output_spreads = data.spreads()
     paths, responses = [], []
     for index, input_spread in enumerate(input_spreads):
-        reason, row = obstacle(data, index), []
+        reason, row, others = obstacle(data, index), [], np.delete(input_spreads, index).tolist()
         for output, selection in enumerate(selections):
-            fit, spreads = selection.fit, Spreads(input_spread, output_spreads[output])
+            fit, spreads = selection.fit, Spreads(input_spread, output_spreads[output], others)
             if index in fit.shapes:
                 paths.append(path_of(fit, index, output, spreads))
             if reason:

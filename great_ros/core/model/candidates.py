@@ -84,7 +84,7 @@ def neighbours(fit: Fit, index: int) -> Iterator[Grid]:
     """
     shape = fit.shapes[index]
     for grid in _suiting(fit.problem, STRUCTURES):
-        links = [link for link in shape.links if link.element.suits(grid[0])]
+        links = _suited(grid[0], shape.links)
         yield [each.taken_like(shape).with_links(links) for each in grid]
     for element in [] if fit.problem.linear else ELEMENTS:
         if grid := _with_element(fit, index, element):
@@ -97,7 +97,7 @@ def variants(problem: Problem, index: int, shape: Shape) -> Grid:
     starts = [
         start for start in _possible_starts(problem, index, shape) if start != structure.start
     ]
-    fewer = [[link for link in shape.links if link is not out] for out in shape.links]
+    fewer = [_suited(shape, [k for k in shape.links if k is not out]) for out in shape.links]
     values = dict(shape.links)
     others = [order for order in orders(list(values)) if order != list(values)]
     reordered = [[Link(each, values[each]) for each in order] for order in others]
@@ -122,6 +122,10 @@ def _readings(problem: Problem, index: int) -> list[Reading]:
 def _suiting(problem: Problem, grids: list[Grid]) -> list[Grid]:
     """An output that runs away gets the noise filter, so a free run need not try that."""
     return [each for each in grids if problem.is_filtered or each[0].structure.settles]
+
+
+def _suited(shape: Shape, links: list[Link]) -> list[Link]:
+    return [link for link in links if link.element.suits(shape.with_links(links))]
 
 
 def _possible_starts(problem: Problem, index: int, shape: Shape) -> list[Start]:

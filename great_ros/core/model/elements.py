@@ -10,8 +10,8 @@ G's answer at a gain of 1, so their values too are in the input's units, and the
 To add an element, write its function and give it a line in ELEMENTS, at the place where it acts.
 The fit, the figures, the file and `simulate` take it from there. Keep these in mind:
 
-- Only its first value is reported.
-- The search follows slopes, so its result must change smoothly with its values.
+- Its first value is reported, and so is the second if it has a `second_name`.
+- The search follows slopes. If its result `jumps` with its value, jumps.py places that instead.
 - If it acts before G and does not use the Context, it becomes a signal function too. Its last
   result must then be all that it remembers.
 - If it can fit just as well as another element, list it among that one's STAND_INS. A tie is
@@ -44,6 +44,10 @@ class Context(NamedTuple):
     lag: float
     # The inputs at which a curve may bend, with its two ends.
     knots: Array
+    # For each value of the signal, these as they are while it acts: the cosine and the sine of the
+    # output, and the other inputs. Each is a row.
+    turns: Array = np.zeros((2, 1))
+    others: Array = np.zeros((0, 1))
 
 
 class Clues(NamedTuple):
@@ -79,11 +83,13 @@ class Element:
     # The values to try first: a number per trial, or a row if the element has several.
     starts: Callable[[Clues], ArrayLike]
     unit: Unit = Unit.INPUT
-    # The bound of the first value.
+    second_name: str = ""
+    # The bound of the values that have a name.
     lowest: float = 0.0
     on_output: bool = False
-    # Whether its result depends on the signal's past, which no curve can describe.
+    # Whether its result depends on more than the signal's present value, so that no curve has it.
     has_memory: bool = False
+    jumps: bool = False
     # Whether its function reads the Context. It can then be no signal function.
     uses_context: bool = False
     # Whether it can go with a transfer function of this shape.
@@ -94,6 +100,10 @@ class Element:
     needs_reversal: bool = False
 
     @property
+    def names(self) -> tuple[str, ...]:
+        return (self.name, self.second_name) if self.second_name else (self.name,)
+
+    @property
     def is_curve(self) -> bool:
         """A curve has no figure. It makes the pair "not linear"."""
         return self.function in (curve, square_law)
@@ -101,7 +111,12 @@ class Element:
     def goes_with(self, other: "Element") -> bool:
         """A curve covers all that has no memory, so a path has either it or those."""
         both_static = not (self.has_memory or other.has_memory)
-        return self.name != other.name and not (both_static and (self.is_curve or other.is_curve))
+        if both_static and (self.is_curve or other.is_curve):
+            return False
+        # Gravity takes the output for the angle that G gives.
+        if gravity in (self.function, other.function) and (self.on_output or other.on_output):
+            return False
+        return self.name != other.name
 
     @property
     def limits_rate(self) -> bool:
@@ -111,6 +126,27 @@ class Element:
 class Link(NamedTuple):
     element: Element
     values: Array
+
+    @property
+    def figures(self) -> dict[str, float]:
+        """Its values that the user is given, before any `Unit` is applied."""
+        if self.element.function is gravity:
+            return {self.element.name: math.hypot(*self.values)}
+        names = () if self.element.is_curve else self.element.names
+        return dict(zip(names, self.values.tolist(), strict=False))
+
+    def units(self, of_input: float, of_others: Sequence[float]) -> list[float]:
+        """What each value is multiplied by if its input, and the other inputs, are by these."""
+        units = [1.0 if self.element.unit is Unit.GAIN else of_input] * len(self.values)
+        if self.element.function is friction and self.takes_loads and of_others:
+            units[2:] = [of_input / each for each in of_others]
+        return units
+
+    @property
+    def takes_loads(self) -> bool:
+        """Whether it reads the Context's `turns` or `others`."""
+        function = self.element.function
+        return function is gravity or (function is friction and len(self.values) > 2)
 
 
 @dataclass(frozen=True, eq=False)
@@ -128,8 +164,13 @@ class Chain:
         """What the output makes of G's answer at a gain of 1."""
         return self._through(answer, on_output=True)
 
+    def under(self, angles: Array, others: Array) -> "Chain":
+        """With the loads that act during each of the signal's values."""
+        turns = np.array([np.cos(angles), np.sin(angles)])
+        return Chain(self.links, self.context._replace(turns=turns, others=others))
+
     def key_of_before(self) -> Hashable:
-        """All that `before` depends on, beside the knots."""
+        """All that `before` depends on, beside the knots and the loads."""
         return tuple(
             (element.name, values.tobytes(), element.function is friction and self.context.lag)
             for element, values in self.links
@@ -137,16 +178,21 @@ class Chain:
         )
 
     @property
+    def weight(self) -> Array | None:
+        """Gravity's a and b, if it is a joint's."""
+        return next((values for element, values in self.links if element == GRAVITY), None)
+
+    @property
     def load(self) -> float:
         """The constant input that is lost along with friction."""
-        return sum(sum(link.values[1:]) for link in self.links if link.element.function is friction)
+        return sum(sum(link.values[1:2]) for link in self.links if link.element.function is friction)
 
     @property
     def is_slightly_bent(self) -> bool:
         """Whether a curve, a limit or a reverse gain stays close to a straight line."""
         knots = self.context.knots
         for link in self.links:
-            if not (link.element.has_memory or link.element.function is dead_zone):
+            if not (link.element.has_memory or link.element.function in (dead_zone, threshold)):
                 heights = self._heights(link)
                 chord = np.interp(knots, knots[[0, -1]], heights[[0, -1]])
                 if np.abs(heights - chord).max() <= SLIGHT * np.ptp(heights):
@@ -181,20 +227,32 @@ def dead_zone(u: Array, _: Context, edge: float) -> Array:
     return u - np.clip(u, -edge, edge)
 
 
+def threshold(u: Array, _: Context, least: float) -> Array:
+    return np.where(np.abs(u) > least, u, 0.0)
+
+
 def reverse_gain(u: Array, _: Context, ratio: float) -> Array:
     return np.where(u < 0, ratio * u, u)
 
 
-def rate_limit(u: Array, _: Context, most: float) -> Array:
-    """Follow u by no more than `most` per sample."""
+def rate_limit(
+    u: Array, _: Context, most: float, braking: float | None = None, overrun: float = 0.0
+) -> Array:
+    """Follow u by no more than `most` per sample, or than `braking` on the way towards 0.
+
+    A limiter that works in cycles brakes on past 0 until its cycle ends, by `overrun` on average.
+    """
+    braking = most if braking is None else braking
     level, levels = float(u[0]), []
     for wanted in u.tolist():
-        if wanted > level + most:
-            level += most
-        elif wanted < level - most:
-            level -= most
-        else:
-            level = wanted
+        if wanted != level:
+            # Measured in the move's direction, the level is below 0 while it brakes.
+            way = 1 if wanted > level else -1
+            start = way * level
+            end = start + (most if start >= 0 else braking)
+            if start < 0 < end:
+                end = end * most / braking + overrun
+            level = wanted if way * wanted < end else way * end
         levels.append(level)
     return np.array(levels)
 
@@ -211,16 +269,28 @@ def backlash(x: Array, _: Context, width: float) -> Array:
     return np.array(positions)
 
 
-def friction(u: Array, context: Context, drag: float, load: float = 0.0) -> Array:
-    """What Coulomb friction and a constant load, such as gravity, leave of u.
+def gravity(u: Array, context: Context, a: float, b: float) -> Array:
+    """What a joint's weight leaves of u, at the measured angle q. The joint starts at rest.
 
-        lag dv/dt + v = u - load - drag sign(v)
+    kg cos(q + angle) = a cos q + b sin q
+    """
+    left = u - np.array([a, b]) @ context.turns
+    left[0] = 0
+    return left
+
+
+def friction(u: Array, context: Context, drag: float, load: float = 0.0, *shares: float) -> Array:
+    """What Coulomb friction and a constant load, such as an elevator's weight, leave of u.
+
+        lag dv/dt + v = u - load + Σ share · other input - drag sign(v)
 
     The velocity v is simulated, since a measured one has no clear sign at rest. The result is the
-    input that takes a plant without friction through the same velocities.
+    input that takes a plant without friction through the same velocities. It leaves out the other
+    inputs, which have paths of their own.
     """
     pole = math.exp(-1 / context.lag)
-    pushes = u - load
+    others = np.array(shares) @ context.others if shares and len(context.others) else 0.0
+    pushes = u - load + others
     velocity = float(dead_zone(pushes[:1], context, drag)[0])
     velocities = [velocity]
     for push in pushes.tolist():
@@ -234,7 +304,7 @@ def friction(u: Array, context: Context, drag: float, load: float = 0.0) -> Arra
         velocity = after
         velocities.append(velocity)
     simulated = np.array(velocities)
-    return (simulated[1:] - pole * simulated[:-1]) / (1 - pole)
+    return (simulated[1:] - pole * simulated[:-1]) / (1 - pole) - others
 
 
 def curve(u: Array, context: Context, *bends: float) -> Array:
@@ -271,6 +341,18 @@ def _rates(clues: Clues) -> Array:
     return quickest * np.geomspace(0.004, 0.7, 8)
 
 
+def _rates_and_brakes(clues: Clues) -> list[tuple[float, float, float]]:
+    return [(rate, 4 * rate, 0.0) for rate in _rates(clues)[:-1]]
+
+
+def _thresholds(clues: Clues) -> Array:
+    return np.abs(clues.signal).max() * np.geomspace(0.06, 0.6, 5)
+
+
+def _no_starts(_: Clues) -> list[float]:
+    return []
+
+
 def _loaded(clues: Clues) -> list[tuple[float, float]]:
     return [(drag, clues.balance) for drag in _edges(clues)[:3]]
 
@@ -294,7 +376,14 @@ def _is_simple(shape: "Shape") -> bool:
 
 
 def _is_lag(shape: "Shape") -> bool:
+    """Or a joint without damping, whose velocity has an endless lag."""
+    if GRAVITY in shape.structure.elements and _is_joint(shape):
+        return True
     return _is_simple(shape) and not (shape.structure.pair and shape.damping < 1)
+
+
+def _is_joint(shape: "Shape") -> bool:
+    return bool(shape.structure.integrators) and not shape.structure.pair
 
 
 def _settles(shape: "Shape") -> bool:
@@ -303,25 +392,45 @@ def _settles(shape: "Shape") -> bool:
 
 _DEAD_ZONE = Element("dead_zone", dead_zone, _edges)
 _CURVE = Element("curve", curve, _straight, lowest=-math.inf, uses_context=True, fewest_levels=3)
-_FRICTION = Element(
+_RATE_LIMIT = Element(
+    "rate_limit",
+    rate_limit,
+    _rates,
+    Unit.INPUT_PER_SAMPLE,
+    lowest=1e-9,
+    has_memory=True,
+    fewest_levels=2,
+)
+FRICTION = Element(
     "friction", friction, _edges, has_memory=True, uses_context=True, suits=_is_lag, fewest_levels=3
+)
+# No grid would find it, so inverse_dynamics.py gives its start.
+GRAVITY = Element(
+    "gravity",
+    gravity,
+    _no_starts,
+    lowest=-math.inf,
+    has_memory=True,
+    uses_context=True,
+    suits=_is_joint,
 )
 # In the order in which they act. Lines with one name and one function are alternative starts,
 # of which a fit has one at most.
 ELEMENTS = (
     Element("lower_limit", lower_limit, _levels, lowest=-math.inf),
     Element("upper_limit", upper_limit, _levels, lowest=-math.inf),
-    Element(
-        "rate_limit", rate_limit, _rates, Unit.INPUT_PER_SAMPLE, has_memory=True, fewest_levels=2
-    ),
+    _RATE_LIMIT,
+    replace(_RATE_LIMIT, starts=_rates_and_brakes, second_name="braking_limit"),
     # Its knots are values of the input, so nothing before it may shift the input.
     _CURVE,
     replace(_CURVE, name="square_law", function=square_law, starts=_no_share, unit=Unit.GAIN),
+    Element("threshold", threshold, _thresholds, jumps=True),
     _DEAD_ZONE,
     # With next to no gain in reverse, a lower limit says it better.
     Element("reverse_gain", reverse_gain, _ratios, Unit.GAIN, lowest=0.1, fewest_levels=3),
-    _FRICTION,
-    replace(_FRICTION, starts=_loaded),
+    GRAVITY,
+    FRICTION,
+    replace(FRICTION, starts=_loaded),
     Element(
         "backlash",
         backlash,
@@ -341,9 +450,9 @@ _CURVES = [element.name for element in ELEMENTS if element.is_curve]
 STAND_INS: dict[str, Sequence[str]] = {
     "dead_zone": ("friction", "lower_limit", "backlash", *_CURVES),
     "friction": ("dead_zone", "backlash", *_CURVES),
-} | dict.fromkeys(("lower_limit", "upper_limit", "reverse_gain", *_CURVES), _CURVES)
+} | dict.fromkeys(("lower_limit", "upper_limit", "reverse_gain", "threshold", *_CURVES), _CURVES)
 # Of the elements that have a figure, by their names.
-UNITS = {element.name: element.unit for element in ELEMENTS if not element.is_curve}
+UNITS = {name: each.unit for each in ELEMENTS for name in each.names if not each.is_curve}
 # Those that need nothing but the input, so that a user can apply them to a signal.
 ON_INPUT = {
     element.name: element for element in ELEMENTS if not (element.on_output or element.uses_context)

@@ -99,16 +99,16 @@ def _times(delta: _DeltaMethod, phase: float) -> tuple[Estimate, Estimate]:
 
 def _nonlinearities(delta: _DeltaMethod) -> dict[str, Estimate]:
     return {
-        element.name: delta.estimate(
-            partial(_element_figure, position=position),
-            -math.inf if element.unit is Unit.GAIN else element.lowest,
+        name: delta.estimate(
+            partial(_element_figure, position=position, name=name),
+            -math.inf if link.element.unit is Unit.GAIN else link.element.lowest,
         )
-        for position, element in enumerate(delta.function.shape.structure.elements)
-        if not element.is_curve
+        for position, link in enumerate(delta.function.shape.links)
+        for name in link.figures
     }
 
 
-def _element_figure(function: TransferFunction, position: int) -> float:
-    element, values = function.shape.links[position]
+def _element_figure(function: TransferFunction, position: int, name: str) -> float:
+    link = function.shape.links[position]
     factors = {Unit.GAIN: function.gain(), Unit.OUTPUT: abs(function.gain())}
-    return values.item(0) * factors.get(element.unit, 1.0)
+    return link.figures[name] * factors.get(link.element.unit, 1.0)

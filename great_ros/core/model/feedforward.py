@@ -3,16 +3,23 @@
     u = ks sign(v) + kv v + ka dv/dt + kg
 
 v is the output, or its rate if the output integrates. For a lag, τ dv/dt + v = gain u, and so
-kv = 1 / gain and ka = τ / gain.
+kv = 1 / gain and ka = τ / gain. For a joint at the angle q, kg cos(q + angle) + offset takes the
+place of kg, as in WPILib's arm model.
 """
 
 import math
 
+import numpy as np
+
+from great_ros.core.model.elements import GRAVITY
+from great_ros.core.model.path import Path
 from great_ros.core.model.pem import Fit
 from great_ros.core.model.response import Estimate, Response
+from great_ros.core.model.uncertainty import QUANTILE
 
 # The form holds with these elements: the first two make ks, and the others only bound its range.
-LIKE_FRICTION, LIMITS = ("friction", "dead_zone"), ("lower_limit", "upper_limit", "rate_limit")
+LIKE_FRICTION = ("friction", "dead_zone")
+LIMITS = ("lower_limit", "upper_limit", "rate_limit", "threshold")
 # A pair with so much damping is close to one lag.
 WELL_DAMPED = 0.7
 # An input as large as this times the share of the output that the free run misses could be hidden
@@ -23,17 +30,17 @@ ONE_WAY = 0.05
 
 
 def feedforward(
-    response: Response, fit: Fit, index: int, input_spread: float
+    response: Response, path: Path, fit: Fit, input_spread: float
 ) -> dict[str, Estimate] | None:
     """None if the form does not fit. The response has figures, and its gain has a clear sign."""
-    gain, lag, shape = response.gain, response.time_constant, fit.shapes[index]
+    gain, lag, index, shape = response.gain, response.time_constant, path.input, path.function.shape
     swings = response.damping and response.damping.value < WELL_DAMPED
     elements = {element.name for element in shape.structure.elements}
     if (
         not (gain and lag)
         or swings
         or shape.structure.zeros
-        or elements - {*LIKE_FRICTION, *LIMITS}
+        or elements - {*LIKE_FRICTION, *LIMITS, GRAVITY.name}
     ):
         return None
     inverse = Estimate(1 / gain.value, 1 / gain.high, 1 / gain.low)
@@ -48,7 +55,23 @@ def feedforward(
     # under a load, for one, acts against the input's sign instead.
     if 0 < abs(ks.value) < abs(input_spread * fit.balance(index)):
         return None
-    return {"ks": ks, "kv": kv, "ka": ka, "kg": kg}
+    found = {"ks": ks, "kv": kv, "ka": ka, "kg": kg}
+    if weight := response.nonlinearities.get(GRAVITY.name):
+        found |= {"kg": weight, "angle": _angle(path, weight)}
+        found |= {} if kg.low <= 0 <= kg.high else {"offset": kg}
+    return found
+
+
+def _angle(path: Path, kg: Estimate) -> Estimate:
+    """From a = kg cos(angle) and b = -kg sin(angle), by the delta method."""
+    shape = path.function.shape
+    own = shape.places_of(GRAVITY)
+    a, b = shape.parameters[own]
+    gradient = np.array([b, -a]) / kg.value**2
+    error = QUANTILE * math.sqrt(abs(gradient @ path.covariance[own, own] @ gradient))
+    # kg's interval spans the rivals too, which are as likely to differ in the angle.
+    value, error = math.atan2(-b, a), max(error, kg.error / kg.value)
+    return Estimate(value, value - error, value + error)
 
 
 def _offsets(

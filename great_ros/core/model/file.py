@@ -133,11 +133,13 @@ def pair(document: Document, point: OperatingPoint) -> tuple[int, int]:
 
 def links(document: Document) -> list[Link]:
     """A path's elements."""
-    by_name, found = {element.name: element for element in ELEMENTS}, []
+    found = []
     for each in document["elements"]:
-        if each["name"] not in by_name:
+        values = numbers("values", each["values"], None)
+        named = [e for e in ELEMENTS if e.name == each["name"] and len(e.names) <= len(values)]
+        if not named:
             raise ValueError(f"there is no element {each['name']!r}")
-        found.append(Link(by_name[each["name"]], numbers("values", each["values"], None)))
+        found.append(Link(named[-1], values))
     return found
 
 
@@ -157,7 +159,7 @@ def _path(document: Document, point: OperatingPoint) -> Path:
     knots = numbers("knots", document["knots"], None)
     found = Path(*pair(document, point), function, knots, covariance)
     # This raises if an element has the wrong number of values.
-    found.steady(0.0)
+    found.answer(point.inputs[np.newaxis], np.zeros(1), function.shape.growth)
     return found
 
 

@@ -47,15 +47,13 @@ def response_of(path: Path, selection: Selection, spreads: Spreads) -> Response:
     has_gains = _suits_a_controller(response, fit, index)
     response = with_slopes(response, path)
     if disputed := window.disputed(window.chosen):
-        agreed = dict(response.nonlinearities)
-        for element in disputed:
-            agreed.pop(element.name, None)
+        agreed = {k: each for k, each in response.nonlinearities.items() if k not in disputed}
         return replace(response, nonlinearities=agreed, reason=UNNAMED_ELEMENTS)
     if not has_gains:
         return response
     return replace(
         response,
-        feedforward=feedforward(response, fit, index, spreads.input),
+        feedforward=feedforward(response, path, fit, spreads.input),
         feedback=feedback(response, path.function, spreads.input),
     )
 

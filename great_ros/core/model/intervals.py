@@ -15,12 +15,8 @@ from great_ros.core.model.pem import Fit
 from great_ros.core.model.readings import Messages
 from great_ros.core.model.response import GAIN_VARIES, Estimate, Response
 from great_ros.core.model.transfer import DEAD_TIME, Reading, Start, TransferFunction
-from great_ros.core.model.uncertainty import Subsamples, covariance
+from great_ros.core.model.uncertainty import QUANTILE, Subsamples, covariance
 from great_ros.core.model.window import Window
-
-# An interval reaches so many standard errors each way. It is the 97.5% point of Student's t for the
-# 20 blocks of the sandwich estimate.
-QUANTILE = 2.1
 
 
 class Spreads(NamedTuple):
@@ -28,6 +24,7 @@ class Spreads(NamedTuple):
 
     input: float
     output: float
+    other_inputs: list[float]
 
 
 def path_of(fit: Fit, index: int, output: int, spreads: Spreads) -> Path:

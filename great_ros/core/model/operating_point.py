@@ -6,6 +6,7 @@ import numpy as np
 
 from great_ros.core.model.dataset import Dataset
 from great_ros.core.model.dynamics import Dynamics, OperatingPoint
+from great_ros.core.model.joint import holding_input
 
 # A steady state more than so many spreads from the data is an artefact of an output that drifts.
 FARTHEST = 10
@@ -27,8 +28,10 @@ def about_steady_state(dynamics: Dynamics, data: Dataset) -> Dynamics:
     m, p, regression = len(inputs), len(outputs), dynamics.regression
     balance, drift = np.zeros((m + p, p)), np.zeros(p)
     for output, simulation in dynamics.simulations.items():
-        if simulation.integrators:
-            drift[output] = simulation.driven(inputs[np.newaxis]).item()
+        if joint := simulation.joint:
+            inputs[joint.input] = holding_input(joint, outputs[output])
+        elif simulation.integrators:
+            drift[output] = simulation.driven(inputs[np.newaxis], outputs[[output]]).item()
             for path in simulation.paths:
                 balance[path.input, output] = path.slope(simulation.growth)
     if regression:
@@ -43,7 +46,8 @@ def about_steady_state(dynamics: Dynamics, data: Dataset) -> Dynamics:
     inputs, outputs = inputs + move[:m], outputs + move[m:]
     for output, simulation in dynamics.simulations.items():
         if not simulation.integrators:
-            outputs[output] = simulation.driven(inputs[np.newaxis]).item() / simulation.growth.sum()
+            driven = simulation.driven(inputs[np.newaxis], outputs[[output]])
+            outputs[output] = driven.item() / simulation.growth.sum()
     if regression:
         constant = (drift + move @ balance)[regression.outputs]
         regression = regression._replace(arx=replace(regression.arx, constant=constant))

@@ -38,14 +38,15 @@ class Path:
         """The output that a lasting input gives, or if G integrates, its rate."""
         return self.function.gain() * self.chain.after(self.chain.before(np.array([level]))).item()
 
-    def answer(self, inputs: Array, growth: Array) -> Array:
-        """R y for these inputs, whose first is taken to have held before.
+    def answer(self, inputs: Array, outputs: Array, growth: Array) -> Array:
+        """R y for these rows of all inputs, whose first is taken to have held before.
 
         y itself may grow without bound. R is `growth`, which must have all the poles that make it
-        do so, and so R y stays bounded.
+        do so, and so R y stays bounded. Gravity acts at the angles that are given as `outputs`.
         """
         shape, gain = self.function.shape, self.function.gain()
-        answer = self._bounded(self.chain.before(inputs)) / gain
+        chain = self._loaded(inputs, outputs) if shape.takes_loads else self.chain
+        answer = self._bounded(chain.before(inputs[:, self.input])) / gain
         if shape.structure.integrators == 1:
             # Backlash acts on the position, and not on its rate.
             answer = np.diff(self.chain.after(np.append(0, answer.cumsum())))
@@ -66,6 +67,13 @@ class Path:
         step = filtered(self._others(growth), step)[1:]
         since = [step[age : age + count] for age in AGES] + [np.full(count, self.slope(growth))]
         return np.diff(since, axis=0) * np.ptp(self.knots) / 2
+
+    def _loaded(self, inputs: Array, angles: Array) -> Chain:
+        """A row's input acts from one dead time after the row, for one sample."""
+        rows, others = np.arange(len(inputs)), np.delete(inputs, self.input, axis=1).T
+        times = rows + self.function.shape.dead_time
+        later = np.reshape([np.interp(times, rows, each) for each in others], others.shape)
+        return self.chain.under(np.interp(times + 0.5, rows, angles), later)
 
     def _others(self, growth: Array) -> Array:
         """The factor of R that is not this path's own."""

@@ -56,6 +56,8 @@ class Problem:
     # Per input, some of its true values that are about evenly spread. A curve bends at those.
     knots: list[Array]
     messages: list[Messages]
+    # The output as it was measured, in the user's units. Gravity takes it for an angle.
+    angles: Array
     # The rows that are evidence.
     rows: Indices
     runs: list[RunRows]
@@ -83,6 +85,7 @@ class Problem:
             first_output=data.outputs[rows[0], output] / output_spreads[output],
             knots=[_knots(column) for column in (data.inputs[rows] / input_spreads).T],
             messages=[Messages.of(data, index, output) for index in range(data.n_inputs)],
+            angles=data.outputs[:, output],
             rows=rows,
             runs=[
                 RunRows(span.start, start, span.stop)
@@ -166,17 +169,29 @@ class Problem:
         structure, chain = shape.structure, shape.chain(self.knots[index])
         # Elements with memory are slow, and most steps of a search leave them as they are.
         reading = structure.reading, shape.timeout
-        key = index, structure.start, structure.settles, reading, chain.key_of_before()
+        of_loads = shape.takes_loads and shape.dead_time
+        key = index, structure.start, structure.settles, reading, of_loads, chain.key_of_before()
         if key not in self._latest:
             values, offsets = self.messages[index].read(self.true_input(index), *reading)
-            runs = [
-                chain.before(np.append(before, values[run.first : run.stop]))
-                for run, before in zip(self.runs, self._before(index, shape, values), strict=True)
-            ]
+            runs = []
+            for run, before in zip(self.runs, self._before(index, shape, values), strict=True):
+                own = chain.under(*self._loads(index, shape, run)) if shape.takes_loads else chain
+                runs.append(own.before(np.append(before, values[run.first : run.stop])))
             befores, effective = np.array([e[0] for e in runs]), np.hstack([e[1:] for e in runs])
             self._latest.clear()
             self._latest[key] = Effective(befores, effective, offsets)
         return self._latest[key]
+
+    def _loads(self, index: int, shape: Shape, run: RunRows) -> tuple[Array, Array]:
+        """The angle and the other inputs while each row's input acts, from before the run on."""
+        times = np.arange(run.first - 1, run.stop) + shape.dead_time
+        measured = self.rows[slice(*self.rows.searchsorted([run.start, run.stop]))]
+        angles = np.interp(times + 0.5, measured, self.angles[measured])
+        rows, others = np.arange(run.first, run.stop), np.zeros((len(self.inputs), len(times)))
+        for other, messages in enumerate(self.messages):
+            others[other] = np.interp(times, rows + messages.phase, self.true_input(other)[rows])
+        others[:, 0] *= shape.structure.start is not Start.REST
+        return angles, np.delete(others, index, axis=0)
 
     @cached_property
     def _latest(self) -> dict[Hashable, Effective]:

@@ -40,10 +40,10 @@ FEWEST_EFFECTIVE, LEAST_PRICE = 3.0, 3.5
 
 
 def effective_samples(fit: Fit) -> float:
-    return _effective_samples(fit.noise.weighed(fit.disturbance), fit.problem.floor)
+    return effective_count(fit.noise.weighed(fit.disturbance), fit.problem.floor)
 
 
-def _effective_samples(errors: Array, floor: float) -> float:
+def effective_count(errors: Array, floor: float) -> float:
     """N: the rows over the errors' integrated autocorrelation time, 1 + 2 Σ ρ up to ρ's first 0."""
     rows, size = len(errors), next_fast_len(2 * len(errors), real=True)
     products = irfft(np.square(np.abs(rfft(errors, size))), size)[:rows]
@@ -112,7 +112,7 @@ class Candidate:
         return replace(
             self,
             log_variance=self.log_variance + math.log(share_left),
-            samples=max(_effective_samples(left, fit.problem.floor), self.samples),
+            samples=max(effective_count(left, fit.problem.floor), self.samples),
             parameters=self.parameters + 1,
             gain_drifts=True,
         )

@@ -9,6 +9,7 @@ from dataclasses import replace
 from functools import cached_property
 from itertools import product
 
+from great_ros.core.model import jumps
 from great_ros.core.model.candidates import Grid, neighbours, simplest, variants
 from great_ros.core.model.inputs import acts
 from great_ros.core.model.noise import Noise
@@ -80,7 +81,9 @@ class _Pool:
         problem, index = self._problem, self._index
         fits = (Fit(problem, {index: shape}, noise) for shape in seeds)
         seed = min(fits, key=lambda fit: fit.squared_errors)
-        fit = refine(seed, rival=self._deviance_to_beat(seeds[0]))
+        fit = refine(seed, rival := self._deviance_to_beat(seeds[0]))
+        if jumps.places(seeds[0]) and fit.deviance < rival:
+            fit = refine(jumps.placed(fit, index))
         new = Candidate.of(fit, index)
         # Every real robot is a little bent, which is no reason to call it "not linear".
         if new.shape.chain(problem.knots[index]).is_slightly_bent:
@@ -94,10 +97,12 @@ class _Pool:
         """A candidate whose neighbours are yet to be fitted, or None if the search is over.
 
         Further poles, a free initial state and a curve can each imitate elements, and would then
-        hide them. A smooth input can imitate a lag. So the best candidates without those lead too.
+        hide them. A smooth input can imitate a lag, and gravity a spring. So the best candidates
+        without those lead too.
         """
         everything = self.ranked()
-        straight = [each for each in everything if not each.shape.structure.has_curve]
+        unloaded = [each for each in everything if not each.shape.takes_loads]
+        straight = [each for each in unloaded if not each.shape.structure.has_curve]
         one_lag = [each for each in straight if len(each.shape.poles) == 1]
         stateless = [each for each in one_lag if each.shape.structure.start is not Start.UNKNOWN]
         held = [each for each in everything if each.shape.structure.reading is Reading.HELD]

@@ -15,6 +15,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from great_ros.core.model.inputs import acts, without_idle_inputs
+from great_ros.core.model.inverse_dynamics import loaded_joint
 from great_ros.core.model.optimizer import refine
 from great_ros.core.model.pem import Fit
 from great_ros.core.model.score import Candidate, effective_samples, ranked
@@ -34,6 +35,15 @@ class Selection:
 
 
 def select(rough: Fit) -> Selection:
+    """A joint under a load if the data may be of one and the search agrees, and else any plant."""
+    if shapes := loaded_joint(rough):
+        selection = _choose_paths(refine(Fit(rough.problem, shapes, rough.noise)))
+        if any(shape.takes_loads for shape in selection.fit.shapes.values()):
+            return selection
+    return _select_without_loads(rough)
+
+
+def _select_without_loads(rough: Fit) -> Selection:
     """Decide which errors count, and choose the paths by those. The rough fit has a noise filter.
 
     The free run is what users see, and it is the least misled by a structure that is only roughly

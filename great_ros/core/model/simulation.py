@@ -17,6 +17,7 @@ from scipy.signal import lfilter, lfiltic
 from great_ros.core.arrays import TINY, Array, Indices
 from great_ros.core.model.arx import fit_autoregression
 from great_ros.core.model.dataset import Dataset
+from great_ros.core.model.joint import swing
 from great_ros.core.model.path import Path, filtered
 from great_ros.core.model.regression import solve
 
@@ -58,14 +59,33 @@ class Simulation:
                 growth = np.convolve(growth, shape.growth)
         return growth
 
-    def driven(self, inputs: Array) -> Array:
-        """R y as the inputs alone make it, with a value for each of their rows."""
-        answers = [path.answer(inputs[:, path.input], self.growth) for path in self.paths]
+    @property
+    def joint(self) -> Path | None:
+        """The path that has gravity."""
+        return next((path for path in self.paths if path.chain.weight is not None), None)
+
+    def driven(self, inputs: Array, outputs: Array) -> Array:
+        """R y as the inputs make it, for each of their rows. Only gravity needs the `outputs`."""
+        answers = [path.answer(inputs, outputs, self.growth) for path in self.paths]
         return sum(answers, np.full(len(inputs), self.disturbance.offset))
 
     def run(self, inputs: Array, now: int, past: Array) -> Array:
         """The output from the inputs' row `now` on. `past` is the output up to that row."""
-        past, driven = past[-now:], self.driven(inputs)
+        if not (joint := self.joint) or len(inputs) <= now + 2:
+            return self._under_known_loads(inputs, now, past)
+        # Two samples give the joint's state. From there on, gravity needs the simulated angle.
+        first, second = self._under_known_loads(inputs[: now + 2], now, past)
+        rest = replace(self, paths=[path for path in self.paths if path is not joint])
+        answers = (path.answer(inputs, np.zeros(len(inputs)), self.growth) for path in rest.paths)
+        rates = sum(answers, np.full(len(inputs), self.disturbance.offset))[now + 1 :]
+        added = np.append(0, lfilter([1.0], self.growth, rates))
+        return swing(joint, inputs[:, joint.input], (first, second), added)
+
+    def _under_known_loads(self, inputs: Array, now: int, past: Array) -> Array:
+        past = past[-now:]
+        # The angle is taken to go on at its last rate.
+        ahead = past[-1] + (past[-1] - past[-2:][0]) * np.arange(1, len(inputs) - now + 1)
+        driven = self.driven(inputs, np.r_[np.full(now - len(past), past[0]), past, ahead])
         # R looks back, so its first rows rest on a guess. They count only if there are no others.
         measured = filtered(self.growth, past)[min(len(self.growth), len(past)) - 1 :]
         known = np.arange(now - len(measured), now)
@@ -101,10 +121,8 @@ def fit_simulation(data: Dataset, output: int, paths: list[Path]) -> tuple[Simul
     """The paths with the disturbance that they leave, and the error of their free runs."""
     undisturbed = Simulation(paths, WHITE)
     growth = undisturbed.growth
-    by_run = [
-        filtered(growth, run.outputs[:, output]) - undisturbed.driven(run.inputs)
-        for run in data.runs
-    ]
+    signals = ((run.inputs, run.outputs[:, output]) for run in data.runs)
+    by_run = [filtered(growth, y) - undisturbed.driven(u, y) for u, y in signals]
     offset, values = _offset_and_disturbance(np.concatenate(by_run), data, paths)
     without_inputs = data.with_signals(data.inputs[:, :0], values[:, np.newaxis])
     arx, errors = fit_autoregression(without_inputs, growth)

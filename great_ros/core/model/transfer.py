@@ -9,6 +9,7 @@ the values of any nonlinear elements around G.
 """
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from enum import Enum, auto
 from functools import cached_property, lru_cache
@@ -20,7 +21,7 @@ from scipy.optimize import brentq
 from scipy.signal import lfilter
 
 from great_ros.core.arrays import Array
-from great_ros.core.model.elements import Chain, Context, Element, Link, Unit
+from great_ros.core.model.elements import Chain, Context, Element, Link
 from great_ros.core.model.offsets import EARLY_ROWS, ELAPSED, through_numerators
 
 # Where a shape's parameters are. Only a pair has a damping. Any further lag and then the elements'
@@ -39,6 +40,8 @@ FURTHER_LAGS = (1e-3, 3)
 FEWEST_TIME_CONSTANTS = 1.5
 # The time constant that stands in for a second integrator. See `Shape.stabilizer`.
 SLOW_LAG = 500
+# To friction, a second integrator is a lag of this length.
+ENDLESS_LAG = 1e6
 # A command that expired sooner could be any pulse of the same area.
 SHORTEST_TIMEOUT = 1.0
 # Added to a filter's input, so that it never decays into subnormal numbers, which are slow.
@@ -127,7 +130,8 @@ class Structure:
         if self.lag:
             ranges.append(np.log(FURTHER_LAGS))
         for element, count in zip(self.elements, self.value_counts, strict=True):
-            lowest_values = [element.lowest] + [-math.inf] * (count - 1)
+            named = len(element.names)
+            lowest_values = [element.lowest] * named + [-math.inf] * (count - named)
             ranges += [np.array([lowest, math.inf]) for lowest in lowest_values]
         if self.expires:
             ranges.append(np.log([SHORTEST_TIMEOUT, slowest]))
@@ -226,6 +230,13 @@ class Shape:
         reading = other.structure.reading
         return self.with_start(other.structure.start).with_reading(reading, other.timeout)
 
+    def places_of(self, element: Element) -> slice:
+        """Where its values are among the parameters."""
+        structure = self.structure
+        number = structure.elements.index(element)
+        first = structure.linear_size + sum(structure.value_counts[:number])
+        return slice(first, first + structure.value_counts[number])
+
     @cached_property
     def links(self) -> list[Link]:
         """Each element with its values."""
@@ -249,7 +260,12 @@ class Shape:
     def chain(self, knots: Array) -> Chain:
         # Friction takes the plant for one lag. For a pair, that is the sum of its two.
         lag = self.time_scale * (2 * self.damping if self.structure.pair else 1)
-        return Chain(self.links, Context(max(lag, QUICKEST), knots))
+        lag = ENDLESS_LAG if self.structure.integrators == 2 else max(lag, QUICKEST)
+        return Chain(self.links, Context(lag, knots))
+
+    @property
+    def takes_loads(self) -> bool:
+        return any(link.takes_loads for link in self.links)
 
     @cached_property
     def poles(self) -> np.ndarray:
@@ -362,16 +378,18 @@ class TransferFunction:
         shape, numerator = np.split(parameters, [self.shape.size])
         return TransferFunction(Shape(self.shape.structure, shape), numerator)
 
-    def units(self, of_input: float, of_output: float) -> Array:
+    def units(self, of_input: float, of_output: float, of_others: Sequence[float] = ()) -> Array:
         """What each parameter is multiplied by if the signals are multiplied by these."""
         units = [1.0] * self.shape.structure.linear_size
-        for element, values in self.shape.links:
-            units += [1.0 if element.unit is Unit.GAIN else of_input] * len(values)
+        for link in self.shape.links:
+            units += link.units(of_input, of_others)
         units += [1.0] * self.shape.structure.expires
         return np.array(units + [of_output / of_input] * len(self.numerator))
 
-    def scaled(self, of_input: float, of_output: float) -> "TransferFunction":
-        return self.with_parameters(self.units(of_input, of_output) * self.parameters)
+    def scaled(
+        self, of_input: float, of_output: float, of_others: Sequence[float] = ()
+    ) -> "TransferFunction":
+        return self.with_parameters(self.units(of_input, of_output, of_others) * self.parameters)
 
     def step(self, times: Array) -> Array:
         """The output at these times after a step of 1."""

@@ -9,11 +9,15 @@ from scipy.ndimage import maximum_filter1d
 from scipy.signal import lfilter
 
 from great_ros.core.arrays import Array, Mask
+from great_ros.core.model import jumps
 from great_ros.core.model.pem import Fit
 from great_ros.core.model.regression import solve
 from great_ros.core.model.score import effective_samples
 from great_ros.core.model.transfer import DEAD_TIME, LOG_TIME_SCALE, Shape, TransferFunction
 
+# An interval reaches so many standard errors each way. It is the 97.5% point of Student's t for the
+# 20 blocks of the sandwich estimate.
+QUANTILE = 2.1
 # In samples: a lag below the first cannot be told from a dead time, and one of the second can.
 UNRESOLVED, JUST_RESOLVED = 0.25, 0.5
 # Two halves differ if their χ² is above this. With three parameters, chance does that once in 100.
@@ -46,11 +50,14 @@ def covariance(fit: Fit, index: int) -> Array:
         information[own[DEAD_TIME], own[DEAD_TIME]] += variance / reach**2
     inverse = solve(information, np.eye(len(information))[:, own])
     fisher = variance * inverse[own]
-    if linearized is not fit:
-        return fisher
-    sandwich = np.square(inverse.T @ fit.derivatives.slopes).sum(axis=1)
-    widening = np.sqrt(np.maximum(sandwich / (np.abs(fisher.diagonal()) + 1e-300), 1))
-    return fisher * np.outer(widening, widening)
+    if linearized is fit:
+        sandwich = np.square(inverse.T @ fit.derivatives.slopes).sum(axis=1)
+        widening = np.sqrt(np.maximum(sandwich / (np.abs(fisher.diagonal()) + 1e-300), 1))
+        fisher *= np.outer(widening, widening)
+    for place in jumps.places(shape):
+        error = jumps.error(fit, index, place, QUANTILE**2 * variance) / QUANTILE
+        fisher[place], fisher[:, place], fisher[place, place] = 0, 0, error**2
+    return fisher
 
 
 def _effective_variance(fit: Fit) -> float:

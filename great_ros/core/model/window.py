@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from great_ros.core.model.elements import STAND_INS, Element
+from great_ros.core.model.elements import STAND_INS
 from great_ros.core.model.optimizer import refine
 from great_ros.core.model.pem import Fit
 from great_ros.core.model.score import Candidate, common_samples, ranked
@@ -32,21 +32,22 @@ class Window:
         candidates = [each.candidate for each in self.members]
         return next((each for each in candidates if not self.disputed(each)), candidates[0])
 
-    def disputed(self, candidate: Candidate) -> list[Element]:
-        """Its elements that a rival does without.
+    def disputed(self, candidate: Candidate) -> list[str]:
+        """The names of its elements that a rival does without.
 
         A rival with a smaller shape doubts that any is needed, and always counts. Another one only
         offers a different explanation, and counts if it ties with the best.
         """
         rivals = [
-            {element.name for element in rival.shape.structure.elements}
+            {name for element in rival.shape.structure.elements for name in element.names}
             for rival, closeness in self.members
             if rival.shape.size < candidate.shape.size or closeness > 1 - TIE / WIDTH
         ]
         return [
-            element
+            name
             for element in candidate.shape.structure.elements
-            if not all(names & {element.name, *STAND_INS.get(element.name, ())} for names in rivals)
+            for name in element.names
+            if not all(names & {name, *STAND_INS.get(name, ())} for names in rivals)
         ]
 
 

@@ -24,7 +24,8 @@ def steady_charts(model: Model, data: Dataset, output: int, period: float) -> li
     """One per input with figures, if the output or its rate has a steady state."""
     paths = [path for path in model.paths if path.output == output]
     growth = Simulation(paths, WHITE).growth
-    if not (paths and data.runs) or any(path.function.shape.stabilizer for path in paths):
+    shapes = [path.function.shape for path in paths]
+    if not (paths and data.runs) or any(each.stabilizer or each.takes_loads for each in shapes):
         return []
     is_rate, rows = len(growth) > 1, settled_rows(data, paths)
     signals = np.hstack([_effects(paths, run, growth) for run in data.runs])
@@ -47,8 +48,9 @@ def steady_charts(model: Model, data: Dataset, output: int, period: float) -> li
 
 def _effects(paths: list[Path], run: Run, growth: Array) -> Array:
     """A row for what each path adds to the output or its rate, and last the measured one."""
-    effects = [path.answer(run.inputs[:, path.input], growth) for path in paths]
-    return np.array([*effects, filtered(growth, run.outputs[:, paths[0].output])])
+    measured = run.outputs[:, paths[0].output]
+    effects = [path.answer(run.inputs, measured, growth) for path in paths]
+    return np.array([*effects, filtered(growth, measured)])
 
 
 def _chart(path: Path, inputs: Array, effect: Array, rest: Array, scale: float) -> dict[str, Any]:

@@ -1,0 +1,169 @@
+"""A start for the search on a joint under a load, by least squares on its inverse dynamics.
+
+    u(t - L) = ks sign(v) + kv v + ka dv/dt + load
+
+The load is gravity, a cos q + b sin q, if the output is the joint's angle q. Or it is a sum of the
+other inputs, as when the user names cos(q), and the output may then be v too. Every column passes
+the same low-pass filter, which calms the differences' noise and leaves the equation true.
+"""
+
+import math
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+from scipy.ndimage import uniform_filter1d
+
+from great_ros.core.arrays import Array
+from great_ros.core.model.elements import FRICTION, GRAVITY, Link
+from great_ros.core.model.pem import Fit, Shapes
+from great_ros.core.model.problem import Problem
+from great_ros.core.model.regression import solve
+from great_ros.core.model.score import LEAST_SHARE, effective_count
+from great_ros.core.model.transfer import Shape, Start, Structure
+from great_ros.core.model.window import WIDTH
+
+# The filter is a moving average of one of these lengths, taken twice.
+LENGTHS = (3, 7, 15, 41)
+# The joint may stick while its speed is below this share of its spread. Friction is then unknown.
+STILL = 0.05
+# The regression takes about so many rows, evenly spread, and needs so many.
+MOST_ROWS, FEWEST_ROWS = 1500, 60
+# It may leave this share of the input's variance.
+MOST_LEFT = 0.1
+# Within this angle in radians, no data could tell gravity from a spring.
+LEAST_SWING = 0.1
+# The rows of `_Regression.columns`. The loads follow.
+SIGN, SPEED, ACCELERATION = range(3)
+
+
+class _Solution(NamedTuple):
+    coefficients: Array
+    dead_time: float
+    errors: Array
+    # The share of the input's variance that the errors have.
+    left: float
+
+    def beats(self, rival: "_Solution") -> bool:
+        """By as much as the score asks of a parameter, and far beyond chance."""
+        chance = 2 * WIDTH / effective_count(rival.errors, 0)
+        return math.log(rival.left / self.left) > max(LEAST_SHARE, chance)
+
+
+def loaded_joint(rough: Fit) -> Shapes | None:
+    """The shapes of the likeliest such joint, or None if the data shows none."""
+    found = list(_joints(rough))
+    return min(found, key=lambda each: each[0])[1] if found else None
+
+
+def _joints(rough: Fit) -> Iterator[tuple[float, Shapes]]:
+    """Each with the share of its input that it leaves unexplained."""
+    problem = rough.problem
+    if problem.linear:
+        return
+    moving = np.flatnonzero(np.ptp(problem.inputs, axis=1)).tolist()
+    for integrators in (1, 0)[: len(moving)]:
+        filtered = [_Regression(problem, integrators, length) for length in LENGTHS]
+        regressions = [each for each in filtered if len(each.rows) >= FEWEST_ROWS]
+        for index in moving if regressions else []:
+            if integrators and np.ptp(problem.angles[problem.rows]) > LEAST_SWING:
+                yield from _under_gravity(rough, index, regressions)
+            if len(moving) > 1:
+                yield from _under_other_inputs(problem, index, regressions)
+
+
+def _under_gravity(
+    rough: Fit, index: int, regressions: list["_Regression"]
+) -> Iterator[tuple[float, Shapes]]:
+    """Over a small swing, gravity acts as a spring or a servo would. So its curve must show."""
+    regression, own = min(
+        ((each, each.solved(index, each.turns)) for each in regressions), key=lambda p: p[1].left
+    )
+    if own.left < MOST_LEFT and own.beats(regression.solved(index, regression.spring)):
+        ks, _, _, *weight = own.coefficients
+        links = [Link(GRAVITY, np.array(weight)), Link(FRICTION, np.array([abs(ks)]))]
+        shape = regression.shape(own, index).with_links(links)
+        yield own.left, rough.without(index) | {index: shape}
+
+
+def _under_other_inputs(
+    problem: Problem, index: int, regressions: list["_Regression"]
+) -> Iterator[tuple[float, Shapes]]:
+    """Separate paths describe such a joint, but for its friction, which feels all the inputs."""
+    regression, own = min(
+        ((each, each.solved(index, each.others(index))) for each in regressions),
+        key=lambda pair: pair[1].left,
+    )
+    loads = regression.others(index)
+    if own.left > MOST_LEFT:
+        return
+    rivals = regression.solved(index, loads[:1]), regression.solved(index, loads, sticks=False)
+    if all(map(own.beats, rivals)):
+        ks, _, _, load, *opposed = own.coefficients
+        shape = regression.shape(own, index)
+        shapes = {index: shape.with_links([Link(FRICTION, np.r_[abs(ks), load, -np.array(opposed)])])}
+        for other in np.flatnonzero(np.ptp(problem.inputs, axis=1)).tolist():
+            shapes.setdefault(other, shape.with_dead_time(problem.messages[other].phase))
+        yield own.left, shapes
+
+
+class _Regression:
+    """The filtered columns, in some of the rows in which the joint moves."""
+
+    def __init__(self, problem: Problem, integrators: int, length: int) -> None:
+        self._problem, self._integrators, self._length = problem, integrators, length
+        measured = np.interp(np.arange(len(problem.output)), problem.rows, problem.output[problem.rows])
+        speed = np.gradient(measured) if integrators else measured + problem.first_output
+        calm = uniform_filter1d(speed, length // 4 * 2 + 1)
+        known = np.zeros(len(speed))
+        known[problem.rows] = np.abs(calm[problem.rows]) > STILL * calm[problem.rows].std()
+        known[[0, *(run.stop - 1 for run in problem.runs)]] = 0
+        rows = np.flatnonzero(uniform_filter1d(known, 2 * length + 1, mode="constant") > 1 - 1e-9)
+        self.rows = rows[:: len(rows) // MOST_ROWS + 1]
+        self._motion = self._filtered(np.array([np.sign(calm), speed, np.gradient(speed)]))
+        angles = problem.angles
+        self.turns = self._filtered(np.array([np.cos(angles), np.sin(angles)]))
+        self.spring = self._filtered(np.array([np.ones(len(angles)), measured]))
+
+    def others(self, index: int) -> Array:
+        """A constant, and the other inputs."""
+        problem, rows = self._problem, np.arange(len(self._problem.output))
+        columns = [np.ones(len(rows))]
+        for other, messages in enumerate(problem.messages):
+            if other != index:
+                columns.append(np.interp(rows - 0.5 - messages.phase, rows, problem.true_input(other)))
+        return self._filtered(np.array(columns))
+
+    def solved(self, index: int, loads: Array, sticks: bool = True) -> _Solution:
+        """At the best dead time, in half samples."""
+        problem = self._problem
+        columns = np.vstack([self._motion[int(not sticks) :], loads])
+        inputs = self._smoothed(problem.true_input(index))
+        delays = np.arange(problem.longest_dead_time)
+        targets = inputs[(self.rows - delays[:, None]).clip(0)]
+        gram = columns @ columns.T
+        products = columns @ targets.T
+        left = np.square(targets).sum(axis=1) - (solve(gram, products) * products).sum(axis=0)
+        best = int(np.argmin(left))
+        # A step in the delay is one more column.
+        slope = np.gradient(inputs)[(self.rows - best).clip(0)]
+        columns = np.vstack([columns, slope])
+        *coefficients, later = solve(columns @ columns.T, columns @ targets[best])
+        errors = targets[best] - np.append(coefficients, later) @ columns
+        share = (errors @ errors + 1e-100) / (len(errors) * targets[best].var() + 1e-100)
+        # A held input acts half a sample late on average.
+        return _Solution(np.array(coefficients), best + later - 0.5, errors, share)
+
+    def shape(self, solution: _Solution, index: int) -> Shape:
+        longest = len(self._problem.output) / 10
+        kv, ka = solution.coefficients[[SPEED, ACCELERATION]]
+        lag = np.clip(ka / kv if ka * kv > 0 else longest, 0.3, longest)
+        dead_time = np.clip(solution.dead_time, 0.05, self._problem.longest_dead_time - 1)
+        structure = Structure(integrators=self._integrators, start=Start.UNKNOWN)
+        return Shape.of(structure, dead_time, lag)
+
+    def _filtered(self, signals: Array) -> Array:
+        return self._smoothed(signals)[:, self.rows]
+
+    def _smoothed(self, signals: Array) -> Array:
+        return uniform_filter1d(uniform_filter1d(signals, self._length), self._length)
