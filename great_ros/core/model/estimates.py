@@ -2,12 +2,12 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import replace
+from dataclasses import astuple, replace
 from functools import partial
 
 import numpy as np
 
-from great_ros.core.arrays import Array
+from great_ros.core.arrays import TINY, Array
 from great_ros.core.model.elements import Unit
 from great_ros.core.model.pem import NUDGE
 from great_ros.core.model.response import INTEGRATORS, Estimate, Response
@@ -19,10 +19,13 @@ from great_ros.core.model.transfer import (
 )
 from great_ros.core.model.uncertainty import JUST_RESOLVED, is_unresolved
 
+# In cycles per sample. The samples show nothing quicker.
+NYQUIST = 0.5
+
 Figure = Callable[[TransferFunction], float]
 
 
-class _DeltaMethod:
+class DeltaMethod:
     """A figure's variance is g C gᵀ, for its gradient g and the parameters' covariance C."""
 
     def __init__(self, function: TransferFunction, covariance: Array, reach: float) -> None:
@@ -48,10 +51,13 @@ def figures(
 
     The input changes `phase` samples after the output is measured.
     """
-    shape, delta = function.shape, _DeltaMethod(function, covariance, reach)
+    shape, delta = function.shape, DeltaMethod(function, covariance, reach)
     gain = delta.estimate(TransferFunction.gain, -math.inf)
-    response = Response(_kind(shape.structure), gain, *_times(delta, phase))
+    lag, dead_time = _times(delta, phase)
+    response = Response(_kind(shape.structure), gain, lag, dead_time)
     response = replace(response, nonlinearities=_nonlinearities(delta))
+    if shape.structure.settles:
+        response = replace(response, bandwidth=_bandwidth(delta, lag))
     # The quickest pair is a bound of the search, and no measurement.
     if not shape.structure.pair or shape.time_scale < 1.01 * QUICKEST_PAIR or shape.damping >= 1:
         return response
@@ -72,7 +78,7 @@ def _kind(structure: Structure) -> str:
     return "second order" if structure.pair else "first order"
 
 
-def _times(delta: _DeltaMethod, phase: float) -> tuple[Estimate, Estimate]:
+def _times(delta: DeltaMethod, phase: float) -> tuple[Estimate, Estimate]:
     """The time constant and the dead time."""
     shape = delta.function.shape
     lag = delta.estimate(TransferFunction.time_constant)
@@ -80,7 +86,7 @@ def _times(delta: _DeltaMethod, phase: float) -> tuple[Estimate, Estimate]:
     # A smooth input shows L + T, and beyond that only T², by which a lag differs from a delay. So
     # the interval is also taken on T², which reaches further down. What T loses there, L gains.
     lowest = math.sqrt(max(lag.value**2 - 2 * lag.value * lag.error, 0))
-    further = max(lag.low - lowest, 0)
+    further = max(lag.low - lowest, 0) * min(dead_time.error / (lag.error + TINY), 1)
     lag, dead_time = lag.covering(lowest), dead_time.covering(dead_time.high + further)
     # The two trade against each other, but neither can be longer than their sum.
     longest = delta.estimate(lambda each: each.time_constant() + max(each.shape.dead_time, 0)).high
@@ -97,7 +103,16 @@ def _times(delta: _DeltaMethod, phase: float) -> tuple[Estimate, Estimate]:
     return lag, dead_time
 
 
-def _nonlinearities(delta: _DeltaMethod) -> dict[str, Estimate]:
+def _bandwidth(delta: DeltaMethod, lag: Estimate) -> Estimate:
+    """For one lag it is 1 / (2 π T), so its interval is at least that of the time constant."""
+    own, time = delta.estimate(TransferFunction.bandwidth), delta.function.time_constant()
+    ends = [own.value * time / (each + TINY) for each in (lag.low, lag.high)]
+    if len(delta.function.shape.poles) == 1:
+        own = Estimate(own.value, own.value, own.value)
+    return Estimate(*(min(each, NYQUIST) for each in astuple(own.covering(*ends))))
+
+
+def _nonlinearities(delta: DeltaMethod) -> dict[str, Estimate]:
     return {
         name: delta.estimate(
             partial(_element_figure, position=position, name=name),

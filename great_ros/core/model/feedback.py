@@ -13,7 +13,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from great_ros.core.model.elements import UNITS, Unit
+from great_ros.core.model.elements import GRAVITY, UNITS, Unit
 from great_ros.core.model.response import Response
 from great_ros.core.model.transfer import TINY, Shape, TransferFunction
 
@@ -23,6 +23,8 @@ SAMPLING_DELAY = 1.0
 LONGEST_DELAY = 10_000
 # The loop is asked to be at most so many times quicker than the plant. More would amplify noise.
 MOST_SPEED_UP = 4
+# On a joint, it is asked to be so many times quicker than gravity.
+OUTRUN = 8
 # τc is tried at these multiples of its start.
 DETUNINGS = 1.3 ** np.arange(14)
 # The peak Ms of 1 / |1 + loop|. With 2, the gain margin is at least 2 and the phase margin 29°.
@@ -61,9 +63,15 @@ def feedback(
         TransferFunction(shape, function.numerator * each / gain.value)
         for shape, each in product(shapes, extremes)
     ]
-    for loop_time in DETUNINGS * max(delay, lag.value / MOST_SPEED_UP):
+    quickest, springs = lag.value / MOST_SPEED_UP, [0.0]
+    if weight := response.nonlinearities.get(GRAVITY.name):
+        # Gravity is a spring of up to ±kg, which the loop must outrun. Its rate is √(kg / ka).
+        springs = [-weight.high, weight.high]
+        quickest = min(quickest, math.sqrt(lag.value / abs(gain.value) / weight.high) / OUTRUN)
+    for loop_time in DETUNINGS * max(delay, quickest):
         pid = simc(function.shape, largest, loop_time + delay)
-        if all(peak_sensitivity(pid, plant, loop_time) <= MOST_SENSITIVITY for plant in plants):
+        loops = product((pid._replace(kp=pid.kp + each) for each in springs), plants)
+        if all(peak_sensitivity(*loop, loop_time) <= MOST_SENSITIVITY for loop in loops):
             return {name: float(value) + 0.0 for name, value in pid._asdict().items()}
     return None
 

@@ -7,14 +7,17 @@ kv = 1 / gain and ka = τ / gain. For a joint at the angle q, kg cos(q + angle) 
 place of kg, as in WPILib's arm model.
 """
 
+import cmath
 import math
+from dataclasses import astuple
 
-import numpy as np
-
+from great_ros.core.arrays import TINY
 from great_ros.core.model.elements import GRAVITY
+from great_ros.core.model.estimates import DeltaMethod
 from great_ros.core.model.path import Path
 from great_ros.core.model.pem import Fit
 from great_ros.core.model.response import Estimate, Response
+from great_ros.core.model.transfer import TransferFunction
 from great_ros.core.model.uncertainty import QUANTILE
 
 # The form holds with these elements: the first two make ks, and the others only bound its range.
@@ -57,21 +60,30 @@ def feedforward(
         return None
     found = {"ks": ks, "kv": kv, "ka": ka, "kg": kg}
     if weight := response.nonlinearities.get(GRAVITY.name):
-        found |= {"kg": weight, "angle": _angle(path, weight)}
-        found |= {} if kg.low <= 0 <= kg.high else {"offset": kg}
+        found |= _of_joint(path, gain, weight) | ({} if kg.low <= 0 <= kg.high else {"offset": kg})
     return found
 
 
-def _angle(path: Path, kg: Estimate) -> Estimate:
-    """From a = kg cos(angle) and b = -kg sin(angle), by the delta method."""
-    shape = path.function.shape
-    own = shape.places_of(GRAVITY)
-    a, b = shape.parameters[own]
-    gradient = np.array([b, -a]) / kg.value**2
-    error = QUANTILE * math.sqrt(abs(gradient @ path.covariance[own, own] @ gradient))
-    # kg's interval spans the rivals too, which are as likely to differ in the angle.
-    value, error = math.atan2(-b, a), max(error, kg.error / kg.value)
-    return Estimate(value, value - error, value + error)
+def _of_joint(path: Path, gain: Estimate, kg: Estimate) -> dict[str, Estimate]:
+    """With little damping, the gain and the lag are both vague, and yet their ratio is not."""
+    delta = DeltaMethod(path.function, path.covariance, QUANTILE)
+    # The gain's interval spans the rivals too, which would move these about as much.
+    widening = gain.error / (delta.estimate(TransferFunction.gain, -math.inf).error + TINY)
+    delta = DeltaMethod(path.function, path.covariance, widening * QUANTILE)
+
+    def weight(function: TransferFunction) -> complex:
+        """kg exp(i angle), since a = kg cos(angle) and b = -kg sin(angle)."""
+        return complex(*function.shape.parameters[function.shape.places_of(GRAVITY)]).conjugate()
+
+    def ka(function: TransferFunction) -> float:
+        is_damped = function.shape.structure.integrators == 1
+        return (function.time_constant() if is_damped else 1) / function.gain()
+
+    # The angle is measured from its own value, so that it cannot wrap around.
+    own = weight(path.function)
+    turn = delta.estimate(lambda each: cmath.phase(weight(each) / own), -math.inf)
+    angle = Estimate(*(cmath.phase(own) + each for each in astuple(turn)))
+    return {"ka": delta.estimate(ka, -math.inf), "kg": kg, "angle": angle}
 
 
 def _offsets(

@@ -28,7 +28,7 @@ def of_responses(responses: list[list[Response]]) -> list[list[Document]]:
 
 def _of_response(response: Response) -> Document:
     """One from an earlier file has no reading, and is saved as it was."""
-    absent = () if response.reading else ("reading", "timeout")
+    absent = () if response.reading else ("reading", "timeout", "bandwidth")
     return {name: value for name, value in asdict(response).items() if name not in absent}
 
 

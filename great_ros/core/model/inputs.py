@@ -28,8 +28,12 @@ ONE_LAG = [shape.with_start(Start.UNKNOWN) for shape in FIRST_ORDER + INTEGRATIN
 
 def rough_fit(problem: Problem) -> Fit:
     """One lag for each input that may act, from the most promising on, with a noise filter."""
-    fit = without_inputs(problem)
-    moving = np.flatnonzero(np.ptp(problem.inputs, axis=1)).tolist()
+    return with_further_inputs(without_inputs(problem))
+
+
+def with_further_inputs(fit: Fit) -> Fit:
+    problem = fit.problem
+    moving = [index for index in problem.moving if index not in fit.shapes]
     promises = {index: Scan(problem, index, fit.noise).best(FIRST_ORDER) for index in moving}
     for index in sorted(moving, key=lambda index: -promises[index].saving):
         rest = fit.alone(index)

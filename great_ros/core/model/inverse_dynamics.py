@@ -14,12 +14,13 @@ from typing import NamedTuple
 import numpy as np
 from scipy.ndimage import uniform_filter1d
 
-from great_ros.core.arrays import Array
+from great_ros.core.arrays import TINY, Array
 from great_ros.core.model.elements import FRICTION, GRAVITY, Link
+from great_ros.core.model.optimizer import refine
 from great_ros.core.model.pem import Fit, Shapes
 from great_ros.core.model.problem import Problem
 from great_ros.core.model.regression import solve
-from great_ros.core.model.score import LEAST_SHARE, effective_count
+from great_ros.core.model.score import LEAST_FILTERED_SHARE, LEAST_SHARE, effective_count
 from great_ros.core.model.transfer import Shape, Start, Structure
 from great_ros.core.model.window import WIDTH
 
@@ -31,6 +32,8 @@ STILL = 0.05
 MOST_ROWS, FEWEST_ROWS = 1500, 60
 # It may leave this share of the input's variance.
 MOST_LEFT = 0.1
+# Less than this share is rounding.
+FINEST = 1e-7
 # Within this angle in radians, no data could tell gravity from a spring.
 LEAST_SWING = 0.1
 # The rows of `_Regression.columns`. The loads follow.
@@ -50,61 +53,57 @@ class _Solution(NamedTuple):
         return math.log(rival.left / self.left) > max(LEAST_SHARE, chance)
 
 
-def loaded_joint(rough: Fit) -> Shapes | None:
-    """The shapes of the likeliest such joint, or None if the data shows none."""
-    found = list(_joints(rough))
-    return min(found, key=lambda each: each[0])[1] if found else None
+def loaded_joint(problem: Problem) -> Fit | None:
+    """The best fit from such a start, or None if the data shows no such joint."""
+    fits = (refine(Fit(problem, shapes, problem.no_filter)) for shapes in _starts(problem))
+
+    def score(fit: Fit) -> float:
+        parameters = sum(shape.size + 1 for shape in fit.shapes.values())
+        return fit.deviance / len(problem.rows) + LEAST_FILTERED_SHARE * parameters
+
+    return min(fits, key=score, default=None)
 
 
-def _joints(rough: Fit) -> Iterator[tuple[float, Shapes]]:
-    """Each with the share of its input that it leaves unexplained."""
-    problem = rough.problem
+def _starts(problem: Problem) -> Iterator[Shapes]:
     if problem.linear:
         return
-    moving = np.flatnonzero(np.ptp(problem.inputs, axis=1)).tolist()
-    for integrators in (1, 0)[: len(moving)]:
+    # With one input there is only gravity, which needs the output to be the angle.
+    for integrators in (1, 0)[: len(problem.moving)]:
         filtered = [_Regression(problem, integrators, length) for length in LENGTHS]
         regressions = [each for each in filtered if len(each.rows) >= FEWEST_ROWS]
-        for index in moving if regressions else []:
+        for index in problem.moving if regressions else []:
             if integrators and np.ptp(problem.angles[problem.rows]) > LEAST_SWING:
-                yield from _under_gravity(rough, index, regressions)
-            if len(moving) > 1:
+                yield from _under_gravity(index, regressions)
+            if len(problem.moving) > 1:
                 yield from _under_other_inputs(problem, index, regressions)
 
 
-def _under_gravity(
-    rough: Fit, index: int, regressions: list["_Regression"]
-) -> Iterator[tuple[float, Shapes]]:
+def _under_gravity(index: int, regressions: list["_Regression"]) -> Iterator[Shapes]:
     """Over a small swing, gravity acts as a spring or a servo would. So its curve must show."""
-    regression, own = min(
-        ((each, each.solved(index, each.turns)) for each in regressions), key=lambda p: p[1].left
-    )
-    if own.left < MOST_LEFT and own.beats(regression.solved(index, regression.spring)):
+    solutions = {each: each.solved(index, each.motion, each.turns) for each in regressions}
+    best, own = min(solutions.items(), key=lambda pair: pair[1].left)
+    # The second rival wins if the input is itself made of the angle.
+    rivals = (best.motion, best.spring), (best.turns,)
+    if own.left < MOST_LEFT and all(own.beats(best.solved(index, *each)) for each in rivals):
         ks, _, _, *weight = own.coefficients
         links = [Link(GRAVITY, np.array(weight)), Link(FRICTION, np.array([abs(ks)]))]
-        shape = regression.shape(own, index).with_links(links)
-        yield own.left, rough.without(index) | {index: shape}
+        yield {index: best.shape(own).with_links(links)}
 
 
 def _under_other_inputs(
     problem: Problem, index: int, regressions: list["_Regression"]
-) -> Iterator[tuple[float, Shapes]]:
+) -> Iterator[Shapes]:
     """Separate paths describe such a joint, but for its friction, which feels all the inputs."""
-    regression, own = min(
-        ((each, each.solved(index, each.others(index))) for each in regressions),
-        key=lambda pair: pair[1].left,
-    )
-    loads = regression.others(index)
-    if own.left > MOST_LEFT:
-        return
-    rivals = regression.solved(index, loads[:1]), regression.solved(index, loads, sticks=False)
-    if all(map(own.beats, rivals)):
-        ks, _, _, load, *opposed = own.coefficients
-        shape = regression.shape(own, index)
-        shapes = {index: shape.with_links([Link(FRICTION, np.r_[abs(ks), load, -np.array(opposed)])])}
-        for other in np.flatnonzero(np.ptp(problem.inputs, axis=1)).tolist():
-            shapes.setdefault(other, shape.with_dead_time(problem.messages[other].phase))
-        yield own.left, shapes
+    solutions = {each: each.solved(index, each.motion, each.others(index)) for each in regressions}
+    best, own = min(solutions.items(), key=lambda pair: pair[1].left)
+    loads = best.others(index)
+    rivals = (best.motion, loads[:1]), (best.motion[SPEED:], loads)
+    if own.left < MOST_LEFT and all(own.beats(best.solved(index, *each)) for each in rivals):
+        (ks, _, _, load, *opposed), shape = own.coefficients, best.shape(own)
+        friction = Link(FRICTION, np.r_[abs(ks), load, np.negative(opposed)])
+        # A load acts at once, and a measured one has been changing since the sample before.
+        shapes = {i: shape.with_dead_time(problem.messages[i].phase) for i in problem.moving}
+        yield shapes | {index: shape.with_links([friction])}
 
 
 class _Regression:
@@ -120,7 +119,7 @@ class _Regression:
         known[[0, *(run.stop - 1 for run in problem.runs)]] = 0
         rows = np.flatnonzero(uniform_filter1d(known, 2 * length + 1, mode="constant") > 1 - 1e-9)
         self.rows = rows[:: len(rows) // MOST_ROWS + 1]
-        self._motion = self._filtered(np.array([np.sign(calm), speed, np.gradient(speed)]))
+        self.motion = self._filtered(np.array([np.sign(calm), speed, np.gradient(speed)]))
         angles = problem.angles
         self.turns = self._filtered(np.array([np.cos(angles), np.sin(angles)]))
         self.spring = self._filtered(np.array([np.ones(len(angles)), measured]))
@@ -134,10 +133,10 @@ class _Regression:
                 columns.append(np.interp(rows - 0.5 - messages.phase, rows, problem.true_input(other)))
         return self._filtered(np.array(columns))
 
-    def solved(self, index: int, loads: Array, sticks: bool = True) -> _Solution:
+    def solved(self, index: int, *regressors: Array) -> _Solution:
         """At the best dead time, in half samples."""
         problem = self._problem
-        columns = np.vstack([self._motion[int(not sticks) :], loads])
+        columns = np.vstack(regressors)
         inputs = self._smoothed(problem.true_input(index))
         delays = np.arange(problem.longest_dead_time)
         targets = inputs[(self.rows - delays[:, None]).clip(0)]
@@ -150,11 +149,11 @@ class _Regression:
         columns = np.vstack([columns, slope])
         *coefficients, later = solve(columns @ columns.T, columns @ targets[best])
         errors = targets[best] - np.append(coefficients, later) @ columns
-        share = (errors @ errors + 1e-100) / (len(errors) * targets[best].var() + 1e-100)
+        share = FINEST + np.mean(errors**2) / (targets[best].var() + TINY)
         # A held input acts half a sample late on average.
         return _Solution(np.array(coefficients), best + later - 0.5, errors, share)
 
-    def shape(self, solution: _Solution, index: int) -> Shape:
+    def shape(self, solution: _Solution) -> Shape:
         longest = len(self._problem.output) / 10
         kv, ka = solution.coefficients[[SPEED, ACCELERATION]]
         lag = np.clip(ka / kv if ka * kv > 0 else longest, 0.3, longest)

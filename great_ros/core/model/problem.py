@@ -103,6 +103,11 @@ class Problem:
         return self.correction is not None
 
     @property
+    def moving(self) -> list[int]:
+        """The inputs that are not constant."""
+        return list(map(int, np.flatnonzero(np.ptp(self.inputs, axis=1))))
+
+    @property
     def longest_dead_time(self) -> int:
         return min(LONGEST_DEAD_TIME, int(DEAD_TIME_SHARE * len(self.output)))
 

@@ -3,9 +3,9 @@
 import math
 from dataclasses import dataclass, field, replace
 
-from great_ros.core.model.elements import UNITS, Unit
+from great_ros.core.model.elements import GRAVITY, UNITS, Unit
 
-FIGURES = ("gain", "time_constant", "dead_time", "frequency", "damping")
+FIGURES = ("gain", "time_constant", "dead_time", "frequency", "damping", "bandwidth")
 # How often each kind integrates. Its gain is per sample as often.
 INTEGRATORS = {"integrating": 1, "double integrating": 2}
 # With a fit below this, the model is only a rough picture of the plant.
@@ -70,6 +70,7 @@ class Response:
     # How the input was read between its messages, and after how long it expires if it does.
     reading: str = ""
     timeout: float | None = None
+    bandwidth: Estimate | None = None
 
     def figures(self) -> dict[str, Estimate]:
         """Those that it has."""
@@ -84,7 +85,12 @@ class Response:
         most = math.inf if self.reason == GAIN_VARIES else VAGUE_GAIN * abs(gain.value)
         longest = VAGUE_TIME * (lag.value + dead_time.value) + SAMPLES_MORE * period
         limits = {"gain": most, "time_constant": longest, "dead_time": longest}
-        return [name for name, limit in limits.items() if self.figures()[name].error > limit]
+        estimates = self.figures() | (self.feedforward or {})
+        if GRAVITY.name in self.nonlinearities:
+            # A joint's damping may be too slight to measure. What must be known is its inertia.
+            limits = {"dead_time": longest}
+            limits |= {"ka": VAGUE_GAIN * abs(ka.value)} if (ka := estimates.get("ka")) else {}
+        return [name for name, limit in limits.items() if estimates[name].error > limit]
 
     def in_seconds(self, period: float) -> "Response":
         """The same in seconds and hertz. An integrator's gain is then per second."""
@@ -112,6 +118,7 @@ class Response:
             dead_time=self.dead_time and self.dead_time.times(period),
             timeout=self.timeout and self.timeout * period,
             frequency=self.frequency and self.frequency.times(1 / period),
+            bandwidth=self.bandwidth and self.bandwidth.times(1 / period),
         )
 
 

@@ -14,7 +14,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from great_ros.core.model.inputs import acts, without_idle_inputs
+from great_ros.core.model.inputs import acts, with_further_inputs, without_idle_inputs
 from great_ros.core.model.inverse_dynamics import loaded_joint
 from great_ros.core.model.optimizer import refine
 from great_ros.core.model.pem import Fit
@@ -36,8 +36,8 @@ class Selection:
 
 def select(rough: Fit) -> Selection:
     """A joint under a load if the data may be of one and the search agrees, and else any plant."""
-    if shapes := loaded_joint(rough):
-        selection = _choose_paths(refine(Fit(rough.problem, shapes, rough.noise)))
+    if joint := loaded_joint(rough.problem):
+        selection = _choose_paths(with_further_inputs(joint))
         if any(shape.takes_loads for shape in selection.fit.shapes.values()):
             return selection
     return _select_without_loads(rough)

@@ -413,6 +413,20 @@ class TransferFunction:
     def gain(self) -> float:
         return self.numerator.item(0)
 
+    def bandwidth(self) -> float:
+        """The lowest frequency at which |G|² has fallen to half of G(0)², in cycles per sample."""
+        shape = self.shape
+
+        def excess(turns: Array) -> Array:
+            s = 1j * np.atleast_1d(turns)  # times T
+            denominator = (1 - s[:, None] / (shape.poles * shape.time_scale)).prod(axis=1)
+            return 2 * np.abs(polyval(s, self.numerator) / denominator) ** 2 - self.gain() ** 2
+
+        turns = np.geomspace(1e-4, 1e6, 200)
+        index = int(np.argmax(excess(turns) < 0))
+        turn = brentq(lambda w: excess(w)[0], *turns[index - 1 : index + 1]) if index else 1e6
+        return float(turn / (2 * math.pi * shape.time_scale))
+
     def time_constant(self) -> float:
         """From the end of the dead time to 63% of the step, with the integrators left out.
 
