@@ -75,6 +75,8 @@ def add_setting(group: Any, name: str, declaration: Declaration, **more: Any) ->
         )
     elif isinstance(default, bool):
         group.add_argument(flag, action=argparse.BooleanOptionalAction, help=text)
+    elif name == "engaged":
+        group.add_argument(flag, metavar="SIGNAL", help=text)
     else:
         text += "" if more.get("required") else f" Default: {default}."
         shape = {"choices": declaration.choices} if declaration.choices else {"metavar": "N"}

@@ -40,18 +40,18 @@ def play_command(bag: str, rate: str, renamed: dict[str, str]) -> list[str]:
 
 
 def _signals(params_file: Path, node: str) -> list[str]:
-    """The inputs and outputs under each heading that applies to the node."""
+    """The signals under each heading that applies to the node."""
     try:
         found = sections(params_file.read_bytes())
     except (OSError, yaml.YAMLError) as error:
         raise FileError(f"cannot read {params_file}: {error}") from error
     given = [
-        parameter.value
+        (name, parameter.value)
         for heading, parameters in found.items()
         for name, parameter in parameters.items()
-        if name in ("inputs", "outputs") and applies(heading, node)
+        if name in ("inputs", "outputs", "engaged") and applies(heading, node)
     ]
-    if not given:
+    if all(name == "engaged" for name, _ in given):
         raise FileError(f"{params_file} has no inputs and outputs for {node}")
-    entries = (each.value if isinstance(each, yaml.SequenceNode) else [each] for each in given)
-    return [str(entry.value) for group in entries for entry in group]
+    entries = (each.value if isinstance(each, yaml.SequenceNode) else [each] for _, each in given)
+    return [str(entry.value) for group in entries for entry in group if entry.value]

@@ -73,15 +73,21 @@ class Identifier:
         """
         self._learner.work_ahead()
 
-    def restart_history(self, missed: int | None = None) -> None:
+    def restart_history(self, missed: int | None = None, *, ends_run: bool = False) -> None:
         """Mark a gap in the data and keep the model.
 
         Give the number of samples missed if it is known. Otherwise the plant may have drifted
         any distance, and no radius is certified until the window has been renewed.
+
+        `model` bridges a short gap with the last inputs. Set `ends_run` if something else moved
+        the plant meanwhile.
         """
         if missed is not None and missed < 0:
             raise UsageError(f"missed must be 0 or more, not {missed}")
         self._caught_up().restart(missed)
+        if ends_run:
+            for plant in self._learner.plants:
+                plant.recording.end_run()
 
     def predict(
         self, future_u: ArrayLike | None = None, *, planned_steps: int | None = None

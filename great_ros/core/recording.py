@@ -20,9 +20,9 @@ class Recording:
 
     `timings` has the fields of each value's `Timing`.
 
-    `ends_run` marks a row after which an unknown time has passed. The learner marks a row as
-    `spare` if it lacks a value or lies deep in a rest. Such rows are the first to go, so that a
-    long rest does not push out the moves before it.
+    `ends_run` marks a row after which an unknown time has passed, or unknown inputs have acted. The
+    learner marks a row as `spare` if it lacks a value or lies deep in a rest. Such rows are the
+    first to go, so that a long rest does not push out the moves before it.
     """
 
     COLUMNS = ("values", "times", "timings", "ends_run", "spare")

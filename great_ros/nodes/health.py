@@ -42,6 +42,7 @@ class Health:
         self._counts = self._event_counts()
         self._clock_time, self._clock_moved_at = 0, time.monotonic()
         self._bad_plans = 0
+        self._disengaged_at = 0.0
 
     def note_bad_plan(self, cause: str) -> None:
         self._bad_plans += 1
@@ -55,9 +56,14 @@ class Health:
         }
         self._counts = counts
         status, obstacle = identifier.status if identifier else None, self._obstacle(now)
-        if not pipeline.samples or status is None:
+        if (flag := pipeline.sampler.flag) and not flag.is_on:
+            self._disengaged_at = now
+            state, reason = State.PAUSED if flag.is_known else State.WAITING, flag.reason()
+            # Any topic may be silent while the commands do not act.
+            obstacle = "" if flag.is_known else obstacle
+        elif not pipeline.samples or status is None:
             state, reason = State.WAITING, obstacle or "no sample is complete yet"
-        elif now - pipeline.sampled_at > self._patience:
+        elif now - self._active_at > self._patience:
             state, reason = State.STALE, obstacle or "messages arrive, but make no new sample"
         else:
             state, reason = status.state, wire.reason(status, pipeline.sampler.output_names)
@@ -82,6 +88,11 @@ class Health:
         return self._pipeline.sampler.event_counts() | {"dropped_samples": self._pipeline.dropped}
 
     @property
+    def _active_at(self) -> float:
+        """Since when a further sample has been due."""
+        return max(self._pipeline.sampled_at, self._disengaged_at)
+
+    @property
     def _patience(self) -> float:
         return max(STALE_AFTER, 3 * self._pipeline.period / SECOND)
 
@@ -98,9 +109,9 @@ class Health:
         silent = [
             f"no message on {topic.resolved} for {now - topic.heard_at:.0f} s"
             for topic in topics
-            if topic.name in sampler.output_topics
+            if topic.name in sampler.awaited_topics()
             and topic.heard_at
-            and now - max(topic.heard_at, self._pipeline.sampled_at) > self._patience
+            and now - max(topic.heard_at, self._active_at) > self._patience
         ]
         absent = [topic.obstacle for topic in topics if topic.obstacle]
         return "; ".join(absent or filter(None, [sampler.obstacle(), *silent]))

@@ -48,6 +48,7 @@ class IdentifierNode(Node):
         self._inbox = Inbox(self, sampler.topics, qos, not self._needs_clock, self._on_arrivals)
         for topic in self._inbox.topics:
             topic.takes_latched = topic.name not in sampler.output_topics
+            topic.is_flag = topic.name in sampler.flag_topics
         self._modelling = Modelling(self, self._pipeline, options.model_file)
         diagnostics = Diagnostics(self, robot_wide=options.publish_diagnostics)
         self._health = Health(
@@ -71,6 +72,10 @@ class IdentifierNode(Node):
     def _on_arrivals(self, arrivals: list[Arrival], stale: int) -> None:
         clock = self.get_clock().now().nanoseconds if self._simulated else None
         if self._needs_clock and not clock:
+            # A flag may not be sent again.
+            for _, topic, message in arrivals:
+                if topic in self._pipeline.sampler.flag_topics:
+                    self._pipeline.sampler.push(topic, message, 0)
             return
         if len(arrivals) > len(self._inbox.topics):
             # The executor hands over one plan a turn, which would leave them behind a backlog.

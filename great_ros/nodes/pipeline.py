@@ -74,8 +74,9 @@ class Pipeline:
             return
         for sample in samples:
             if sample.missed != 0:
-                self._note_gap(identifier, sample.missed)
-                self.dropped += (sample.missed or 0) * overloaded
+                self._note_gap(identifier, sample.missed, ends_run=sample.left_out > 0)
+                if overloaded and sample.missed:
+                    self.dropped += sample.missed - sample.left_out
             if sample.time < self.sample_time:
                 self.plans.clear()
             self.sample_time = sample.time
@@ -85,9 +86,9 @@ class Pipeline:
             else:
                 self._step(identifier, sample)
 
-    def _note_gap(self, identifier: Identifier, missed: int | None) -> None:
+    def _note_gap(self, identifier: Identifier, missed: int | None, ends_run: bool = False) -> None:
         """`missed` is None where time has restarted, so that the gap's length is unknown."""
-        identifier.restart_history(missed)
+        identifier.restart_history(missed, ends_run=ends_run)
         self._published.restart()
 
     def _start_when_sized(self) -> Identifier | None:

@@ -101,6 +101,8 @@ class Topic:
         self._subscription: Any = None
         # Whether a message from before the node started still counts, as a command does.
         self.takes_latched = False
+        # Whether a message lasts until the next, however long that takes, so none may be missed.
+        self.is_flag = False
         self._latched: Any = None
         self.overflowed = False
         self._arrived, self._backlog = 0, Backlog(time.time_ns())
@@ -114,11 +116,15 @@ class Topic:
         if len(types) > 1:
             self.remark += f" with the types {', '.join(types)}"
         if not publishers:
-            self.obstacle = f"no publisher on {self.resolved}"
+            has_value = self.is_flag and self.heard_at
+            self.obstacle = "" if has_value else f"no publisher on {self.resolved}"
             return
         if self._type not in types and not self._subscribe(types[0]):
             return
-        self._fetch_latched(publishers)
+        if self.is_flag:
+            self._back_up(publishers)
+        else:
+            self._fetch_latched(publishers)
         verdicts = [
             qos_check_compatible(each.qos_profile, self._subscription.qos_profile)
             for each in publishers
@@ -149,6 +155,22 @@ class Topic:
                 self.name,
                 lambda message: None if self.heard_at else self._callback(self, message),
                 QoSProfile(depth=1, durability=kept[0].durability, reliability=kept[0].reliability),
+            )
+
+    def _back_up(self, publishers: list[Any]) -> None:
+        """Keep a second subscription, which is reliable and latching if a publisher is.
+
+        It gets what the first one loses, and what a publisher sent before it was discovered.
+        """
+        offered = [each.qos_profile for each in publishers]
+        kept = [each for each in offered if each.durability == DurabilityPolicy.TRANSIENT_LOCAL]
+        sure = kept or [each for each in offered if each.reliability == ReliabilityPolicy.RELIABLE]
+        if sure and not self._latched:
+            self._latched = self._node.create_subscription(
+                self._subscription.msg_type,
+                self.name,
+                lambda message: self._callback(self, message),
+                QoSProfile(depth=1, durability=sure[0].durability, reliability=sure[0].reliability),
             )
 
     def _subscribe(self, type_name: str) -> bool:

@@ -47,7 +47,7 @@ def replay(
             plan = plan if all_usable(plan.ravel()) else None
             future = future if plan is not None and all_usable(future.ravel()) else None
         if sample.missed != 0:
-            identifier.restart_history(sample.missed)
+            identifier.restart_history(sample.missed, ends_run=sample.left_out > 0)
         identifier.update(sample.inputs, sample.outputs, sample.timings)
         planned = None if plan is None else identifier.predict(plan)
         commanded = spline_plan(sample, horizon)

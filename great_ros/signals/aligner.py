@@ -7,6 +7,7 @@ from functools import partial
 
 from great_ros.signals.channel import RATE_MESSAGES, Value
 from great_ros.signals.command import Command
+from great_ros.signals.engagement import LEFT_OUT, Switches
 from great_ros.signals.grid import Grid
 from great_ros.signals.output import Output
 from great_ros.signals.sample import Sample
@@ -28,10 +29,13 @@ class Aligner:
         self.inputs = [Command(settings) for _ in range(n_inputs)]
         self.outputs = [Output(settings) for _ in range(n_outputs)]
         self.grid = Grid(self.outputs, settings)
+        self.switches = Switches() if settings.engaged else None
         self.counts: Counter[str] = Counter()
         self._channels = [*self.inputs, *self.outputs]
         # The samples skipped since the last one. None until a grid has made its first sample.
         self._missed: int | None = None
+        # How many of them were not engaged.
+        self._left_out = 0
         self._waiting_since: int | None = None
 
     @property
@@ -66,13 +70,16 @@ class Aligner:
             ]
             waits = [resume for resume, is_lost in zip(resumes, lost, strict=True) if not is_lost]
             until = max([self._commands_begin(time), *waits])
-            if until > time:
+            if self.switches and not self._advance_flag(self.switches, time, until):
+                self._leave_out(time, until)
+            elif until > time:
                 self._skip(time, until)
             else:
                 yield self._sample(time, lost)
 
     def event_counts(self) -> dict[str, int]:
-        return {name: self.counts[name] for name in EVENTS}
+        names = (*EVENTS, LEFT_OUT) if self.switches else EVENTS
+        return {name: self.counts[name] for name in names}
 
     def output_interval(self) -> float:
         """How often the slowest output has a new value."""
@@ -94,6 +101,8 @@ class Aligner:
         self.grid.restart()
         for channel in self._channels:
             channel.restart()
+        if self.switches:
+            self.switches.restart()
         self._missed = self._waiting_since = None
 
     def _is_complete(self, time: int, now: int | None) -> bool:
@@ -124,6 +133,32 @@ class Aligner:
         # No further than the outputs have come, in case a command's clock is far ahead.
         return max(time + 1, min(first, *(output.newest or 0 for output in self.outputs)))
 
+    def _advance_flag(self, switches: Switches, time: int, until: int) -> bool:
+        """Return whether the commands act at this time, and through any gap `until` a later one.
+
+        Topics may fall silent while they do not, so that lasts until all of those are back.
+        """
+        # A message just after the time may belong to the sample, and then so does a flag in it.
+        newest = max([until, *(each.held.time for each in self._channels if each.held)])
+        if not switches.advance(newest):
+            for command in self.inputs:
+                command.leave_out(time, self.period)
+            return False
+        return not self._left_out or not (
+            until > time or any(command.is_awaited for command in self.inputs)
+        )
+
+    def _leave_out(self, time: int, until: int) -> None:
+        if until > time:
+            count = self.grid.skip(time, until)
+        else:
+            count = 1
+            self.grid.step(time)
+        self.counts[LEFT_OUT] += count
+        self._left_out += count
+        if self._missed is not None:
+            self._missed += count
+
     def _skip(self, time: int, until: int) -> None:
         skipped = self.grid.skip(time, until)
         if self._missed is not None:
@@ -134,7 +169,7 @@ class Aligner:
     def _sample(self, time: int, lost: list[bool]) -> Sample:
         """Make the sample of this time, and move on to the next."""
         period = self.grid.period
-        sample = Sample(time, [], [], self._missed, bridged=any(lost))
+        sample = Sample(time, [], [], self._missed, bridged=any(lost), left_out=self._left_out)
         for command in self.inputs:
             value, timing = command.take(time, period)
             sample.inputs.append(value)
@@ -144,7 +179,7 @@ class Aligner:
             sample.timings.append(output.timing(time, period))
         if any(splines := [command.spline for command in self.inputs]):
             sample.ahead = partial(_commands_ahead, sample.inputs, splines, time, period)
-        self._missed = 0
+        self._missed = self._left_out = 0
         self.counts["samples"] += 1
         self.counts["lost_samples"] += sample.bridged
         self.grid.step(time)

@@ -36,6 +36,8 @@ class Command(Channel):
         # A trajectory's motion is among the steps up to this time.
         self._followed = LONG_AGO
         self.has_ceased = False
+        # The last of a regular command's messages that the robot did not get.
+        self._unheeded: Entry | None = None
 
     @property
     def has_begun(self) -> bool:
@@ -101,6 +103,18 @@ class Command(Channel):
             Standing.CEASED if self.has_ceased else standing,
         )
         return self._steps.value, timing
+
+    def leave_out(self, time: int, period: int) -> None:
+        """In place of `take`, at a time at which the commands do not act."""
+        _, timing = self.take(time, period)
+        self.has_ceased = False
+        if timing.standing != Standing.KNOWN and self._unbroken >= RATE_MESSAGES:
+            self._unheeded = self.held
+
+    @property
+    def is_awaited(self) -> bool:
+        """Whether this command comes regularly, and has not come since the commands act again."""
+        return self._unheeded is not None and self._unheeded is self.held
 
     @property
     def _silence(self) -> float:

@@ -1,6 +1,7 @@
-"""Signals made of others: angles, small functions and products. They are computed on the grid."""
+"""Signals made of others: angles, functions, products and comparisons, computed on the grid."""
 
 import math
+import operator
 import re
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
@@ -29,6 +30,15 @@ ANGLES: dict[str, Callable[..., float]] = {
     ),
     "yaw": lambda x, y, z, w: math.atan2(2 * (w * z + x * y), w * w + x * x - y * y - z * z),
 }
+_COMPARISONS: dict[str, Callable[[float, float], bool]] = {
+    "==": operator.eq,
+    "!=": operator.ne,
+    "<=": operator.le,
+    ">=": operator.ge,
+    "<": operator.lt,
+    ">": operator.gt,
+}
+_COMPARED = re.compile(rf"(.+?)({'|'.join(_COMPARISONS)})\s*([-+]?\d*\.?\d+(?:[eE][-+]?\d+)?)")
 # The model's elements that act on an input are functions too. They make no use of this.
 _NO_CONTEXT = Context(lag=1.0, knots=np.zeros(0))
 _CALL = re.compile(r"(\w*)\s*\((.*)\)", re.DOTALL)
@@ -45,14 +55,15 @@ _MARKS = re.compile(r"""\["[^"]*"\]|\['[^']*'\]|\[[^\[\]]*\]|[()*]""")
 
 @dataclass
 class Expression:
-    """A function or "*" with its arguments; or, without any, a plain signal's name."""
+    """A function, "*" or a comparison with its arguments; or, without any, a plain signal."""
 
     name: str
     arguments: list["Expression"] = field(default_factory=list)
     # A plain signal's index among the values, and the last value of an angle or an element.
     index: int = 0
     last: float | None = None
-    # An element's value, such as the 0.08 in dead_zone(u, 0.08), or the period of an unwrap.
+    # An element's value, such as the 0.08 in dead_zone(u, 0.08), the period of an unwrap, or what
+    # a signal is compared with.
     number: float | None = None
 
     def __str__(self) -> str:
@@ -60,6 +71,8 @@ class Expression:
             return f"{self.name}({_X_PART.sub('', self.arguments[0].name)})"
         if self.name == "*" and self.arguments:
             return " * ".join(map(str, self.arguments))
+        if self.number is not None and self.name in _COMPARISONS:
+            return f"({self.arguments[0]} {self.name} {self.number:.15g})"
         if self.number is not None:
             return f"{self.name}({self.arguments[0]}, {self.number:.15g})"
         return f"{self.name}({self.arguments[0]})" if self.arguments else self.name
@@ -103,6 +116,8 @@ class Expression:
             return math.nan
         if self.name == "*":
             return math.prod(arguments)
+        if self.number is not None and self.name in _COMPARISONS:
+            return float(_COMPARISONS[self.name](arguments[0], self.number))
         if self.number is not None and self.name in ON_INPUT:
             return self._through_element(arguments[0], self.number, remember, elapsed)
         if self.name in ANGLES and not sum(part * part for part in arguments):
@@ -135,6 +150,9 @@ def parse(text: str, is_column: Callable[[str], bool] | None = None, depth: int 
     text = text.strip()
     if depth > DEEPEST:
         raise SignalError(f"a signal is nested more than {DEEPEST} deep, at '{text[:40]}'")
+    if compared := _COMPARED.fullmatch(text):
+        left = parse(compared[1].strip(), is_column, depth + 1)
+        return Expression(compared[2], [left], number=float(compared[3]))
     if len(factors := _factors(text)) > 1:
         if len(factors) > MOST_FACTORS or not all(factor.strip() for factor in factors):
             raise SignalError(f"a product needs 2 to {MOST_FACTORS} signals: '{text[:80]}'")

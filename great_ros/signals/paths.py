@@ -58,6 +58,10 @@ class Signal:
     def __str__(self) -> str:
         return self.topic + "".join(f".{name}{_format_selector(pick)}" for name, pick in self.steps)
 
+    @property
+    def has_slice(self) -> bool:
+        return any(isinstance(pick, slice) for _, pick in self.steps)
+
     def with_selector(self, pick: Selector) -> "Signal":
         """Other elements of the array that this ends in."""
         return Signal(self.topic, (*self.steps[:-1], (self.steps[-1][0], pick)))

@@ -21,3 +21,5 @@ class Sample:
     timings: list[Timing] = field(default_factory=list)
     # Whether a NaN in it stands for a lost message.
     bridged: bool = False
+    # How many samples just before this one were not engaged. `missed` counts them too.
+    left_out: int = 0

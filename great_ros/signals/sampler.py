@@ -11,6 +11,7 @@ from great_ros.signals.channel import RATE_MESSAGES, Value
 from great_ros.signals.clocks import clocks_for
 from great_ros.signals.command import ceased_advice
 from great_ros.signals.derived import Derived
+from great_ros.signals.flag_reader import Change, FlagReader
 from great_ros.signals.paths import AbsentError, Signal, header_time
 from great_ros.signals.sample import Sample
 from great_ros.signals.settings import SECOND, SignalSettings
@@ -29,9 +30,19 @@ class Sampler:
     def __init__(self, settings: SignalSettings, warn: Callable[[str], object]) -> None:
         self.settings, self._derived = settings, Derived(settings)
         self._wanted = [Signal.parse(text) for text in self._derived.inputs + self._derived.outputs]
-        self.topics = list(dict.fromkeys(signal.topic for signal in self._wanted))
+        self._sampled_topics = list(dict.fromkeys(signal.topic for signal in self._wanted))
+        self.flag = FlagReader(settings.engaged) if settings.engaged else None
+        # The topics that have nothing but `engaged`.
+        self.flag_topics = [
+            topic
+            for topic in (self.flag.topics if self.flag else [])
+            if topic not in self._sampled_topics
+        ]
+        self.topics = self._sampled_topics + self.flag_topics
         self.output_topics = {signal.topic for signal in self._wanted[len(self._derived.inputs) :]}
-        self.clocks = clocks_for(settings.time_source, self.topics, self.output_topics, warn)
+        self.clocks = clocks_for(
+            settings.time_source, self._sampled_topics, self.output_topics, warn
+        )
         self.aligner: Aligner | None = None
         # Why a signal is missing from its topic's latest message, by signal.
         self.problems: dict[str, SignalError] = {}
@@ -39,7 +50,7 @@ class Sampler:
         self._latest: dict[str, Any] = {}
         self._heard: dict[str, tuple[int, int]] = {}
         self._pauses: Counter[str] = Counter()
-        self._expanded = [None if _has_slice(signal) else [signal] for signal in self._wanted]
+        self._expanded = [None if signal.has_slice else [signal] for signal in self._wanted]
         self._readers: dict[str, list[tuple[int, Signal]]] = {}
         self._trajectories = Trajectories()
         self._early: deque[tuple[str, Any, int]] = deque(maxlen=MOST_EARLY_MESSAGES)
@@ -53,11 +64,20 @@ class Sampler:
     def output_names(self) -> list[str]:
         return self._derived.output_names
 
+    @property
+    def is_disengaged(self) -> bool:
+        return self.flag is not None and not self.flag.is_on
+
     def push(self, topic: str, message: Any, received: int) -> Iterable[Sample]:
         """Take in a message and return the samples that it completes."""
+        if (flag := self.flag) and topic in flag.topics:
+            flag.push(topic, message, received, self.problems)
+            if topic in self.flag_topics:
+                return ()
         self._latest[topic] = message
         first, last = self._heard.get(topic, (received, received))
-        self._pauses[topic] += received - last > LONG_PAUSE
+        if not flag or (flag.is_on and last >= flag.last_on):
+            self._pauses[topic] += received - last > LONG_PAUSE
         self._heard[topic] = first, received
         if self.aligner and self.clocks.ready and not self._early:
             self._take(self.aligner, topic, message, received)
@@ -77,7 +97,19 @@ class Sampler:
     def clock_names(self) -> dict[str, str]:
         """What gives each topic its times."""
         return {
-            topic: "stamps" if self.clocks.by_stamp(topic) else "arrival" for topic in self.topics
+            topic: "stamps" if self.clocks.by_stamp(topic) else "arrival"
+            for topic in self._sampled_topics
+        }
+
+    def awaited_topics(self) -> set[str]:
+        """Those without whose next message there is no further sample."""
+        commands = self.aligner.inputs if self.aligner else []
+        return self.output_topics | {
+            topic
+            for topic, readers in self._readers.items()
+            if any(
+                channel < len(commands) and commands[channel].is_awaited for channel, _ in readers
+            )
         }
 
     def remarks(self) -> list[str]:
@@ -86,7 +118,7 @@ class Sampler:
         if (aligner := self.aligner) and aligner.period:
             notes += aligner.remarks() + self.clocks.remarks(aligner.period)
         for signal, fixed in zip(self._wanted, self._expanded, strict=True):
-            if fixed and _has_slice(signal) and signal.topic in self._latest:
+            if fixed and signal.has_slice and signal.topic in self._latest:
                 with suppress(SignalError):
                     if (count := len(signal.expand(self._latest[signal.topic]))) > len(fixed):
                         notes.append(
@@ -100,6 +132,7 @@ class Sampler:
         if not (aligner and aligner.counts["samples"]):
             return []
         start = min(first for first, _ in self._heard.values())
+        start = max(start, self.flag.first_on) if self.flag else start
         others = self.output_topics | set(self._trajectories.signals)
         commands = [topic for topic in self._heard if topic not in others]
         for topic in [] if self.settings.input_timeout else commands:
@@ -122,7 +155,7 @@ class Sampler:
         """What keeps samples from being made, as far as the messages tell; empty if nothing."""
         if self.problems:
             return "; ".join(str(problem) for problem in self.problems.values())
-        for topic in self.topics:
+        for topic in self._sampled_topics:
             if topic in self._latest:
                 continue
             if topic.endswith("/joint_trajectory"):
@@ -166,7 +199,7 @@ class Sampler:
             if signal.topic == topic:
                 try:
                     self._expanded[index] = self._expanded[index] or signal.expand(message)
-                    if not (_has_slice(signal) or signal.joint_of(message)):
+                    if not (signal.has_slice or signal.joint_of(message)):
                         signal.read(message)
                     self.problems.pop(str(signal), None)
                 except SignalError as error:
@@ -189,7 +222,7 @@ class Sampler:
         self._derived.bind([[str(signal) for signal in group] for group in groups])
         self._readers = {
             topic: [pair for pair in enumerate(signals) if pair[1].topic == topic]
-            for topic in self.topics
+            for topic in self._sampled_topics
         }
         self.aligner = Aligner(self.settings, n_inputs, len(signals) - n_inputs)
 
@@ -217,10 +250,28 @@ class Sampler:
                 continue
             if self.problems:
                 self.problems.pop(str(signal), None)
-        self._incomplete += len(values) < len(readers)
+        self._incomplete += len(values) < len(readers) and not self.is_disengaged
         stamped = self.settings.time_source == "header" or self.clocks.by_stamp(topic)
         aligner.push(time, values, stamped)
+        if self.flag and aligner.switches:
+            for switch in self._switches(self.flag, topic, message, received, time):
+                aligner.switches.add(*switch)
 
+    def _switches(
+        self, flag: FlagReader, topic: str, message: Any, received: int, time: int
+    ) -> Iterator[tuple[int, bool]]:
+        """The flag's changes up to this message, which has this `time`, each with its own time.
 
-def _has_slice(signal: Signal) -> bool:
-    return any(isinstance(pick, slice) for _, pick in signal.steps)
+        One in another message waits for an output, since that tells how the clocks stand by now.
+        """
+
+        def is_due(change: Change) -> bool:
+            came_before = not self._early or change.received <= received
+            return change.message is message or (topic in self.output_topics and came_before)
+
+        for change in flag.take_changes(is_due):
+            if change.message is message:
+                yield time, change.is_on
+            else:
+                stamp = self.settings.time_source == "header" and header_time(change.message)
+                yield stamp or self.clocks.now(min(change.received, received)), change.is_on

@@ -12,6 +12,9 @@ SECOND = 1_000_000_000
 class SignalSettings(Declared):
     inputs: tuple[str, ...] = setting((), "The commands, as signals. Required.")
     outputs: tuple[str, ...] = setting((), "The measurements to predict, as signals. Required.")
+    engaged: str = setting(
+        "", "A signal that says when the commands act. Nothing is learned while it is 0 or false."
+    )
     sample_period: float = setting(
         0.0, "Seconds between samples. 0 derives it from the slowest output's rate.", high=1e6
     )

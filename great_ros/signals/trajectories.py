@@ -117,7 +117,7 @@ class _MotionWatch:
             np.fmin(self._lowest, outputs),
             np.fmax(self._highest, outputs),
         )
-        if sample.inputs != self._inputs or sample.missed is None:
+        if sample.inputs != self._inputs or sample.missed is None or sample.left_out:
             self._inputs, self._changed_at = sample.inputs, sample.time
         if sample.time - self._changed_at < SETTLED:
             self._settled = outputs

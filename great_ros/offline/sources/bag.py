@@ -78,8 +78,7 @@ class Bag:
         samples = self._samples(sampler)
         first = next(samples, None)
         if first is None or sampler.aligner is None:
-            cause = sampler.obstacle() or "the inputs and the outputs do not overlap in time"
-            raise SignalError(f"no sample can be made from {self.path}: {cause}")
+            raise SignalError(f"no sample can be made from {self.path}: {_cause(sampler)}")
         names = sampler.input_names, sampler.output_names
         aligner = sampler.aligner
         # The samples may be on another clock, so go back from the newest message by their age.
@@ -119,8 +118,10 @@ class Bag:
         for kind, time, data in self.records(set(aliases)):
             if (message := self.decode(kind, data)) is None:
                 continue
-            self._received = time
             for topic in aliases[kind.topic]:
+                # A flag's or a returning command's message says nothing of the outputs' age.
+                if not sampler.flag or topic in sampler.output_topics:
+                    self._received = time
                 samples = sampler.push(topic, message, time)
                 sampler.raise_lasting_problem()
                 clock_problem = sampler.clocks.problem or clock_problem
@@ -132,3 +133,11 @@ class Bag:
         if sampler.aligner and sampler.aligner.counts["samples"]:
             for text in filter(None, [clock_problem, *sampler.remarks(), *sampler.advice()]):
                 self.options.warn(text)
+
+
+def _cause(sampler: Sampler) -> str:
+    """Why there is no sample."""
+    if (flag := sampler.flag) and not flag.has_been_on:
+        return "; ".join([flag.reason(), *map(str, sampler.problems.values())])
+    during = f" while {sampler.settings.engaged} is true" if flag else ""
+    return sampler.obstacle() or f"the inputs and the outputs do not overlap in time{during}"

@@ -12,6 +12,7 @@ from great_ros.offline.sources.table import Table
 from great_ros.offline.sources.table_set import TableSet
 from great_ros.offline.sources.table_stream import stream_tables
 from great_ros.signals.derived import Derived
+from great_ros.signals.engagement import Flag
 from great_ros.signals.sample import Sample
 from great_ros.signals.settings import SignalSettings
 
@@ -35,7 +36,8 @@ def stream_of(source: Bag | Table | TableSet, settings: SignalSettings) -> Strea
     inputs = [_elements(name, is_column) for name in derived.inputs]
     outputs = [_elements(name, is_column) for name in derived.outputs]
     columns = replace(settings, inputs=(*chain(*inputs),), outputs=(*chain(*outputs),))
-    plain = stream_tables(source, columns)
+    flag = Flag(settings.engaged, is_column) if settings.engaged else None
+    plain = stream_tables(source, columns, flag)
     names = iter(plain.input_names + plain.output_names)
     derived.bind([list(islice(names, len(elements))) for elements in inputs + outputs])
 

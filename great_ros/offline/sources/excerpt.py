@@ -3,10 +3,11 @@
 from collections import Counter
 from collections.abc import Iterator
 from dataclasses import replace
-from itertools import chain, takewhile
+from itertools import takewhile
 
 from great_ros.errors import UsageError
 from great_ros.offline.sources.stream import Stream
+from great_ros.signals.engagement import LEFT_OUT
 from great_ros.signals.sample import Sample
 from great_ros.signals.settings import SECOND
 
@@ -21,8 +22,9 @@ def excerpt(stream: Stream, start: float, end: float) -> Stream:
             break
     if not start * SECOND <= time <= end * SECOND:
         beyond = f"the last is at {time / SECOND:g} s" if time < start * SECOND else ""
+        engaged = "engaged " if stream.counts().get(LEFT_OUT) else ""
         raise UsageError(
-            f"no sample lies between --start {start:g} and --end {end:g}; "
+            f"no {engaged}sample lies between --start {start:g} and --end {end:g}; "
             + (beyond or f"the next is at {time / SECOND:g} s")
         )
     before = Counter(stream.counts())
@@ -32,9 +34,17 @@ def excerpt(stream: Stream, start: float, end: float) -> Stream:
         return within or {name: count - before[name] for name, count in stream.counts().items()}
 
     def samples() -> Iterator[Sample]:
-        later = (sample for _, sample in takewhile(lambda pair: pair[0] <= end * SECOND, timed))
-        yield from chain([replace(first, missed=None)], later)
+        yield replace(first, missed=None)
+        last, between = time, 0
+        for last, sample in takewhile(lambda pair: pair[0] <= end * SECOND, timed):  # noqa: B007
+            between += sample.left_out
+            yield sample
         within.update(counts())
+        if LEFT_OUT in within:
+            # A time that is not engaged may reach across either end.
+            leading = min(first.left_out, (time - start * SECOND) / stream.period)
+            trailing = min(within[LEFT_OUT] - between, (end * SECOND - last) / stream.period)
+            within[LEFT_OUT] = int(leading) + between + int(trailing)
         # A source gives its warnings once it has been read to the end.
         for _ in timed:
             pass

@@ -24,6 +24,7 @@ from great_ros.offline.sources.table_set import TableSet
 from great_ros.offline.sources.time_units import Unit
 from great_ros.signals.aligner import Aligner
 from great_ros.signals.command import ceased_advice
+from great_ros.signals.engagement import Flag
 from great_ros.signals.sample import Sample
 from great_ros.signals.settings import SECOND, SignalSettings
 
@@ -33,7 +34,7 @@ ROWS_AT_ONCE = 4096
 Message = tuple[int, list[tuple[int, float]]]
 
 
-def stream_tables(source: Table | TableSet, settings: SignalSettings) -> Stream:
+def stream_tables(source: Table | TableSet, settings: SignalSettings, flag: Flag | None) -> Stream:
     settings.require_signals()
     signals = [source.find(signal) for signal in settings.inputs + settings.outputs]
     if len(set(signals)) < len(signals):
@@ -42,8 +43,9 @@ def stream_tables(source: Table | TableSet, settings: SignalSettings) -> Stream:
     tables = list(dict.fromkeys(signal.table for signal in signals))
     # Each table's columns, by the aligner's channel.
     columns: dict[Table, dict[int, Column]] = {table: {} for table in tables}
+    of_flag = [source.find(leaf) for leaf in flag.leaves] if flag else []
     for table in tables:
-        table.load([signal.column for signal in signals if signal.table is table])
+        table.load([signal.column for signal in signals + of_flag if signal.table is table])
     for channel, signal in enumerate(signals):
         columns[signal.table][channel] = _values(signal, is_output=channel >= n_inputs)
 
@@ -62,13 +64,27 @@ def stream_tables(source: Table | TableSet, settings: SignalSettings) -> Stream:
             f"{name} cannot be aligned with the other signals, as {untimed[0]} has no time "
             "column for it; name one with --time"
         )
+    began = min(int(column.values[column.blank.argmin()]) for column in times.values())
+    # The flag's columns join only now, so that they have no say in the others' times.
+    for channel, signal in enumerate(of_flag, len(signals)):
+        if (table := signal.table) not in times:
+            times[table] = _times_of_flag(table, times, are_rows=bool(untimed))
+            # It goes first, so that a row there counts for the others' rows of the same time.
+            columns = {table: {}} | columns
+        columns[table][channel] = _values(signal, is_output=False)
     aligner = Aligner(replace(settings, time_source="receive"), n_inputs, len(signals) - n_inputs)
 
     def samples() -> Iterator[Sample]:
-        by_table = (_messages(times[table], columns[table]) for table in tables)
+        by_table = (_messages(times[table], columns[table]) for table in columns)
         messages = heapq.merge(*by_table, key=itemgetter(0))
-        for time, values in progress(messages, "reading", sum(map(len, tables))):
-            aligner.push(time, values)
+        for time, values in progress(messages, "reading", sum(map(len, columns))):
+            aligner.push(
+                time, [each for each in values if each[0] < len(signals)] if flag else values
+            )
+            if flag and aligner.switches:
+                own = [(channel - len(signals), value) for channel, value in values]
+                if flag.update(each for each in own if each[0] >= 0):
+                    aligner.switches.add(time, flag.is_on)
             yield from aligner.samples(time)
             if aligner.grid.refusal:
                 raise SignalError(aligner.grid.refusal)
@@ -85,8 +101,10 @@ def stream_tables(source: Table | TableSet, settings: SignalSettings) -> Stream:
             if len(tables) == 1
             else "the times of its tables do not advance or do not overlap"
         )
+        if flag:
+            apart = f"the inputs and the outputs do not overlap while {settings.engaged} is true"
+            advice = apart if flag.has_been_on else flag.reason()
         raise SignalError(f"no sample can be made from {source.path}; {advice}")
-    began = min(int(column.values[column.blank.argmin()]) for column in times.values())
     return Stream(
         input_names=names[:n_inputs],
         output_names=names[n_inputs:],
@@ -152,6 +170,22 @@ def _times(table: Table, unit: Unit, columns: dict[int, Column], n_inputs: int) 
         times.values[~times.blank] = spread_bursts(known)
     inputs = [column for channel, column in columns.items() if channel < n_inputs]
     return _with_first_step(times, inputs)
+
+
+def _times_of_flag(table: Table, others: dict[Table, Column], are_rows: bool) -> Column:
+    """For a table that has only `engaged`. `are_rows` says that the others have no time."""
+    other, times = next(iter(others.items()))
+    if are_rows and len(table) == len(other):
+        return times
+    if are_rows or not table.timed:
+        raise SignalError(
+            f"engaged cannot be aligned with the other signals, as {other if are_rows else table} "
+            "has no time column; name one with --time"
+        )
+    # Its few rows say little of the unit, so a time column of the same name decides.
+    units = time_units([*others, table])
+    alike = [Unit(units[each].name) for each in others if each.time_name == table.time_name]
+    return table.times(alike[0] if alike else units[table])
 
 
 def _with_first_step(times: Column, inputs: list[Column]) -> Column:
