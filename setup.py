@@ -61,6 +61,7 @@ setup(
             "mypy~=2.5.0",
             "types-PyYAML",
             "jsbsim",
+            "mujoco",
             "matplotlib>=3.7",
             "joblib>=1.3",
         ],

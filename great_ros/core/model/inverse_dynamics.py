@@ -9,6 +9,7 @@ the same low-pass filter, which calms the differences' noise and leaves the equa
 
 import math
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -55,13 +56,21 @@ class _Solution(NamedTuple):
 
 def loaded_joint(problem: Problem) -> Fit | None:
     """The best fit from such a start, or None if the data shows no such joint."""
-    fits = (refine(Fit(problem, shapes, problem.no_filter)) for shapes in _starts(problem))
+    fits = (_fitted(problem, shapes) for shapes in _starts(problem))
 
     def score(fit: Fit) -> float:
         parameters = sum(shape.size + 1 for shape in fit.shapes.values())
         return fit.deviance / len(problem.rows) + LEAST_FILTERED_SHARE * parameters
 
     return min(fits, key=score, default=None)
+
+
+def _fitted(problem: Problem, shapes: Shapes) -> Fit:
+    """A load's dead time is below 0, and must be free to come back there in closed loop too."""
+    has_load = any(shape.dead_time < 0 for shape in shapes.values())
+    free = replace(problem, feedthrough=problem.feedthrough or has_load)
+    fit = refine(Fit(free, shapes, problem.no_filter))
+    return Fit(problem, fit.shapes, fit.noise)
 
 
 def _starts(problem: Problem) -> Iterator[Shapes]:
@@ -100,9 +109,13 @@ def _under_other_inputs(
     rivals = (best.motion, loads[:1]), (best.motion[SPEED:], loads)
     if own.left < MOST_LEFT and all(own.beats(best.solved(index, *each)) for each in rivals):
         (ks, _, _, load, *opposed), shape = own.coefficients, best.shape(own)
+        # The equation can be solved for a load too. But that moves more calmly than the input.
+        moves = np.diff(problem.inputs)
+        if moves[index].std() < (opposed @ np.delete(moves, index, axis=0)).std():
+            return
         friction = Link(FRICTION, np.r_[abs(ks), load, np.negative(opposed)])
-        # A load acts at once, and a measured one has been changing since the sample before.
-        shapes = {i: shape.with_dead_time(problem.messages[i].phase) for i in problem.moving}
+        # A load that is measured has been changing since the sample before.
+        shapes = dict.fromkeys(problem.moving, shape.with_dead_time(-0.5))
         yield shapes | {index: shape.with_links([friction])}
 
 
@@ -126,12 +139,9 @@ class _Regression:
 
     def others(self, index: int) -> Array:
         """A constant, and the other inputs."""
-        problem, rows = self._problem, np.arange(len(self._problem.output))
-        columns = [np.ones(len(rows))]
-        for other, messages in enumerate(problem.messages):
-            if other != index:
-                columns.append(np.interp(rows - 0.5 - messages.phase, rows, problem.true_input(other)))
-        return self._filtered(np.array(columns))
+        problem = self._problem
+        others = np.delete(problem.inputs + problem.first_inputs[:, None], index, axis=0)
+        return self._filtered(np.vstack([np.ones(len(problem.output)), others]))
 
     def solved(self, index: int, *regressors: Array) -> _Solution:
         """At the best dead time, in half samples."""

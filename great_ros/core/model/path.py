@@ -14,7 +14,7 @@ from scipy.signal import lfilter
 
 from great_ros.core.arrays import Array
 from great_ros.core.model.elements import Chain
-from great_ros.core.model.transfer import TransferFunction
+from great_ros.core.model.transfer import TransferFunction, at_times
 
 # The time before a past is cut into blocks at these ages, in samples. See `Path.earlier_effects`.
 AGES = np.r_[0, 2 ** np.arange(12)]
@@ -70,10 +70,9 @@ class Path:
 
     def _loaded(self, inputs: Array, angles: Array) -> Chain:
         """A row's input acts from one dead time after the row, for one sample."""
-        rows, others = np.arange(len(inputs)), np.delete(inputs, self.input, axis=1).T
-        times = rows + self.function.shape.dead_time
-        later = np.reshape([np.interp(times, rows, each) for each in others], others.shape)
-        return self.chain.under(np.interp(times + 0.5, rows, angles), later)
+        signals = np.vstack([angles, np.delete(inputs, self.input, axis=1).T])
+        later = at_times(signals, np.arange(len(inputs)) + self.function.shape.dead_time + 0.5)
+        return self.chain.under(later[0], later[1:])
 
     def _others(self, growth: Array) -> Array:
         """The factor of R that is not this path's own."""

@@ -12,7 +12,7 @@ from great_ros.core.arrays import Array, Indices
 from great_ros.core.model.dataset import LONGEST_DEAD_TIME, Dataset
 from great_ros.core.model.noise import Noise
 from great_ros.core.model.readings import Messages, mean_inputs
-from great_ros.core.model.transfer import Shape, Start, delayed
+from great_ros.core.model.transfer import Shape, Start, at_times, delayed
 
 # Dead times are searched up to this share of the data.
 DEAD_TIME_SHARE = 1 / 4
@@ -189,14 +189,13 @@ class Problem:
 
     def _loads(self, index: int, shape: Shape, run: RunRows) -> tuple[Array, Array]:
         """The angle and the other inputs while each row's input acts, from before the run on."""
-        times = np.arange(run.first - 1, run.stop) + shape.dead_time
+        times = np.arange(run.first - 1, run.stop) + shape.dead_time + 0.5
         measured = self.rows[slice(*self.rows.searchsorted([run.start, run.stop]))]
-        angles = np.interp(times + 0.5, measured, self.angles[measured])
-        rows, others = np.arange(run.first, run.stop), np.zeros((len(self.inputs), len(times)))
-        for other, messages in enumerate(self.messages):
-            others[other] = np.interp(times, rows + messages.phase, self.true_input(other)[rows])
+        rows = np.arange(run.first, run.stop)
+        others = np.delete(self.inputs[:, rows] + self.first_inputs[:, None], index, axis=0)
+        others = at_times(others, times - run.first)
         others[:, 0] *= shape.structure.start is not Start.REST
-        return angles, np.delete(others, index, axis=0)
+        return np.interp(times, measured, self.angles[measured]), others
 
     @cached_property
     def _latest(self) -> dict[Hashable, Effective]:

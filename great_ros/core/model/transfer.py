@@ -483,6 +483,12 @@ def delayed(values: Array, samples: int) -> Array:
     return result
 
 
+def at_times(signals: Array, times: Array) -> Array:
+    """Each row of the signals, on straight lines between its samples."""
+    samples = np.arange(signals.shape[1])
+    return np.reshape([np.interp(times, samples, each) for each in signals], (-1, len(times)))
+
+
 def _polynomial(roots: list[complex]) -> Array:
     """As numpy.poly, which takes ten times as long."""
     coefficients = [1 + 0j]

@@ -119,8 +119,8 @@ class Bag:
             if (message := self.decode(kind, data)) is None:
                 continue
             for topic in aliases[kind.topic]:
-                # A flag's or a returning command's message says nothing of the outputs' age.
-                if not sampler.flag or topic in sampler.output_topics:
+                # Another topic's message says nothing of the outputs' age.
+                if topic in sampler.output_topics:
                     self._received = time
                 samples = sampler.push(topic, message, time)
                 sampler.raise_lasting_problem()
