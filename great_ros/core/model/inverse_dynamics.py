@@ -35,6 +35,7 @@ MOST_ROWS, FEWEST_ROWS = 1500, 60
 MOST_LEFT = 0.1
 # Less than this share is rounding.
 FINEST = 1e-7
+ROUNDS, OUTLYING = 4, 10
 # Within this angle in radians, no data could tell gravity from a spring.
 LEAST_SWING = 0.1
 # The rows of `_Regression.columns`. The loads follow.
@@ -132,7 +133,9 @@ class _Regression:
         known[[0, *(run.stop - 1 for run in problem.runs)]] = 0
         rows = np.flatnonzero(uniform_filter1d(known, 2 * length + 1, mode="constant") > 1 - 1e-9)
         self.rows = rows[:: len(rows) // MOST_ROWS + 1]
-        self.motion = self._filtered(np.array([np.sign(calm), speed, np.gradient(speed)]))
+        # The mean of sign(v) over each sample.
+        signs = np.clip(2 * calm / (np.abs(np.gradient(calm)) + TINY), -1, 1)
+        self.motion = self._filtered(np.array([signs, speed, np.gradient(speed)]))
         angles = problem.angles
         self.turns = self._filtered(np.array([np.cos(angles), np.sin(angles)]))
         self.spring = self._filtered(np.array([np.ones(len(angles)), measured]))
@@ -154,12 +157,19 @@ class _Regression:
         products = columns @ targets.T
         left = np.square(targets).sum(axis=1) - (solve(gram, products) * products).sum(axis=0)
         best = int(np.argmin(left))
-        # A step in the delay is one more column.
-        slope = np.gradient(inputs)[(self.rows - best).clip(0)]
-        columns = np.vstack([columns, slope])
-        *coefficients, later = solve(columns @ columns.T, columns @ targets[best])
-        errors = targets[best] - np.append(coefficients, later) @ columns
-        share = FINEST + np.mean(errors**2) / (targets[best].var() + TINY)
+        # The input's slope makes up the rest of the delay, and its bend the differences' blur.
+        slopes = np.gradient(inputs)
+        own = np.array([slopes, np.gradient(slopes)])[:, (self.rows - best).clip(0)]
+        columns = np.vstack([columns, own])
+        target, weights = targets[best], np.ones(len(self.rows))
+        # Where the joint has stuck unnoticed or has hit a stop, the errors are outliers.
+        for _ in range(ROUNDS):
+            weighed = columns * weights
+            *coefficients, later, _ = found = solve(weighed @ columns.T, weighed @ target)
+            errors = (target - found @ columns) * np.sqrt(weights)
+            variance = np.median(errors**2) + FINEST * target.var() + TINY
+            weights = 1 / (1 + (target - found @ columns) ** 2 / (OUTLYING * variance))
+        share = FINEST + np.mean(errors**2) / (target.var() + TINY)
         # A held input acts half a sample late on average.
         return _Solution(np.array(coefficients), best + later - 0.5, errors, share)
 
