@@ -84,7 +84,7 @@ class Element:
     starts: Callable[[Clues], ArrayLike]
     unit: Unit = Unit.INPUT
     second_name: str = ""
-    # The bound of the values that have a name.
+    # The bound of the first value, or with a `second_name` of all.
     lowest: float = 0.0
     on_output: bool = False
     # Whether its result depends on more than the signal's present value, so that no curve has it.
@@ -243,6 +243,7 @@ def rate_limit(
     A limiter that works in cycles brakes on past 0 until its cycle ends, by `overrun` on average.
     """
     braking = most if braking is None else braking
+    overrun = min(overrun, max(braking - most, 0))
     level, levels = float(u[0]), []
     for wanted in u.tolist():
         if wanted != level:
@@ -404,7 +405,8 @@ _RATE_LIMIT = Element(
 FRICTION = Element(
     "friction", friction, _edges, has_memory=True, uses_context=True, suits=_is_lag, fewest_levels=3
 )
-# No grid would find it, so inverse_dynamics.py gives its start.
+LOADED_FRICTION = replace(FRICTION, starts=_loaded)
+# No grid would find it, so loads.py gives its start.
 GRAVITY = Element(
     "gravity",
     gravity,
@@ -430,7 +432,7 @@ ELEMENTS = (
     Element("reverse_gain", reverse_gain, _ratios, Unit.GAIN, lowest=0.1, fewest_levels=3),
     GRAVITY,
     FRICTION,
-    replace(FRICTION, starts=_loaded),
+    LOADED_FRICTION,
     Element(
         "backlash",
         backlash,

@@ -15,7 +15,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from great_ros.core.model.inputs import acts, with_further_inputs, without_idle_inputs
-from great_ros.core.model.inverse_dynamics import loaded_joint
+from great_ros.core.model.loads import loaded_joint
 from great_ros.core.model.optimizer import refine
 from great_ros.core.model.pem import Fit
 from great_ros.core.model.score import Candidate, effective_samples, ranked

@@ -130,8 +130,8 @@ class Structure:
         if self.lag:
             ranges.append(np.log(FURTHER_LAGS))
         for element, count in zip(self.elements, self.value_counts, strict=True):
-            named = len(element.names)
-            lowest_values = [element.lowest] * named + [-math.inf] * (count - named)
+            further = element.lowest if element.second_name else -math.inf
+            lowest_values = [element.lowest] + [further] * (count - 1)
             ranges += [np.array([lowest, math.inf]) for lowest in lowest_values]
         if self.expires:
             ranges.append(np.log([SHORTEST_TIMEOUT, slowest]))

@@ -1,0 +1,136 @@
+"""Whether an output is that of a joint under a load, and where the search for it then starts.
+
+The load is gravity, if the output is the joint's angle q. Or it is a sum of the other inputs, as
+when the user names cos(q), and the output may then be the joint's velocity too. No grid would find
+such a candidate, but inverse_dynamics.py does.
+"""
+
+import math
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from great_ros.core.arrays import Array
+from great_ros.core.model.elements import FRICTION, GRAVITY, LOADED_FRICTION, Link
+from great_ros.core.model.inverse_dynamics import InverseDynamics, Solution
+from great_ros.core.model.optimizer import refine
+from great_ros.core.model.pem import Fit, Shapes
+from great_ros.core.model.problem import Problem
+from great_ros.core.model.score import (
+    LEAST_FILTERED_SHARE,
+    LEAST_SHARE,
+    effective_count,
+    effective_samples,
+)
+from great_ros.core.model.transfer import Shape, Start, Structure
+from great_ros.core.model.window import WIDTH
+
+# The inverse dynamics may leave this share of the input's variance.
+MOST_LEFT = 0.1
+# Within this angle in radians, no data could tell gravity from a spring.
+LEAST_SWING = 0.2
+# On angles that are shrunk by this factor, gravity is as straight as a spring.
+SHRUNK = 0.1
+# A start's lag is kept between so many samples and this share of the data.
+QUICKEST, SLOWEST_SHARE = 0.3, 0.1
+
+
+def loaded_joint(problem: Problem) -> Fit | None:
+    """The best fit of such a joint, or None if the data shows none."""
+
+    def score(fit: Fit) -> float:
+        parameters = sum(shape.size + 1 for shape in fit.shapes.values())
+        return fit.deviance / len(problem.rows) + LEAST_FILTERED_SHARE * parameters
+
+    return None if problem.linear else min(_fits(problem), key=score, default=None)
+
+
+def _fits(problem: Problem) -> Iterator[Fit]:
+    if np.ptp(problem.angles[problem.rows]) > LEAST_SWING:
+        yield from _under_gravity(problem)
+    if len(problem.moving) > 1:
+        for integrators in (0, 1):
+            yield from _under_other_inputs(problem, integrators)
+
+
+def _under_gravity(problem: Problem) -> Iterator[Fit]:
+    """Over a small swing, gravity acts as a spring or a servo would. So its curve must show."""
+    angles, regressions = problem.angles, InverseDynamics.by_length(problem, integrators=1)
+    loads = np.array([np.cos(angles), np.sin(angles), np.ones(len(angles))])
+    for index in problem.moving if regressions else []:
+        regression, own = _best(regressions, index, loads)
+        # An input that is itself made of the angle needs no motion.
+        if own.left > MOST_LEFT or not _beats(own, regression.solved(index, loads, (0, 0, 0))):
+            continue
+        spring = regression.solved(index, np.array([angles - angles.mean(), loads[-1]]))
+        if not _beats(own, without_constant := regression.solved(index, loads[:2])):
+            own = without_constant
+        if _beats(spring, own):
+            continue
+        fit = _fitted(problem, {index: _joint(problem, own, *own.of_loads)})
+        if _beats(own, spring) or _beats_a_spring(fit, index, spring):
+            yield fit
+
+
+def _beats_a_spring(fit: Fit, index: int, spring: Solution) -> bool:
+    """The regression sees finer details than a fit does, but a fit sees better through noise."""
+    angles, (stiffness, load) = fit.problem.angles, spring.of_loads
+    problem = replace(fit.problem, angles=SHRUNK * (angles - angles.mean()))
+    rival = _fitted(problem, {index: _joint(problem, spring, load, stiffness / SHRUNK)})
+    return _is_clear((rival.deviance - fit.deviance) / len(problem.rows), effective_samples(fit))
+
+
+def _joint(problem: Problem, solution: Solution, a: float, b: float, *load: float) -> Shape:
+    friction = Link(LOADED_FRICTION if load else FRICTION, np.r_[abs(solution.ks), load])
+    return _lag(problem, solution, 1).with_links([Link(GRAVITY, np.array([a, b])), friction])
+
+
+def _under_other_inputs(problem: Problem, integrators: int) -> Iterator[Fit]:
+    """A path for each input describes such a joint, but for its friction, which feels them all."""
+    regressions = InverseDynamics.by_length(problem, integrators)
+    inputs = problem.inputs + problem.first_inputs[:, None]
+    for index in problem.moving if regressions else []:
+        loads = np.vstack([np.ones(inputs.shape[1]), np.delete(inputs, index, axis=0)])
+        regression, own = _best(regressions, index, loads)
+        # The equation can be solved for a load too. But that moves more calmly than the input.
+        if own.left > MOST_LEFT or np.diff(own.of_loads @ loads).std() > np.diff(inputs[index]).std():
+            continue
+        rivals = regression.solved(index, loads[:1]), regression.solved(index, loads, (0, 1, 1))
+        if all(_beats(own, rival) for rival in rivals):
+            lag, (load, *opposed) = _lag(problem, own, integrators), own.of_loads
+            friction = Link(LOADED_FRICTION, np.r_[abs(own.ks), load, np.negative(opposed)])
+            # A load that is measured has been changing since the sample before.
+            shapes = dict.fromkeys(problem.moving, lag.with_dead_time(-0.5))
+            yield _fitted(problem, shapes | {index: lag.with_links([friction])})
+
+
+def _best(
+    regressions: list[InverseDynamics], index: int, loads: Array
+) -> tuple[InverseDynamics, Solution]:
+    return min(((each, each.solved(index, loads)) for each in regressions), key=lambda p: p[1].left)
+
+
+def _beats(solution: Solution, rival: Solution) -> bool:
+    return _is_clear(math.log(rival.left / solution.left), effective_count(solution.errors, 0))
+
+
+def _is_clear(saving: float, samples: float) -> bool:
+    """Whether log s² falls by what the score asks of a parameter, and far beyond chance."""
+    return saving > max(LEAST_SHARE, 2 * WIDTH / samples)
+
+
+def _lag(problem: Problem, solution: Solution, integrators: int) -> Shape:
+    slowest = SLOWEST_SHARE * len(problem.output)
+    lag = solution.ka / solution.kv if solution.ka * solution.kv > 0 else slowest
+    dead_time = np.clip(solution.dead_time, 0.05, problem.longest_dead_time - 1)
+    structure = Structure(integrators=integrators, start=Start.UNKNOWN)
+    return Shape.of(structure, dead_time, np.clip(lag, QUICKEST, slowest))
+
+
+def _fitted(problem: Problem, shapes: Shapes) -> Fit:
+    """A load's dead time is below 0, and must be free to come back there in closed loop too."""
+    has_load = any(shape.dead_time < 0 for shape in shapes.values())
+    free = replace(problem, feedthrough=problem.feedthrough or has_load)
+    fit = refine(Fit(free, shapes, problem.no_filter))
+    return Fit(problem, fit.shapes, fit.noise)
