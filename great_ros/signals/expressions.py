@@ -65,6 +65,8 @@ class Expression:
     # An element's value, such as the 0.08 in dead_zone(u, 0.08), the period of an unwrap, or what
     # a signal is compared with.
     number: float | None = None
+    # The braking limit in rate_limit(u, 0.3, 1.5).
+    second: float | None = None
 
     def __str__(self) -> str:
         if self.name in ANGLES and self.arguments:
@@ -74,7 +76,8 @@ class Expression:
         if self.number is not None and self.name in _COMPARISONS:
             return f"({self.arguments[0]} {self.name} {self.number:.15g})"
         if self.number is not None:
-            return f"{self.name}({self.arguments[0]}, {self.number:.15g})"
+            numbers = (f"{each:.15g}" for each in (self.number, self.second) if each is not None)
+            return f"{self.name}({self.arguments[0]}, {', '.join(numbers)})"
         return f"{self.name}({self.arguments[0]})" if self.arguments else self.name
 
     def leaves(self) -> Iterator[str]:
@@ -134,11 +137,12 @@ class Expression:
         self, value: float, number: float, remember: bool, elapsed: float
     ) -> float:
         element = ON_INPUT[self.name]
+        numbers = [number] if self.second is None else [number, self.second]
         if element.unit is Unit.INPUT_PER_SAMPLE:
-            number *= elapsed
+            numbers = [each * elapsed for each in numbers]
         # An element starts at its signal's first value, so it goes on from its last result.
         signal = np.array([value if self.last is None else self.last, value])
-        result = element.function(signal, _NO_CONTEXT, number).item(-1)
+        result = element.function(signal, _NO_CONTEXT, *numbers).item(-1)
         self.last = result if remember else self.last
         return result
 
@@ -166,8 +170,12 @@ def parse(text: str, is_column: Callable[[str], bool] | None = None, depth: int 
         return Expression(name, [parse(inside, is_column, depth + 1)])
     if name in (*ON_INPUT, "unwrap"):
         signal, _, number = inside.rpartition(",")
-        value = _number(name, signal, number)
-        return Expression(name, [parse(signal.strip(), is_column, depth + 1)], number=value)
+        value, second = _number(name, signal, number), None
+        if name in ON_INPUT and ON_INPUT[name].second_name and _has_number(signal, is_column):
+            signal, _, number = signal.rpartition(",")
+            value, second = _number(name, signal, number), value
+        inner = parse(signal.strip(), is_column, depth + 1)
+        return Expression(name, [inner], number=value, second=second)
     if not name:
         return parse(inside, is_column, depth + 1)
     if is_column:

@@ -21,8 +21,14 @@ if TYPE_CHECKING:
 
 # The table's first columns, the input, the output and the kind, hold words and not numbers.
 WORD_COLUMNS = 3
+COLUMNS = [name for name in FIGURES if name != "bandwidth"]
 # A figure that changes by less than this share has not moved, however narrow its interval.
 LEAST_MOVE = 0.05
+EITHER = (
+    "Play in a gear and dry friction in a servo look alike from outside. To tell them apart, take "
+    "the motor's effort as the input, or the motor's own encoder as the output."
+)
+OWN_LOOP = "The output follows the input, so a loop of the robot's own runs here. Keep its gains."
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -61,11 +67,14 @@ class TimeUnit(Enum):
         return "Hz" if self is TimeUnit.SECONDS else "cycles per sample"
 
     def of_figure(self, name: str) -> str:
-        """The unit of a figure or an element, or "" if that depends on the signals' units."""
+        """The unit of a figure or an element, or "" if it goes without saying."""
         if elements.UNITS.get(name) is elements.Unit.INPUT_PER_SAMPLE:
             return self.rate
-        units = {"time_constant": self.value, "dead_time": self.value, "frequency": self.frequency}
-        return units.get(name, "")
+        if elements.UNITS.get(name) is elements.Unit.OUTPUT:
+            return "in the output's unit"
+        if name in ("frequency", "bandwidth"):
+            return self.frequency
+        return {"time_constant": self.value, "dead_time": self.value, "angle": "rad"}.get(name, "")
 
     def moment(self, time: float) -> str:
         return f"{time:g} s" if self is TimeUnit.SECONDS else f"sample {time:.0f}"
@@ -127,20 +136,30 @@ def summary(pair: Pair, unit: TimeUnit = TimeUnit.SECONDS) -> str:
 
 def _elements(pair: Pair, unit: TimeUnit) -> list[str]:
     return [
-        f"{name.replace('_', ' ')} {written(estimate, unit.of_figure(name))}"
+        f"{element_words(name)} {written(estimate, unit.of_figure(name))}"
         for name, estimate in pair.nonlinearities.items()
     ]
+
+
+def element_words(name: str) -> str:
+    return "backlash or dry friction" if name == "backlash" else name.replace("_", " ")
 
 
 def controller_lines(pair: Pair) -> list[str]:
     """The feedforward and the feedback gains, in so far as the pair has them."""
     lines = []
     if estimates := pair.feedforward:
-        listed = ", ".join(f"{name} {written(estimate)}" for name, estimate in estimates.items())
+        listed = ", ".join(
+            f"{name} {written(each, TimeUnit.SECONDS.of_figure(name))}"
+            for name, each in estimates.items()
+        )
         lines.append(f"Feedforward: {listed}")
     if gains := pair.feedback:
         listed = ", ".join(f"{name} {gain:.3g}" for name, gain in gains.items())
-        lines.append(f"Feedback to start from, by the SIMC rule: {listed}")
+        if pair.follows_its_input:
+            lines += [OWN_LOOP, f"Feedback for a second loop around it, by the SIMC rule: {listed}"]
+        else:
+            lines.append(f"Feedback to start from, by the SIMC rule: {listed}")
     return lines
 
 
@@ -160,8 +179,10 @@ def details(found: list[Pair], unit: TimeUnit = TimeUnit.SECONDS) -> dict[str, l
     by_pair = {}
     for pair in found:
         lines = [f"Elements: {', '.join(_elements(pair, unit))}"] if pair.nonlinearities else []
+        lines += [EITHER] if "backlash" in pair.nonlinearities else []
         lines += [f"It is {pair.reason}."] if pair.is_not_linear else []
         lines += filter(None, [reading_line(pair, unit)])
+        lines += [f"Bandwidth: {written(pair.bandwidth, unit.frequency)}"] if pair.bandwidth else []
         if lines := lines + controller_lines(pair):
             by_pair[f"{pair.input} to {pair.output}"] = lines
     return by_pair
@@ -169,7 +190,7 @@ def details(found: list[Pair], unit: TimeUnit = TimeUnit.SECONDS) -> dict[str, l
 
 def table(found: list[Pair], unit: TimeUnit = TimeUnit.SECONDS) -> list[list[str]]:
     """With a head, and without the columns that are empty throughout."""
-    names = [name for name in FIGURES if any(name in pair.figures() for pair in found)]
+    names = [name for name in COLUMNS if any(name in pair.figures() for pair in found)]
     head = ["input", "output", "kind", *(name.replace("_", " ") for name in names)]
     rows = [[*head, "fit"]]
     for pair in (each for each in found if each.is_examined):

@@ -11,7 +11,7 @@ from itertools import pairwise, product
 import numpy as np
 
 from great_ros.core.arrays import Array
-from great_ros.core.model.elements import ELEMENTS, Clues, Element, Link, orders
+from great_ros.core.model.elements import ELEMENTS, PLAIN_FORMS, Clues, Element, Link, orders
 from great_ros.core.model.pem import Fit
 from great_ros.core.model.problem import Problem
 from great_ros.core.model.transfer import (
@@ -98,6 +98,9 @@ def variants(problem: Problem, index: int, shape: Shape) -> Grid:
         start for start in _possible_starts(problem, index, shape) if start != structure.start
     ]
     fewer = [_suited(shape, [k for k in shape.links if k is not out]) for out in shape.links]
+    for link in shape.links:
+        if plain := PLAIN_FORMS.get(link.element):
+            fewer.append([Link(plain, k.values[:1]) if k is link else k for k in shape.links])
     values = dict(shape.links)
     others = [order for order in orders(list(values)) if order != list(values)]
     reordered = [[Link(each, values[each]) for each in order] for order in others]

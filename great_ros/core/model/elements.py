@@ -252,7 +252,7 @@ def rate_limit(
             start = way * level
             end = start + (most if start >= 0 else braking)
             if start < 0 < end:
-                end = end * most / braking + overrun
+                end = most * (1 + start / braking) + overrun
             level = wanted if way * wanted < end else way * end
         levels.append(level)
     return np.array(levels)
@@ -402,6 +402,7 @@ _RATE_LIMIT = Element(
     has_memory=True,
     fewest_levels=2,
 )
+_BRAKED_LIMIT = replace(_RATE_LIMIT, starts=_rates_and_brakes, second_name="braking_limit")
 FRICTION = Element(
     "friction", friction, _edges, has_memory=True, uses_context=True, suits=_is_lag, fewest_levels=3
 )
@@ -416,13 +417,13 @@ GRAVITY = Element(
     uses_context=True,
     suits=_is_joint,
 )
-# In the order in which they act. Lines with one name and one function are alternative starts,
+# In the order in which they act. Lines with one name and one function are alternatives,
 # of which a fit has one at most.
 ELEMENTS = (
     Element("lower_limit", lower_limit, _levels, lowest=-math.inf),
     Element("upper_limit", upper_limit, _levels, lowest=-math.inf),
     _RATE_LIMIT,
-    replace(_RATE_LIMIT, starts=_rates_and_brakes, second_name="braking_limit"),
+    _BRAKED_LIMIT,
     # Its knots are values of the input, so nothing before it may shift the input.
     _CURVE,
     replace(_CURVE, name="square_law", function=square_law, starts=_no_share, unit=Unit.GAIN),
@@ -446,6 +447,8 @@ ELEMENTS = (
     ),
     replace(_CURVE, name="output_curve", on_output=True, suits=_settles),
 )
+# What is left of an element with its first value alone.
+PLAIN_FORMS = {_BRAKED_LIMIT: _RATE_LIMIT, LOADED_FRICTION: FRICTION}
 _CURVES = [element.name for element in ELEMENTS if element.is_curve]
 # By an element's name, those that can imitate it. A rival with one of them does not dispute the
 # element, so in a tie between a dead zone and backlash, for one, the dead zone is reported.

@@ -47,6 +47,9 @@ def feedback(
     gain, lag, dead_time = response.gain, response.time_constant, response.dead_time
     if not (gain and lag and dead_time):
         return None
+    if response.follows_its_input and "backlash" in response.nonlinearities:
+        # This is a position servo that sticks. A second integral around its own loop would hunt.
+        return None
     gains, delay = [gain.low, gain.high], dead_time.high + SAMPLING_DELAY
     for name, estimate in response.nonlinearities.items():
         if UNITS[name] is Unit.GAIN:

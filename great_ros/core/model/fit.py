@@ -18,6 +18,7 @@ from great_ros.core.model.operating_point import about_steady_state, means
 from great_ros.core.model.readings import as_applied
 from great_ros.core.model.response import INDEPENDENT, ROUGH, Response, unknown
 from great_ros.core.model.simulation import Disturbance, Simulation, fit_simulation
+from great_ros.core.model.stops import without_stops
 
 # An output keeps its paths if the regression has more than this times their error.
 CLEARLY_WORSE = 1.1
@@ -45,7 +46,7 @@ def _fit_plant(data: Dataset, linear: bool, progress: Progress) -> Model | None:
         data = without_long_rests(without_glitches(data))
     if data.usable.sum() < FEWEST_SAMPLES:
         return None
-    analysis = latest_plant(data, progress, linear=linear)
+    analysis = latest_plant(data if linear else without_stops(data), progress, linear=linear)
     progress("the simulation")
     data, paths = as_applied(analysis.data, analysis.responses), analysis.paths
     simulations, errors = {}, np.zeros(data.n_outputs)

@@ -13,6 +13,8 @@ ROUGH = 0.7
 # A gain is vague if its interval reaches this share of it either way. A time is vague if its
 # interval reaches the second share of the whole response's time, and so many samples more.
 VAGUE_GAIN, VAGUE_TIME, SAMPLES_MORE = 0.25, 0.5, 2
+# A gain within this of 1 is hardly chance.
+FOLLOWING = 0.07
 # How the `reason` of a pair with figures begins, and the two that it can be.
 NOT_LINEAR = "not linear"
 GAIN_VARIES = f"{NOT_LINEAR}: the gain varies with the input's level, as its interval shows"
@@ -75,6 +77,12 @@ class Response:
     def figures(self) -> dict[str, Estimate]:
         """Those that it has."""
         return {name: estimate for name in FIGURES if (estimate := getattr(self, name))}
+
+    @property
+    def follows_its_input(self) -> bool:
+        """Whether the output settles at the input's value, as under a servo."""
+        settles = self.kind in ("first order", "second order")
+        return bool(settles and self.gain and abs(self.gain.value - 1) < FOLLOWING)
 
     def vague_figures(self, period: float = 1.0) -> list[str]:
         """Those whose intervals are too wide to build on. A sample lasts `period`."""

@@ -68,7 +68,8 @@ class _Pool:
     def __init__(self, rough: Fit, index: int) -> None:
         self._rough, self._problem, self._index = rough, rough.problem, index
         self._fitted: dict[Hashable, Candidate] = {}
-        self._led: set[Hashable] = set()
+        # The log s² with which each candidate has led.
+        self._led: dict[Hashable, float] = {}
 
     def has(self, shape: Shape, gain: float) -> bool:
         return _key(shape, gain) in self._fitted
@@ -112,8 +113,10 @@ class _Pool:
             # fairly well, and would hide the candidates from rest.
             classes.append([each for each in one_lag if each.shape.structure.start is Start.REST])
         for best, *_ in filter(None, classes):
-            if (key := _key(best.shape, best.gain)) not in self._led:
-                self._led.add(key)
+            # One that has since been fitted much better leads again, as it may now need less.
+            key = _key(best.shape, best.gain)
+            if best.log_variance < self._led.get(key, math.inf) - best.least_share:
+                self._led[key] = best.log_variance
                 return best
         return None
 
