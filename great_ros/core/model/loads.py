@@ -60,8 +60,9 @@ def _under_gravity(problem: Problem) -> Iterator[Fit]:
     loads = np.array([np.cos(angles), np.sin(angles), np.ones(len(angles))])
     for index in problem.moving if regressions else []:
         regression, own = _best(regressions, index, loads)
-        # An input that is itself made of the angle needs no motion.
-        if own.left > MOST_LEFT or not _beats(own, regression.solved(index, loads, (0, 0, 0))):
+        # Both the motion and the angle must matter. An input may itself be made of the angle.
+        rivals = regression.solved(index, loads, (0, 0, 0)), regression.solved(index, loads[2:])
+        if own.left > MOST_LEFT or not all(_beats(own, rival) for rival in rivals):
             continue
         spring = regression.solved(index, np.array([angles - angles.mean(), loads[-1]]))
         if not _beats(own, without_constant := regression.solved(index, loads[:2])):

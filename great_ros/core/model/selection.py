@@ -1,6 +1,7 @@
 """How one output's model is chosen.
 
-1. A rough fit has one lag for each input that may act (`inputs.py`).
+1. A rough fit has one lag for each input that may act (`inputs.py`). If the output may be that of a
+   joint under a load, such as gravity, the steps below are first tried from that (`loads.py`).
 2. `select` decides whether the free run's errors count, or those behind a noise filter.
 3. For each input, a best-first search (`search.py`) fits candidates (`candidates.py`), and one
    score ranks them (`score.py`).
@@ -18,6 +19,7 @@ from great_ros.core.model.inputs import acts, with_further_inputs, without_idle_
 from great_ros.core.model.loads import loaded_joint
 from great_ros.core.model.optimizer import refine
 from great_ros.core.model.pem import Fit
+from great_ros.core.model.problem import Problem
 from great_ros.core.model.score import Candidate, effective_samples, ranked
 from great_ros.core.model.search import search
 from great_ros.core.model.transfer import Start
@@ -35,16 +37,20 @@ class Selection:
 
 
 def select(rough: Fit) -> Selection:
-    """A joint under a load if the data may be of one and the search agrees, and else any plant."""
-    if joint := loaded_joint(rough.problem):
-        selection = _choose_paths(with_further_inputs(joint))
-        if any(shape.takes_loads for shape in selection.fit.shapes.values()):
-            return selection
-    return _select_without_loads(rough)
+    """The rough fit has a noise filter."""
+    return as_loaded_joint(rough.problem) or _select_without_loads(rough)
+
+
+def as_loaded_joint(problem: Problem) -> Selection | None:
+    """None unless the data may be that of a joint under a load, and that wins the search."""
+    if not (joint := loaded_joint(problem)):
+        return None
+    selection = _choose_paths(with_further_inputs(joint))
+    return selection if any(each.takes_loads for each in selection.fit.shapes.values()) else None
 
 
 def _select_without_loads(rough: Fit) -> Selection:
-    """Decide which errors count, and choose the paths by those. The rough fit has a noise filter.
+    """Decide which errors count, and choose the paths by those.
 
     The free run is what users see, and it is the least misled by a structure that is only roughly
     right. But feedback biases it, and behind an integrator or a slow disturbance it shows little

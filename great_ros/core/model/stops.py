@@ -5,8 +5,8 @@ import numpy as np
 from great_ros.core.arrays import Array, Mask
 from great_ros.core.model.dataset import SHORTEST_RUN, Dataset
 from great_ros.core.model.experiment import FEWEST_SAMPLES, is_closed_loop
-from great_ros.core.model.loads import loaded_joint
 from great_ros.core.model.problem import Problem
+from great_ros.core.model.selection import as_loaded_joint
 
 # An angle is at an end within this share of its range.
 AT_THE_END = 0.01
@@ -23,7 +23,7 @@ def without_stops(data: Dataset) -> Dataset:
             gap = data.longest_gap + 1
             free = data.keeping(np.convolve(stopped, np.ones(gap))[gap - 1 :] == 0)
             is_enough = free.usable.sum() >= FEWEST_SAMPLES
-            if is_enough and loaded_joint(Problem.of(free, output, is_closed_loop(free))):
+            if is_enough and as_loaded_joint(Problem.of(free, output, is_closed_loop(free))):
                 data = free
     return data
 
