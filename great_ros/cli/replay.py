@@ -1,4 +1,4 @@
-"""Run the identifier over a recording and judge its predictions and its model."""
+"""Run the identifier over recordings and judge its predictions and its model."""
 
 import argparse
 import math
@@ -17,17 +17,17 @@ from great_ros.configuration import Configuration
 from great_ros.core.model.replacing import would_lose_figures
 from great_ros.core.state.file import StateFile, describe_signals, snapshot
 from great_ros.errors import FileError, UsageError
+from great_ros.offline import own_fits
 from great_ros.offline.bag_output import BagOutput
 from great_ros.offline.csv_output import CsvOutput
 from great_ros.offline.evaluation import COMPARABLE, Options, Recorder, evaluate, new_identifier
 from great_ros.offline.events import counted_events
 from great_ros.offline.outputs import MakeWriter, Outputs, StreamedOutput
 from great_ros.offline.progress import printable, warn
+from great_ros.offline.recordings import Recordings
 from great_ros.offline.replay import MODES
 from great_ros.offline.result import Result
 from great_ros.offline.scores import HOLD, Score
-from great_ros.offline.sources import Stream, open_source, stream_of
-from great_ros.offline.sources.excerpt import excerpt
 from great_ros.offline.verdict import as_text, verdict
 from great_ros.signals import figures
 from great_ros.signals.figures import TimeUnit
@@ -43,7 +43,9 @@ The coming inputs were either known (recorded), taken to stay as they were (held
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("source", type=Path, metavar="SOURCE", help="a bag or a table")
+    parser.add_argument(
+        "sources", type=Path, nargs="+", metavar="SOURCE", help="bags or tables, all of one robot"
+    )
     parser.add_argument(
         "--compare", nargs="*", choices=COMPARABLE, help="add these methods, or all three"
     )
@@ -51,7 +53,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         ("start", 0.0, "leave out what is before"),
         ("end", math.inf, "leave out what is after"),
     ):
-        text += " so many seconds from the first message, or samples if no time is known"
+        text += " so many seconds from each source's first message, or samples if no time is known"
         parser.add_argument(f"--{name}", type=float, default=default, metavar="S", help=text)
     parser.add_argument(
         "--interpolate-inputs",
@@ -87,7 +89,7 @@ def run(options: argparse.Namespace) -> None:
         if (path := getattr(options, name))
     }
     common.check_targets(
-        targets.values(), filter(None, [options.source, options.params]), options.force
+        targets.values(), filter(None, [*options.sources, options.params]), options.force
     )
     for name, path in targets.items():
         if path.is_dir() and (name != "bag" or path.suffix == ".mcap"):
@@ -100,23 +102,21 @@ def run(options: argparse.Namespace) -> None:
 
     outputs = Outputs()
     with ExitStack() as stack:
-        reading = common.reading(options, note)
-        source = stack.enter_context(closing(open_source(options.source, reading)))
-        stream = _chosen_part(stream_of(source, configuration.signals), options)
-
-        def reread(inputs: list[str]) -> Stream:
-            # The first reading has given the warnings.
-            quiet = replace(reading, warn=lambda _: None)
-            again = stack.enter_context(closing(open_source(options.source, quiet)))
-            signals = replace(configuration.signals, inputs=tuple(inputs))
-            return _chosen_part(stream_of(again, signals), options)
-
+        reading, part = common.reading(options, note), (options.start, options.end)
+        recordings = Recordings(options.sources, configuration.signals, reading, part)
+        stream = stack.enter_context(closing(recordings)).stream()
         if configuration.model.independent:
             check_joint_order(stream.input_names, stream.output_names)
         identifier = new_identifier(stream, configuration.model)
         writers: dict[str, MakeWriter] = {
-            "csv": partial(CsvOutput, output_names=stream.output_names),
-            "bag": partial(BagOutput, stream=stream, identifier=identifier, unplanned=unplanned),
+            "csv": partial(CsvOutput, output_names=stream.output_names, recordings=recordings),
+            "bag": partial(
+                BagOutput,
+                recordings=recordings,
+                stream=stream,
+                identifier=identifier,
+                unplanned=unplanned,
+            ),
         }
         streamed = [
             stack.enter_context(closing(StreamedOutput(outputs, targets[name], make_writer)))
@@ -128,19 +128,18 @@ def run(options: argparse.Namespace) -> None:
             # Plotly is slow to import.
             from great_ros.offline.report import Trace, render
 
-            recorders.append(trace := Trace(identifier, stream, unplanned))
+            recorders.append(trace := Trace(identifier, recordings, stream, unplanned))
 
         has_times = stream.timed or configuration.signals.sample_period > 0
         how = Options(
             compare=_compared(options.compare),
             unplanned_inputs=unplanned,
-            reread=reread,
             time_unit=TimeUnit.SECONDS if has_times else TimeUnit.SAMPLES,
             interpolate_inputs=options.interpolate_inputs,
             warn=note,
         )
-        result = evaluate(stream, identifier, how, recorders)
-        clocks: dict[str, str] = getattr(source, "clocks", {})
+        result = evaluate(recordings, stream, identifier, how, recorders)
+        clocks = recordings.clocks
 
         for output in streamed:
             output.finish()
@@ -158,7 +157,7 @@ def run(options: argparse.Namespace) -> None:
                 | {"unplanned_inputs": unplanned}
                 | asdict(configuration.model)
             )
-            title = real_path(options.source).name
+            title = ", ".join(real_path(source).name for source in recordings.paths)
             with outputs.attempt(path), atomic_path(path) as scratch:
                 page = render(title, result, trace, settings, warnings)
                 scratch.write_text(page, encoding="utf-8", errors="replace")
@@ -185,11 +184,6 @@ def _save_model(path: Path, result: Result, signals: dict[str, Any]) -> None:
     model.save(path)
 
 
-def _chosen_part(stream: Stream, options: argparse.Namespace) -> Stream:
-    is_whole = (options.start, options.end) == (0, math.inf)
-    return stream if is_whole else excerpt(stream, options.start, options.end)
-
-
 def _compared(names: list[str] | None) -> list[str]:
     if names != []:
         return names or []
@@ -209,9 +203,13 @@ def _print(result: Result, clocks: dict[str, str]) -> None:
     for label, text in verdict(result):
         print(WRAPPER.fill(printable(f"{label}: {text}")))
     if fitted := result.model:
-        span = f"{unit.moment(fitted.start)} to {unit.moment(fitted.end)}"
-        print(f"\nThe robot from {span} ({fitted.model.samples} samples), with 95% intervals:")
+        span = f"from {unit.moment(fitted.start)} to {unit.moment(fitted.end)}"
+        span = "in these recordings" if fitted.recordings else span
+        print(f"\nThe robot {span} ({fitted.model.samples} samples), with 95% intervals:")
         print(*map(printable, figures.lines(fitted.pairs, unit)), sep="\n")
+    if result.recordings:
+        print("\nEach recording under this model:")
+        common.print_table(own_fits.table(result.recordings, unit), "  ")
 
 
 def _print_recording(result: Result, clocks: dict[str, str]) -> None:

@@ -20,6 +20,7 @@ from great_ros.core.arrays import Array
 from great_ros.core.identifier import Identifier
 from great_ros.core.results import Prediction, Status
 from great_ros.errors import FileError
+from great_ros.offline.recordings import Recordings
 from great_ros.offline.replay import MODES, OURS, UNPLANNED, Step
 from great_ros.offline.sources import Stream
 from great_ros.offline.sources.bag_files import BagFile
@@ -72,8 +73,15 @@ def _qos(*, latched: bool) -> Qos:
 class BagOutput:
     """`prediction` is that of a node without a plan; `recorded_inputs/` knows the inputs."""
 
-    def __init__(self, path: Path, stream: Stream, identifier: Identifier, unplanned: str) -> None:
-        self._unplanned = unplanned
+    def __init__(
+        self,
+        path: Path,
+        recordings: Recordings,
+        stream: Stream,
+        identifier: Identifier,
+        unplanned: str,
+    ) -> None:
+        self._recordings, self._unplanned = recordings, unplanned
         self._path, self._stream, self._identifier = path, stream, identifier
         # The writer makes only folders. If `path` is an .mcap file, `close` moves that file out of
         # this folder. The caller removes the rest with its scratch folder.
@@ -82,6 +90,8 @@ class BagOutput:
         self._writer = Writer(self._folder, version=8, storage_plugin=StoragePlugin.MCAP)
         self._connections: dict[str, Any] = {}
         self._time = 0
+        # The recording that is being written, and what is added to its times.
+        self._source, self._shift = "", 0
         # The index in MODES of the prediction that goes under each prefix of the topics.
         self._modes = {"recorded_inputs/": MODES.index("recorded_inputs"), "": UNPLANNED[unplanned]}
         horizon = identifier.settings.horizon
@@ -95,7 +105,11 @@ class BagOutput:
             next(self._folder.glob("*.mcap")).rename(self._path)
 
     def record(self, step: Step, status: Status | None) -> None:
-        self._time, identifier = max(step.sample.time, 0), self._identifier
+        if self._source not in ("", self._recordings.current):
+            # A player sorts by time, so each recording is moved to the end of the one before.
+            self._shift = self._time + self._stream.period - step.sample.time
+        self._source = self._recordings.current
+        self._time, identifier = max(step.sample.time + self._shift, 0), self._identifier
         for prefix, mode in self._modes.items():
             self._write_prediction(prefix, step.sample, step.predictions[OURS][mode])
         if status is None:

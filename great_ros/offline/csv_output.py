@@ -7,6 +7,7 @@ from itertools import chain
 from pathlib import Path
 
 from great_ros.core.results import Status
+from great_ros.offline.recordings import Recordings
 from great_ros.offline.replay import OURS, Step
 
 # Each group has its columns output by output.
@@ -24,10 +25,14 @@ def as_text(name: str) -> str:
 
 
 class CsvOutput:
-    """One row per sample and horizon step. What is not known stays blank."""
+    """One row per sample and horizon step. What is not known stays blank.
 
-    def __init__(self, path: Path, output_names: list[str]) -> None:
-        self._file = path.open("w", newline="", encoding="utf-8")
+    Each recording has its own clock, so with several a last column names it.
+    """
+
+    def __init__(self, path: Path, output_names: list[str], recordings: Recordings) -> None:
+        self._recordings, self._are_several = recordings, len(recordings.paths) > 1
+        self._file = path.open("w", newline="", encoding="utf-8", errors="replace")
         self._writer = csv.writer(self._file)
         self._cells = [
             (column, output)
@@ -36,7 +41,7 @@ class CsvOutput:
             for column in group
         ]
         names = (as_text(f"{output_names[output]} {column}") for column, output in self._cells)
-        self._writer.writerow(["time", "step", *names])
+        self._writer.writerow(["time", "step", *names] + ["recording"] * self._are_several)
 
     def close(self) -> None:
         self._file.close()
@@ -54,9 +59,10 @@ class CsvOutput:
             if array is not None
         }
         time = f"{Decimal(step.sample.time).scaleb(-9):f}"
+        source = [as_text(self._recordings.current)] if self._are_several else []
         for row in range(len(predictions[1].outputs)):
             cells = (
                 columns[column][row][output] if column in columns else ""
                 for column, output in self._cells
             )
-            self._writer.writerow([time, row + 1, *cells])
+            self._writer.writerow([time, row + 1, *cells, *source])

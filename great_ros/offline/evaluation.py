@@ -13,14 +13,18 @@ from great_ros.baselines.joints import PerJoint
 from great_ros.core.identifier import Identifier
 from great_ros.core.learners.status import POOR_EXCITATION
 from great_ros.core.model import fit
+from great_ros.core.model.dataset import Dataset
 from great_ros.core.model.pace import LONGER_PERIOD, period_advice
 from great_ros.core.recording import KEPT
 from great_ros.core.results import Status
 from great_ros.core.settings import Settings
 from great_ros.core.timing import Standing
 from great_ros.errors import GreatError
-from great_ros.offline.input_advice import Rereading, input_advice
+from great_ros.offline.input_advice import input_advice
+from great_ros.offline.own_fits import OwnFit, disagreement, own_fits
+from great_ros.offline.pooling import Pool
 from great_ros.offline.progress import steps_of
+from great_ros.offline.recordings import Place, Recordings
 from great_ros.offline.replay import Step, replay
 from great_ros.offline.result import Fitted, Result
 from great_ros.offline.scores import Influence, Scores
@@ -34,6 +38,8 @@ COMPARABLE = ("grouse", "past", "n4sid")
 STATUS_EVERY = 10
 # The model is fitted on about so many of the last values, so that its memory and time are bounded.
 MOST_VALUES = 2_000_000
+# Of several recordings, one is named if a smaller share of its samples is in the model.
+NEARLY_ALL = 0.9
 
 
 class Recorder(Protocol):
@@ -73,7 +79,6 @@ class Options:
     time_unit: TimeUnit
     # None leaves it to the data.
     interpolate_inputs: bool | None
-    reread: Rereading
     warn: Callable[[str], None]
 
 
@@ -115,29 +120,37 @@ class _Tally:
 
 
 def evaluate(
-    stream: Stream, identifier: Identifier, options: Options, recorders: Sequence[Recorder]
+    recordings: Recordings,
+    stream: Stream,
+    identifier: Identifier,
+    options: Options,
+    recorders: Sequence[Recorder],
 ) -> Result:
     settings = identifier.settings
     methods = baselines(options.compare, identifier.n_inputs, identifier.n_outputs, settings)
     scores = Scores(list(methods), settings.horizon, identifier.n_outputs)
     tally = _Tally(stream, identifier)
-    for step in replay(stream.samples, identifier, methods):
-        scores.add(step)
-        status = tally.add(step.sample)
-        for recorder in recorders:
-            recorder.record(step, status)
+    pool = Pool(identifier) if len(recordings.paths) > 1 else None
+    for place, steps in recordings.split(replay(stream.samples, identifier, methods)):
+        for step in pool.taking(place, steps) if pool else steps:
+            scores.add(step)
+            status = tally.add(step.sample)
+            for recorder in recorders:
+                recorder.record(step, status)
 
     fitted, advice, failure = None, "", ""
     try:
-        fitted, advice = _fit(stream, identifier, options)
+        fitted, advice = _fit(stream, identifier, pool, recordings.places, options)
     except Exception as error:  # The predictions' result must outlast any fault in the fit.
         options.warn(failure := f"fitting the model failed: {type(error).__name__}: {error}")
     found = fitted.pairs if fitted else []
     _warn_of_figures(found, options)
+    if fitted and pool:
+        _warn_of_recordings(fitted.recordings, recordings.places, tally.samples, options)
     better_inputs = None
     try:
         if scores.count:
-            better_inputs = input_advice(stream.input_names, found, settings, options.reread)
+            better_inputs = input_advice(stream.input_names, found, settings, recordings.reread)
     except GreatError as error:
         options.warn(f"the inputs could not be tried with the model's elements: {error}")
 
@@ -172,24 +185,30 @@ def evaluate(
     )
 
 
-def _fit(stream: Stream, identifier: Identifier, options: Options) -> tuple[Fitted | None, str]:
+def _fit(
+    stream: Stream, identifier: Identifier, pool: Pool | None, places: list[Place], options: Options
+) -> tuple[Fitted | None, str]:
     """The model, and any advice on the sample period."""
-    plants, period = identifier.stretch(), stream.period / SECOND
-    if options.interpolate_inputs is not None:
+
+    def read(data: Dataset) -> Dataset:
         standing = Standing.SAMPLED if options.interpolate_inputs else Standing.KNOWN
-        plants = [data.with_standing(standing) for data in plants]
+        return data if options.interpolate_inputs is None else data.with_standing(standing)
+
+    period = stream.period / SECOND
     with steps_of("fitting the model") as name_step:
+        plants = pool.plants(read, name_step) if pool else list(map(read, identifier.stretch()))
         model = fit.fit_model(*plants, progress=name_step)
         periods, cure = (
             (period, stream.output_interval() / SECOND),
             _cure(stream, options.time_unit),
         )
         advice = period_advice(plants, model, identifier.settings.horizon, *periods, cure)
-    if model is None:
-        return None, advice
+        if model is None:
+            return None, advice
+        own = own_fits(model, plants, places, stream, options.time_unit) if pool else []
     start, end = ((stream.start + count * stream.period) / SECOND for count in model.span or (0, 0))
     found = pairs(model, stream.input_names, stream.output_names, period)
-    return Fitted(model, plants, start, end, found), advice
+    return Fitted(model, plants, start, end, found, own), advice
 
 
 def _warn_of_figures(found: list[Pair], options: Options) -> None:
@@ -198,6 +217,17 @@ def _warn_of_figures(found: list[Pair], options: Options) -> None:
             options.warn(f"{pair.input} to {pair.output} is {pair.reason}")
         if pair.timeout:
             options.warn(f"{pair.input} to {pair.output}: {reading_line(pair, options.time_unit)}")
+
+
+def _warn_of_recordings(
+    fits: list[OwnFit], places: list[Place], samples: int, options: Options
+) -> None:
+    counts = np.diff([place.samples for place in places], append=samples)
+    for own, count in zip(fits, counts.tolist(), strict=True):
+        if own.samples < NEARLY_ALL * count:
+            options.warn(f"{own.source}: the model rests on {own.samples} of its {count} samples")
+    if text := disagreement(fits):
+        options.warn(text)
 
 
 def _cure(stream: Stream, time_unit: TimeUnit) -> str:

@@ -8,6 +8,7 @@ from great_ros.core.model.dataset import Dataset
 from great_ros.core.model.model import Model
 from great_ros.core.settings import Settings
 from great_ros.offline.input_advice import InputAdvice
+from great_ros.offline.own_fits import OwnFit
 from great_ros.offline.replay import MODES, UNPLANNED
 from great_ros.offline.scores import Score
 from great_ros.signals.figures import Pair, TimeUnit
@@ -22,6 +23,8 @@ class Fitted:
     start: float
     end: float
     pairs: list[Pair]
+    # Empty unless there are several.
+    recordings: list[OwnFit]
 
     @property
     def states(self) -> int:
@@ -66,6 +69,10 @@ class Result:
         return self.model.pairs if self.model else []
 
     @property
+    def recordings(self) -> list[OwnFit]:
+        return self.model.recordings if self.model else []
+
+    @property
     def unplanned_mode(self) -> str:
         """The one of MODES that a node without a plan would have."""
         return MODES[UNPLANNED[self.unplanned_inputs]]
@@ -95,6 +102,7 @@ class Result:
             "source": fitted.model.source,
             "regressed_outputs": fitted.model.regressed_outputs,
             "responses": [asdict(pair) for pair in fitted.pairs],
+            "recordings": [asdict(each) for each in fitted.recordings],
         }
 
 

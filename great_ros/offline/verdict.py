@@ -10,6 +10,7 @@ import shlex
 from typing import NamedTuple
 
 from great_ros.core.model.response import MOVES_TOGETHER, ROUGH
+from great_ros.offline.own_fits import disagreement
 from great_ros.offline.replay import OURS
 from great_ros.offline.result import Result
 from great_ros.signals.figures import Pair, TimeUnit, written_fit
@@ -76,6 +77,7 @@ def _of_scored_recording(result: Result) -> list[Line]:
         Line("Error bars", _of_error_bars(result)),
         Line("Inputs", _of_inputs(result)),
         Line("Model", _of_model(result)),
+        Line("Recordings", _of_recordings(result)),
         Line("Simulation", _of_regression(result)),
         Line("Advice", _advise_elements(result, errors)),
         Line("Advice", _advise_independent(result)),
@@ -103,6 +105,7 @@ def _of_short_recording(result: Result) -> list[Line]:
     return [
         Line("Verdict", f"Too short to judge: {scored}."),
         Line("Model", _of_model(result)),
+        Line("Recordings", _of_recordings(result)),
         Line("Simulation", _of_regression(result)),
         Line("Advice", _advise_independent(result)),
         Line("Next step", f"Record for longer and without gaps{alternative}."),
@@ -186,7 +189,9 @@ def _of_model(result: Result) -> str:
         reasons = dict.fromkeys(pair.reason for pair in pairs)
         cause = "; ".join(reasons) or result.model_failure or "there are too few samples"
         return f"There are no figures: {cause}."
-    if rough := dict.fromkeys(pair.output for pair in known if _is_rough(pair)):
+    if _disagree(result):
+        sentences = ["The figures mix recordings that differ, so they may suit none of them."]
+    elif rough := dict.fromkeys(pair.output for pair in known if _is_rough(pair)):
         sentences = [
             f"The figures for {', '.join(rough)} are rough: the model leaves much of the "
             "motion unexplained, so take them as a first guess."
@@ -206,6 +211,15 @@ def _of_model(result: Result) -> str:
     if bent := dict.fromkeys(pair.output for pair in pairs if pair.is_not_linear):
         sentences.append(f"The response of {', '.join(bent)} is not linear.")
     return " ".join(sentences)
+
+
+def _of_recordings(result: Result) -> str:
+    if _disagree(result):
+        return f"{disagreement(result.recordings)}."
+    count = sum(each.samples > 0 for each in result.recordings)
+    if count < 2 or not _pairs_with_figures(result):
+        return ""
+    return f"The model rests on {count} recordings, and none clearly differs in gain or delay."
 
 
 def _of_regression(result: Result) -> str:
@@ -262,6 +276,8 @@ def _next_step(result: Result, answer: str, errors: Errors) -> str:
     # result would change with it.
     if period_advice := result.advice:
         return f"{period_advice[0].upper()}{period_advice[1:]}."
+    if _disagree(result):
+        return "Find out why the recordings differ, and replay only those that belong together."
     if answer == NO_EFFECT:
         return "Check that these are the right topics, and that no e-stop was on."
     if answer in (EXTRAPOLATES, NO_HELP):
@@ -292,6 +308,10 @@ def _errors(result: Result, method: str) -> Errors:
 
 def _inputs_help(result: Result) -> bool:
     return bool(max(result.influence) >= LEAST_INFLUENCE)
+
+
+def _disagree(result: Result) -> bool:
+    return any(each.disagrees for each in result.recordings)
 
 
 def _is_rough(pair: Pair) -> bool:

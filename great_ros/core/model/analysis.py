@@ -41,13 +41,16 @@ class Analysis:
 def latest_plant(data: Dataset, progress: Progress, *, linear: bool) -> Analysis:
     """The analysis of all the data or, if the plant has changed, of its latest good part.
 
-    If `linear`, no nonlinear elements are looked for.
+    Several recordings have no latest one, so all of them count. If `linear`, no nonlinear elements
+    are looked for.
     """
     rough = _rough_fits(data, linear)
     mended = without_jumps(data, rough)
     if FEWEST_SAMPLES <= mended.usable.sum() < data.usable.sum():
         data, rough = mended, _rough_fits(mended, linear)
     selections = _select(rough, progress)
+    if len(data.by_recording()) > 1:
+        return _analysis(data, selections)
     latest = latest_part(Part(data, [each.fit for each in selections])).data
     if latest is not data:
         analysis = _analysis(latest, _select(_rough_fits(latest, linear), progress))

@@ -1,5 +1,6 @@
 """Takes out of a dataset what says nothing of the plant: glitches, jumps and long rests."""
 
+from dataclasses import replace
 from itertools import pairwise
 
 import numpy as np
@@ -48,6 +49,12 @@ def without_jumps(data: Dataset, fits: list[Fit]) -> Dataset:
 
 def without_glitches(data: Dataset) -> Dataset:
     """Hold the value before each glitch, and count its rows as no evidence."""
+    # Each recording has its own usual range, and its own first step.
+    parts = map(_without_glitches, data.by_recording().values())
+    return replace(data, runs=[run for part in parts for run in part.runs])
+
+
+def _without_glitches(data: Dataset) -> Dataset:
     values, n_inputs = np.hstack([data.inputs, data.outputs]), data.inputs.shape[1]
     low, high = _usual_range(values[data.usable])
     gross = (values < low - GROSS * (high - low)) | (values > high + GROSS * (high - low))

@@ -6,7 +6,7 @@ passed, so each has its own unknown initial state.
 
 from dataclasses import dataclass, replace
 from functools import cached_property
-from itertools import pairwise
+from itertools import groupby, pairwise
 
 import numpy as np
 
@@ -37,6 +37,8 @@ class Run:
     usable: Mask
     # By row and signal, the fields of its `Timing`. None stands for all zeros.
     timings: np.ndarray | None = None
+    # The number of the recording that it is from, where a dataset has several.
+    recording: int = 0
 
     def __len__(self) -> int:
         return len(self.usable)
@@ -60,7 +62,8 @@ class Run:
         rows = slice(first - lead_in, stop)
         usable = np.append(np.zeros(lead_in, dtype=bool), self.usable[first:stop])
         timings = None if self.timings is None else self.timings[rows]
-        return Run(self.start + rows.start, self.inputs[rows], self.outputs[rows], usable, timings)
+        signals = self.inputs[rows], self.outputs[rows]
+        return Run(self.start + rows.start, *signals, usable, timings, self.recording)
 
     def timing(self, signal: int, field: int) -> Array:
         return np.zeros(len(self)) if self.timings is None else self.timings[:, signal, field]
@@ -181,6 +184,11 @@ class Dataset:
     def latest(self, count: int) -> "Dataset":
         """The evidence in so many last rows."""
         return self.keeping(np.arange(len(self)) >= len(self) - count)
+
+    def by_recording(self) -> dict[int, "Dataset"]:
+        """By the recording's number, for those that have a run."""
+        groups = groupby(self.runs, lambda run: run.recording)
+        return {number: replace(self, runs=list(runs)) for number, runs in groups}
 
     def spreads(self) -> tuple[Array, Array]:
         """Of the inputs and of the outputs. Fits work on signals that are divided by these."""

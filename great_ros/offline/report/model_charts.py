@@ -1,6 +1,5 @@
 """What the report shows of the model, as plain lists. Nothing here fits anything."""
 
-from functools import partial
 from itertools import product
 from typing import Any
 
@@ -8,14 +7,13 @@ import numpy as np
 from scipy.signal import dstep, welch
 
 from great_ros.core.arrays import Array
-from great_ros.core.model.cleaning import without_glitches
-from great_ros.core.model.dataset import SHORTEST_RUN, Dataset
+from great_ros.core.model.dataset import Dataset
 from great_ros.core.model.model import Model
 from great_ros.core.model.path import Path
 from great_ros.core.model.pem import SHORT_RUN
-from great_ros.core.model.readings import as_applied
-from great_ros.core.model.response import INDEPENDENT, Response
+from great_ros.core.model.response import INDEPENDENT
 from great_ros.core.model.transfer import TransferFunction
+from great_ros.offline.free_run import fitted_data, free_runs, settles
 from great_ros.offline.report.lists import MOST_POINTS, listed
 from great_ros.offline.report.steady_chart import steady_charts
 from great_ros.offline.result import Fitted
@@ -29,17 +27,7 @@ FREE_RUN = 3000
 def model_charts(fitted: Fitted, period: float) -> dict[str, Any]:
     model = fitted.model
     m, p = map(len, model.operating_point)
-    responses = [model.responses]
-    if len(fitted.data) > 1:
-        responses = [[[model.response(joint, joint)]] for joint in range(m)]
-    plants = list(map(partial(_fitted_part, model), fitted.data, responses))
-    # An independent joint has only its own signals, which then stand in for the others too.
-    plants = [
-        data.with_signals(
-            data.inputs.repeat(m // data.n_inputs, 1), data.outputs.repeat(p // data.n_outputs, 1)
-        )
-        for data in plants
-    ]
+    plants = fitted_data(model, fitted.data)
     by_input, by_output = (plants * (count // len(plants)) for count in (m, p))
     first_time = fitted.start - period * (model.span or (0, 0))[0]
     return {
@@ -55,11 +43,6 @@ def model_charts(fitted: Fitted, period: float) -> dict[str, Any]:
             for output, data in enumerate(by_output)
         ],
     }
-
-
-def _fitted_part(model: Model, data: Dataset, responses: list[list[Response]]) -> Dataset:
-    part = data.between(*model.span or (0, np.inf))
-    return as_applied(without_glitches(part) if part.runs else part, responses)
 
 
 def _steps(model: Model, period: float) -> list[dict[str, Any] | None]:
@@ -132,22 +115,18 @@ def _excited(values: Array) -> Array:
 def _free_run(
     model: Model, data: Dataset, output: int, first_time: float, period: float
 ) -> dict[str, Any]:
-    """`simulate` from the start of each run, and anew now and then if the output never settles."""
-    shapes = [path.function.shape for path in model.paths if path.output == output]
-    drifts = not all(shape.structure.settles for shape in shapes)
-    shown, length = max(len(data) - FREE_RUN, 0), SHORT_RUN if drifts else FREE_RUN
-    simulated, measured = np.full((2, len(data)), np.nan)
-    for start, span in zip(data.starts, data.spans, strict=True):
-        for now in range(max(start + SHORTEST_RUN, shown), span.stop, length):
-            ahead = slice(now, min(now + length, span.stop))
-            past = data.inputs[span.start : now], data.outputs[start:now]
-            simulated[ahead] = model.simulate(*past, data.inputs[ahead])[:, output]
-        # A run's first row is left blank, which breaks the line.
-        measured[start + 1 : span.stop] = data.outputs[start + 1 : span.stop, output]
-    rows = shown + np.flatnonzero(data.usable[shown:])
-    return {
-        "time": listed(first_time + period * data.times[rows]),
-        "measured": listed(measured[rows]),
-        "simulated": listed(simulated[rows]),
-        "restartsEvery": SHORT_RUN if drifts else None,
-    }
+    """The last samples of each recording."""
+    parts, columns = data.by_recording().values(), [np.zeros((3, 0))]
+    for part in parts:
+        shown = max(len(part) - FREE_RUN // len(parts), 0)
+        simulated, measured = np.full(len(part), np.nan), part.outputs[:, output].copy()
+        for ahead, values in free_runs(model, part, output, shown):
+            simulated[ahead] = values
+        rows = shown + np.flatnonzero(part.usable[shown:])
+        # A run's first row is left blank, which breaks the line. So is a later recording's.
+        measured[part.starts] = np.nan
+        if len(columns) > 1:
+            measured[rows[0]] = simulated[rows[0]] = np.nan
+        columns.append(np.array([first_time + period * part.times, measured, simulated])[:, rows])
+    chart = zip(("time", "measured", "simulated"), map(listed, np.hstack(columns)), strict=True)
+    return {**dict(chart), "restartsEvery": None if settles(model, output) else SHORT_RUN}

@@ -11,6 +11,7 @@ from plotly.offline import get_plotlyjs
 
 from great_ros.core.arrays import Array
 from great_ros.core.prediction.error_bars import NORMAL_95
+from great_ros.offline import own_fits
 from great_ros.offline.events import counted_events
 from great_ros.offline.report.model_charts import model_charts
 from great_ros.offline.report.trace import Trace
@@ -110,6 +111,7 @@ def render(
         colours=COLOURS,
         pairs=[pair for pair in result.pairs if pair.is_examined],
         figures=fitted and figures.table(result.pairs, unit),
+        recordings=result.recordings and own_fits.table(result.recordings, unit),
         details=figures.details(result.pairs, unit),
         shown=len(table) / len(full),
         scripts=[

@@ -8,6 +8,7 @@ import numpy as np
 from great_ros.core.arrays import Array
 from great_ros.core.identifier import Identifier
 from great_ros.core.results import Status
+from great_ros.offline.recordings import Recordings
 from great_ros.offline.replay import OURS, UNPLANNED, Step
 from great_ros.offline.sources import Stream
 from great_ros.signals.settings import SECOND
@@ -18,7 +19,10 @@ MOST_EVENTS = 1000
 class Trace:
     """Times are seconds from the first message, and run on where the clock jumps back."""
 
-    def __init__(self, identifier: Identifier, stream: Stream, unplanned: str) -> None:
+    def __init__(
+        self, identifier: Identifier, recordings: Recordings, stream: Stream, unplanned: str
+    ) -> None:
+        self._recordings, self._source = recordings, ""
         self._modes = 0, UNPLANNED[unplanned]
         self.identifier, self._stream = identifier, stream
         self.events: dict[str, list[float]] = {}
@@ -35,9 +39,11 @@ class Trace:
     def record(self, step: Step, status: Status | None) -> None:
         sample, identifier = step.sample, self.identifier
         if sample.missed != 0 and self._values:
-            self._event("gap" if sample.missed else "time jump")
+            jump = "time jump" if self._source == self._recordings.current else "next recording"
+            self._event("gap" if sample.missed else jump)
             # A blank row breaks the lines.
             self._values.extend([self._seconds + self.period / 2] + [math.nan] * (self.width - 1))
+        self._source = self._recordings.current
         self._time += (1 + (sample.missed or 0)) * self._stream.period
         self._values.extend([self._seconds, *sample.inputs, *sample.outputs])
         for prediction in (step.predictions[OURS][mode] for mode in self._modes):

@@ -1,0 +1,98 @@
+"""Each recording's own fit under a model from several, and what is said of that."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from great_ros.core.model.dataset import Dataset
+from great_ros.core.model.model import Model
+from great_ros.offline.agreement import Comparison, Difference, compare, differences
+from great_ros.offline.free_run import fitted_data
+from great_ros.offline.recordings import Place
+from great_ros.offline.sources import Stream
+from great_ros.signals.figures import TimeUnit, written_fit
+from great_ros.signals.settings import SECOND
+
+
+@dataclass(frozen=True)
+class OwnFit:
+    """The fields are the JSON's keys, which docs/command.md explains."""
+
+    source: str
+    # The part that the model rests on, in the recording's own time. None if there is none.
+    samples: int
+    start: float | None
+    end: float | None
+    # By the output's name. A fit is None if the output stands still, or has too few samples.
+    fits: dict[str, float | None]
+    disagrees: bool
+    # How it disagrees, or "".
+    difference: str
+
+
+def own_fits(
+    model: Model, plants: list[Dataset], places: list[Place], stream: Stream, unit: TimeUnit
+) -> list[OwnFit]:
+    names, period = stream.output_names, stream.period / SECOND
+    fitted = [data.by_recording() for data in fitted_data(model, plants)]
+    found = [
+        [compare(model, own[n], output) if n in own else Comparison() for n in range(len(places))]
+        for output, own in enumerate(fitted * (len(names) // len(fitted)))
+    ]
+    apart = [differences(model, output, row) for output, row in enumerate(found)]
+    fits = []
+    for number, place in enumerate(places):
+        parts = [own[number] for own in fitted if number in own]
+        times = max((data.times[data.usable] for data in parts), key=len, default=np.zeros(0))
+        seconds = ((place.start + (times - place.time) * stream.period) / SECOND).tolist()
+        start, end = (seconds[0], seconds[-1]) if seconds else (None, None)
+        how = "; ".join(
+            f"for {name}, {text}" if len(names) > 1 else text
+            for name, row in zip(names, apart, strict=True)
+            if (text := _in_words(row[number], period, unit))
+        )
+        by_output = {name: row[number].fit for name, row in zip(names, found, strict=True)}
+        fits.append(OwnFit(place.name, len(times), start, end, by_output, bool(how), how))
+    return fits
+
+
+def _in_words(difference: Difference, period: float, unit: TimeUnit) -> str:
+    (gain, delay), phrases = difference, []
+    if gain is not None:
+        if gain < -0.1:
+            phrases.append("its gain has the other sign")
+        elif gain < 0.1:
+            phrases.append("it hardly answers")
+        elif abs(gain) > 10:
+            phrases.append("it answers far more strongly")
+        else:
+            phrases.append(f"its gain is {abs(gain - 1):.0%} {'higher' if gain > 1 else 'lower'}")
+    if delay is not None:
+        time = f"{abs(delay) * period:.2g} {unit.value}"
+        phrases.append(f"it answers {time} {'later' if delay > 0 else 'earlier'}")
+    return " and ".join(phrases)
+
+
+def disagreement(fits: list[OwnFit]) -> str:
+    """Which recordings disagree and how, or ""."""
+    odd = [each for each in fits if each.disagrees]
+    if len(odd) < max(sum(each.samples > 0 for each in fits) / 2, 1) or len(odd) == 1:
+        return "; ".join(f"{one.source} disagrees with the rest: {one.difference}" for one in odd)
+    # No majority says which is right.
+    *others, last = odd
+    names = f"{', '.join(each.source for each in others)} and {last.source}"
+    told = odd if len(odd) > 2 else [last]
+    how = "; ".join(f"in {each.source}, {each.difference}" for each in told)
+    return f"{names} disagree with each other: {how}"
+
+
+def table(fits: list[OwnFit], unit: TimeUnit) -> list[list[str]]:
+    """With a head."""
+    rows = [["recording", "part used", "samples", *(f"fit of {name}" for name in fits[0].fits), ""]]
+    for each in fits:
+        part = " to ".join(unit.moment(t) for t in (each.start, each.end) if t is not None)
+        own = [written_fit(fit) or "-" for fit in each.fits.values()]
+        rows.append(
+            [each.source, part or "none", str(each.samples), *own, "disagrees" * each.disagrees]
+        )
+    return rows
