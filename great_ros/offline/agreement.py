@@ -15,7 +15,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.signal import correlate, correlation_lags, detrend
 
-from great_ros.core.arrays import TINY, Array
+from great_ros.core.arrays import TINY, Array, all_usable
 from great_ros.core.model.dataset import LONGEST_DEAD_TIME, SHORTEST_RUN, Dataset
 from great_ros.core.model.experiment import FEWEST_SAMPLES
 from great_ros.core.model.model import Model
@@ -27,6 +27,8 @@ BEYOND_CHANCE = 4.0
 # It matters from this share of the gain on, or this share of the time that the output takes to
 # answer. A delay of less than a sample never does, as the sampling itself can cause it.
 LEAST_GAIN, LEAST_DELAY = 0.12, 0.1
+# A free run that moves by less than this share of its errors shows little but its own start.
+LEAST_MOTION = 0.5
 
 
 class Difference(NamedTuple):
@@ -55,69 +57,70 @@ class Comparison:
 
 
 def compare(model: Model, data: Dataset, output: int) -> Comparison:
+    integrators = [shape.structure.integrators for shape in shapes_into(model, output)]
+    trend = "linear" if 2 in integrators else "constant"
     with np.errstate(all="ignore"):  # An unstable regression runs away.
         pieces = _pieces(model, data, output)
-        if sum(len(piece[0]) for piece in pieces) < FEWEST_SAMPLES:
+        known = [piece[:, ~np.isnan(piece[0])] for piece in pieces]
+        if sum(len(y) for y, _ in known) < FEWEST_SAMPLES or not all_usable(np.hstack(known)[1]):
             return Comparison()
-        measured, simulated = _joined(pieces)
-        known = ~np.isnan(measured)
-        motion = np.linalg.norm(measured[known] - measured[known].mean())
-        fit = float(1 - np.linalg.norm((measured - simulated)[known]) / motion)
-    if not math.isfinite(fit):
-        return Comparison()
-    return Comparison(fit, *_gain_and_delay(measured, simulated))
+    # As in the model's own fit, each short run has its own level.
+    y, free = np.hstack(
+        known if settles(model, output) else [detrend(k, type=trend) for k in known]
+    )
+    fit = float(1 - np.linalg.norm(y - free) / np.linalg.norm(y - y.mean())) if np.ptp(y) else None
+    return Comparison(fit, *_gain_and_delay(pieces, trend))
 
 
 def _pieces(model: Model, data: Dataset, output: int) -> list[Array]:
-    """The measured and the simulated output in each free run, and NaN in its unusable rows.
-
-    As in the model's own fit, growth is taken out, and so is the level behind an integrator.
-    """
-    shapes, pieces = shapes_into(model, output), []
-    integrators = max((shape.structure.integrators for shape in shapes), default=0)
+    """y and ŷ in each free run, without an unstable output's growth, and NaN in unusable rows."""
+    pieces = []
     for rows, simulated in free_runs(model, data, output):
         piece, usable = np.array([data.outputs[rows, output], simulated]), data.usable[rows]
         if not settles(model, output):
-            piece = stabilized(piece - data.outputs[rows.start - 1, output], shapes)
-            piece = detrend(piece, type="linear" if integrators == 2 else "constant")
+            start = data.outputs[rows.start - 1, output]
+            piece = stabilized(piece - start, shapes_into(model, output))
         if usable.sum() >= SHORTEST_RUN:
             pieces.append(np.where(usable, piece, np.nan))
     return pieces
 
 
-def _joined(pieces: list[Array]) -> Array:
-    """With a NaN after each, so that no rate is taken from one to the next."""
-    return np.hstack([np.pad(piece, ((0, 0), (0, 1)), constant_values=np.nan) for piece in pieces])
-
-
-def _gain_and_delay(measured: Array, simulated: Array) -> tuple[Figure, Figure]:
-    """The rate serves only for a short delay, so the cross-correlation finds the whole samples."""
-    y, free = measured - np.nanmean(measured), simulated - np.nanmean(simulated)
-    lags = correlation_lags(len(y), len(y))
-    near = np.abs(lags) <= min(LONGEST_DEAD_TIME, len(y) // 4)
-    shift = int(lags[near][np.abs(correlate(*np.nan_to_num([y, free])))[near].argmax()])
-    free = np.roll(np.pad(free, abs(shift), constant_values=np.nan), shift)[abs(shift) :][: len(y)]
-    table = np.array([free, -np.gradient(free), y])
-    table = table[:, np.isfinite(table).all(axis=0)]
-    if table.shape[1] < FEWEST_SAMPLES:
-        return UNKNOWN, UNKNOWN
-    table = detrend(table, type="constant")
-    X, y = table[:2], table[2]
-    if np.linalg.matrix_rank(X @ X.T) < 2:
+def _gain_and_delay(pieces: list[Array], trend: str) -> tuple[Figure, Figure]:
+    shift, tables = _whole_delay(pieces), [np.zeros((3, 0))]
+    for y, free in pieces:
+        times = np.arange(len(y))
+        late = np.interp(times - shift, times, free, np.nan, np.nan)
+        table = np.array([late, -np.gradient(late), y])
+        if (known := np.isfinite(table).all(axis=0)).any():
+            tables.append(detrend(table[:, known], type=trend))
+    X, (y,) = np.split(np.hstack(tables), [2])
+    if len(y) < FEWEST_SAMPLES or np.linalg.matrix_rank(X @ X.T) < 2:
         return UNKNOWN, UNKNOWN
     inverse = np.linalg.inv(X @ X.T)
-    gain, lateness = coefficients = inverse @ X @ y
-    errors = np.sqrt(np.diag(inverse) * _long_run_variance(y - coefficients @ X))
+    g, gd = coefficients = inverse @ X @ y
+    errors = y - coefficients @ X
+    if X[0].std() < LEAST_MOTION * errors.std():
+        return UNKNOWN, UNKNOWN
+    g_error, gd_error = np.sqrt(np.diag(inverse) * _long_run_variance(errors))
     # An output that does not answer has no delay.
-    if abs(gain) <= BEYOND_CHANCE * errors[0]:
-        return Figure(gain, errors[0]), UNKNOWN
-    return Figure(gain, errors[0]), Figure(shift + lateness / gain, errors[1] / abs(gain))
+    answers = abs(g) > BEYOND_CHANCE * g_error
+    return Figure(g, g_error), Figure(shift + gd / g, gd_error / abs(g)) if answers else UNKNOWN
+
+
+def _whole_delay(pieces: list[Array]) -> int:
+    """The rate stands only for a short delay, so the cross-correlation finds the whole samples."""
+    centred = [piece - np.nanmean(piece, axis=1, keepdims=True) for piece in pieces]
+    y, free = np.nan_to_num(np.hstack(centred))
+    lags = correlation_lags(len(y), len(y))
+    near = np.abs(lags) <= min(LONGEST_DEAD_TIME, len(y) // 4)
+    return int(lags[near][np.abs(correlate(y, free))[near].argmax()])
 
 
 def _long_run_variance(errors: Array) -> float:
     """Slow errors say less than as many independent ones: γ₀ + 2 Σ γ, up to γ's first 0."""
     covariances = correlate(errors, errors)[len(errors) - 1 :] / len(errors)
-    return float(2 * covariances[np.logical_and.accumulate(covariances > 0)].sum() - covariances[0])
+    later = covariances[1:]
+    return float(covariances[0] + 2 * later[np.logical_and.accumulate(later > 0)].sum())
 
 
 def differences(model: Model, output: int, found: list[Comparison]) -> list[Difference]:

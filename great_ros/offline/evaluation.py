@@ -21,6 +21,7 @@ from great_ros.core.settings import Settings
 from great_ros.core.timing import Standing
 from great_ros.errors import GreatError
 from great_ros.offline.input_advice import input_advice
+from great_ros.offline.levels import levelled
 from great_ros.offline.own_fits import OwnFit, disagreement, own_fits
 from great_ros.offline.pooling import Pool
 from great_ros.offline.progress import steps_of
@@ -198,6 +199,18 @@ def _fit(
     with steps_of("fitting the model") as name_step:
         plants = pool.plants(read, name_step) if pool else list(map(read, identifier.stretch()))
         model = fit.fit_model(*plants, progress=name_step)
+        if model and pool:
+            model, plants, levels = levelled(model, plants, name_step)
+            for output, own_levels in levels.items():
+                numbers = plants[output % len(plants)].by_recording()
+                listed = ", ".join(
+                    f"{level:.3g} in {places[number].name}"
+                    for number, level in zip(numbers, own_levels, strict=True)
+                )
+                options.warn(
+                    f"at like inputs, {stream.output_names[output]} has another level in each "
+                    f"recording, so the model is fitted without these offsets: {listed}"
+                )
         periods, cure = (
             (period, stream.output_interval() / SECOND),
             _cure(stream, options.time_unit),

@@ -1,9 +1,10 @@
 """Each recording's own fit under a model from several, and what is said of that."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
+from great_ros.core.model import fit
 from great_ros.core.model.dataset import Dataset
 from great_ros.core.model.model import Model
 from great_ros.offline.agreement import Comparison, Difference, compare, differences
@@ -34,12 +35,16 @@ def own_fits(
     model: Model, plants: list[Dataset], places: list[Place], stream: Stream, unit: TimeUnit
 ) -> list[OwnFit]:
     names, period = stream.output_names, stream.period / SECOND
-    fitted = [data.by_recording() for data in fitted_data(model, plants)]
-    found = [
-        [compare(model, own[n], output) if n in own else Comparison() for n in range(len(places))]
-        for output, own in enumerate(fitted * (len(names) // len(fitted)))
-    ]
+    found = _comparisons(model, plants, len(places))
     apart = [differences(model, output, row) for output, row in enumerate(found)]
+    # Recordings that differ much may leave no figures, so the longest one's model is the measure.
+    lacking = set(range(len(names))) - {path.output for path in model.paths_with_figures}
+    longest = [max(data.by_recording().values(), key=len, default=data) for data in plants]
+    if lacking and (single := fit.fit_model(*longest)):
+        under_single = _comparisons(replace(single, span=model.span), plants, len(places))
+        for output in lacking:
+            apart[output] = differences(single, output, under_single[output])
+    fitted = [data.by_recording() for data in plants]
     fits = []
     for number, place in enumerate(places):
         parts = [own[number] for own in fitted if number in own]
@@ -54,6 +59,15 @@ def own_fits(
         by_output = {name: row[number].fit for name, row in zip(names, found, strict=True)}
         fits.append(OwnFit(place.name, len(times), start, end, by_output, bool(how), how))
     return fits
+
+
+def _comparisons(model: Model, plants: list[Dataset], count: int) -> list[list[Comparison]]:
+    """By output, and then by recording."""
+    fitted = [data.by_recording() for data in fitted_data(model, plants)]
+    return [
+        [compare(model, own[n], output) if n in own else Comparison() for n in range(count)]
+        for output, own in enumerate(fitted * (len(model.responses[0]) // len(fitted)))
+    ]
 
 
 def _in_words(difference: Difference, period: float, unit: TimeUnit) -> str:
@@ -91,7 +105,7 @@ def table(fits: list[OwnFit], unit: TimeUnit) -> list[list[str]]:
     rows = [["recording", "part used", "samples", *(f"fit of {name}" for name in fits[0].fits), ""]]
     for each in fits:
         part = " to ".join(unit.moment(t) for t in (each.start, each.end) if t is not None)
-        own = [written_fit(fit) or "-" for fit in each.fits.values()]
+        own = [written_fit(share) or "-" for share in each.fits.values()]
         rows.append(
             [each.source, part or "none", str(each.samples), *own, "disagrees" * each.disagrees]
         )
