@@ -29,6 +29,8 @@ BEYOND_CHANCE = 4.0
 LEAST_GAIN, LEAST_DELAY = 0.12, 0.1
 # A free run that moves by less than this share of its errors shows little but its own start.
 LEAST_MOTION = 0.5
+# Two recordings move alike up to this ratio of their free runs' spreads.
+ALIKE = 1.5
 
 
 class Difference(NamedTuple):
@@ -54,6 +56,8 @@ class Comparison:
     fit: float | None = None
     gain: Figure = UNKNOWN
     delay: Figure = UNKNOWN
+    # The spread of the free run.
+    motion: float = 0.0
 
 
 def compare(model: Model, data: Dataset, output: int) -> Comparison:
@@ -69,7 +73,7 @@ def compare(model: Model, data: Dataset, output: int) -> Comparison:
         known if settles(model, output) else [detrend(k, type=trend) for k in known]
     )
     fit = float(1 - np.linalg.norm(y - free) / np.linalg.norm(y - y.mean())) if np.ptp(y) else None
-    return Comparison(fit, *_gain_and_delay(pieces, trend))
+    return Comparison(fit, *_gain_and_delay(pieces, trend), motion=float(free.std()))
 
 
 def _pieces(model: Model, data: Dataset, output: int) -> list[Array]:
@@ -130,8 +134,11 @@ def differences(model: Model, output: int, found: list[Comparison]) -> list[Diff
         return [Difference(None, None)] * len(found)
     answer = min(max(each.shape.dead_time, 0) + each.time_constant() for each in functions)
     gains, delays = [each.gain for each in found], [each.delay for each in found]
-    # The model's own gain is 1.
-    other_gains = _opposed(gains, LEAST_GAIN)
+    # The model's own gain is 1. Any friction that it lacks takes a larger share of a smaller
+    # motion, so a recording that is calmer than another must differ from it by so much more.
+    motions = np.array([each.motion for each in found]) + TINY
+    calmer = np.maximum.outer(motions, motions) / np.minimum.outer(motions, motions)
+    other_gains = _opposed(gains, LEAST_GAIN, np.maximum(calmer / ALIKE, 1))
     other_delays = _opposed(delays, max(LEAST_DELAY * answer, 1))
     return [
         Difference(
@@ -144,7 +151,7 @@ def differences(model: Model, output: int, found: list[Comparison]) -> list[Diff
     ]
 
 
-def _opposed(figures: list[Figure], least: float) -> list[float | None]:
+def _opposed(figures: list[Figure], least: float, leeway: Array | float = 1) -> list[float | None]:
     """For each figure that more of the others contradict than confirm, the median of those.
 
     Two contradict each other if their difference both matters and is beyond chance. They confirm
@@ -153,7 +160,7 @@ def _opposed(figures: list[Figure], least: float) -> list[float | None]:
     values, errors = np.transpose(figures)
     distances = np.abs(values - values[:, np.newaxis])
     chance = BEYOND_CHANCE * np.hypot(errors, errors[:, np.newaxis])
-    contradict = distances > np.maximum(chance, least)
+    contradict = distances > np.maximum(chance, least * leeway)
     confirm = (distances <= least) & (chance < 2 * least) & ~np.eye(len(values), dtype=bool)
     return [
         float(np.median(values[against])) if against.sum() > own.sum() else None

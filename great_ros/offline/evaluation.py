@@ -10,6 +10,7 @@ import numpy as np
 from great_ros.baselines import Grouse, N4sid, Past, RlsArx
 from great_ros.baselines.base import Baseline
 from great_ros.baselines.joints import PerJoint
+from great_ros.core.arrays import Array
 from great_ros.core.identifier import Identifier
 from great_ros.core.learners.status import POOR_EXCITATION
 from great_ros.core.model import fit
@@ -201,16 +202,7 @@ def _fit(
         model = fit.fit_model(*plants, progress=name_step)
         if model and pool:
             model, plants, levels = levelled(model, plants, name_step)
-            for output, own_levels in levels.items():
-                numbers = plants[output % len(plants)].by_recording()
-                listed = ", ".join(
-                    f"{level:.3g} in {places[number].name}"
-                    for number, level in zip(numbers, own_levels, strict=True)
-                )
-                options.warn(
-                    f"at like inputs, {stream.output_names[output]} has another level in each "
-                    f"recording, so the model is fitted without these offsets: {listed}"
-                )
+            _warn_of_offsets(levels, plants, places, stream, options)
         periods, cure = (
             (period, stream.output_interval() / SECOND),
             _cure(stream, options.time_unit),
@@ -230,6 +222,22 @@ def _warn_of_figures(found: list[Pair], options: Options) -> None:
             options.warn(f"{pair.input} to {pair.output} is {pair.reason}")
         if pair.timeout:
             options.warn(f"{pair.input} to {pair.output}: {reading_line(pair, options.time_unit)}")
+
+
+def _warn_of_offsets(
+    offsets: dict[int, Array],
+    plants: list[Dataset],
+    places: list[Place],
+    stream: Stream,
+    options: Options,
+) -> None:
+    for output, own in offsets.items():
+        found = zip(plants[output % len(plants)].by_recording(), own, strict=True)
+        listed = ", ".join(f"{value:.3g} in {places[n].name}" for n, value in found if value)
+        name = stream.output_names[output]
+        options.warn(
+            f"{name} has another zero in some recordings, so the model's fit takes off {listed}"
+        )
 
 
 def _warn_of_recordings(

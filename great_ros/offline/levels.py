@@ -1,7 +1,7 @@
-"""Outputs whose zero differs between recordings, as when a sensor was zeroed anew for each.
+"""Outputs whose level differs between recordings, which a model's one offset cannot follow.
 
-A model has one offset per output. So where a quick fit with an offset per recording is clearly
-better than the model, the recordings are moved to one level, and the model is fitted again.
+A sensor may have been zeroed anew for each, and an integrator may start anywhere. Where quick fits
+show either, the recordings are moved to one level, and the model is fitted again.
 """
 
 import numpy as np
@@ -21,42 +21,60 @@ from great_ros.offline.free_run import settles
 def levelled(
     model: Model, plants: list[Dataset], progress: Progress
 ) -> tuple[Model, list[Dataset], dict[int, Array]]:
-    """The model and its data, and by output what was taken off each recording that has runs."""
-    found, moved = {}, []
+    """The model and its data, and by output the offset of each recording that has runs."""
+    offsets: dict[int, Array] = {}
+    jumps: dict[int, Array] = {}
+    moved = []
     for joint, data in enumerate(plants):
         outputs = data.outputs.copy()
-        for column, levels in _levels(model, data, joint).items():
-            found[joint + column] = levels
-            outputs[:, column] -= _by_row(data, levels)
+        if len(data.by_recording()) > 1 and data.usable.sum() >= FEWEST_SAMPLES:
+            of_integrators = _jumps(data)
+            for column, levels in (_offsets(data, model, joint) | of_integrators).items():
+                outputs[:, column] -= _by_row(data, levels)
+                (jumps if column in of_integrators else offsets)[joint + column] = levels
         moved.append(data.with_signals(data.inputs, outputs))
-    again = fit.fit_model(*moved, progress=progress) if found else None
-    if again and any(_fit_of(again, output) for output in found):
-        # Behind an integrator each run has its own level anyway, so that is not worth a word.
-        return again, moved, {output: found[output] for output in found if settles(again, output)}
+    again = fit.fit_model(*moved, progress=progress) if offsets or jumps else None
+    if (
+        again
+        and all(_fit_of(again, output) and settles(again, output) for output in offsets)
+        and not any(settles(again, output) for output in jumps)
+        and sum(_fit_of(again, output) - _fit_of(model, output) for output in jumps) >= 0
+    ):
+        return again, moved, offsets
     return model, plants, {}
 
 
-def _levels(model: Model, data: Dataset, first_output: int) -> dict[int, Array]:
-    """level = mean output - gains · mean inputs + mean error, by a fit without those means."""
+def _jumps(data: Dataset) -> dict[int, Array]:
+    """By integrating output, what lets each recording begin where the one before has ended."""
+    ends = np.array([part.outputs[[0, -1]] for part in data.by_recording().values()])
+    jumps = np.cumsum([0 * ends[0, 0], *(ends[1:, 0] - ends[:-1, 1])], axis=0)
+    joined = data.with_signals(data.inputs, data.outputs - _by_row(data, jumps))
+    return {
+        output: jumps[:, output]
+        for output, quick in enumerate(Part.quickly(joined).fits)
+        if any(shape.structure.integrators for shape in quick.shapes.values())
+    }
+
+
+def _offsets(data: Dataset, model: Model, first_output: int) -> dict[int, Array]:
+    """By output, where one lag with an offset per recording is clearly better than the model."""
     parts = list(data.by_recording().values())
-    if len(parts) < 2 or data.usable.sum() < FEWEST_SAMPLES:
-        return {}
     u = np.array([part.inputs[part.usable].mean(axis=0) for part in parts])
     y = np.array([part.outputs[part.usable].mean(axis=0) for part in parts])
     centred = data.with_signals(data.inputs - _by_row(data, u), data.outputs - _by_row(data, y))
     (input_spreads, spreads), found = centred.spreads(), {}
     edges = np.cumsum([part.usable.sum() for part in parts[:-1]])
     for output, quick in enumerate(Part.quickly(centred).fits):
-        share, errors = quick.explained_share(), np.split(quick.free_run_error(), edges)
-        model_error = (1 - _fit_of(model, first_output + output)) * data.spreads()[1][output]
-        if not settles(model, first_output + output) and _fit_of(model, first_output + output):
+        share = quick.explained_share()
+        if share < ROUGH or not all(shape.structure.settles for shape in quick.shapes.values()):
             continue
-        if share >= ROUGH and (1 - share) * spreads[output] < BETTER * model_error:
-            rest = [each.mean() for each in errors] - u / input_spreads @ _gains(quick)
-            levels = y[:, output] + spreads[output] * rest
-            # Where the model is poor for another reason, they hardly differ.
-            if levels.std() > (1 - share) * spreads[output]:
-                found[output] = levels - np.sort(levels)[(len(levels) - 1) // 2]
+        # offset = mean output - gains · mean inputs + mean error
+        errors = [each.mean() for each in np.split(quick.free_run_error(), edges)]
+        offsets = y[:, output] + spreads[output] * (errors - u / input_spreads @ _gains(quick))
+        model_error = (1 - _fit_of(model, first_output + output)) * data.spreads()[1][output]
+        # Where the model is poor for another reason, the offsets hardly differ.
+        if (1 - share) * spreads[output] < min(BETTER * model_error, offsets.std()):
+            found[output] = offsets - np.sort(offsets)[(len(parts) - 1) // 2]
     return found
 
 
