@@ -63,6 +63,7 @@ class Comparison:
 def compare(model: Model, data: Dataset, output: int) -> Comparison:
     integrators = [shape.structure.integrators for shape in shapes_into(model, output)]
     trend = "linear" if 2 in integrators else "constant"
+    lags = [path.function.time_constant() for path in model.paths if path.output == output]
     with np.errstate(all="ignore"):  # An unstable regression runs away.
         pieces = _pieces(model, data, output)
         known = [piece[:, ~np.isnan(piece[0])] for piece in pieces]
@@ -73,7 +74,7 @@ def compare(model: Model, data: Dataset, output: int) -> Comparison:
         known if settles(model, output) else [detrend(k, type=trend) for k in known]
     )
     fit = float(1 - np.linalg.norm(y - free) / np.linalg.norm(y - y.mean())) if np.ptp(y) else None
-    return Comparison(fit, *_gain_and_delay(pieces, trend), motion=float(free.std()))
+    return Comparison(fit, *_gain_and_delay(pieces, trend, lags), motion=float(free.std()))
 
 
 def _pieces(model: Model, data: Dataset, output: int) -> list[Array]:
@@ -89,14 +90,17 @@ def _pieces(model: Model, data: Dataset, output: int) -> list[Array]:
     return pieces
 
 
-def _gain_and_delay(pieces: list[Array], trend: str) -> tuple[Figure, Figure]:
+def _gain_and_delay(pieces: list[Array], trend: str, lags: list[float]) -> tuple[Figure, Figure]:
+    """A free run starts from the measured state, so what fades with these lags is left out."""
     shift, tables = _whole_delay(pieces), [np.zeros((3, 0))]
     for y, free in pieces:
         times = np.arange(len(y))
         late = np.interp(times - shift, times, free, np.nan, np.nan)
-        table = np.array([late, -np.gradient(late), y])
+        fading = [np.exp(-times / max(lag, 1)) for lag in lags]
+        table = np.array([late, -np.gradient(late), y, *fading])
         if (known := np.isfinite(table).all(axis=0)).any():
-            tables.append(detrend(table[:, known], type=trend))
+            table, starts = np.split(detrend(table[:, known], type=trend), [3])
+            tables.append(table - table @ np.linalg.pinv(starts) @ starts)
     X, (y,) = np.split(np.hstack(tables), [2])
     if len(y) < FEWEST_SAMPLES or np.linalg.matrix_rank(X @ X.T) < 2:
         return UNKNOWN, UNKNOWN
