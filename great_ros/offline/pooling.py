@@ -36,7 +36,7 @@ class Pool:
         )
         for step in steps:
             if step.sample.missed != 0:
-                own.restart_history(step.sample.missed)
+                own.restart_history(step.sample.missed, ends_run=step.sample.left_out > 0)
             own.update(step.sample.inputs, step.sample.outputs, step.sample.timings)
             yield step
         self._data.append([_placed(data, place.time, number) for data in own.stretch()])
