@@ -6,6 +6,7 @@ from dataclasses import dataclass
 
 from great_ros.core.identifier import Identifier
 from great_ros.core.model.elements import ON_INPUT, Unit
+from great_ros.core.model.response import Estimate
 from great_ros.core.settings import Settings
 from great_ros.offline.replay import MODES, OURS, replay
 from great_ros.offline.scores import Scores
@@ -45,11 +46,16 @@ def _with_elements(signal: str, pairs: list[Pair]) -> str:
     if not own:
         return signal
     pair = max(own, key=lambda pair: pair.fit or 0)
-    for name, estimate in pair.nonlinearities.items():
-        if name in ON_INPUT:
-            # The figure is a gain, and the function takes its ratio to the other one.
-            scale = pair.gain.value if pair.gain and ON_INPUT[name].unit is Unit.GAIN else 1
-            value, error = estimate.value / scale, (estimate.high - estimate.value) / scale
-            digits = 1 - math.floor(math.log10(abs(error)))
-            signal = f"{name}({signal}, {round(value, digits):.15g})"
+    for name in filter(ON_INPUT.__contains__, pair.nonlinearities):
+        element = ON_INPUT[name]
+        # The figure is a gain, and the function takes its ratio to the other one.
+        scale = pair.gain.value if pair.gain and element.unit is Unit.GAIN else 1
+        estimates = filter(None, map(pair.nonlinearities.get, element.names))
+        numbers = ", ".join(_rounded(each.times(1 / scale)) for each in estimates)
+        signal = f"{name}({signal}, {numbers})"
     return signal
+
+
+def _rounded(estimate: Estimate) -> str:
+    digits = 1 - math.floor(math.log10(estimate.error))
+    return f"{round(estimate.value, digits) or estimate.value:.15g}"

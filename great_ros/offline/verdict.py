@@ -13,7 +13,7 @@ from great_ros.core.model.response import MOVES_TOGETHER, ROUGH
 from great_ros.offline.own_fits import disagreement
 from great_ros.offline.replay import OURS
 from great_ros.offline.result import Result
-from great_ros.signals.figures import Pair, TimeUnit, written_fit
+from great_ros.signals.figures import Pair, TimeUnit, element_words, written_fit
 
 FEWEST_SCORED = 30
 # Differences smaller than this share are a tie.
@@ -206,7 +206,7 @@ def _of_model(result: Result) -> str:
     if unknown := sum(pair.kind == "unknown" for pair in pairs):
         sentences.append(f"They are unknown for {unknown} of {len(pairs)} pairs.")
     if elements := dict.fromkeys(name for pair in pairs for name in pair.nonlinearities):
-        listed = ", ".join(name.replace("_", " ") for name in elements)
+        listed = ", ".join(map(element_words, elements))
         sentences.append(f"The model also has these nonlinear elements: {listed}.")
     if bent := dict.fromkeys(pair.output for pair in pairs if pair.is_not_linear):
         sentences.append(f"The response of {', '.join(bent)} is not linear.")

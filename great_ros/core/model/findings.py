@@ -22,7 +22,7 @@ from great_ros.core.model.response import (
     unknown,
 )
 from great_ros.core.model.selection import Selection
-from great_ros.core.model.transfer import TransferFunction
+from great_ros.core.model.transfer import Start, TransferFunction
 from great_ros.core.model.window import Window
 
 # "no effect" rules out an effect of this share of the output's spread.
@@ -77,7 +77,11 @@ def _doubt(response: Response, path: Path, fit: Fit, window: Window) -> str:
     noise = 2 * fit.disturbance.var() + problem.floor
     if is_steady_sine(problem.inputs[path.input, rows], problem.output[rows], noise):
         return "the input does not vary enough: it has one frequency"
-    if shape.outlasts(length) or not (response.gain and _is_fixed(response.gain, path.function)):
+    # An input that differs only from run to run shows no answer, unless each run is a step from rest.
+    steps = any(np.ptp(problem.inputs[path.input, run.first : run.stop]) for run in problem.runs)
+    is_shown = steps or fit.shapes[path.input].structure.start is Start.REST
+    is_fixed = response.gain and _is_fixed(response.gain, path.function)
+    if shape.outlasts(length) or not (is_shown and is_fixed):
         return "the input does not vary enough, or for long enough, to fix the figures"
     # A pole that outlasts the data is no other kind, but only stands in for an integrator.
     rivals = [each.shape for each, _ in window.members if not each.shape.outlasts(length)]

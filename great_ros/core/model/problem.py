@@ -95,7 +95,7 @@ class Problem:
             correction=CORRECTION,
             closed_loop=closed_loop,
             linear=linear,
-            floor=_floor(values[rows]),
+            floor=_floor(values[rows], np.searchsorted(data.starts, rows, "right")),
         )
 
     @property
@@ -261,10 +261,11 @@ def _knots(values: Array) -> Array:
     return np.unique(nearest[np.abs(nearest - targets) <= (targets[1] - targets[0]) / 2])
 
 
-def _floor(values: Array) -> float:
-    """The variance below which errors say nothing of the plant."""
-    span = min(RESOLUTION_SPAN, len(values) // 2)
-    usual_change = np.std(values[span:] - values[:-span]) or 1
+def _floor(values: Array, runs: Indices) -> float:
+    """The variance below which errors say nothing of the plant. `runs` numbers each value's run."""
+    span = min(RESOLUTION_SPAN, np.bincount(runs).max() // 2)
+    # Between two runs, the output may have gone anywhere.
+    usual_change = np.std((values[span:] - values[:-span])[runs[span:] == runs[:-span]]) or 1
     # Rounding to a step adds noise of the variance step² / 12.
     step = np.diff(np.unique(values)).min(initial=COARSEST_STEP)
     return float((RESOLUTION * usual_change) ** 2 + step**2 / 12 + 1e-20)

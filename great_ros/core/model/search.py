@@ -99,7 +99,7 @@ class _Pool:
 
         Further poles, a free initial state and a curve can each imitate elements, and would then
         hide them. A smooth input can imitate a lag, and gravity a spring. So the best candidates
-        without those lead too.
+        without those lead too, and so does the best under a load.
         """
         everything = self.ranked()
         unloaded = [each for each in everything if not each.shape.takes_loads]
@@ -107,7 +107,8 @@ class _Pool:
         one_lag = [each for each in straight if len(each.shape.poles) == 1]
         stateless = [each for each in one_lag if each.shape.structure.start is not Start.UNKNOWN]
         held = [each for each in everything if each.shape.structure.reading is Reading.HELD]
-        classes = [stateless or one_lag, straight, everything, held]
+        loaded = [each for each in everything if each.shape.takes_loads]
+        classes = [loaded, stateless or one_lag, straight, everything, held]
         if len(self._problem.runs) > 1:
             # Taken as settled, a run with one constant command needs no dynamics at all. That fits
             # fairly well, and would hide the candidates from rest.

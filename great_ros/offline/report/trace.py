@@ -40,7 +40,7 @@ class Trace:
         sample, identifier = step.sample, self.identifier
         if sample.missed != 0 and self._values:
             jump = "time jump" if self._source == self._recordings.current else "next recording"
-            self._event("gap" if sample.missed else jump)
+            self._event("not engaged" if sample.left_out else "gap" if sample.missed else jump)
             # A blank row breaks the lines.
             self._values.extend([self._seconds + self.period / 2] + [math.nan] * (self.width - 1))
         self._source = self._recordings.current
