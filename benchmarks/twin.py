@@ -153,7 +153,9 @@ def main() -> None:
         least = min(each["fit"] for each in trials)
         rows.append([name, f"{len(trials)} of {len(seeds)}", passed, f"{least:.1%}", *worst])
     print_table(["loop", "with figures", "passed", "least fit", *names], rows)
-    print("\nEach value's column has its largest error, and the angle's is in hundredths of a radian.")
+    print(
+        "\nEach value's column has its largest error, and the angle's is in hundredths of a radian."
+    )
 
 
 if __name__ == "__main__":

@@ -1,7 +1,7 @@
-"""Outputs whose level differs between recordings, which a model's one offset cannot follow.
+"""Outputs whose zero differs between recordings, which a model's one offset cannot follow.
 
-A sensor may have been zeroed anew for each, and an integrator may start anywhere. Where quick fits
-show either, the recordings are moved to one level, and the model is fitted again.
+A sensor may have been zeroed anew for each. Where quick fits show that, the recordings are moved to
+one level, and the model is fitted again.
 """
 
 import numpy as np
@@ -23,37 +23,18 @@ def levelled(
 ) -> tuple[Model, list[Dataset], dict[int, Array]]:
     """The model and its data, and by output the offset of each recording that has runs."""
     offsets: dict[int, Array] = {}
-    jumps: dict[int, Array] = {}
     moved = []
     for joint, data in enumerate(plants):
         outputs = data.outputs.copy()
         if len(data.by_recording()) > 1 and data.usable.sum() >= FEWEST_SAMPLES:
-            of_integrators = _jumps(data)
-            for column, levels in (_offsets(data, model, joint) | of_integrators).items():
+            for column, levels in _offsets(data, model, joint).items():
                 outputs[:, column] -= _by_row(data, levels)
-                (jumps if column in of_integrators else offsets)[joint + column] = levels
+                offsets[joint + column] = levels
         moved.append(data.with_signals(data.inputs, outputs))
-    again = fit.fit_model(*moved, progress=progress) if offsets or jumps else None
-    if (
-        again
-        and all(_fit_of(again, output) and settles(again, output) for output in offsets)
-        and not any(settles(again, output) for output in jumps)
-        and sum(_fit_of(again, output) - _fit_of(model, output) for output in jumps) >= 0
-    ):
+    again = fit.fit_model(*moved, progress=progress) if offsets else None
+    if again and all(_fit_of(again, output) and settles(again, output) for output in offsets):
         return again, moved, offsets
     return model, plants, {}
-
-
-def _jumps(data: Dataset) -> dict[int, Array]:
-    """By integrating output, what lets each recording begin where the one before has ended."""
-    ends = np.array([part.outputs[[0, -1]] for part in data.by_recording().values()])
-    jumps = np.cumsum([0 * ends[0, 0], *(ends[1:, 0] - ends[:-1, 1])], axis=0)
-    joined = data.with_signals(data.inputs, data.outputs - _by_row(data, jumps))
-    return {
-        output: jumps[:, output]
-        for output, quick in enumerate(Part.quickly(joined).fits)
-        if any(shape.structure.integrators for shape in quick.shapes.values())
-    }
 
 
 def _offsets(data: Dataset, model: Model, first_output: int) -> dict[int, Array]:

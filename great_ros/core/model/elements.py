@@ -185,7 +185,9 @@ class Chain:
     @property
     def load(self) -> float:
         """The constant input that is lost along with friction."""
-        return sum(sum(link.values[1:2]) for link in self.links if link.element.function is friction)
+        return sum(
+            sum(link.values[1:2]) for link in self.links if link.element.function is friction
+        )
 
     @property
     def is_slightly_bent(self) -> bool:

@@ -77,7 +77,7 @@ def _doubt(response: Response, path: Path, fit: Fit, window: Window) -> str:
     noise = 2 * fit.disturbance.var() + problem.floor
     if is_steady_sine(problem.inputs[path.input, rows], problem.output[rows], noise):
         return "the input does not vary enough: it has one frequency"
-    # An input that differs only from run to run shows no answer, unless each run is a step from rest.
+    # An input that differs only between runs shows no answer, unless they are steps from rest.
     steps = any(np.ptp(problem.inputs[path.input, run.first : run.stop]) for run in problem.runs)
     is_shown = steps or fit.shapes[path.input].structure.start is Start.REST
     is_fixed = response.gain and _is_fixed(response.gain, path.function)

@@ -76,7 +76,7 @@ class InverseDynamics:
         found, errors = _robustly(np.vstack([columns, *own]), target)
         # A held input acts half a sample late on average.
         dead_time = delay + found[-2] - 0.5
-        left = FINEST + np.mean(errors**2) / (target.var() + TINY)
+        left = FINEST + (np.mean(errors**2) + TINY) / (target.var() + TINY)
         return Solution(found[0], found[1], found[2], found[3:-2], dead_time, errors, left)
 
     def _best_delay(self, columns: Array, inputs: Array) -> int:

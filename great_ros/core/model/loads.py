@@ -11,7 +11,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from great_ros.core.arrays import Array
+from great_ros.core.arrays import TINY, Array
 from great_ros.core.model.elements import FRICTION, GRAVITY, LOADED_FRICTION, Link
 from great_ros.core.model.inverse_dynamics import InverseDynamics, Solution
 from great_ros.core.model.optimizer import refine
@@ -95,7 +95,10 @@ def _under_other_inputs(problem: Problem, integrators: int) -> Iterator[Fit]:
         loads = np.vstack([np.ones(inputs.shape[1]), np.delete(inputs, index, axis=0)])
         regression, own = _best(regressions, index, loads)
         # The equation can be solved for a load too. But that moves more calmly than the input.
-        if own.left > MOST_LEFT or np.diff(own.of_loads @ loads).std() > np.diff(inputs[index]).std():
+        if (
+            own.left > MOST_LEFT
+            or np.diff(own.of_loads @ loads).std() > np.diff(inputs[index]).std()
+        ):
             continue
         rivals = regression.solved(index, loads[:1]), regression.solved(index, loads, (0, 1, 1))
         if all(_beats(own, rival) for rival in rivals):
@@ -113,7 +116,7 @@ def _best(
 
 
 def _beats(solution: Solution, rival: Solution) -> bool:
-    return _is_clear(math.log(rival.left / solution.left), effective_count(solution.errors, 0))
+    return _is_clear(math.log(rival.left / solution.left), effective_count(solution.errors, TINY))
 
 
 def _is_clear(saving: float, samples: float) -> bool:

@@ -63,7 +63,9 @@ class Scan:
         # An offset and a drift are fitted along with each shape.
         self._trends = trends = problem.trends(length)
         self._trend_inverse = solve((trends * self._weights) @ trends.T, np.eye(len(trends)))
-        self._target = self._as_target(problem.output)
+        self._target = self._joined = self._as_target(problem.output)
+        if len(problem.runs) > 1:
+            self._joined = self._as_target(problem.joined_output)
 
     def best(self, shapes: list[Shape], sign: float = 0.0, longest: float = math.inf) -> Match:
         """With a `sign`, only a gain of that sign counts. `longest` bounds the dead time."""
@@ -71,9 +73,12 @@ class Scan:
         return max(matches, key=lambda match: match.saving)
 
     def _match(self, shape: Shape, sign: float, longest: float) -> Match:
-        problem, target = self._problem, self._target
+        problem, output, target = self._problem, self._problem.output, self._target
+        if shape.structure.integrators:
+            output, target = problem.joined_output, self._joined
+        whole = target[1]
         if shape.stabilizer:
-            target = self._as_target(stabilized(problem.output, [shape]))
+            target = self._as_target(stabilized(output, [shape]))
         spectra, squares = target
         response = problem.responses(self._index, shape)[0]
         response = self._noise.whiten(problem.high_passed(response))
@@ -84,7 +89,7 @@ class Scan:
         explained = with_errors**2 / np.maximum(beyond_trends, ROUNDING * energy.max() + 1e-100)
         explained *= sign * with_errors >= 0
         left = np.maximum(squares - explained, ROUNDING * squares)
-        savings = len(problem.rows) * np.log(self._target[1] / left)
+        savings = len(problem.rows) * np.log(whole / left)
         merits = savings - SHORTER_IS_BETTER * np.abs(self._dead_times + 1)
         best = np.argmax(merits[self._dead_times <= longest])
         return Match(shape.with_dead_time(self._dead_times[best] + BESIDE_THE_KINK), savings[best])

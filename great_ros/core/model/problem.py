@@ -122,6 +122,13 @@ class Problem:
         edges = [0, *self.restarts.tolist(), len(self.rows)]
         return list(map(slice, edges, edges[1:]))
 
+    @cached_property
+    def joined_output(self) -> Array:
+        """With each run beginning where the last has ended. An integrator may start anywhere."""
+        firsts, jumps = self.rows[self.restarts], np.zeros(len(self.output))
+        jumps[firsts] = self.output[firsts] - self.output[self.rows[self.restarts - 1]]
+        return self.output - jumps.cumsum()
+
     @property
     def no_filter(self) -> Noise:
         """The noise model to begin with."""
