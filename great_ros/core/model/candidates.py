@@ -11,7 +11,16 @@ from itertools import pairwise, product
 import numpy as np
 
 from great_ros.core.arrays import Array
-from great_ros.core.model.elements import ELEMENTS, PLAIN_FORMS, Clues, Element, Link, orders
+from great_ros.core.model.elements import (
+    BRAKED_LIMIT,
+    ELEMENTS,
+    PLAIN_FORMS,
+    RATE_LIMIT,
+    Clues,
+    Element,
+    Link,
+    orders,
+)
 from great_ros.core.model.pem import Fit
 from great_ros.core.model.problem import Problem
 from great_ros.core.model.transfer import (
@@ -92,19 +101,25 @@ def neighbours(fit: Fit, index: int) -> Iterator[Grid]:
 
 
 def variants(problem: Problem, index: int, shape: Shape) -> Grid:
-    """The neighbours that need no grid: another start, reading or order, or something less."""
+    """The neighbours that need no grid: another start, reading or order, or something less.
+
+    A rate limit may also get a braking limit of the same size.
+    """
     structure = shape.structure
     starts = [
         start for start in _possible_starts(problem, index, shape) if start != structure.start
     ]
-    fewer = [_suited(shape, [k for k in shape.links if k is not out]) for out in shape.links]
+    changed = [_suited(shape, [k for k in shape.links if k is not out]) for out in shape.links]
     for link in shape.links:
         if plain := PLAIN_FORMS.get(link.element):
-            fewer.append([Link(plain, k.values[:1]) if k is link else k for k in shape.links])
+            changed.append([Link(plain, k.values[:1]) if k is link else k for k in shape.links])
     values = dict(shape.links)
+    if RATE_LIMIT in values and _can_show(BRAKED_LIMIT, problem, index):
+        braked = Link(BRAKED_LIMIT, values[RATE_LIMIT] * [1, 1, 0])
+        changed.append([braked if k.element == RATE_LIMIT else k for k in shape.links])
     others = [order for order in orders(list(values)) if order != list(values)]
     reordered = [[Link(each, values[each]) for each in order] for order in others]
-    found = [*map(shape.with_start, starts), *map(shape.with_links, fewer + reordered)]
+    found = [*map(shape.with_start, starts), *map(shape.with_links, changed + reordered)]
     if structure.zeros:
         pair = Shape.of(Structure(pair=True), shape.dead_time, shape.time_scale, shape.damping)
         found.append(pair.taken_like(shape).with_links(shape.links))
@@ -174,6 +189,8 @@ def _can_show(element: Element, problem: Problem, index: int) -> bool:
         runs = (inputs[run.first : run.stop] for run in problem.runs)
         if max(map(_reversal, runs)) < NEAR * np.ptp(inputs):
             return False
+    if element.needs_sizes and np.ptp(np.abs(problem.true_input(index))) < NEAR * np.ptp(inputs):
+        return False
     # The noise of a measured input makes no further levels.
     levels = np.round(inputs[problem.rows] / (NEAR * np.ptp(inputs)))
     return len(np.unique(levels)) >= element.fewest_levels

@@ -98,6 +98,8 @@ class Element:
     fewest_levels: int = 4
     # Whether it shows only where the motion turns back.
     needs_reversal: bool = False
+    # Whether it needs inputs of several sizes. Between -1 and 1, it would act like a linear filter.
+    needs_sizes: bool = False
 
     @property
     def names(self) -> tuple[str, ...]:
@@ -345,6 +347,7 @@ def _rates(clues: Clues) -> Array:
 
 
 def _rates_and_brakes(clues: Clues) -> list[tuple[float, float, float]]:
+    """Brakes that are softer, or not much harder, are found from a plain rate limit."""
     return [(rate, 4 * rate, 0.0) for rate in _rates(clues)[:-1]]
 
 
@@ -395,7 +398,7 @@ def _settles(shape: "Shape") -> bool:
 
 _DEAD_ZONE = Element("dead_zone", dead_zone, _edges)
 _CURVE = Element("curve", curve, _straight, lowest=-math.inf, uses_context=True, fewest_levels=3)
-_RATE_LIMIT = Element(
+RATE_LIMIT = Element(
     "rate_limit",
     rate_limit,
     _rates,
@@ -404,7 +407,9 @@ _RATE_LIMIT = Element(
     has_memory=True,
     fewest_levels=2,
 )
-_BRAKED_LIMIT = replace(_RATE_LIMIT, starts=_rates_and_brakes, second_name="braking_limit")
+BRAKED_LIMIT = replace(
+    RATE_LIMIT, starts=_rates_and_brakes, second_name="braking_limit", needs_sizes=True
+)
 FRICTION = Element(
     "friction", friction, _edges, has_memory=True, uses_context=True, suits=_is_lag, fewest_levels=3
 )
@@ -424,8 +429,8 @@ GRAVITY = Element(
 ELEMENTS = (
     Element("lower_limit", lower_limit, _levels, lowest=-math.inf),
     Element("upper_limit", upper_limit, _levels, lowest=-math.inf),
-    _RATE_LIMIT,
-    _BRAKED_LIMIT,
+    RATE_LIMIT,
+    BRAKED_LIMIT,
     # Its knots are values of the input, so nothing before it may shift the input.
     _CURVE,
     replace(_CURVE, name="square_law", function=square_law, starts=_no_share, unit=Unit.GAIN),
@@ -450,7 +455,7 @@ ELEMENTS = (
     replace(_CURVE, name="output_curve", on_output=True, suits=_settles),
 )
 # What is left of an element with its first value alone.
-PLAIN_FORMS = {_BRAKED_LIMIT: _RATE_LIMIT, LOADED_FRICTION: FRICTION}
+PLAIN_FORMS = {BRAKED_LIMIT: RATE_LIMIT, LOADED_FRICTION: FRICTION}
 _CURVES = [element.name for element in ELEMENTS if element.is_curve]
 # By an element's name, those that can imitate it. A rival with one of them does not dispute the
 # element, so in a tie between a dead zone and backlash, for one, the dead zone is reported.

@@ -9,7 +9,7 @@ from great_ros.core.model.candidates import FIRST_ORDER
 from great_ros.core.model.experiment import is_steady_sine
 from great_ros.core.model.feedback import feedback
 from great_ros.core.model.feedforward import feedforward
-from great_ros.core.model.intervals import Spreads, spanning, with_slopes
+from great_ros.core.model.intervals import Spreads, spanning, with_slopes, within_reach
 from great_ros.core.model.optimizer import Scan
 from great_ros.core.model.path import Path
 from great_ros.core.model.pem import Fit
@@ -42,7 +42,7 @@ def response_of(path: Path, selection: Selection, spreads: Spreads) -> Response:
     response = spanning(path, fit, window, spreads)
     if reason := _doubt(response, path, fit, window):
         return unknown(reason)
-    response = replace(response, fit=fit.explained_share())
+    response = replace(within_reach(response, path), fit=fit.explained_share())
     # A curve's slopes are no doubt about the gain, and the feedback is made to bear them all.
     has_gains = _suits_a_controller(response, fit, index)
     response = with_slopes(response, path)

@@ -9,6 +9,7 @@ import numpy as np
 
 from great_ros.core.model.dataset import LONGEST_DEAD_TIME
 from great_ros.core.model.dead_time import with_reading
+from great_ros.core.model.elements import UNITS, Unit
 from great_ros.core.model.estimates import figures
 from great_ros.core.model.path import Path
 from great_ros.core.model.pem import Fit
@@ -86,6 +87,15 @@ def _hull(own: Response, others: list[Response]) -> Response:
         for name, estimate in own.nonlinearities.items()
     }
     return replace(own, nonlinearities=elements, **spanned)  # type: ignore[arg-type]
+
+
+def within_reach(response: Response, path: Path) -> Response:
+    """A limit that lets the input's whole range pass in one sample could be any higher."""
+    reach, elements = float(np.ptp(path.knots)), dict(response.nonlinearities)
+    for name, estimate in response.nonlinearities.items():
+        if UNITS[name] is Unit.INPUT_PER_SAMPLE and estimate.value > reach:
+            elements[name] = Estimate(reach, reach / 2, reach)
+    return replace(response, nonlinearities=elements)
 
 
 def with_slopes(response: Response, path: Path) -> Response:

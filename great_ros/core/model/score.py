@@ -17,6 +17,7 @@ import numpy as np
 from scipy.fft import irfft, next_fast_len, rfft
 
 from great_ros.core.arrays import Array
+from great_ros.core.model.credits import Credit
 from great_ros.core.model.noise import Noise
 from great_ros.core.model.pem import Fit
 from great_ros.core.model.regression import solve
@@ -66,8 +67,8 @@ class Candidate:
     # The unknowns of the runs' starts. They are not the plant's, so they cost only log N each.
     states: int
     least_share: float
-    # Whether it is credited with a gain that drifts. See `with_drift`.
-    gain_drifts: bool = False
+    # What it is scored with, and yet does not have. See credits.py.
+    credit: Credit | None = None
 
     @classmethod
     def of(cls, fit: Fit, index: int) -> "Candidate":
@@ -95,16 +96,11 @@ class Candidate:
         """Its own filter, with another fit's weights of the rows."""
         return replace(like, filter=self.filter)
 
-    def with_drift(self, fit: Fit, index: int) -> "Candidate":
-        """The same fit as it would score if its gain changed steadily, as with a fading battery.
-
-        If each level of the input comes at another time, such a drift can pass for an element.
-        """
-        level = self.gain * fit.problem.settled_input(index, self.shape)
-        effect = fit.effect(index) + level
-        drift = fit.problem.observed(effect * np.linspace(-1, 1, len(effect)))
-        signals = np.vstack([fit.sensitivities(), drift])
-        white = fit.transients(fit.noise).remove(fit.noise.weighed(signals))
+    def credited(self, fit: Fit, index: int, credit: Credit) -> "Candidate":
+        """The same fit as it would score with further parameters, by one Gauss-Newton step."""
+        slopes = fit.sensitivities()
+        further = credit(fit, index, slopes)
+        white = fit.transients(fit.noise).remove(fit.noise.weighed(np.vstack([slopes, further])))
         errors = fit.noise.weighed(fit.disturbance)
         left = errors - solve(white @ white.T, white @ errors) @ white
         floor = len(errors) * fit.problem.floor * (fit.noise.filter @ fit.noise.filter)
@@ -113,8 +109,8 @@ class Candidate:
             self,
             log_variance=self.log_variance + math.log(share_left),
             samples=max(effective_count(left, fit.problem.floor), self.samples),
-            parameters=self.parameters + 1,
-            gain_drifts=True,
+            parameters=self.parameters + len(further),
+            credit=credit,
         )
 
     def bic(self, samples: float) -> float:

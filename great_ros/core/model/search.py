@@ -11,6 +11,7 @@ from itertools import product
 
 from great_ros.core.model import jumps
 from great_ros.core.model.candidates import Grid, neighbours, simplest, variants
+from great_ros.core.model.credits import CREDITS
 from great_ros.core.model.inputs import acts
 from great_ros.core.model.noise import Noise
 from great_ros.core.model.optimizer import BESIDE_THE_KINK, Scan, refine
@@ -32,7 +33,7 @@ def search(rough: Fit, index: int) -> list[Candidate]:
     for grid, sign in product(simplest(problem, index, rough.shapes[index]), (1, -1)):
         pool.add([scan.best(grid, sign).shape], rough.noise)
 
-    drifting = []
+    credited = []
     while leader := pool.next_leader():
         fit = Fit(problem, {index: leader.shape}, leader.noise(rough.noise))
         scan = Scan(problem, index, fit.noise)
@@ -42,8 +43,8 @@ def search(rough: Fit, index: int) -> list[Candidate]:
                     pool.add(seeds, fit.noise)
         for shape in variants(problem, index, leader.shape):
             pool.add([shape], fit.noise)
-        drifting.append(leader.with_drift(fit, index))
-    return ranked(pool.ranked() + drifting)
+        credited += [leader.credited(fit, index, credit) for credit in CREDITS]
+    return ranked(pool.ranked() + credited)
 
 
 def _seeds(grid: Grid, scan: Scan, leader: TransferFunction) -> list[Grid]:

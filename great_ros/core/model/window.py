@@ -58,7 +58,7 @@ def window(fit: Fit, index: int, found: list[Candidate]) -> Window:
         shape = near.shape.with_start(problem.start or near.shape.structure.start)
         own = refine(Fit(problem, {index: shape}, near.noise(fit.noise)), finely=True)
         candidate = Candidate.of(own, index)
-        finished.append(candidate.with_drift(own, index) if near.gain_drifts else candidate)
+        finished.append(candidate.credited(own, index, near.credit) if near.credit else candidate)
     members = _within(finished, WIDTH)
     # An unknown start could explain any early step. If the score does without one, that is final.
     if members[0].candidate.shape.structure.start is not Start.UNKNOWN:
