@@ -24,6 +24,8 @@ RANGES = {
     "saturation": (0.4, 0.75),
     "reverse_gain": (0.4, 0.75),
     "backlash": (0.1, 0.3),
+    "braking_limit": (2, 5),  # times the rate limit
+    "threshold": (0.15, 0.35),  # beyond any dead zone or friction
 }
 KINDS = ("first order", "first order", "second order", "integrating")
 COMMANDS = ("steps", "steps", "smooth steps", "sweep", "closed loop")
@@ -52,7 +54,7 @@ class Plant:
 
 
 def draw_plant(random: np.random.Generator, count: int) -> Plant:
-    """With so many elements. A saturation counts as one, and has two limits."""
+    """With so many elements. A saturation has two limits, and so has a braking limit."""
     names = random.choice(list(RANGES), count, replace=False).tolist()
     kind = random.choice(KINDS)
     if kind == "second order" and "friction" in names:
@@ -61,9 +63,14 @@ def draw_plant(random: np.random.Generator, count: int) -> Plant:
     lag = float(np.exp(random.uniform(np.log(3), np.log(20))))
     gain = random.choice([-1, 1, 1]) * 10 ** random.uniform(-1, 1)
     elements = {name: random.uniform(*RANGES[name]) for name in names}
+    if "braking_limit" in names:
+        elements.setdefault("rate_limit", random.uniform(0.1, 0.2))
+    if "threshold" in names:
+        elements["threshold"] += elements.get("dead_zone", 0) + elements.get("friction", 0)
     # An integrator moves this much further than its input, in about the time of one step.
     reach = 3 * lag if kind == "integrating" else 1
     factors = {"rate_limit": 2 / lag, "reverse_gain": gain, "backlash": abs(gain) * reach}
+    factors["braking_limit"] = elements.get("rate_limit", 0) * factors["rate_limit"]
     elements = {name: value * factors.get(name, 1) for name, value in elements.items()}
     if limit := elements.pop("saturation", 0):
         elements |= {"lower_limit": -random.uniform(*RANGES["saturation"]), "upper_limit": limit}
@@ -92,8 +99,11 @@ class Simulation:
         get = self._elements.get
         command = min(max(command, get("lower_limit", -np.inf)), get("upper_limit", np.inf))
         most = get("rate_limit", np.inf)
+        if (command - self._limited) * self._limited < 0:
+            most = get("braking_limit", most)
         self._limited += min(max(command - self._limited, -most), most)
         drive = np.sign(self._limited) * max(abs(self._limited) - get("dead_zone", 0), 0)
+        drive *= abs(self._limited) > get("threshold", 0)
         gain = self._plant.gain
         return drive * get("reverse_gain", gain) / gain if drive < 0 else drive
 

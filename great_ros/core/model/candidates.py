@@ -111,7 +111,7 @@ def variants(problem: Problem, index: int, shape: Shape) -> Grid:
     ]
     changed = [_suited(shape, [k for k in shape.links if k is not out]) for out in shape.links]
     for link in shape.links:
-        if plain := PLAIN_FORMS.get(link.element):
+        if (plain := PLAIN_FORMS.get(link.element)) and plain not in shape.structure.elements:
             changed.append([Link(plain, k.values[:1]) if k is link else k for k in shape.links])
     values = dict(shape.links)
     if RATE_LIMIT in values and _can_show(BRAKED_LIMIT, problem, index):

@@ -19,9 +19,8 @@ Credit = Callable[[Fit, int, Array], Array]
 
 def drifting_gain(fit: Fit, index: int, _: Array) -> Array:
     """As with a fading battery. It looks like a curve if each level comes at another time."""
-    level = fit.transfer_function(index).gain() * fit.problem.settled_input(
-        index, fit.shapes[index]
-    )
+    function = fit.transfer_function(index)
+    level = function.gain() * fit.problem.settled_input(index, function.shape)
     effect = fit.effect(index) + level
     return fit.problem.observed(effect * np.linspace(-1, 1, len(effect)))[np.newaxis]
 

@@ -397,6 +397,7 @@ def _settles(shape: "Shape") -> bool:
 
 
 _DEAD_ZONE = Element("dead_zone", dead_zone, _edges)
+_THRESHOLD = Element("threshold", threshold, _thresholds, jumps=True)
 _CURVE = Element("curve", curve, _straight, lowest=-math.inf, uses_context=True, fewest_levels=3)
 RATE_LIMIT = Element(
     "rate_limit",
@@ -434,7 +435,7 @@ ELEMENTS = (
     # Its knots are values of the input, so nothing before it may shift the input.
     _CURVE,
     replace(_CURVE, name="square_law", function=square_law, starts=_no_share, unit=Unit.GAIN),
-    Element("threshold", threshold, _thresholds, jumps=True),
+    _THRESHOLD,
     _DEAD_ZONE,
     # With next to no gain in reverse, a lower limit says it better.
     Element("reverse_gain", reverse_gain, _ratios, Unit.GAIN, lowest=0.1, fewest_levels=3),
@@ -454,8 +455,8 @@ ELEMENTS = (
     ),
     replace(_CURVE, name="output_curve", on_output=True, suits=_settles),
 )
-# What is left of an element with its first value alone.
-PLAIN_FORMS = {BRAKED_LIMIT: RATE_LIMIT, LOADED_FRICTION: FRICTION}
+# By element, a more common one that its first value may be the value of.
+PLAIN_FORMS = {BRAKED_LIMIT: RATE_LIMIT, LOADED_FRICTION: FRICTION, _THRESHOLD: _DEAD_ZONE}
 _CURVES = [element.name for element in ELEMENTS if element.is_curve]
 # By an element's name, those that can imitate it. A rival with one of them does not dispute the
 # element, so in a tie between a dead zone and backlash, for one, the dead zone is reported.

@@ -17,6 +17,7 @@ from great_ros.core.model.inverse_dynamics import InverseDynamics, Solution
 from great_ros.core.model.optimizer import refine
 from great_ros.core.model.pem import Fit, Shapes
 from great_ros.core.model.problem import Problem
+from great_ros.core.model.response import ROUGH
 from great_ros.core.model.score import (
     LEAST_FILTERED_SHARE,
     LEAST_SHARE,
@@ -30,6 +31,8 @@ from great_ros.core.model.window import WIDTH
 MOST_LEFT = 0.1
 # Within this angle in radians, no data could tell gravity from a spring.
 LEAST_SWING = 0.2
+# Within this one, a cosine and an offset of the input could make any parabola.
+WIDE_SWING = 1.0
 # On angles that are shrunk by this factor, gravity is as straight as a spring.
 SHRUNK = 0.1
 # A start's lag is kept between so many samples and this share of the data.
@@ -55,23 +58,33 @@ def _fits(problem: Problem) -> Iterator[Fit]:
 
 
 def _under_gravity(problem: Problem) -> Iterator[Fit]:
-    """Over a small swing, gravity acts as a spring or a servo would. So its curve must show."""
+    """A spring, a servo and any bent linear plant also have a load that depends on the output.
+
+    So the load must be curved, and curved as a cosine is.
+    """
     angles, regressions = problem.angles, InverseDynamics.by_length(problem, integrators=1)
-    loads = np.array([np.cos(angles), np.sin(angles), np.ones(len(angles))])
+    powers = np.vander(angles - angles.mean(), 4).T
+    turns = np.array([np.cos(angles), np.sin(angles)])
     for index in problem.moving if regressions else []:
-        regression, own = _best(regressions, index, loads)
-        # Both the motion and the angle must matter. An input may itself be made of the angle.
-        rivals = regression.solved(index, loads, (0, 0, 0)), regression.solved(index, loads[2:])
-        if own.left > MOST_LEFT or not all(_beats(own, rival) for rival in rivals):
+        with_offset = np.vstack([turns, powers[-1]])
+        regression, offset = _best(regressions, index, with_offset)
+        if offset.left > MOST_LEFT:
             continue
-        spring = regression.solved(index, np.array([angles - angles.mean(), loads[-1]]))
-        if not _beats(own, without_constant := regression.solved(index, loads[:2])):
-            own = without_constant
-        if _beats(spring, own):
-            continue
-        fit = _fitted(problem, {index: _joint(problem, own, *own.of_loads)})
-        if _beats(own, spring) or _beats_a_spring(fit, index, spring):
-            yield fit
+        own, constant, spring, cubic = (
+            regression.solved(index, each) for each in (turns, powers[-1:], powers[-2:], powers)
+        )
+        if np.ptp(angles) > WIDE_SWING and _beats(offset, own):
+            own = offset
+        # An input that is itself made of the angle needs no motion.
+        still = regression.solved(index, with_offset, terms=(0, 0, 0))
+        is_needed = _beats(own, constant) and _beats(own, still)
+        is_otherwise_curved = _beats(cubic, own) and own.left > (spring.left + cubic.left) / 2
+        if is_needed and not (is_otherwise_curved or _beats(spring, own)):
+            fit = _fitted(problem, {index: _joint(problem, own, *own.of_loads)})
+            if fit.explained_share() >= ROUGH and (
+                _beats(own, spring) or _beats_a_spring(fit, index, spring)
+            ):
+                yield fit
 
 
 def _beats_a_spring(fit: Fit, index: int, spring: Solution) -> bool:

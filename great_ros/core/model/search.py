@@ -22,6 +22,8 @@ from great_ros.core.model.transfer import Reading, Shape, Start, TransferFunctio
 
 # A dead time is plainly more than none from one sample and this share of the commands' interval on.
 LATE_SHARE = 0.2
+# In radians: how far a joint may fall from rest within one sample.
+LONGEST_FALL = 0.25
 
 
 def search(rough: Fit, index: int) -> list[Candidate]:
@@ -90,7 +92,7 @@ class _Pool:
         # Every real robot is a little bent, which is no reason to call it "not linear".
         if new.shape.chain(problem.knots[index]).is_slightly_bent:
             return
-        if self._may_be_the_controller(fit):
+        if self._may_be_the_controller(fit) or _explains_itself(fit, index):
             return
         old = self._fitted.setdefault(key := _key(new.shape, new.gain), new)
         self._fitted[key] = ranked([old, new])[0]
@@ -150,6 +152,15 @@ class _Pool:
             if each.shape.size <= shape.size and each.shape.transients <= shape.transients
         ]
         return min(simpler, default=math.inf) * len(self._problem.rows)
+
+
+def _explains_itself(fit: Fit, index: int) -> bool:
+    """Gravity acts at the measured angle. If it acted quickly, it would just copy the output."""
+    function, problem = fit.transfer_function(index), fit.problem
+    if (weight := function.shape.chain(problem.knots[index]).weight) is None:
+        return False
+    move = function.step(np.array([function.shape.dead_time + 1])).item()
+    return bool(abs(move) * math.hypot(*weight) * problem.angles[problem.rows].std() > LONGEST_FALL)
 
 
 def _key(shape: Shape, gain: float) -> Hashable:
