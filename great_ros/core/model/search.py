@@ -9,6 +9,8 @@ from dataclasses import replace
 from functools import cached_property
 from itertools import product
 
+import numpy as np
+
 from great_ros.core.model import jumps
 from great_ros.core.model.candidates import Grid, neighbours, simplest, variants
 from great_ros.core.model.credits import CREDITS
