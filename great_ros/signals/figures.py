@@ -28,7 +28,10 @@ EITHER = (
     "Play in a gear and dry friction in a servo look alike from outside. To tell them apart, take "
     "the motor's effort as the input, or the motor's own encoder as the output."
 )
-OWN_LOOP = "The output follows the input, so a loop of the robot's own runs here. Keep its gains."
+OWN_LOOP = (
+    "The output follows the input, so the robot likely has its own loop. The gains below are for "
+    "a second loop around that one, and not for its settings."
+)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -157,9 +160,8 @@ def controller_lines(pair: Pair) -> list[str]:
     if gains := pair.feedback:
         listed = ", ".join(f"{name} {gain:.3g}" for name, gain in gains.items())
         if pair.follows_its_input:
-            lines += [OWN_LOOP, f"Feedback for a second loop around it, by the SIMC rule: {listed}"]
-        else:
-            lines.append(f"Feedback to start from, by the SIMC rule: {listed}")
+            lines.append(OWN_LOOP)
+        lines.append(f"Feedback to start from, by the SIMC rule: {listed}")
     return lines
 
 

@@ -1,18 +1,20 @@
 """The elements' mathematics, and what the fit makes of plants that have them."""
 
 import pickle
+import re
 
 import numpy as np
 import pytest
 from hypothesis import example, given
 from hypothesis import strategies as st
 from support.flights import draws, in_runs, lag, steps, white
-from support.nonlinear import dead_zone, fitted, limited, motor, ramps_and_steps, with_play
+from support.nonlinear import braked, dead_zone, fitted, limited, motor, ramps_and_steps, with_play
 
 from great_ros.core.model import elements
-from great_ros.core.model.elements import ELEMENTS, Clues, Context, Unit
+from great_ros.core.model.elements import ELEMENTS, GRAVITY, Clues, Context, Unit
 from great_ros.core.model.fit import fit_model
 from great_ros.errors import UsageError
+from great_ros.signals.figures import EITHER, OWN_LOOP, controller_lines, lines, pairs
 
 SEEDS = st.integers(0, 1000)
 CONTEXT = Context(lag=6.0, knots=np.linspace(-1, 1, 5))
@@ -31,7 +33,9 @@ def started(element, u):
     return np.atleast_1d(starts[len(starts) // 2])
 
 
-@pytest.mark.parametrize("element", ELEMENTS, ids=lambda element: element.name)
+@pytest.mark.parametrize(
+    "element", [each for each in ELEMENTS if each != GRAVITY], ids=lambda each: each.names[-1]
+)
 @draws(5)
 @given(SEEDS, st.floats(0.01, 100))
 def test_an_element_is_causal_settled_and_free_of_units(element, seed, unit):
@@ -63,6 +67,12 @@ PLANTS = {
     "dead zone": (lambda u: dead_zone(u, 0.2), 0, {"dead_zone": 0.2}),
     "rate limit": (lambda u: limited(u, 0.06), 0, {"rate_limit": 0.06}),
     "reverse gain": (lambda u: np.where(u < 0, u / 2, u), 0, {"reverse_gain": -1.5}),
+    "hard brakes": (lambda u: braked(u, 0.03, 0.1), 0, {"rate_limit": 0.03, "braking_limit": 0.1}),
+    "soft brakes": (
+        lambda u: braked(u, 0.08, 0.04),
+        0,
+        {"rate_limit": 0.08, "braking_limit": 0.04},
+    ),
     "no reverse": (lambda u: np.maximum(u, 0), 0, {"lower_limit": 0}),
     "backlash": (lambda u: u, 0.4, {"backlash": 0.4}),
     "saturation and dead zone": (
@@ -98,6 +108,49 @@ def test_elements_are_found_with_the_linear_part_behind_them(name, seed):
     system = model.state_space()
     gain = system.C @ np.linalg.solve(np.eye(len(system.A)) - system.A, system.B) + system.D
     assert gain.item() == pytest.approx(-3, rel=0.03)
+
+
+@draws(10)
+@given(SEEDS, st.floats(0.01, 0.3), st.floats(0.01, 0.3))
+def test_a_braking_limit_is_that_of_a_limiter_in_fine_steps(seed, starting, braking):
+    u = moves(seed, count=100)
+    fine = braked(np.append(u[0], u[1:].repeat(200)), starting / 200, braking / 200)[::200]
+    found = elements.rate_limit(u, CONTEXT, starting, braking)
+    np.testing.assert_allclose(found, fine, atol=0.05)
+    same = elements.rate_limit(u, CONTEXT, starting, starting)
+    np.testing.assert_allclose(same, limited(u, starting), atol=1e-12)
+
+
+def test_a_brake_that_acts_at_once_is_given_as_the_input_s_range():
+    u = moves(0, 0, 1)
+    found = fitted(u, lag(braked(u, 0.03, 9), 4, 2), 0.003).response(0, 0).nonlinearities
+    assert found["rate_limit"].value == pytest.approx(0.03, rel=0.05)
+    assert 0.5 * np.ptp(u) < found["braking_limit"].value <= 1.001 * np.ptp(u)
+
+
+@draws(4)
+@given(SEEDS, st.floats(0.2, 0.5))
+def test_a_threshold_lies_between_the_commands_next_to_it(seed, least):
+    u = moves(seed)
+    response = fitted(u, lag(u * (abs(u) > least), 6, 2), 0.01, seed).response(0, 0)
+    (name, found), *others = response.nonlinearities.items()
+    assert (name, others) == ("threshold", [])
+    assert found.low <= least <= found.high
+    assert found.error < 0.15
+    assert (response.gain.value, response.time_constant.value) == pytest.approx((1, 6), rel=0.03)
+
+
+def test_a_servo_that_sticks_is_either_and_gets_no_second_integral():
+    u = moves(0)
+    sticking = fitted(u, with_play(lag(u, 6, 2), 0.2), 0.003)
+    text = "\n".join(lines(pairs(sticking, ["goal"], ["angle"], 0.02)))
+    assert re.search(r"backlash or dry friction 0\.[12]\d+ ± [\d.]+ in the output's unit", text)
+    assert EITHER in text
+    assert sticking.response(0, 0).feedback is None
+    for gain, has_own_loop in ((1, True), (5, False)):
+        free = pairs(fitted(u, gain * lag(u, 6, 2), 0.003), ["u"], ["y"], 0.02)[0]
+        assert free.feedback
+        assert (OWN_LOOP in controller_lines(free)) == has_own_loop
 
 
 def test_above_zero_a_dead_zone_is_not_taken_for_a_lower_limit():

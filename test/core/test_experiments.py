@@ -309,3 +309,26 @@ def test_unrelated_and_reversed_inputs_get_no_figures(seed, reverse):
     u = steps(seed, 1500, 5, 60)
     y = lag(u[::-1], 10, 3) if reverse else lag(lag(white(seed, 1500), 30), 30)
     assert fitted(u, y, 0.001, seed).response(0, 0).gain is None
+
+
+@draws(3)
+@given(st.integers(0, 1000))
+def test_an_integrator_s_runs_may_begin_far_apart(seed):
+    inputs = [steps(seed + run, 300, 8, 25)[:, 0] for run in range(3)]
+    outputs = [
+        level + 0.04 * lag(u, 10, 3).cumsum() + 0.002 * white(seed, 300)[:, 0]
+        for u, level in zip(inputs, (40, -70, 5), strict=True)
+    ]
+    response = fit_model(in_runs(inputs, outputs)).response(0, 0)
+    assert response.kind == "integrating"
+    assert (response.gain.value, response.time_constant.value) == pytest.approx(
+        (0.04, 10), rel=0.03
+    )
+
+
+@draws(3)
+@given(st.integers(0, 1000))
+def test_runs_that_each_rest_at_one_level_show_no_times(seed):
+    inputs = [np.full(200, level) for level in (1.0, 2, 3, -2)]
+    outputs = [2 * u + 0.01 * white(seed + run, 200)[:, 0] for run, u in enumerate(inputs)]
+    assert fit_model(in_runs(inputs, outputs)).response(0, 0).kind == "unknown"

@@ -182,3 +182,14 @@ def test_which_figures_are_vague_in_any_unit_of_time(gain, time_constant, vague)
     figures = Estimate(1, *gain), Estimate(10, *time_constant), Estimate(2, 1, 3)
     response = Response("first order", *figures)
     assert response.vague_figures() == response.in_seconds(0.01).vague_figures(0.01) == vague
+
+
+@draws(3)
+@given(SEEDS)
+def test_only_an_output_that_settles_has_a_bandwidth(seed):
+    u = steps(seed, 800, 5, 40)[:, 0]
+    found = fitted(u, lag(u, 8, 2), 0.01, seed).response(0, 0).in_seconds(0.02).bandwidth
+    assert covers(found, 1 / (2 * np.pi * 0.16), slack=0.01)
+    assert found.error < 0.05
+    assert fitted(u, lag(u, 8, 2).cumsum(), 0.01, seed).response(0, 0).bandwidth is None
+    assert fitted(u, np.roll(u, 2), 0.01, seed).response(0, 0).bandwidth.high == 0.5

@@ -16,7 +16,7 @@ from great_ros.core.model.pem import Fit
 from great_ros.core.model.problem import Problem
 from great_ros.core.model.simulation import Disturbance, Simulation
 from great_ros.core.model.state_space import of_paths
-from great_ros.core.model.transfer import Shape, Start, TransferFunction, delayed
+from great_ros.core.model.transfer import Shape, Start, Structure, TransferFunction, delayed
 
 STRUCTURES = [grid[0].structure for grid in candidates.STRUCTURES]
 
@@ -121,3 +121,13 @@ def test_the_noise_model_finds_an_autoregression_and_discounts_its_outliers(pole
         noise = noise.updated(disturbance, floor=1e-9, correction=0)
     assert np.append(noise.filter, 0)[1] == pytest.approx(-pole, abs=0.06)
     assert noise.weights[50::100].max() < 0.02
+
+
+@given(st.floats(0.5, 200), st.floats(0.05, 5))
+def test_the_bandwidth_is_the_textbook_s(time_scale, damping):
+    one = TransferFunction(Shape.of(Structure(), 3, time_scale), np.array([-2.0]))
+    assert one.bandwidth() == pytest.approx(1 / (2 * np.pi * time_scale))
+    pair = TransferFunction(Shape.of(Structure(pair=True), 3, time_scale, damping), np.ones(1))
+    half = 1 - 2 * damping**2
+    turns = np.sqrt(half + np.hypot(half, 1)) / time_scale
+    assert pair.bandwidth() == pytest.approx(turns / (2 * np.pi), rel=1e-4)

@@ -246,6 +246,7 @@ def test_an_element_as_a_signal_does_what_the_robot_does(values, number):
         "upper_limit": np.minimum(u, number),
         "reverse_gain": np.where(u < 0, number * u, u),
         "rate_limit": limited(u, 0.1 * number),
+        "threshold": u * (abs(u) > number),
     }
     for name, truth in truths.items():
         np.testing.assert_allclose(applied(f"{name}(/u.data,{number})", values), truth, atol=1e-12)
@@ -254,6 +255,15 @@ def test_an_element_as_a_signal_does_what_the_robot_does(values, number):
 def test_a_rate_limit_goes_on_through_gaps_and_starts_anew_with_time():
     found = applied("rate_limit(/u.data, 1)", [0, 9, math.nan, 9, 9, 5], missed={4: 2, 5: None})
     np.testing.assert_allclose(found, [0, 0.1, math.nan, 0.2, 0.5, 5])
+
+
+def test_a_rate_limit_takes_a_braking_limit():
+    text = "rate_limit(/u.data, 1, 4)"
+    np.testing.assert_allclose(applied(text, [0.6, 9, 0, -9, -9]), [0.6, 0.7, 0.3, -0.025, -0.125])
+    assert str(parse(text)) == text
+    assert (
+        str(parse("rate_limit(dead_zone(/u.data, 1), 4)").arguments[0]) == "dead_zone(/u.data, 1)"
+    )
 
 
 def test_an_element_keeps_its_name_and_serves_each_joint():
@@ -272,6 +282,7 @@ def test_an_element_keeps_its_name_and_serves_each_joint():
         ("dead_zone(, 1)", "takes a signal and a number"),
         ("lower_limit(/a.x, nan)", "takes a signal and a number"),
         ("rate_limit(/a.x, -1)", "must be above 0, not -1"),
+        ("rate_limit(/a.x, 1, 0)", "must be above 0, not 0"),
         ("deadzone(/a.x, 1)", "dead_zone"),
     ],
 )

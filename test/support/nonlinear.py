@@ -23,6 +23,16 @@ def limited(u, most):
     return result
 
 
+def braked(u, starting, braking):
+    """As a velocity smoother does it, which chooses its limit once per sample."""
+    result = u.copy()
+    for time in range(1, len(u)):
+        last = result[time - 1]
+        most = braking if (u[time] - last) * last < 0 else starting
+        result[time] = np.clip(u[time], last - most, last + most)
+    return result
+
+
 def with_play(x, width):
     result = x.copy()
     for time in range(1, len(x)):

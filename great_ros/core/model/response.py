@@ -13,8 +13,8 @@ ROUGH = 0.7
 # A gain is vague if its interval reaches this share of it either way. A time is vague if its
 # interval reaches the second share of the whole response's time, and so many samples more.
 VAGUE_GAIN, VAGUE_TIME, SAMPLES_MORE = 0.25, 0.5, 2
-# A gain within this of 1 is hardly chance.
-FOLLOWING = 0.07
+# With a gain within this of 1, the input is likely a goal for a controller in the robot.
+FOLLOWING = 0.15
 # How the `reason` of a pair with figures begins, and the two that it can be.
 NOT_LINEAR = "not linear"
 GAIN_VARIES = f"{NOT_LINEAR}: the gain varies with the input's level, as its interval shows"
