@@ -67,12 +67,6 @@ PLANTS = {
     "dead zone": (lambda u: dead_zone(u, 0.2), 0, {"dead_zone": 0.2}),
     "rate limit": (lambda u: limited(u, 0.06), 0, {"rate_limit": 0.06}),
     "reverse gain": (lambda u: np.where(u < 0, u / 2, u), 0, {"reverse_gain": -1.5}),
-    "hard brakes": (lambda u: braked(u, 0.03, 0.1), 0, {"rate_limit": 0.03, "braking_limit": 0.1}),
-    "soft brakes": (
-        lambda u: braked(u, 0.08, 0.04),
-        0,
-        {"rate_limit": 0.08, "braking_limit": 0.04},
-    ),
     "no reverse": (lambda u: np.maximum(u, 0), 0, {"lower_limit": 0}),
     "backlash": (lambda u: u, 0.4, {"backlash": 0.4}),
     "saturation and dead zone": (
@@ -119,6 +113,19 @@ def test_a_braking_limit_is_that_of_a_limiter_in_fine_steps(seed, starting, brak
     np.testing.assert_allclose(found, fine, atol=0.05)
     same = elements.rate_limit(u, CONTEXT, starting, starting)
     np.testing.assert_allclose(same, limited(u, starting), atol=1e-12)
+
+
+@pytest.mark.parametrize("ratio", [0.5, 4], ids=["soft", "hard"])
+@draws(2)
+@given(SEEDS, st.sampled_from([1, 5]))
+def test_a_braking_limit_is_found_however_often_the_limiter_runs(ratio, seed, cycles):
+    starting = 0.04 / ratio**0.5
+    u, limits = moves(seed), np.array([1, ratio]) * starting
+    y = lag(braked(u.repeat(cycles), *limits / cycles), 3 * cycles, 2 * cycles)[::cycles]
+    response = fitted(u, y, 0.005, seed).response(0, 0)
+    expected = dict(zip(("rate_limit", "braking_limit"), limits, strict=True))
+    assert values(response.nonlinearities) == pytest.approx(expected, rel=0.15)
+    assert response.time_constant.value == pytest.approx(3, rel=0.15)
 
 
 def test_a_brake_that_acts_at_once_is_given_as_the_input_s_range():

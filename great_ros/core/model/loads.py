@@ -46,7 +46,8 @@ def loaded_joint(problem: Problem) -> Fit | None:
         parameters = sum(shape.size + 1 for shape in fit.shapes.values())
         return fit.deviance / len(problem.rows) + LEAST_FILTERED_SHARE * parameters
 
-    return None if problem.linear else min(_fits(problem), key=score, default=None)
+    good = (fit for fit in _fits(problem) if fit.explained_share() >= ROUGH)
+    return None if problem.linear else min(good, key=score, default=None)
 
 
 def _fits(problem: Problem) -> Iterator[Fit]:
@@ -81,9 +82,7 @@ def _under_gravity(problem: Problem) -> Iterator[Fit]:
         is_otherwise_curved = _beats(cubic, own) and own.left > (spring.left + cubic.left) / 2
         if is_needed and not (is_otherwise_curved or _beats(spring, own)):
             fit = _fitted(problem, {index: _joint(problem, own, *own.of_loads)})
-            if fit.explained_share() >= ROUGH and (
-                _beats(own, spring) or _beats_a_spring(fit, index, spring)
-            ):
+            if _beats(own, spring) or _beats_a_spring(fit, index, spring):
                 yield fit
 
 
@@ -108,10 +107,11 @@ def _under_other_inputs(problem: Problem, integrators: int) -> Iterator[Fit]:
         loads = np.vstack([np.ones(inputs.shape[1]), np.delete(inputs, index, axis=0)])
         regression, own = _best(regressions, index, loads)
         # The equation can be solved for a load too. But that moves more calmly than the input.
-        if (
-            own.left > MOST_LEFT
-            or np.diff(own.of_loads @ loads).std() > np.diff(inputs[index]).std()
-        ):
+        is_calmer = np.diff(own.of_loads @ loads).std() < np.diff(inputs[index]).std()
+        if own.left > MOST_LEFT or not is_calmer:
+            continue
+        # Inputs that move together explain each other, so the motion must explain the rest.
+        if own.left > MOST_LEFT * regression.solved(index, loads, terms=(0, 0, 0)).left:
             continue
         rivals = regression.solved(index, loads[:1]), regression.solved(index, loads, (0, 1, 1))
         if all(_beats(own, rival) for rival in rivals):
