@@ -6,6 +6,8 @@ Each recording's output y is regressed on the model's free run ŷ, its rate and 
 
 That gives the recording's gain g and delay d as against the model's. Noise, a calm input or a short
 recording only make them less certain. The recordings are then compared in pairs.
+
+Where the model is too rough for that, each gets a model of its own, and their figures are compared.
 """
 
 import math
@@ -20,6 +22,7 @@ from great_ros.core.model.dataset import LONGEST_DEAD_TIME, SHORTEST_RUN, Datase
 from great_ros.core.model.experiment import FEWEST_SAMPLES
 from great_ros.core.model.model import Model
 from great_ros.core.model.pem import stabilized
+from great_ros.core.model.response import INTEGRATORS, ROUGH, Response
 from great_ros.offline.free_run import free_runs, settles, shapes_into
 
 # A difference is beyond chance from so many standard errors on.
@@ -39,6 +42,8 @@ class Difference(NamedTuple):
     # Its gain over theirs, and how many samples later it answers.
     gain: float | None
     delay: float | None
+    # The name of an element and its value over theirs.
+    element: tuple[str, float] | None = None
 
 
 class Figure(NamedTuple):
@@ -153,6 +158,33 @@ def differences(model: Model, output: int, found: list[Comparison]) -> list[Diff
             gains, delays, other_gains, other_delays, strict=True
         )
     ]
+
+
+def differences_of_figures(responses: list[Response]) -> list[Difference]:
+    """For each recording, from its own model's figures for one pair."""
+
+    def ratios(name: str) -> list[float | None]:
+        estimates = [
+            (each.figures() | each.nonlinearities).get(name) if is_alike(each) else None
+            for each in responses
+        ]
+        # Two intervals that do not meet differ beyond chance.
+        figures = [Figure(e.value, e.error / 2) if e else UNKNOWN for e in estimates]
+        size = max((abs(each.value) for each in estimates if each), default=0)
+        opposed = zip(figures, _opposed(figures, LEAST_GAIN * size), strict=True)
+        return [None if other is None else own.value / (other or TINY) for own, other in opposed]
+
+    def is_alike(response: Response) -> bool:
+        """Only figures that are good, and that mean the same, compare."""
+        return (response.fit or 0) >= ROUGH and INTEGRATORS.get(response.kind) == integrators
+
+    integrators = INTEGRATORS.get(max(responses, key=lambda each: each.fit or 0).kind)
+    found = [Difference(gain, None) for gain in ratios("gain")]
+    for name in dict.fromkeys(name for each in responses for name in each.nonlinearities):
+        for number, ratio in enumerate(ratios(name)):
+            if ratio is not None and not found[number].element:
+                found[number] = found[number]._replace(element=(name, ratio))
+    return found
 
 
 def _opposed(figures: list[Figure], least: float, leeway: Array | float = 1) -> list[float | None]:

@@ -7,11 +7,18 @@ import numpy as np
 from great_ros.core.model import fit
 from great_ros.core.model.dataset import Dataset
 from great_ros.core.model.model import Model
-from great_ros.offline.agreement import Comparison, Difference, compare, differences
+from great_ros.core.model.response import ROUGH, unknown
+from great_ros.offline.agreement import (
+    Comparison,
+    Difference,
+    compare,
+    differences,
+    differences_of_figures,
+)
 from great_ros.offline.free_run import fitted_data
 from great_ros.offline.recordings import Place
 from great_ros.offline.sources import Stream
-from great_ros.signals.figures import TimeUnit, written_fit
+from great_ros.signals.figures import TimeUnit, element_words, written_fit
 from great_ros.signals.settings import SECOND
 
 
@@ -37,13 +44,15 @@ def own_fits(
     names, period = stream.output_names, stream.period / SECOND
     found = _comparisons(model, plants, len(places))
     apart = [differences(model, output, row) for output, row in enumerate(found)]
-    # Recordings that differ much may leave no figures, so the longest one's model is the measure.
-    lacking = set(range(len(names))) - {path.output for path in model.paths_with_figures}
-    longest = [max(data.by_recording().values(), key=len, default=data) for data in plants]
-    if lacking and (single := fit.fit_model(*longest)):
-        under_single = _comparisons(replace(single, span=model.span), plants, len(places))
-        for output in lacking:
-            apart[output] = differences(single, output, under_single[output])
+    unexplained = [
+        output
+        for output, row in enumerate(found)
+        if _is_poor(model, output, row) and not any(map(any, apart[output]))
+    ]
+    if unexplained:
+        alone = [_alone(plants, number) for number in range(len(places))]
+        for output in unexplained:
+            apart[output] = _differences_alone(alone, len(model.responses), output)
     fitted = [data.by_recording() for data in plants]
     fits = []
     for number, place in enumerate(places):
@@ -61,6 +70,26 @@ def own_fits(
     return fits
 
 
+def _is_poor(model: Model, output: int, found: list[Comparison]) -> bool:
+    """Whether an output lacks figures, or has a rough fit in some recording."""
+    if any(row[output].gain for row in model.responses):
+        return any(each.fit is not None and each.fit < ROUGH for each in found)
+    return True
+
+
+def _alone(plants: list[Dataset], number: int) -> Model | None:
+    return fit.fit_model(*(d.by_recording().get(number, replace(d, runs=[])) for d in plants))
+
+
+def _differences_alone(models: list[Model | None], inputs: int, output: int) -> list[Difference]:
+    """By the first input for which some recordings differ."""
+    for index in range(inputs):
+        responses = [each.response(index, output) if each else unknown("") for each in models]
+        if any(map(any, found := differences_of_figures(responses))):
+            break
+    return found
+
+
 def _comparisons(model: Model, plants: list[Dataset], count: int) -> list[list[Comparison]]:
     """By output, and then by recording."""
     fitted = [data.by_recording() for data in fitted_data(model, plants)]
@@ -71,7 +100,7 @@ def _comparisons(model: Model, plants: list[Dataset], count: int) -> list[list[C
 
 
 def _in_words(difference: Difference, period: float, unit: TimeUnit) -> str:
-    (gain, delay), phrases = difference, []
+    (gain, delay, element), phrases = difference, []
     if gain is not None:
         if gain < -0.1:
             phrases.append("its gain has the other sign")
@@ -84,6 +113,10 @@ def _in_words(difference: Difference, period: float, unit: TimeUnit) -> str:
     if delay is not None:
         time = f"{abs(delay) * period:.2g} {unit.value}"
         phrases.append(f"it answers {time} {'later' if delay > 0 else 'earlier'}")
+    if element:
+        name, ratio = element
+        way = "higher" if ratio > 1 else "lower"
+        phrases.append(f"its {element_words(name)} is {abs(ratio - 1):.0%} {way}")
     return " and ".join(phrases)
 
 

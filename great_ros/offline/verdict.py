@@ -272,12 +272,12 @@ def _advise_independent(result: Result) -> str:
 def _next_step(result: Result, answer: str, errors: Errors) -> str:
     """The one thing that would help most."""
     known = _pairs_with_figures(result)
+    if _disagree(result):
+        return "Find out why the recordings differ, and replay only those that belong together."
     # The `advice` is always about the sample period. That comes first, since every other
     # result would change with it.
     if period_advice := result.advice:
         return f"{period_advice[0].upper()}{period_advice[1:]}."
-    if _disagree(result):
-        return "Find out why the recordings differ, and replay only those that belong together."
     if answer == NO_EFFECT:
         return "Check that these are the right topics, and that no e-stop was on."
     if answer in (EXTRAPOLATES, NO_HELP):

@@ -11,17 +11,19 @@ from rosbags.highlevel import AnyReader
 from scipy.signal import lfilter
 from support.bags import STORE, joints, write_bag
 from support.flights import START, in_runs, steps, white
+from support.joint import Joint
 
 from great_ros import Identifier, Model
 from great_ros.core.model.fit import fit_model
 from great_ros.offline import evaluation
-from great_ros.offline.agreement import compare, differences
+from great_ros.offline.agreement import Difference, compare, differences
 from great_ros.offline.recordings import Recordings
 from great_ros.offline.sources import ReadOptions
 from great_ros.signals.settings import SignalSettings
 
 COLUMNS = ["--input", "u", "--output", "y"]
 GAIN, LAG, DELAY = 2.0, 0.2, 0.08
+ALIKE = Difference(None, None)
 
 
 def answer(u, period=0.02, gain=GAIN, delay=DELAY):
@@ -100,6 +102,14 @@ def test_two_that_cancel_out_disagree_with_each_other(great):
     result, _, _ = replay(great, table("a.csv", u, y), table("b.csv", u, -y))
     said = "a.csv and b.csv disagree with each other: in b.csv, its gain has the other sign"
     assert said in result["verdict"]
+
+
+def test_a_joint_with_a_payload_disagrees_by_its_gravity(great):
+    robots = Joint(), Joint(), Joint(kg=6.5)
+    sources = [table(f"{n}.csv", *joint.steered(n)[:2]) for n, joint in enumerate(robots)]
+    result, _, own = replay(great, *sources)
+    assert [each["disagrees"] for each in own] == [False, False, True]
+    assert "2.csv disagrees with the rest: its gravity is 33% higher" in result["verdict"]
 
 
 def test_a_landing_and_another_zero_leave_the_figures_right(great):
@@ -205,11 +215,11 @@ def differing(model, *drives):
 def test_only_another_gain_or_delay_is_a_difference(model, seed):
     kinds = {}, {"noise": 0.4}, {"size": 0.1}, {"samples": 60}, {"level": 5}, {"size": 0}
     alike = [drive(seed + number, **kind) for number, kind in enumerate(kinds)]
-    assert differing(model, *alike) == [(None, None)] * 6
+    assert differing(model, *alike) == [ALIKE] * 6
     for robot, expected in (
         ({"gain": 1.25 * GAIN}, (pytest.approx(1.25, abs=0.03), None)),
         ({"delay": DELAY + 0.06}, (None, pytest.approx(3, abs=0.3))),
         ({"delay": DELAY + 0.5}, (None, pytest.approx(25, abs=0.5))),
     ):
         found = differing(model, drive(seed + 6, **robot), drive(seed + 7), *alike)
-        assert found == [expected] + [(None, None)] * 7
+        assert found == [Difference(*expected)] + [ALIKE] * 7
