@@ -45,6 +45,9 @@ class Difference(NamedTuple):
     # The name of an element and its value over theirs.
     element: tuple[str, float] | None = None
 
+    def __bool__(self) -> bool:
+        return any(each is not None for each in self)
+
 
 class Figure(NamedTuple):
     value: float
@@ -168,8 +171,9 @@ def differences_of_figures(responses: list[Response]) -> list[Difference]:
             (each.figures() | each.nonlinearities).get(name) if is_alike(each) else None
             for each in responses
         ]
-        # Two intervals that do not meet differ beyond chance.
-        figures = [Figure(e.value, e.error / 2) if e else UNKNOWN for e in estimates]
+        # So scaled, two like intervals that do not meet differ beyond chance.
+        scale = math.sqrt(2) / BEYOND_CHANCE
+        figures = [Figure(e.value, scale * e.error) if e else UNKNOWN for e in estimates]
         size = max((abs(each.value) for each in estimates if each), default=0)
         opposed = zip(figures, _opposed(figures, LEAST_GAIN * size), strict=True)
         return [None if other is None else own.value / (other or TINY) for own, other in opposed]

@@ -21,7 +21,10 @@ from great_ros.offline.free_run import settles
 def levelled(
     model: Model, plants: list[Dataset], progress: Progress
 ) -> tuple[Model, list[Dataset], dict[int, Array]]:
-    """The model and its data, and by output the offset of each recording that has runs."""
+    """The model and its data, and by output the offset of each recording that has runs.
+
+    There is one plant, or one for each output.
+    """
     offsets: dict[int, Array] = {}
     moved = []
     for joint, data in enumerate(plants):

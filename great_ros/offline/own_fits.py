@@ -47,7 +47,7 @@ def own_fits(
     unexplained = [
         output
         for output, row in enumerate(found)
-        if _is_poor(model, output, row) and not any(map(any, apart[output]))
+        if _is_poor(model, output, row) and not any(apart[output])
     ]
     if unexplained:
         alone = [_alone(plants, number) for number in range(len(places))]
@@ -85,13 +85,13 @@ def _differences_alone(models: list[Model | None], inputs: int, output: int) -> 
     """By the first input for which some recordings differ."""
     for index in range(inputs):
         responses = [each.response(index, output) if each else unknown("") for each in models]
-        if any(map(any, found := differences_of_figures(responses))):
+        if any(found := differences_of_figures(responses)):
             break
     return found
 
 
 def _comparisons(model: Model, plants: list[Dataset], count: int) -> list[list[Comparison]]:
-    """By output, and then by recording."""
+    """By output, and then by recording. There is one plant, or one for each output."""
     fitted = [data.by_recording() for data in fitted_data(model, plants)]
     return [
         [compare(model, own[n], output) if n in own else Comparison() for n in range(count)]
@@ -106,7 +106,7 @@ def _in_words(difference: Difference, period: float, unit: TimeUnit) -> str:
             phrases.append("its gain has the other sign")
         elif gain < 0.1:
             phrases.append("it hardly answers")
-        elif abs(gain) > 10:
+        elif gain > 10:
             phrases.append("it answers far more strongly")
         else:
             phrases.append(f"its gain is {abs(gain - 1):.0%} {'higher' if gain > 1 else 'lower'}")

@@ -17,6 +17,8 @@ The fit, the figures, the file and `simulate` take it from there. Keep these in 
 - If it can fit just as well as another element, list it among that one's STAND_INS. A tie is
   otherwise reported as "the data does not show which elements it has".
 - A pair that has it gets no feedforward, unless feedforward.py lists it in LIMITS or LIKE_FRICTION.
+- One that depends on the output, as gravity does, takes more: a start in loads.py, and a place in
+  the step-by-step simulation in joint.py.
 """
 
 import math
@@ -275,9 +277,12 @@ def backlash(x: Array, _: Context, width: float) -> Array:
 
 
 def gravity(u: Array, context: Context, a: float, b: float) -> Array:
-    """What a joint's weight leaves of u, at the measured angle q. The joint starts at rest.
+    """What a joint's weight leaves of u, at the measured angle q.
 
-    kg cos(q + angle) = a cos q + b sin q
+        kg cos(q + angle) = a cos q + b sin q
+
+    The first result is 0, so that friction starts from rest. A weight that is not borne would
+    otherwise be taken for a steady fall. An unknown start's transients add any true motion.
     """
     left = u - np.array([a, b]) @ context.turns
     left[0] = 0

@@ -20,8 +20,9 @@ from great_ros.core.model.response import Estimate, Response
 from great_ros.core.model.transfer import TransferFunction
 from great_ros.core.model.uncertainty import QUANTILE
 
-# The form holds with these elements: the first two make ks, and the others only bound its range.
+# The form holds with gravity, with these elements, which make ks,
 LIKE_FRICTION = ("friction", "dead_zone")
+# and with these, which only bound its range.
 LIMITS = ("lower_limit", "upper_limit", "rate_limit", "threshold")
 # A pair with so much damping is close to one lag.
 WELL_DAMPED = 0.7

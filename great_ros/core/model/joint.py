@@ -8,6 +8,7 @@ u has passed the elements that come before gravity. Times are in samples.
 import math
 from dataclasses import replace
 from itertools import takewhile
+from typing import cast
 
 import numpy as np
 
@@ -20,8 +21,7 @@ SUBSTEPS = 8
 
 def holding_input(path: Path, angle: float) -> float:
     """The input that bears the loads at this angle."""
-    a, b = path.function.shape.parameters[path.function.shape.places_of(GRAVITY)]
-    return float(a * math.cos(angle) + b * math.sin(angle) + path.chain.load)
+    return float(_weight(path) @ [math.cos(angle), math.sin(angle)] + path.chain.load)
 
 
 def swing(path: Path, inputs: Array, start: tuple[float, float], added: Array) -> Array:
@@ -30,7 +30,7 @@ def swing(path: Path, inputs: Array, start: tuple[float, float], added: Array) -
     `added` has a value for each of those rows: what else has moved the joint since the first.
     """
     shape, gain = path.function.shape, path.function.gain()
-    (a, b), load = shape.parameters[shape.places_of(GRAVITY)].tolist(), path.chain.load
+    (a, b), load = _weight(path).tolist(), path.chain.load
     drag = sum(link.figures.get("friction", 0.0) for link in shape.links)
     # Within a substep, v moves towards push / kv: v⁺ = kept v + share push.
     if shape.structure.integrators == 2:
@@ -55,6 +55,10 @@ def swing(path: Path, inputs: Array, start: tuple[float, float], added: Array) -
         q, v = q + (v + after) / (2 * SUBSTEPS) + move, after
         angles.append(q)
     return np.append(start[0], angles[SUBSTEPS // 2 - 1 :: SUBSTEPS])
+
+
+def _weight(path: Path) -> Array:
+    return cast(Array, path.chain.weight)
 
 
 def _drives(path: Path, inputs: Array) -> Array:

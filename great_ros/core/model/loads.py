@@ -79,6 +79,7 @@ def _under_gravity(problem: Problem) -> Iterator[Fit]:
         # An input that is itself made of the angle needs no motion.
         still = regression.solved(index, with_offset, terms=(0, 0, 0))
         is_needed = _beats(own, constant) and _beats(own, still)
+        # Of what a free curve gains over a straight line, the cosine must gain half.
         is_otherwise_curved = _beats(cubic, own) and own.left > (spring.left + cubic.left) / 2
         if is_needed and not (is_otherwise_curved or _beats(spring, own)):
             fit = _fitted(problem, {index: _joint(problem, own, *own.of_loads)})
@@ -90,6 +91,7 @@ def _beats_a_spring(fit: Fit, index: int, spring: Solution) -> bool:
     """The regression sees finer details than a fit does, but a fit sees better through noise."""
     angles, (stiffness, load) = fit.problem.angles, spring.of_loads
     problem = replace(fit.problem, angles=SHRUNK * (angles - angles.mean()))
+    # With q so small, a cos q + b sin q is load + stiffness · q.
     rival = _fitted(problem, {index: _joint(problem, spring, load, stiffness / SHRUNK)})
     return _is_clear((rival.deviance - fit.deviance) / len(problem.rows), effective_samples(fit))
 

@@ -73,7 +73,8 @@ class Simulation:
         """The output from the inputs' row `now` on. `past` is the output up to that row."""
         if not (joint := self.joint) or len(inputs) <= now + 2:
             return self._under_known_loads(inputs, now, past)
-        # Two samples give the joint's state. From there on, gravity needs the simulated angle.
+        # Two samples give the joint's state. From there on, gravity needs the simulated angle. A
+        # disturbance has no further say, since the joint's own dynamics decide how it fades.
         first, second = self._under_known_loads(inputs[: now + 2], now, past)
         rest = replace(self, paths=[path for path in self.paths if path is not joint])
         answers = (path.answer(inputs, np.zeros(len(inputs)), self.growth) for path in rest.paths)
