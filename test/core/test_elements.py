@@ -144,6 +144,7 @@ def test_a_threshold_lies_between_the_commands_next_to_it(seed, least):
     assert (name, others) == ("threshold", [])
     assert found.low <= least <= found.high
     assert found.error < 0.15
+    assert response.feedback is None
     assert (response.gain.value, response.time_constant.value) == pytest.approx((1, 6), rel=0.03)
 
 

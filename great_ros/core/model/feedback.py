@@ -47,8 +47,9 @@ def feedback(
     gain, lag, dead_time = response.gain, response.time_constant, response.dead_time
     if not (gain and lag and dead_time):
         return None
-    if response.follows_its_input and "backlash" in response.nonlinearities:
-        # This is a position servo that sticks. A second integral around its own loop would hunt.
+    # An integral would hunt about a threshold, and about a position servo that sticks.
+    elements = response.nonlinearities
+    if "threshold" in elements or ("backlash" in elements and response.follows_its_input):
         return None
     gains, delay = [gain.low, gain.high], dead_time.high + SAMPLING_DELAY
     for name, estimate in response.nonlinearities.items():
