@@ -57,7 +57,8 @@ def feedforward(
     ks, kg = _offsets(response, fit, index, input_spread, gain)
     # ks changes sign where v does only if the output is 0 while the plant sticks. A dead zone
     # under a load, for one, acts against the input's sign instead.
-    if 0 < abs(ks.value) < abs(input_spread * fit.balance(index)):
+    is_loaded = 0 < abs(ks.value) < abs(input_spread * fit.balance(index))
+    if is_loaded or {"dead_zone", GRAVITY.name} <= elements:
         return None
     found = {"ks": ks, "kv": kv, "ka": ka, "kg": kg}
     if weight := response.nonlinearities.get(GRAVITY.name):
