@@ -83,9 +83,6 @@ def without_idle_inputs(fit: Fit) -> Fit:
 def acts(fit: Fit, index: int) -> bool:
     """Whether the input's shape is convincing, or else its linear part from any start."""
     problem, shape = fit.alone(index), fit.shapes[index]
-    if shape.takes_loads:
-        # The inverse dynamics have shown that.
-        return True
     shapes = shape, shape.with_links([]).with_start(Start.UNKNOWN)
     return any(_is_convincing(Fit(problem, {index: each}, fit.noise), index) for each in shapes)
 

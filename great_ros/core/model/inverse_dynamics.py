@@ -20,8 +20,8 @@ from great_ros.core.model.regression import solve
 LENGTHS = (3, 7, 15, 41)
 # The joint may stick while its speed is below this share of its spread.
 STILL = 0.05
-# The regression takes at most about so many rows, evenly spread.
-MOST_ROWS = 1500
+# The regression takes at most about so many rows, evenly spread, and fewer to try each delay.
+MOST_ROWS, ROWS_FOR_THE_DELAY = 1500, 300
 # It needs so many rows, and so many of the filter's lengths.
 FEWEST_ROWS, FEWEST_LENGTHS = 60, 8
 # In each of so many rounds, a row's weight is halved at this times the median squared error.
@@ -72,7 +72,8 @@ class InverseDynamics:
         delay = self._best_delay(columns, inputs)
         # The input's slope makes up the rest of the delay, and its bend the differences' blur.
         slopes = np.gradient(inputs)
-        target, *own = np.array([inputs, slopes, np.gradient(slopes)])[:, self._late(delay)]
+        late = np.maximum(self._rows - delay, 0)
+        target, *own = np.array([inputs, slopes, np.gradient(slopes)])[:, late]
         found, errors = _robustly(np.vstack([columns, *own]), target)
         # A held input acts half a sample late on average.
         dead_time = delay + found[-2] - 0.5
@@ -80,13 +81,12 @@ class InverseDynamics:
         return Solution(found[0], found[1], found[2], found[3:-2], dead_time, errors, left)
 
     def _best_delay(self, columns: Array, inputs: Array) -> int:
-        targets = inputs[self._late(np.arange(self._problem.longest_dead_time)[:, None])]
+        some = slice(None, None, len(self._rows) // ROWS_FOR_THE_DELAY + 1)
+        delays, columns = np.arange(self._problem.longest_dead_time), columns[:, some]
+        targets = inputs[np.maximum(self._rows[some] - delays[:, None], 0)]
         products = columns @ targets.T
         explained = (solve(columns @ columns.T, products) * products).sum(axis=0)
         return int(np.argmin(np.square(targets).sum(axis=1) - explained))
-
-    def _late(self, delay: int | np.ndarray) -> np.ndarray:
-        return np.maximum(self._rows - delay, 0)
 
     def _filtered(self, signals: Array) -> Array:
         return uniform_filter1d(uniform_filter1d(signals, self._length), self._length)

@@ -13,6 +13,7 @@ import numpy as np
 
 from great_ros.core.arrays import TINY, Array
 from great_ros.core.model.elements import FRICTION, GRAVITY, LOADED_FRICTION, Link
+from great_ros.core.model.inputs import rough_fit
 from great_ros.core.model.inverse_dynamics import InverseDynamics, Solution
 from great_ros.core.model.optimizer import refine
 from great_ros.core.model.pem import Fit, Shapes
@@ -40,14 +41,15 @@ QUICKEST, SLOWEST_SHARE = 0.3, 0.1
 
 
 def loaded_joint(problem: Problem) -> Fit | None:
-    """The best fit of such a joint, or None if the data shows none."""
+    """The best fit of such a joint, or None if there is none that beats a rough linear one."""
 
     def score(fit: Fit) -> float:
         parameters = sum(shape.size + 1 for shape in fit.shapes.values())
         return fit.deviance / len(problem.rows) + LEAST_FILTERED_SHARE * parameters
 
-    good = (fit for fit in _fits(problem) if fit.explained_share() >= ROUGH)
-    return None if problem.linear else min(good, key=score, default=None)
+    fits = [] if problem.linear else _fits(problem)
+    best = min((fit for fit in fits if fit.explained_share() >= ROUGH), key=score, default=None)
+    return best if best and score(best) < score(rough_fit(problem)) else None
 
 
 def _fits(problem: Problem) -> Iterator[Fit]:
@@ -82,21 +84,25 @@ def _under_gravity(problem: Problem) -> Iterator[Fit]:
         # Of what a free curve gains over a straight line, the cosine must gain half.
         is_otherwise_curved = _beats(cubic, own) and own.left > (spring.left + cubic.left) / 2
         if is_needed and not (is_otherwise_curved or _beats(spring, own)):
-            fit = _fitted(problem, {index: _joint(problem, own, *own.of_loads)})
-            if _beats(own, spring) or _beats_a_spring(fit, index, spring):
+            fit = _fitted(problem, {index: _joint(problem, own)})
+            if _beats(own, spring) or _beats_a_spring(fit, index):
                 yield fit
 
 
-def _beats_a_spring(fit: Fit, index: int, spring: Solution) -> bool:
+def _beats_a_spring(fit: Fit, index: int) -> bool:
     """The regression sees finer details than a fit does, but a fit sees better through noise."""
-    angles, (stiffness, load) = fit.problem.angles, spring.of_loads
-    problem = replace(fit.problem, angles=SHRUNK * (angles - angles.mean()))
-    # With q so small, a cos q + b sin q is load + stiffness · q.
-    rival = _fitted(problem, {index: _joint(problem, spring, load, stiffness / SHRUNK)})
+    shape, middle = fit.shapes[index], fit.problem.angles.mean()
+    problem = replace(fit.problem, angles=SHRUNK * (fit.problem.angles - middle))
+    # With q so small, a cos q + b sin q is a + b q. It starts as the tangent to the fit's cosine.
+    (_, (a, b)), friction = shape.links
+    cos, sin = math.cos(middle), math.sin(middle)
+    spring = Link(GRAVITY, np.array([a * cos + b * sin, (b * cos - a * sin) / SHRUNK]))
+    rival = _fitted(problem, {index: shape.with_links([spring, friction])})
     return _is_clear((rival.deviance - fit.deviance) / len(problem.rows), effective_samples(fit))
 
 
-def _joint(problem: Problem, solution: Solution, a: float, b: float, *load: float) -> Shape:
+def _joint(problem: Problem, solution: Solution) -> Shape:
+    a, b, *load = solution.of_loads
     friction = Link(LOADED_FRICTION if load else FRICTION, np.r_[abs(solution.ks), load])
     return _lag(problem, solution, 1).with_links([Link(GRAVITY, np.array([a, b])), friction])
 
@@ -141,7 +147,8 @@ def _is_clear(saving: float, samples: float) -> bool:
 
 def _lag(problem: Problem, solution: Solution, integrators: int) -> Shape:
     slowest = SLOWEST_SHARE * len(problem.output)
-    lag = solution.ka / solution.kv if solution.ka * solution.kv > 0 else slowest
+    # Where either is next to nothing, its sign is chance.
+    lag = abs(solution.ka) / (abs(solution.kv) + TINY)
     dead_time = np.clip(solution.dead_time, 0.05, problem.longest_dead_time - 1)
     structure = Structure(integrators=integrators, start=Start.UNKNOWN)
     return Shape.of(structure, dead_time, np.clip(lag, QUICKEST, slowest))
