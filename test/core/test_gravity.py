@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from support.flights import draws, in_runs, steps, white
+from support.flights import draws, in_runs, lag, steps, white
 from support.joint import COUNT, PERIOD, Joint
 from support.nonlinear import fitted, limited
 
@@ -134,3 +134,12 @@ def test_the_gains_bring_the_joint_to_any_angle(model, goal):
 
     Joint(ks=0).run(control, goal - 0.1, count=500)
     assert np.abs(errors[-100:]).max() < 0.01
+
+
+@draws(3)
+@given(SEEDS)
+def test_a_noisy_lag_is_no_joint_without_inertia(seed):
+    u = 0.8 * steps(seed, 1500, 2, 26)[:, 0]
+    noise = 0.08 * lag(white(seed, 1500)[:, 0], 3)
+    response = fitted(u, noise - lag(u, 16, 31), 0.015, seed).response(0, 0)
+    assert (response.kind, response.nonlinearities) == ("first order", {})

@@ -301,6 +301,9 @@ def friction(u: Array, context: Context, drag: float, load: float = 0.0, *shares
     pole = math.exp(-1 / context.lag)
     others = np.array(shares) @ context.others if shares and len(context.others) else 0.0
     pushes = u - load + others
+    if shares:
+        # As under gravity, it starts from rest.
+        pushes[0] = 0
     velocity = float(dead_zone(pushes[:1], context, drag)[0])
     velocities = [velocity]
     for push in pushes.tolist():

@@ -55,6 +55,7 @@ class InverseDynamics:
         rows = np.flatnonzero(uniform_filter1d(moves, 2 * length + 3, mode="constant") > 1 - 1e-9)
         self._has_enough = len(rows) >= max(FEWEST_ROWS, FEWEST_LENGTHS * length)
         self._rows = rows[:: len(rows) // MOST_ROWS + 1]
+        self._goes_both_ways = min((calm[rows] > 0).sum(), (calm[rows] < 0).sum()) > 2 * length
         # The mean of sign(v) over each sample.
         signs = np.clip(2 * calm / (np.abs(np.gradient(calm)) + TINY), -1, 1)
         self._motion = self._filtered(np.array([signs, speed, np.gradient(speed)]))[:, self._rows]
@@ -62,7 +63,9 @@ class InverseDynamics:
     @classmethod
     def by_length(cls, problem: Problem, integrators: int) -> list["InverseDynamics"]:
         every = (cls(problem, integrators, length) for length in LENGTHS)
-        return [each for each in every if each._has_enough]
+        usable = [each for each in every if each._has_enough]
+        # A long filter may keep only the moves one way, in which friction is just a constant.
+        return [each for each in usable if each._goes_both_ways] or usable
 
     def solved(self, index: int, loads: Array, terms: tuple[int, ...] = (1, 1, 1)) -> Solution:
         """`loads` has a signal per row. A 0 among the `terms` leaves out ks, kv or ka."""

@@ -13,7 +13,7 @@ import numpy as np
 
 from great_ros.core.arrays import TINY, Array
 from great_ros.core.model.elements import FRICTION, GRAVITY, LOADED_FRICTION, Link
-from great_ros.core.model.inputs import rough_fit
+from great_ros.core.model.inputs import rough_fit, without_inputs
 from great_ros.core.model.inverse_dynamics import InverseDynamics, Solution
 from great_ros.core.model.optimizer import refine
 from great_ros.core.model.pem import Fit, Shapes
@@ -36,8 +36,8 @@ LEAST_SWING = 0.2
 WIDE_SWING = 1.0
 # On angles that are shrunk by this factor, gravity is as straight as a spring.
 SHRUNK = 0.1
-# A start's lag is kept between so many samples and this share of the data.
-QUICKEST, SLOWEST_SHARE = 0.3, 0.1
+# A start's lag is at least so many samples.
+QUICKEST = 0.3
 
 
 def loaded_joint(problem: Problem) -> Fit | None:
@@ -104,7 +104,10 @@ def _beats_a_spring(fit: Fit, index: int) -> bool:
 def _joint(problem: Problem, solution: Solution) -> Shape:
     a, b, *load = solution.of_loads
     friction = Link(LOADED_FRICTION if load else FRICTION, np.r_[abs(solution.ks), load])
-    return _lag(problem, solution, 1).with_links([Link(GRAVITY, np.array([a, b])), friction])
+    # Without damping, the angle integrates twice.
+    is_damped = abs(solution.kv) * len(problem.output) > abs(solution.ka)
+    lag = _lag(problem, solution, integrators=1 if is_damped else 2)
+    return lag.with_links([Link(GRAVITY, np.array([a, b])), friction])
 
 
 def _under_other_inputs(problem: Problem, integrators: int) -> Iterator[Fit]:
@@ -146,17 +149,16 @@ def _is_clear(saving: float, samples: float) -> bool:
 
 
 def _lag(problem: Problem, solution: Solution, integrators: int) -> Shape:
-    slowest = SLOWEST_SHARE * len(problem.output)
     # Where either is next to nothing, its sign is chance.
-    lag = abs(solution.ka) / (abs(solution.kv) + TINY)
+    lag = max(abs(solution.ka) / (abs(solution.kv) + TINY), QUICKEST)
+    lag = min(lag, len(problem.output)) if integrators < 2 else QUICKEST
     dead_time = np.clip(solution.dead_time, 0.05, problem.longest_dead_time - 1)
-    structure = Structure(integrators=integrators, start=Start.UNKNOWN)
-    return Shape.of(structure, dead_time, np.clip(lag, QUICKEST, slowest))
+    return Shape.of(Structure(integrators=integrators, start=Start.UNKNOWN), dead_time, lag)
 
 
 def _fitted(problem: Problem, shapes: Shapes) -> Fit:
     """A load's dead time is below 0, and must be free to come back there in closed loop too."""
     has_load = any(shape.dead_time < 0 for shape in shapes.values())
     free = replace(problem, feedthrough=problem.feedthrough or has_load)
-    fit = refine(Fit(free, shapes, problem.no_filter))
+    fit = refine(Fit(free, shapes, without_inputs(problem).noise))
     return Fit(problem, fit.shapes, fit.noise)

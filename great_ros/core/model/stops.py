@@ -8,7 +8,7 @@ from great_ros.core.model.experiment import FEWEST_SAMPLES, is_closed_loop
 from great_ros.core.model.problem import Problem
 from great_ros.core.model.selection import as_loaded_joint
 
-# An angle is at an end within this share of its range.
+# An angle is at an end within this share of its range, or of a turn if that is less.
 AT_THE_END = 0.01
 # A stop has so many times as many rows as the band beside it. Where a joint just turns, it is 2.4.
 CROWDED = 5
@@ -29,7 +29,8 @@ def without_stops(data: Dataset) -> Dataset:
 
 
 def _at_stops(angles: Array, usable: Mask) -> Mask:
-    stopped, band = np.zeros(len(angles), dtype=bool), AT_THE_END * np.ptp(angles[usable])
+    stopped = np.zeros(len(angles), dtype=bool)
+    band = AT_THE_END * min(np.ptp(angles[usable]), 2 * np.pi)
     for distances in (angles - angles[usable].min(), angles[usable].max() - angles):
         there, beside = (usable & (distances // (band or 1) == number) for number in (0, 1))
         if there.sum() >= max(CROWDED * beside.sum(), SHORTEST_RUN):
