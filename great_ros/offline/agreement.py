@@ -23,6 +23,7 @@ from great_ros.core.model.experiment import FEWEST_SAMPLES
 from great_ros.core.model.model import Model
 from great_ros.core.model.pem import stabilized
 from great_ros.core.model.response import INTEGRATORS, ROUGH, Response
+from great_ros.core.model.score import autocorrelation_time
 from great_ros.offline.free_run import free_runs, settles, shapes_into
 
 # A difference is beyond chance from so many standard errors on.
@@ -117,7 +118,9 @@ def _gain_and_delay(pieces: list[Array], trend: str, lags: list[float]) -> tuple
     errors = y - coefficients @ X
     if X[0].std() < LEAST_MOTION * errors.std():
         return UNKNOWN, UNKNOWN
-    g_error, gd_error = np.sqrt(np.diag(inverse) * _long_run_variance(errors))
+    # Slow errors say less than as many independent ones.
+    variance = np.mean(errors**2) * autocorrelation_time(errors, TINY)
+    g_error, gd_error = np.sqrt(np.diag(inverse) * variance)
     # An output that does not answer has no delay.
     answers = abs(g) > BEYOND_CHANCE * g_error
     return Figure(g, g_error), Figure(shift + gd / g, gd_error / abs(g)) if answers else UNKNOWN
@@ -130,13 +133,6 @@ def _whole_delay(pieces: list[Array]) -> int:
     lags = correlation_lags(len(y), len(y))
     near = np.abs(lags) <= min(LONGEST_DEAD_TIME, len(y) // 4)
     return int(lags[near][np.abs(correlate(y, free))[near].argmax()])
-
-
-def _long_run_variance(errors: Array) -> float:
-    """Slow errors say less than as many independent ones: γ₀ + 2 Σ γ, up to γ's first 0."""
-    covariances = correlate(errors, errors)[len(errors) - 1 :] / len(errors)
-    later = covariances[1:]
-    return float(covariances[0] + 2 * later[np.logical_and.accumulate(later > 0)].sum())
 
 
 def differences(model: Model, output: int, found: list[Comparison]) -> list[Difference]:

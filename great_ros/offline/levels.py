@@ -11,8 +11,9 @@ from great_ros.core.model import fit
 from great_ros.core.model.analysis import Progress
 from great_ros.core.model.dataset import Dataset
 from great_ros.core.model.experiment import FEWEST_SAMPLES
+from great_ros.core.model.inputs import rough_fits
 from great_ros.core.model.model import Model
-from great_ros.core.model.parts import BETTER, Part
+from great_ros.core.model.parts import BETTER
 from great_ros.core.model.pem import Fit
 from great_ros.core.model.response import ROUGH
 from great_ros.offline.free_run import settles
@@ -48,7 +49,7 @@ def _offsets(data: Dataset, model: Model, first_output: int) -> dict[int, Array]
     centred = data.with_signals(data.inputs - _by_row(data, u), data.outputs - _by_row(data, y))
     (input_spreads, spreads), found = centred.spreads(), {}
     edges = np.cumsum([part.usable.sum() for part in parts[:-1]])
-    for output, quick in enumerate(Part.quickly(centred).fits):
+    for output, quick in enumerate(rough_fits(centred)):
         share = quick.explained_share()
         if share < ROUGH or not all(shape.structure.settles for shape in quick.shapes.values()):
             continue

@@ -14,6 +14,7 @@ from great_ros.core.model.analysis import Progress
 from great_ros.core.model.cleaning import without_glitches, without_jumps, without_long_rests
 from great_ros.core.model.dataset import Dataset
 from great_ros.core.model.experiment import FEWEST_SAMPLES
+from great_ros.core.model.inputs import rough_fits
 from great_ros.core.model.parts import Part, latest_part
 from great_ros.offline.recordings import Place
 from great_ros.offline.replay import Step
@@ -74,7 +75,7 @@ def _good_part(data: Dataset) -> Dataset:
     data = without_long_rests(without_glitches(data))
     if data.usable.sum() < FEWEST_SAMPLES:
         return data
-    whole = Part.quickly(data)
+    whole = Part(data, rough_fits(data))
     # Quick fits may take a nonlinear robot for one that changes, so a full fit has the last word.
     model = None if latest_part(whole) is whole else fit.fit_model(data)
     data = without_jumps(data, whole.fits)

@@ -8,14 +8,13 @@ import numpy as np
 from great_ros.core.arrays import Array
 from great_ros.core.model.cleaning import without_jumps
 from great_ros.core.model.dataset import Dataset
-from great_ros.core.model.experiment import FEWEST_SAMPLES, is_closed_loop, obstacle
+from great_ros.core.model.experiment import FEWEST_SAMPLES, obstacle
 from great_ros.core.model.findings import response_of, response_without_path
-from great_ros.core.model.inputs import rough_fit
+from great_ros.core.model.inputs import rough_fits
 from great_ros.core.model.intervals import Spreads, path_of
 from great_ros.core.model.parts import Part, latest_part
 from great_ros.core.model.path import Path
 from great_ros.core.model.pem import Fit
-from great_ros.core.model.problem import Problem
 from great_ros.core.model.response import Response, unknown
 from great_ros.core.model.selection import Selection, select
 
@@ -44,24 +43,19 @@ def latest_plant(data: Dataset, progress: Progress, *, linear: bool) -> Analysis
     Several recordings have no latest one, so all of them count. If `linear`, no nonlinear elements
     are looked for.
     """
-    rough = _rough_fits(data, linear)
+    rough = rough_fits(data, linear=linear)
     mended = without_jumps(data, rough)
     if FEWEST_SAMPLES <= mended.usable.sum() < data.usable.sum():
-        data, rough = mended, _rough_fits(mended, linear)
+        data, rough = mended, rough_fits(mended, linear=linear)
     selections = _select(rough, progress)
     if len(data.by_recording()) > 1:
         return _analysis(data, selections)
     latest = latest_part(Part(data, [each.fit for each in selections])).data
     if latest is not data:
-        analysis = _analysis(latest, _select(_rough_fits(latest, linear), progress))
+        analysis = _analysis(latest, _select(rough_fits(latest, linear=linear), progress))
         if analysis.paths:
             return analysis
     return _analysis(data, selections)
-
-
-def _rough_fits(data: Dataset, linear: bool) -> list[Fit]:
-    closed_loop, outputs = is_closed_loop(data), range(data.n_outputs)
-    return [rough_fit(Problem.of(data, output, closed_loop, linear)) for output in outputs]
 
 
 def _select(rough: list[Fit], progress: Progress) -> list[Selection]:

@@ -1,7 +1,8 @@
 """What no candidate has, and what could therefore pass for an element.
 
-Each leader is also scored as if it had one of these. If that wins, the element is left out, and the
-intervals span the difference (`uncertainty.Subsamples`).
+Each leader of the search is also scored as if it had one of these, which is called a *credit*.
+If that wins, the element is left out, and the intervals span the difference
+(`uncertainty.Subsamples`).
 """
 
 from collections.abc import Callable

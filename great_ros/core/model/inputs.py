@@ -5,6 +5,8 @@ from dataclasses import replace
 import numpy as np
 
 from great_ros.core.model.candidates import FIRST_ORDER, INTEGRATING
+from great_ros.core.model.dataset import Dataset
+from great_ros.core.model.experiment import is_closed_loop
 from great_ros.core.model.optimizer import Match, Scan, refine
 from great_ros.core.model.pem import Fit
 from great_ros.core.model.problem import CORRECTION, Problem
@@ -24,6 +26,12 @@ TIMEOUTS, ZOOMS = 9, 3
 ZOOM = np.array([-1, 1]) / (TIMEOUTS - 1)
 
 ONE_LAG = [shape.with_start(Start.UNKNOWN) for shape in FIRST_ORDER + INTEGRATING]
+
+
+def rough_fits(data: Dataset, *, linear: bool = False) -> list[Fit]:
+    """One for each output."""
+    closed_loop, outputs = is_closed_loop(data), range(data.n_outputs)
+    return [rough_fit(Problem.of(data, output, closed_loop, linear)) for output in outputs]
 
 
 def rough_fit(problem: Problem) -> Fit:

@@ -7,6 +7,7 @@ the equation true. The rows in which the joint may stick are left out, since fri
 anything up to ks.
 """
 
+from collections.abc import Collection
 from typing import NamedTuple
 
 import numpy as np
@@ -28,6 +29,8 @@ FEWEST_ROWS, FEWEST_LENGTHS = 60, 8
 ROUNDS, OUTLYING = 4, 10
 # Less than this share of the input's variance is rounding.
 FINEST = 1e-7
+# The terms that depend on the motion, in the order of their columns.
+MOTION = ("ks", "kv", "ka")
 
 
 class Solution(NamedTuple):
@@ -67,9 +70,9 @@ class InverseDynamics:
         # A long filter may keep only the moves one way, in which friction is just a constant.
         return [each for each in usable if each._goes_both_ways] or usable
 
-    def solved(self, index: int, loads: Array, terms: tuple[int, ...] = (1, 1, 1)) -> Solution:
-        """`loads` has a signal per row. A 0 among the `terms` leaves out ks, kv or ka."""
-        motion = self._motion * np.array(terms)[:, None]
+    def solved(self, index: int, loads: Array, *, without: Collection[str] = ()) -> Solution:
+        """`loads` has a signal per row. `without` names the terms of MOTION that stay 0."""
+        motion = self._motion * np.array([[term not in without] for term in MOTION])
         columns = np.vstack([motion, self._filtered(loads)[:, self._rows]])
         inputs = self._filtered(self._problem.true_input(index))
         delay = self._best_delay(columns, inputs)

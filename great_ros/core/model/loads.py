@@ -14,7 +14,7 @@ import numpy as np
 from great_ros.core.arrays import TINY, Array
 from great_ros.core.model.elements import FRICTION, GRAVITY, LOADED_FRICTION, Link
 from great_ros.core.model.inputs import rough_fit, without_inputs
-from great_ros.core.model.inverse_dynamics import InverseDynamics, Solution
+from great_ros.core.model.inverse_dynamics import MOTION, InverseDynamics, Solution
 from great_ros.core.model.optimizer import refine
 from great_ros.core.model.pem import Fit, Shapes
 from great_ros.core.model.problem import Problem
@@ -38,6 +38,8 @@ WIDE_SWING = 1.0
 SHRUNK = 0.1
 # A start's lag is at least so many samples.
 QUICKEST = 0.3
+# Its dead time is at least this, since the errors have a kink at 0.
+SHORTEST_DEAD_TIME = 0.05
 
 
 def loaded_joint(problem: Problem) -> Fit | None:
@@ -79,7 +81,7 @@ def _under_gravity(problem: Problem) -> Iterator[Fit]:
         if np.ptp(angles) > WIDE_SWING and _beats(offset, own):
             own = offset
         # An input that is itself made of the angle needs no motion.
-        still = regression.solved(index, with_offset, terms=(0, 0, 0))
+        still = regression.solved(index, with_offset, without=MOTION)
         is_needed = _beats(own, constant) and _beats(own, still)
         # Of what a free curve gains over a straight line, the cosine must gain half.
         is_otherwise_curved = _beats(cubic, own) and own.left > (spring.left + cubic.left) / 2
@@ -122,9 +124,12 @@ def _under_other_inputs(problem: Problem, integrators: int) -> Iterator[Fit]:
         if own.left > MOST_LEFT or not is_calmer:
             continue
         # Inputs that move together explain each other, so the motion must explain the rest.
-        if own.left > MOST_LEFT * regression.solved(index, loads, terms=(0, 0, 0)).left:
+        if own.left > MOST_LEFT * regression.solved(index, loads, without=MOTION).left:
             continue
-        rivals = regression.solved(index, loads[:1]), regression.solved(index, loads, (0, 1, 1))
+        rivals = (
+            regression.solved(index, loads[:1]),
+            regression.solved(index, loads, without=["ks"]),
+        )
         if all(_beats(own, rival) for rival in rivals):
             lag, (load, *opposed) = _lag(problem, own, integrators), own.of_loads
             friction = Link(LOADED_FRICTION, np.r_[abs(own.ks), load, np.negative(opposed)])
@@ -152,7 +157,7 @@ def _lag(problem: Problem, solution: Solution, integrators: int) -> Shape:
     # Where either is next to nothing, its sign is chance.
     lag = max(abs(solution.ka) / (abs(solution.kv) + TINY), QUICKEST)
     lag = min(lag, len(problem.output)) if integrators < 2 else QUICKEST
-    dead_time = np.clip(solution.dead_time, 0.05, problem.longest_dead_time - 1)
+    dead_time = np.clip(solution.dead_time, SHORTEST_DEAD_TIME, problem.longest_dead_time - 1)
     return Shape.of(Structure(integrators=integrators, start=Start.UNKNOWN), dead_time, lag)
 
 

@@ -12,7 +12,6 @@ from great_ros.core.arrays import Array
 from great_ros.core.model import changes
 from great_ros.core.model.candidates import FIRST_ORDER
 from great_ros.core.model.dataset import Dataset
-from great_ros.core.model.experiment import is_closed_loop
 from great_ros.core.model.inputs import rough_fit, with_filter, without_idle_inputs
 from great_ros.core.model.optimizer import Scan, refine
 from great_ros.core.model.pem import Fit
@@ -30,11 +29,6 @@ class Part:
 
     data: Dataset
     fits: list[Fit]
-
-    @classmethod
-    def quickly(cls, data: Dataset) -> "Part":
-        closed_loop, outputs = is_closed_loop(data), range(data.n_outputs)
-        return cls(data, [rough_fit(Problem.of(data, output, closed_loop)) for output in outputs])
 
     def explained_shares(self) -> Array:
         return np.array([fit.explained_share() for fit in self.fits])

@@ -45,12 +45,16 @@ def effective_samples(fit: Fit) -> float:
 
 
 def effective_count(errors: Array, floor: float) -> float:
-    """N: the rows over the errors' integrated autocorrelation time, 1 + 2 Σ ρ up to ρ's first 0."""
+    """N: the rows over the errors' autocorrelation time."""
+    return max(len(errors) / autocorrelation_time(errors, floor), FEWEST_EFFECTIVE)
+
+
+def autocorrelation_time(errors: Array, floor: float) -> float:
+    """The integrated one, in rows: 1 + 2 Σ ρ, up to ρ's first 0."""
     rows, size = len(errors), next_fast_len(2 * len(errors), real=True)
     products = irfft(np.square(np.abs(rfft(errors, size))), size)[:rows]
     correlations = products[1:] / (products[0] + rows * floor)
-    time = 1 + 2 * correlations[np.logical_and.accumulate(correlations > 0)].sum()
-    return max(rows / float(time), FEWEST_EFFECTIVE)
+    return float(1 + 2 * correlations[np.logical_and.accumulate(correlations > 0)].sum())
 
 
 @dataclass(frozen=True, eq=False)

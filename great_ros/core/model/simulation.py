@@ -76,8 +76,8 @@ class Simulation:
         # Two samples give the joint's state. From there on, gravity needs the simulated angle. A
         # disturbance has no further say, since the joint's own dynamics decide how it fades.
         first, second = self._under_known_loads(inputs[: now + 2], now, past)
-        rest = replace(self, paths=[path for path in self.paths if path is not joint])
-        answers = (path.answer(inputs, np.zeros(len(inputs)), self.growth) for path in rest.paths)
+        others = (path for path in self.paths if path is not joint)
+        answers = (path.answer(inputs, np.zeros(len(inputs)), self.growth) for path in others)
         rates = sum(answers, np.full(len(inputs), self.disturbance.offset))[now + 1 :]
         added = np.append(0, lfilter([1.0], self.growth, rates))
         return swing(joint, inputs[:, joint.input], (first, second), added)
