@@ -13,6 +13,9 @@ from great_ros.core.model.dataset import Dataset
 from great_ros.core.model.fit import fit_model
 from great_ros.core.model.model import Model
 
+# Any less could be above the node's own priority, which only root may ask for.
+NICEST = 19
+
 
 class Fitter:
     """The process starts with the first fit, and ends with the node however that ends."""
@@ -55,9 +58,9 @@ def _start() -> "subprocess.Popen[bytes]":
         )
     finally:
         signal.pthread_sigmask(signal.SIG_SETMASK, mask)
-    os.setpriority(os.PRIO_PROCESS, process.pid, 10)
     # A process that is merely nice finishes its time slice before the node gets the core.
     with suppress(AttributeError, OSError):
+        os.setpriority(os.PRIO_PROCESS, process.pid, NICEST)
         os.sched_setscheduler(process.pid, os.SCHED_IDLE, os.sched_param(0))
     return process
 

@@ -116,3 +116,14 @@ def state_of(pid):
 def children(pid):
     tasks = Path(f"/proc/{pid}/task").iterdir()
     return [int(each) for task in tasks for each in (task / "children").read_text().split()]
+
+
+def starved_time(pid):
+    """The seconds for which its children at idle priority, which fit models, have had no core."""
+    try:
+        idle = [each for each in children(pid) if os.sched_getscheduler(each) == os.SCHED_IDLE]
+        return (
+            sum(int(Path(f"/proc/{each}/schedstat").read_text().split()[1]) for each in idle) / 1e9
+        )
+    except (FileNotFoundError, ProcessLookupError):
+        return 0.0

@@ -23,7 +23,7 @@ from great_ros.nodes.messages import LATCHED
 from great_ros.plants.airplane import fly
 from great_ros.signals.paths import header_time
 from support.flights import PERIOD, START
-from support.processes import ROOT, TIMEOUT, Fork, Process
+from support.processes import ROOT, TIMEOUT, Fork, Process, starved_time
 
 FLIGHT = {
     "inputs": ["command.position[elevator]"],
@@ -144,7 +144,10 @@ class Rig:
     def until(self, condition):
         deadline = time.monotonic() + TIMEOUT
         while not (result := condition()):
-            assert time.monotonic() < deadline, f"timed out; the last status was {self.status}"
+            if (overdue := time.monotonic() - deadline) > 0:
+                # A fit gives way to all tests beside this one, so that time does not count.
+                excused = sum(starved_time(each.pid) for each in self.processes)
+                assert overdue < excused, f"timed out; the last status was {self.status}"
             self._executor.spin_once(timeout_sec=0.02)
         return result
 
