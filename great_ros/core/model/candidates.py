@@ -171,7 +171,8 @@ def _with_element(fit: Fit, index: int, element: Element) -> Grid:
     if shape.structure.start is Start.REST:
         inputs = np.append(0, inputs)
     signal = problem.responses(index, shape)[0] if element.on_output else inputs
-    starts = element.starts(Clues(signal, fit.balance(index), problem.knots[index]))
+    knots = problem.knots[index]
+    starts = element.starts(Clues(signal, fit.balance(index), knots, shape.chain(knots).drag))
     kept = {other: values for other, values in shape.links if element.goes_with(other)}
     room = most_values - sum(map(len, kept.values()))
     return [

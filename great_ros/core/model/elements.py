@@ -16,7 +16,7 @@ The fit, the figures, the file and `simulate` take it from there. Keep these in 
   result must then be all that it remembers.
 - If it can fit just as well as another element, list it among that one's STAND_INS. A tie is
   otherwise reported as "the data does not show which elements it has".
-- A pair that has it gets no feedforward, unless feedforward.py lists it in LIMITS or LIKE_FRICTION.
+- A pair that has it gets no feedforward, unless it is in DRAGS or in feedforward.py's LIMITS.
 - One that depends on the output, as gravity does, takes more: a start in loads.py, and a place in
   the step-by-step simulation in joint.py.
 """
@@ -37,6 +37,8 @@ if TYPE_CHECKING:
 
 # A bend of less than this share of a curve's height is slight.
 SLIGHT = 0.025
+# The elements that take a constant from the input, against the direction of the motion.
+DRAGS = ("friction", "dead_zone")
 
 
 class Context(NamedTuple):
@@ -60,6 +62,8 @@ class Clues(NamedTuple):
     # The constant input at which the fit so far has an output of 0, or if it integrates, a rate.
     balance: float
     knots: Array
+    # The size up to which inputs have no effect in the fit so far.
+    ignored: float = 0.0
 
 
 class Unit(Enum):
@@ -192,6 +196,11 @@ class Chain:
         return sum(
             sum(link.values[1:2]) for link in self.links if link.element.function is friction
         )
+
+    @property
+    def drag(self) -> float:
+        """The input that a dead zone and friction take away in either direction."""
+        return sum(link.figures.get(name, 0.0) for link in self.links for name in DRAGS)
 
     @property
     def is_slightly_bent(self) -> bool:
@@ -360,7 +369,9 @@ def _rates_and_brakes(clues: Clues) -> list[tuple[float, float, float]]:
 
 
 def _thresholds(clues: Clues) -> Array:
-    return np.abs(clues.signal).max() * np.geomspace(0.06, 0.6, 5)
+    """Among the inputs that still have an effect. Below those, any threshold fits alike."""
+    largest = np.abs(clues.signal).max()
+    return clues.ignored + (largest - clues.ignored) * np.geomspace(0.06, 0.6, 5)
 
 
 def _no_starts(_: Clues) -> list[float]:

@@ -12,7 +12,7 @@ import math
 from dataclasses import astuple
 
 from great_ros.core.arrays import TINY
-from great_ros.core.model.elements import GRAVITY
+from great_ros.core.model.elements import DRAGS, GRAVITY
 from great_ros.core.model.estimates import DeltaMethod
 from great_ros.core.model.path import Path
 from great_ros.core.model.pem import Fit
@@ -20,9 +20,7 @@ from great_ros.core.model.response import Estimate, Response
 from great_ros.core.model.transfer import TransferFunction
 from great_ros.core.model.uncertainty import QUANTILE
 
-# The form holds with gravity, with these elements, which make ks,
-LIKE_FRICTION = ("friction", "dead_zone")
-# and with these, which only bound its range.
+# The form holds with gravity, with DRAGS, which make ks, and with these, which only bound its range.
 LIMITS = ("lower_limit", "upper_limit", "rate_limit", "threshold")
 # A pair with so much damping is close to one lag.
 WELL_DAMPED = 0.7
@@ -44,7 +42,7 @@ def feedforward(
         not (gain and lag)
         or swings
         or shape.structure.zeros
-        or elements - {*LIKE_FRICTION, *LIMITS, GRAVITY.name}
+        or elements - {*DRAGS, *LIMITS, GRAVITY.name}
     ):
         return None
     inverse = Estimate(1 / gain.value, 1 / gain.high, 1 / gain.low)
@@ -98,7 +96,7 @@ def _offsets(
     pushes = direction * (fit.problem.effective_input(index, shape)[fit.problem.rows] - balance)
     hidden = HIDDEN * (1 - (response.fit or 0)) * input_spread
 
-    drags = [each for name, each in response.nonlinearities.items() if name in LIKE_FRICTION]
+    drags = [each for name, each in response.nonlinearities.items() if name in DRAGS]
     drag = sum(each.value for each in drags)
     error = math.hypot(hidden, *(each.error for each in drags))
     ks = Estimate(drag, max(drag - error, 0.0), drag + error).times(direction)
