@@ -150,7 +150,7 @@ def grouped_trials(trial: Callable[[int], Any], description: str) -> dict[str, l
 
 
 def experiment(random: np.random.Generator, plant: Plant, commands: str) -> tuple[Array, Array]:
-    """The inputs and the outputs, which have white and coloured noise."""
+    """The inputs and the outputs under this kind of commands."""
     lag = plant.time_constant
     u = steps(random, 10 + 4 * lag)
     if commands == "smooth steps":
@@ -160,17 +160,23 @@ def experiment(random: np.random.Generator, plant: Plant, commands: str) -> tupl
         sizes = 0.65 + 0.35 * np.cos(np.linspace(0, 6 * np.pi, SAMPLES))
         u = sizes * np.sin(np.cumsum(np.geomspace(0.1, 1.5, SAMPLES)) / lag)
     u[:20] = 0
-    u += plant.load
+    return answered(random, plant, u + plant.load, closed_loop=commands == "closed loop")
 
+
+def answered(
+    random: np.random.Generator, plant: Plant, u: Array, closed_loop: bool = False
+) -> tuple[Array, Array]:
+    """The inputs, with what any controller adds, and the outputs with white and coloured noise."""
+    lag, samples = plant.time_constant, len(u)
     is_integrating = plant.kind == "integrating"
     size = abs(plant.gain) * (lag if is_integrating else 1)
     pole = random.uniform(0.5, 0.95)
-    coloured = signal.lfilter([np.sqrt(1 - pole**2)], [1, -pole], random.normal(size=SAMPLES))
-    y = size * random.uniform(0.003, 0.015) * (coloured + 0.5 * random.normal(size=SAMPLES))
+    coloured = signal.lfilter([np.sqrt(1 - pole**2)], [1, -pole], random.normal(size=samples))
+    y = size * random.uniform(0.003, 0.015) * (coloured + 0.5 * random.normal(size=samples))
     reaction = 0.3 / plant.gain / (plant.dead_time + 3 * lag if is_integrating else 1)
     simulation = Simulation(plant)
-    for time in range(SAMPLES):
+    for time in range(samples):
         y[time] += simulation.output
-        u[time] -= reaction * y[time] * (commands == "closed loop")
+        u[time] -= reaction * y[time] * closed_loop
         simulation.step(u[time])
     return u, y

@@ -11,7 +11,7 @@ Where the model is too rough for that, each gets a model of its own, and their f
 """
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -21,6 +21,7 @@ from great_ros.core.arrays import TINY, Array, all_usable
 from great_ros.core.model.dataset import LONGEST_DEAD_TIME, SHORTEST_RUN, Dataset
 from great_ros.core.model.experiment import FEWEST_SAMPLES
 from great_ros.core.model.model import Model
+from great_ros.core.model.path import Path
 from great_ros.core.model.pem import stabilized
 from great_ros.core.model.response import INTEGRATORS, ROUGH, Response
 from great_ros.core.model.score import autocorrelation_time
@@ -35,6 +36,10 @@ LEAST_GAIN, LEAST_DELAY = 0.12, 0.1
 LEAST_MOTION = 0.5
 # Two recordings move alike up to this ratio of their free runs' spreads.
 ALIKE = 1.5
+# Friction takes up to so many times its misfit off the gain. On a sine, it is 2.1.
+LOST_PER_MISFIT = 2.5
+# Two ranges of an input are apart if they have less than this share of the narrower in common.
+LEAST_SHARED = 0.25
 
 
 class Difference(NamedTuple):
@@ -65,6 +70,8 @@ class Comparison:
     fit: float | None = None
     gain: Figure = UNKNOWN
     delay: Figure = UNKNOWN
+    # The spread of what its own gain and delay leave unexplained, as a share of its motion.
+    misfit: float = 0.0
     # The spread of the free run.
     motion: float = 0.0
 
@@ -72,6 +79,8 @@ class Comparison:
 def compare(model: Model, data: Dataset, output: int) -> Comparison:
     integrators = [shape.structure.integrators for shape in shapes_into(model, output)]
     trend = "linear" if 2 in integrators else "constant"
+    # An integrator turns an offset of the input into a ramp, which must not pass for its gain.
+    offset = "linear" if any(integrators) else "constant"
     lags = [path.function.time_constant() for path in model.paths if path.output == output]
     with np.errstate(all="ignore"):  # An unstable regression runs away.
         pieces = _pieces(model, data, output)
@@ -83,7 +92,7 @@ def compare(model: Model, data: Dataset, output: int) -> Comparison:
         known if settles(model, output) else [detrend(k, type=trend) for k in known]
     )
     fit = float(1 - np.linalg.norm(y - free) / np.linalg.norm(y - y.mean())) if np.ptp(y) else None
-    return Comparison(fit, *_gain_and_delay(pieces, trend, lags), motion=float(free.std()))
+    return replace(_gain_and_delay(pieces, offset, lags), fit=fit, motion=float(free.std()))
 
 
 def _pieces(model: Model, data: Dataset, output: int) -> list[Array]:
@@ -99,7 +108,7 @@ def _pieces(model: Model, data: Dataset, output: int) -> list[Array]:
     return pieces
 
 
-def _gain_and_delay(pieces: list[Array], trend: str, lags: list[float]) -> tuple[Figure, Figure]:
+def _gain_and_delay(pieces: list[Array], trend: str, lags: list[float]) -> Comparison:
     """A free run starts from the measured state, so what fades with these lags is left out."""
     shift, tables = _whole_delay(pieces), [np.zeros((3, 0))]
     for y, free in pieces:
@@ -112,18 +121,19 @@ def _gain_and_delay(pieces: list[Array], trend: str, lags: list[float]) -> tuple
             tables.append(table - table @ np.linalg.pinv(starts) @ starts)
     X, (y,) = np.split(np.hstack(tables), [2])
     if len(y) < FEWEST_SAMPLES or np.linalg.matrix_rank(X @ X.T) < 2:
-        return UNKNOWN, UNKNOWN
+        return Comparison()
     inverse = np.linalg.inv(X @ X.T)
     g, gd = coefficients = inverse @ X @ y
     errors = y - coefficients @ X
     if X[0].std() < LEAST_MOTION * errors.std():
-        return UNKNOWN, UNKNOWN
+        return Comparison()
     # Slow errors say less than as many independent ones.
     variance = np.mean(errors**2) * autocorrelation_time(errors, TINY)
     g_error, gd_error = np.sqrt(np.diag(inverse) * variance)
     # An output that does not answer has no delay.
     answers = abs(g) > BEYOND_CHANCE * g_error
-    return Figure(g, g_error), Figure(shift + gd / g, gd_error / abs(g)) if answers else UNKNOWN
+    delay = Figure(shift + gd / g, gd_error / abs(g)) if answers else UNKNOWN
+    return Comparison(None, Figure(g, g_error), delay, misfit=errors.std() / X[0].std())
 
 
 def _whole_delay(pieces: list[Array]) -> int:
@@ -142,11 +152,8 @@ def differences(model: Model, output: int, found: list[Comparison]) -> list[Diff
         return [Difference(None, None)] * len(found)
     answer = min(max(each.shape.dead_time, 0) + each.time_constant() for each in functions)
     gains, delays = [each.gain for each in found], [each.delay for each in found]
-    # The model's own gain is 1. Any friction that it lacks takes a larger share of a smaller
-    # motion, so a recording that is calmer than another must differ from it by so much more.
-    motions = np.array([each.motion for each in found]) + TINY
-    calmer = np.maximum.outer(motions, motions) / np.minimum.outer(motions, motions)
-    other_gains = _opposed(gains, LEAST_GAIN, np.maximum(calmer / ALIKE, 1))
+    # The model's own gain is 1.
+    other_gains = _opposed(gains, LEAST_GAIN, _leeway(found))
     other_delays = _opposed(delays, max(LEAST_DELAY * answer, 1))
     return [
         Difference(
@@ -157,6 +164,43 @@ def differences(model: Model, output: int, found: list[Comparison]) -> list[Diff
             gains, delays, other_gains, other_delays, strict=True
         )
     ]
+
+
+def _leeway(found: list[Comparison]) -> Array:
+    """For each two recordings, by how many times the least difference their gains may differ.
+
+    Any friction that the model lacks takes a larger share of a calmer motion. But it leaves a
+    misfit too, which bounds that share.
+    """
+    motions, misfits = np.transpose([(each.motion + TINY, each.misfit) for each in found])
+    calmer = np.maximum.outer(motions, motions) / np.minimum.outer(motions, motions)
+    lost = LOST_PER_MISFIT * np.maximum.outer(misfits, misfits)
+    return np.maximum(np.minimum(calmer / ALIKE, lost / LEAST_GAIN), 1)
+
+
+def gains_by_range(path: Path, parts: list[Dataset]) -> list[float | None]:
+    """The path's gain in each recording over that in the rest, where no comparison can test that.
+
+    If a recording has a range of the input to itself, a nonlinear robot and a changed one give the
+    same data. The ratio is None for any other, and where it is too near 1 to matter.
+    """
+
+    def slope(ends: Array) -> float:
+        return float(np.diff(path.chain.static(ends)).item() / np.diff(ends).item())
+
+    inputs = [part.inputs[part.usable, path.input] for part in parts]
+    ranges, ratios = np.array([(each.min(), each.max()) for each in inputs]), []
+    for number, own in enumerate(ranges):
+        others = np.delete(ranges, number, axis=0)
+        rest = np.array([others.min(), others.max()])
+        shared, narrower = (
+            min(own[1], rest[1]) - max(own[0], rest[0]),
+            min(np.ptp(own), np.ptp(rest)),
+        )
+        is_apart = narrower > 0 and shared < LEAST_SHARED * narrower
+        ratio = slope(own) / (slope(rest) or TINY) if is_apart else 1.0
+        ratios.append(ratio if abs(ratio - 1) > LEAST_GAIN else None)
+    return ratios
 
 
 def differences_of_figures(responses: list[Response]) -> list[Difference]:

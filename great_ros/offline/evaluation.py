@@ -23,7 +23,7 @@ from great_ros.core.timing import Standing
 from great_ros.errors import GreatError
 from great_ros.offline.input_advice import input_advice
 from great_ros.offline.levels import levelled
-from great_ros.offline.own_fits import OwnFit, disagreement, own_fits
+from great_ros.offline.own_fits import OwnFit, disagreement, open_question, own_fits
 from great_ros.offline.pooling import Pool
 from great_ros.offline.progress import steps_of
 from great_ros.offline.recordings import Place, Recordings
@@ -247,7 +247,7 @@ def _warn_of_recordings(
     for own, count in zip(fits, counts.tolist(), strict=True):
         if own.samples < NEARLY_ALL * count:
             options.warn(f"{own.source}: the model rests on {own.samples} of its {count} samples")
-    if text := disagreement(fits):
+    if text := disagreement(fits) or open_question(fits):
         options.warn(text)
 
 

@@ -14,6 +14,7 @@ from great_ros.offline.agreement import (
     compare,
     differences,
     differences_of_figures,
+    gains_by_range,
 )
 from great_ros.offline.free_run import fitted_data
 from great_ros.offline.recordings import Place
@@ -36,25 +37,17 @@ class OwnFit:
     disagrees: bool
     # How it disagrees, or "".
     difference: str
+    # How it differs where that may as well be the robot's elements, or "".
+    doubt: str
 
 
 def own_fits(
     model: Model, plants: list[Dataset], places: list[Place], stream: Stream, unit: TimeUnit
 ) -> list[OwnFit]:
     names, period = stream.output_names, stream.period / SECOND
-    found = _comparisons(model, plants, len(places))
-    apart = [differences(model, output, row) for output, row in enumerate(found)]
-    unexplained = [
-        output
-        for output, row in enumerate(found)
-        if _is_poor(model, output, row) and not any(apart[output])
-    ]
-    if unexplained:
-        alone = [_alone(plants, number) for number in range(len(places))]
-        for output in unexplained:
-            apart[output] = _differences_alone(alone, len(model.responses), output)
+    found, apart = compared(model, plants, len(places))
     fitted = [data.by_recording() for data in plants]
-    fits = []
+    doubts, fits = _doubts(model, fitted, stream), []
     for number, place in enumerate(places):
         parts = [own[number] for own in fitted if number in own]
         times = max((data.times[data.usable] for data in parts), key=len, default=np.zeros(0))
@@ -66,8 +59,44 @@ def own_fits(
             if (text := _in_words(row[number], period, unit))
         )
         by_output = {name: row[number].fit for name, row in zip(names, found, strict=True)}
-        fits.append(OwnFit(place.name, len(times), start, end, by_output, bool(how), how))
+        doubt = doubts.get(number, "")
+        fits.append(OwnFit(place.name, len(times), start, end, by_output, bool(how), how, doubt))
     return fits
+
+
+def _doubts(model: Model, fitted: list[dict[int, Dataset]], stream: Stream) -> dict[int, str]:
+    """By the recording's number, for those whose other gain the model puts down to its elements."""
+    doubts = {}
+    for path in model.paths_with_figures:
+        # An independent joint's data has only its own input.
+        parts = fitted[path.output % len(fitted)]
+        own = replace(path, input=0) if len(fitted) > 1 else path
+        ratios = gains_by_range(own, list(parts.values())) if len(parts) > 1 else []
+        for number, ratio in zip(parts, ratios, strict=False):
+            if ratio is not None:
+                name = stream.input_names[path.input]
+                doubts[number] = (
+                    f"has other values of {name} than the rest, and {_gain_words(ratio)}"
+                )
+    return doubts
+
+
+def compared(
+    model: Model, plants: list[Dataset], count: int
+) -> tuple[list[list[Comparison]], list[list[Difference]]]:
+    """Each of so many recordings with the model, and with the others. Both are by output first."""
+    found = _comparisons(model, plants, count)
+    apart = [differences(model, output, row) for output, row in enumerate(found)]
+    unexplained = [
+        output
+        for output, row in enumerate(found)
+        if _is_poor(model, output, row) and not any(apart[output])
+    ]
+    if unexplained:
+        alone = [_alone(plants, number) for number in range(count)]
+        for output in unexplained:
+            apart[output] = _differences_alone(alone, len(model.responses), output)
+    return found, apart
 
 
 def _is_poor(model: Model, output: int, found: list[Comparison]) -> bool:
@@ -102,14 +131,7 @@ def _comparisons(model: Model, plants: list[Dataset], count: int) -> list[list[C
 def _in_words(difference: Difference, period: float, unit: TimeUnit) -> str:
     (gain, delay, element), phrases = difference, []
     if gain is not None:
-        if gain < -0.1:
-            phrases.append("its gain has the other sign")
-        elif gain < 0.1:
-            phrases.append("it hardly answers")
-        elif gain > 10:
-            phrases.append("it answers far more strongly")
-        else:
-            phrases.append(f"its gain is {abs(gain - 1):.0%} {'higher' if gain > 1 else 'lower'}")
+        phrases.append(_gain_words(gain))
     if delay is not None:
         time = f"{abs(delay) * period:.2g} {unit.value}"
         phrases.append(f"it answers {time} {'later' if delay > 0 else 'earlier'}")
@@ -118,6 +140,26 @@ def _in_words(difference: Difference, period: float, unit: TimeUnit) -> str:
         way = "higher" if ratio > 1 else "lower"
         phrases.append(f"its {element_words(name)} is {abs(ratio - 1):.0%} {way}")
     return " and ".join(phrases)
+
+
+def _gain_words(ratio: float) -> str:
+    if ratio < -0.1:
+        return "its gain has the other sign"
+    if ratio < 0.1:
+        return "it hardly answers"
+    if ratio > 10:
+        return "it answers far more strongly"
+    return f"its gain is {abs(ratio - 1):.0%} {'higher' if ratio > 1 else 'lower'}"
+
+
+def open_question(fits: list[OwnFit]) -> str:
+    """What the recordings cannot tell from a change of the robot, or ""."""
+    if not (doubted := [each for each in fits if each.doubt]):
+        return ""
+    return (
+        f"{doubted[-1].source} {doubted[-1].doubt}. The model takes that for a nonlinear robot, "
+        "but the robot may have changed instead. One recording over the whole range would tell"
+    )
 
 
 def disagreement(fits: list[OwnFit]) -> str:

@@ -10,7 +10,7 @@ import shlex
 from typing import NamedTuple
 
 from great_ros.core.model.response import MOVES_TOGETHER, ROUGH
-from great_ros.offline.own_fits import disagreement
+from great_ros.offline.own_fits import disagreement, open_question
 from great_ros.offline.replay import OURS
 from great_ros.offline.result import Result
 from great_ros.signals.figures import Pair, TimeUnit, element_words, written_fit
@@ -216,6 +216,8 @@ def _of_model(result: Result) -> str:
 def _of_recordings(result: Result) -> str:
     if _disagree(result):
         return f"{disagreement(result.recordings)}."
+    if question := open_question(result.recordings):
+        return f"{question}."
     count = sum(each.samples > 0 for each in result.recordings)
     if count < 2 or not _pairs_with_figures(result):
         return ""

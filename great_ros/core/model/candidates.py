@@ -93,7 +93,7 @@ def neighbours(fit: Fit, index: int) -> Iterator[Grid]:
     """
     shape = fit.shapes[index]
     for grid in _suiting(fit.problem, STRUCTURES):
-        links = _suited(grid[0], shape.links)
+        links = suited(grid[0], shape.links)
         yield [each.taken_like(shape).with_links(links) for each in grid]
     for element in [] if fit.problem.linear else ELEMENTS:
         if grid := _with_element(fit, index, element):
@@ -109,7 +109,7 @@ def variants(problem: Problem, index: int, shape: Shape) -> Grid:
     starts = [
         start for start in _possible_starts(problem, index, shape) if start != structure.start
     ]
-    changed = [_suited(shape, [k for k in shape.links if k is not out]) for out in shape.links]
+    changed = [suited(shape, [k for k in shape.links if k is not out]) for out in shape.links]
     for link in shape.links:
         if (plain := PLAIN_FORMS.get(link.element)) and plain not in shape.structure.elements:
             changed.append([Link(plain, k.values[:1]) if k is link else k for k in shape.links])
@@ -142,7 +142,8 @@ def _suiting(problem: Problem, grids: list[Grid]) -> list[Grid]:
     return [each for each in grids if problem.is_filtered or each[0].structure.settles]
 
 
-def _suited(shape: Shape, links: list[Link]) -> list[Link]:
+def suited(shape: Shape, links: list[Link]) -> list[Link]:
+    """Those of these elements that can go with the shape, and with each other."""
     return [link for link in links if link.element.suits(shape.with_links(links))]
 
 

@@ -172,6 +172,11 @@ class Chain:
         """What the output makes of G's answer at a gain of 1."""
         return self._through(answer, on_output=True)
 
+    def static(self, inputs: Array) -> Array:
+        """The inputs after those elements that have no memory."""
+        still = replace(self, links=[link for link in self.links if not link.element.has_memory])
+        return still.after(still.before(inputs))
+
     def under(self, angles: Array, others: Array) -> "Chain":
         """With the loads that act during each of the signal's values."""
         turns = np.array([np.cos(angles), np.sin(angles)])

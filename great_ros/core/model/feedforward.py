@@ -20,7 +20,7 @@ from great_ros.core.model.response import Estimate, Response
 from great_ros.core.model.transfer import TransferFunction
 from great_ros.core.model.uncertainty import QUANTILE
 
-# The form holds with gravity, with DRAGS, which make ks, and with these, which only bound its range.
+# The form holds with gravity, with DRAGS, which make ks, and with these, which bound its range.
 LIMITS = ("lower_limit", "upper_limit", "rate_limit", "threshold")
 # A pair with so much damping is close to one lag.
 WELL_DAMPED = 0.7

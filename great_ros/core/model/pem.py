@@ -140,6 +140,13 @@ class Fit:
         numerator = self.transfer_function(index).numerator
         return numerator @ self._regressors[index][: len(numerator)]
 
+    def levels(self, index: int) -> Array:
+        """That effect in the usable rows, as it is before any integrators."""
+        levels = self.effect(index)[self.problem.rows]
+        for _ in range(self.shapes[index].structure.integrators):
+            levels = np.gradient(levels)
+        return levels
+
     def balance(self, index: int) -> float:
         """The effective input at which the output is 0, or at which an integrator stands still.
 

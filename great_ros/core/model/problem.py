@@ -43,6 +43,9 @@ class RunRows(NamedTuple):
     first: int
     start: int
     stop: int
+    # The number of the recording that it is from, and what its effective input is multiplied by.
+    recording: int
+    gain: float = 1.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -88,8 +91,10 @@ class Problem:
             angles=data.outputs[:, output],
             rows=rows,
             runs=[
-                RunRows(span.start, start, span.stop)
-                for span, start in zip(data.spans, data.starts.tolist(), strict=True)
+                RunRows(span.start, start, span.stop, run.recording)
+                for run, span, start in zip(
+                    data.runs, data.spans, data.starts.tolist(), strict=True
+                )
             ],
             feedthrough=not closed_loop,
             correction=CORRECTION,
@@ -106,6 +111,10 @@ class Problem:
     def moving(self) -> list[int]:
         """The inputs that are not constant."""
         return list(map(int, np.flatnonzero(np.ptp(self.inputs, axis=1))))
+
+    @property
+    def recordings(self) -> list[int]:
+        return sorted({run.recording for run in self.runs})
 
     @property
     def longest_dead_time(self) -> int:
@@ -139,6 +148,11 @@ class Problem:
         inputs = np.pad(self.inputs[:, samples:], ((0, 0), (0, samples)), "edge")
         messages = [each.on_the_samples() for each in self.messages]
         return replace(self, inputs=inputs, messages=messages, feedthrough=True)
+
+    def with_gain(self, recording: int, gain: float) -> "Problem":
+        """The inputs act so many times as strongly in one recording as in the others."""
+        runs = [run._replace(gain=gain) if run.recording == recording else run for run in self.runs]
+        return replace(self, runs=runs)
 
     def true_input(self, index: int) -> Array:
         """An input measured from its true zero, as an element sees it."""
@@ -188,7 +202,7 @@ class Problem:
             runs = []
             for run, before in zip(self.runs, self._before(index, shape, values), strict=True):
                 own = chain.under(*self._loads(index, shape, run)) if shape.takes_loads else chain
-                runs.append(own.before(np.append(before, values[run.first : run.stop])))
+                runs.append(run.gain * own.before(np.append(before, values[run.first : run.stop])))
             befores, effective = np.array([e[0] for e in runs]), np.hstack([e[1:] for e in runs])
             self._latest.clear()
             self._latest[key] = Effective(befores, effective, offsets)

@@ -118,9 +118,7 @@ class Subsamples:
 
     def _splits(self) -> Iterator[Mask]:
         """Early and late rows, high and low ones, rising and falling, and large and small moves."""
-        levels = self._fit.effect(self._index)[self._fit.problem.rows]
-        for _ in range(self._function.shape.structure.integrators):
-            levels = np.gradient(levels)
+        levels = self._fit.levels(self._index)
         moves = np.gradient(levels)
         energies = np.square(moves)
         yield energies.cumsum() < energies.sum() / 2
