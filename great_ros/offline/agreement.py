@@ -186,7 +186,10 @@ def gains_by_range(path: Path, parts: list[Dataset]) -> list[float | None]:
     """
 
     def slope(ends: Array) -> float:
-        return float(np.diff(path.chain.static(ends)).item() / np.diff(ends).item())
+        """The usual one. A dead zone or a limit shows within a recording, and does not count."""
+        levels = np.linspace(*ends)
+        slopes = np.diff(path.chain.static(levels)) / np.diff(levels)
+        return float(np.median(slopes[slopes != 0])) if slopes.any() else 0.0
 
     inputs = [part.inputs[part.usable, path.input] for part in parts]
     ranges, ratios = np.array([(each.min(), each.max()) for each in inputs]), []

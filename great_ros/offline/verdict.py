@@ -190,7 +190,7 @@ def _of_model(result: Result) -> str:
         cause = "; ".join(reasons) or result.model_failure or "there are too few samples"
         return f"There are no figures: {cause}."
     if _disagree(result):
-        sentences = ["The figures mix recordings that differ, so they may suit none of them."]
+        sentences = ["The recordings differ, so the figures do not suit all of them."]
     elif rough := dict.fromkeys(pair.output for pair in known if _is_rough(pair)):
         sentences = [
             f"The figures for {', '.join(rough)} are rough: the model leaves much of the "

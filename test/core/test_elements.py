@@ -128,11 +128,14 @@ def test_a_braking_limit_is_found_however_often_the_limiter_runs(ratio, seed, cy
     assert response.time_constant.value == pytest.approx(3, rel=0.15)
 
 
-def test_a_brake_that_acts_at_once_is_given_as_the_input_s_range():
-    u = moves(0, 0, 1)
-    found = fitted(u, lag(braked(u, 0.03, 9), 4, 2), 0.003).response(0, 0).nonlinearities
+@pytest.mark.parametrize("smoothing", [1, 6], ids=["steps", "ramps"])
+def test_a_brake_that_is_never_reached_is_given_as_the_hardest_that_was_seen(smoothing):
+    u = np.convolve(np.r_[np.zeros(20), moves(0, 0, 1)], np.ones(smoothing) / smoothing)
+    followed = braked(u, 0.03, 9)
+    found = fitted(u, lag(followed, 4, 2), 0.003).response(0, 0).nonlinearities
     assert found["rate_limit"].value == pytest.approx(0.03, rel=0.05)
-    assert 0.5 * np.ptp(u) < found["braking_limit"].value <= 1.001 * np.ptp(u)
+    hardest = -np.diff(followed).min()
+    assert 0.7 * hardest < found["braking_limit"].value <= 1.01 * hardest
 
 
 @draws(4)
@@ -146,6 +149,18 @@ def test_a_threshold_lies_between_the_commands_next_to_it(seed, least):
     assert found.error < 0.15
     assert response.feedback is None
     assert (response.gain.value, response.time_constant.value) == pytest.approx((1, 6), rel=0.03)
+
+
+@draws(4)
+@given(SEEDS, st.floats(0.1, 0.3), st.floats(0.15, 0.35))
+def test_a_threshold_beyond_a_dead_zone_is_not_taken_for_a_wider_one(seed, edge, beyond):
+    u = moves(seed)
+    y = lag(dead_zone(u, edge) * (abs(u) > edge + beyond), 6, 2)
+    response = fitted(u, y, 0.005, seed).response(0, 0)
+    expected = {"threshold": edge + beyond, "dead_zone": edge}
+    assert values(response.nonlinearities) == pytest.approx(expected, abs=0.05)
+    assert response.gain.value == pytest.approx(1, rel=0.03)
+    assert response.feedback is None
 
 
 def test_a_servo_that_sticks_is_either_and_gets_no_second_integral():

@@ -1,5 +1,7 @@
 """The experiments that people run, each drawn at random around its usual sizes."""
 
+from pathlib import Path
+
 import numpy as np
 import pytest
 from hypothesis import example, given
@@ -12,6 +14,7 @@ from great_ros.core.model.fit import fit_model
 
 SEEDS = st.integers(0, 9999)
 few = draws(2)
+HEATERS = Path(__file__).parents[3] / "shared/recordings/tables/tclab_prbs.csv"
 
 
 def fitted(u, y, noise, seed):
@@ -332,3 +335,12 @@ def test_runs_that_each_rest_at_one_level_show_no_times(seed):
     inputs = [np.full(200, level) for level in (1.0, 2, 3, -2)]
     outputs = [2 * u + 0.01 * white(seed + run, 200)[:, 0] for run, u in enumerate(inputs)]
     assert fit_model(in_runs(inputs, outputs)).response(0, 0).kind == "unknown"
+
+
+@pytest.mark.skipif(not HEATERS.exists(), reason="the shared recordings are absent")
+def test_a_slow_answer_that_the_noise_filter_could_hide_is_kept():
+    """The whole recording gives a gain of 0.45."""
+    rows = np.genfromtxt(HEATERS, delimiter=",", names=True)[:2000]
+    data = Dataset.whole(np.column_stack([rows["Q1"], rows["Q2"]]), rows["T1"][:, None])
+    gain = fit_model(data).response(0, 0).gain
+    assert 0 < gain.low < 0.45 < gain.high

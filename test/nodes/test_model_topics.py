@@ -1,3 +1,4 @@
+import os
 import signal
 from contextlib import closing
 from pathlib import Path
@@ -54,6 +55,7 @@ def test_the_figures_are_published_and_logged_only_for_a_listener(rig):
     rig.until(lambda: process.log.count("position[a]: first order, gain") >= 2)
     assert process.log.count("position[c]: no effect") == 1
     (fitter,) = children(process.pid)
+    assert os.sched_getscheduler(fitter) == os.SCHED_IDLE
     assert process.stop(signal.SIGINT) == 0
     rig.until(lambda: not Path(f"/proc/{fitter}/cwd").exists())
 

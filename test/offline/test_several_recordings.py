@@ -104,6 +104,52 @@ def test_two_that_cancel_out_disagree_with_each_other(great):
     assert said in result["verdict"]
 
 
+def sided(seed, low, high, gain=GAIN):
+    return drive(seed, size=(high - low) / 2, level=(high + low) / 2, gain=gain)
+
+
+@pytest.mark.parametrize("odd", range(3))
+def test_another_gain_in_another_range_is_no_element(great, odd):
+    ranges = (-1, -0.1), (-0.5, 0.5), (0.1, 1)
+    sources = [
+        table(f"{n}.csv", *sided(n, *ends, GAIN * (0.75 if n == odd else 1)))
+        for n, ends in enumerate(ranges)
+    ]
+    _, pair, own = replay(great, *sources)
+    assert (pair["nonlinearities"], pair["reason"]) == ({}, "")
+    assert [each["disagrees"] for each in own] == [n == odd for n in range(3)]
+    gain, lag = pair["gain"], pair["time_constant"]
+    assert (gain["value"], gain["low"]) == pytest.approx((GAIN, 0.75 * GAIN), rel=0.03)
+    assert lag["value"] == pytest.approx(LAG, rel=0.03)
+
+
+def test_a_gain_that_only_another_recording_shows_is_in_doubt(great):
+    sources = table("a.csv", *sided(0, 0, 1)), table("b.csv", *sided(1, -1, 0, 0.7 * GAIN))
+    result, pair, own = replay(great, *sources)
+    assert pair["nonlinearities"]["reverse_gain"]["value"] == pytest.approx(0.7 * GAIN, rel=0.03)
+    assert not any(each["disagrees"] for each in own)
+    (warning,) = result["warnings"]
+    assert warning.startswith(
+        "b.csv has other values of u than the rest, and its gain is 30% lower"
+    )
+    assert warning in result["verdict"]
+
+    u, _ = drive(2)
+    both = table("c.csv", u, answer(np.where(u < 0, 0.7 * u, u)) + 0.01 * white(2, len(u))[:, 0])
+    result, pair, _ = replay(great, *sources, both)
+    assert (list(pair["nonlinearities"]), result["warnings"]) == (["reverse_gain"], [])
+
+
+def test_elements_that_show_within_a_recording_are_in_no_doubt(great):
+    sources = []
+    for seed, ends in enumerate([(-1.5, 1.5), (3, 12)]):
+        u, _ = sided(seed, *ends)
+        y = answer(np.minimum(u, 8) - np.clip(u, -0.4, 0.4)) + 0.01 * white(seed, len(u))[:, 0]
+        sources.append(table(f"{seed}.csv", u, y))
+    result, pair, _ = replay(great, *sources)
+    assert (set(pair["nonlinearities"]), result["warnings"]) == ({"dead_zone", "upper_limit"}, [])
+
+
 def test_a_joint_with_a_payload_disagrees_by_its_gravity(great):
     robots = Joint(), Joint(), Joint(kg=6.5)
     sources = [table(f"{n}.csv", *joint.steered(n)[:2]) for n, joint in enumerate(robots)]

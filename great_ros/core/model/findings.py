@@ -42,7 +42,7 @@ def response_of(path: Path, selection: Selection, spreads: Spreads) -> Response:
     response = spanning(path, fit, window, spreads)
     if reason := _doubt(response, path, fit, window):
         return unknown(reason)
-    response = replace(within_reach(response, path), fit=fit.explained_share())
+    response = replace(within_reach(response, fit, index, spreads.input), fit=fit.explained_share())
     # A curve's slopes are no doubt about the gain, and the feedback is made to bear them all.
     has_gains = _suits_a_controller(response, fit, index)
     response = with_slopes(response, path)

@@ -9,7 +9,6 @@ import numpy as np
 
 from great_ros.core.model.dataset import LONGEST_DEAD_TIME
 from great_ros.core.model.dead_time import with_reading
-from great_ros.core.model.elements import UNITS, Unit
 from great_ros.core.model.estimates import figures
 from great_ros.core.model.path import Path
 from great_ros.core.model.pem import Fit
@@ -18,6 +17,9 @@ from great_ros.core.model.response import GAIN_VARIES, Estimate, Response
 from great_ros.core.model.transfer import DEAD_TIME, Reading, Start, TransferFunction
 from great_ros.core.model.uncertainty import QUANTILE, Subsamples, covariance
 from great_ros.core.model.window import Window
+
+# A limit on the rate counts as reached by a move of this share of it.
+REACHED = 0.99
 
 
 class Spreads(NamedTuple):
@@ -66,6 +68,10 @@ def spanning(path: Path, fit: Fit, window: Window, spreads: Spreads) -> Response
     # The slow motion's gain counts even if it differs only by chance, so it gets less reach.
     slow = _of_plant(subsamples.slow_motion(), messages, spreads)
     others.append(figures_of(slow, path.covariance, 1))
+    # A recording with a gain of its own is a part of the data too.
+    for gain in {run.gain for run in problem.runs} - {1}:
+        odd = replace(path.function, numerator=gain * path.function.numerator)
+        others.append(figures_of(odd, path.covariance, QUANTILE))
     response = _hull(figures_of(path.function, path.covariance, QUANTILE), others)
     return with_reading(response, fit, path.input, problem.bounds(shape)[0, DEAD_TIME])
 
@@ -89,13 +95,33 @@ def _hull(own: Response, others: list[Response]) -> Response:
     return replace(own, nonlinearities=elements, **spanned)  # type: ignore[arg-type]
 
 
-def within_reach(response: Response, path: Path) -> Response:
-    """A limit that lets the input's whole range pass in one sample could be any higher."""
-    reach, elements = float(np.ptp(path.knots)), dict(response.nonlinearities)
-    for name, estimate in response.nonlinearities.items():
-        if UNITS[name] is Unit.INPUT_PER_SAMPLE and estimate.value > reach:
+def within_reach(response: Response, fit: Fit, index: int, input_spread: float) -> Response:
+    """A limit on the rate that was never reached could be anything from the quickest move on."""
+    elements = dict(response.nonlinearities)
+    for name, quickest in _quickest_moves(fit, index).items():
+        reach = float(input_spread * quickest)
+        if REACHED * elements[name].value > reach:
             elements[name] = Estimate(reach, reach / 2, reach)
     return replace(response, nonlinearities=elements)
+
+
+def _quickest_moves(fit: Fit, index: int) -> dict[str, float]:
+    """By the name of each limit on the rate, the largest move per sample that it has let pass."""
+    problem, shape = fit.problem, fit.shapes[index]
+    chain, inputs = shape.chain(problem.knots[index]), problem.true_input(index)
+    rest = np.zeros(1 if shape.structure.start is Start.REST else 0)
+    for count, (element, _) in enumerate(chain.links, 1):
+        if element.limits_rate:
+            limiter = replace(chain, links=chain.links[:count])
+            runs = [
+                limiter.before(np.r_[rest, inputs[run.first : run.stop]]) for run in problem.runs
+            ]
+            levels, moves = np.hstack([(each[:-1], np.diff(each)) for each in runs])
+            # Without a braking limit, the rate limit bounds all moves.
+            brakes = (levels * moves < 0) & bool(element.second_name)
+            sizes = (float(np.abs(moves[side]).max(initial=0)) for side in (~brakes, brakes))
+            return dict(zip(element.names, sizes, strict=False))
+    return {}
 
 
 def with_slopes(response: Response, path: Path) -> Response:

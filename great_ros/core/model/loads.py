@@ -21,12 +21,11 @@ from great_ros.core.model.problem import Problem
 from great_ros.core.model.response import ROUGH
 from great_ros.core.model.score import (
     LEAST_FILTERED_SHARE,
-    LEAST_SHARE,
     effective_count,
     effective_samples,
+    is_clear,
 )
 from great_ros.core.model.transfer import Shape, Start, Structure
-from great_ros.core.model.window import WIDTH
 
 # The inverse dynamics may leave this share of the input's variance.
 MOST_LEFT = 0.1
@@ -100,7 +99,7 @@ def _beats_a_spring(fit: Fit, index: int) -> bool:
     cos, sin = math.cos(middle), math.sin(middle)
     spring = Link(GRAVITY, np.array([a * cos + b * sin, (b * cos - a * sin) / SHRUNK]))
     rival = _fitted(problem, {index: shape.with_links([spring, friction])})
-    return _is_clear((rival.deviance - fit.deviance) / len(problem.rows), effective_samples(fit))
+    return is_clear((rival.deviance - fit.deviance) / len(problem.rows), effective_samples(fit))
 
 
 def _joint(problem: Problem, solution: Solution) -> Shape:
@@ -145,12 +144,7 @@ def _best(
 
 
 def _beats(solution: Solution, rival: Solution) -> bool:
-    return _is_clear(math.log(rival.left / solution.left), effective_count(solution.errors, TINY))
-
-
-def _is_clear(saving: float, samples: float) -> bool:
-    """Whether log s² falls by what the score asks of a parameter, and far beyond chance."""
-    return saving > max(LEAST_SHARE, 2 * WIDTH / samples)
+    return is_clear(math.log(rival.left / solution.left), effective_count(solution.errors, TINY))
 
 
 def _lag(problem: Problem, solution: Solution, integrators: int) -> Shape:

@@ -10,15 +10,17 @@ parameter helps a little, so it must also remove about a tenth of the squared er
 """
 
 import math
-from collections.abc import Callable, Collection
+from collections.abc import Collection
 from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.fft import irfft, next_fast_len, rfft
 
 from great_ros.core.arrays import Array
+from great_ros.core.model.credits import Credit
 from great_ros.core.model.noise import Noise
 from great_ros.core.model.pem import Fit
+from great_ros.core.model.regression import solve
 from great_ros.core.model.transfer import Reading, Shape, Start
 
 # The share of the squared errors that a parameter must remove. Behind a noise filter it is less,
@@ -36,9 +38,8 @@ LATE = 5
 SMOOTH_PRICE = 2.0
 # N is at least this. With so few samples BIC asks too little, so a parameter has a least price.
 FEWEST_EFFECTIVE, LEAST_PRICE = 3.0, 3.5
-
-# From a candidate, its fit and its input, the same as it would score with further parameters.
-Credit = Callable[["Candidate", Fit, int], "Candidate"]
+# A fall of N log s² by this makes a fit 400 times as likely.
+FAR_BEYOND_CHANCE = 12.0
 
 
 def effective_samples(fit: Fit) -> float:
@@ -102,7 +103,21 @@ class Candidate:
         return replace(like, filter=self.filter)
 
     def credited(self, fit: Fit, index: int, credit: Credit) -> "Candidate":
-        return replace(credit(self, fit, index), credit=credit)
+        """The same fit as it would score with further parameters, by one Gauss-Newton step."""
+        slopes = fit.sensitivities()
+        further = credit(fit, index, slopes)
+        white = fit.transients(fit.noise).remove(fit.noise.weighed(np.vstack([slopes, further])))
+        errors = fit.noise.weighed(fit.disturbance)
+        left = errors - solve(white @ white.T, white @ errors) @ white
+        floor = len(errors) * fit.problem.floor * (fit.noise.filter @ fit.noise.filter)
+        share_left = (left @ left + floor) / (errors @ errors + floor)
+        return replace(
+            self,
+            log_variance=self.log_variance + math.log(share_left),
+            samples=max(effective_count(left, fit.problem.floor), self.samples),
+            parameters=self.parameters + len(further),
+            credit=credit,
+        )
 
     def bic(self, samples: float) -> float:
         unknowns = self.parameters + self.states
@@ -121,6 +136,11 @@ class Candidate:
         """By the score or by BIC, whichever is less. The surcharge alone rules nothing out."""
         by_score = self.score(samples) - best.score(samples)
         return max(min(by_score, self.bic(samples) - best.bic(samples)), 0)
+
+
+def is_clear(saving: float, samples: float) -> bool:
+    """Whether log s² falls by what the score asks of a parameter, and far beyond chance."""
+    return saving > max(LEAST_SHARE, FAR_BEYOND_CHANCE / samples)
 
 
 def _price(samples: float) -> float:

@@ -4,24 +4,23 @@ It fits the simplest ones, and then the neighbours of each *leader*, until no ne
 """
 
 import math
-from collections.abc import Hashable, Iterator
+from collections.abc import Hashable
 from dataclasses import replace
 from functools import cached_property
-from itertools import compress, product
+from itertools import product
 
 import numpy as np
 
 from great_ros.core.model import jumps
-from great_ros.core.model.candidates import Grid, neighbours, simplest, suited, variants
-from great_ros.core.model.credits import credits_of_leader, gain_of_one_recording
+from great_ros.core.model.candidates import Grid, neighbours, simplest, variants
+from great_ros.core.model.credits import CREDITS
 from great_ros.core.model.inputs import acts
 from great_ros.core.model.noise import Noise
 from great_ros.core.model.optimizer import BESIDE_THE_KINK, Scan, refine
 from great_ros.core.model.pem import Fit
 from great_ros.core.model.response import ROUGH
-from great_ros.core.model.score import LATE, Candidate, common_samples, ranked
+from great_ros.core.model.score import LATE, Candidate, ranked
 from great_ros.core.model.transfer import Reading, Shape, Start, TransferFunction
-from great_ros.core.model.window import WIDTH
 
 # A dead time is plainly more than none from one sample and this share of the commands' interval on.
 LATE_SHARE = 0.2
@@ -48,26 +47,8 @@ def search(rough: Fit, index: int) -> list[Candidate]:
                     pool.add(seeds, fit.noise)
         for shape in variants(problem, index, leader.shape):
             pool.add([shape], fit.noise)
-        credited += [
-            leader.credited(fit, index, credit) for credit in credits_of_leader(leader.shape)
-        ]
-    if len(problem.recordings) > 1:
-        credited += _with_odd_recording(pool.ranked()[0], rough, index)
+        credited += [leader.credited(fit, index, credit) for credit in CREDITS]
     return ranked(pool.ranked() + credited)
-
-
-def _with_odd_recording(best: Candidate, rough: Fit, index: int) -> Iterator[Candidate]:
-    """The best with each choice of its elements, where a recording's own gain rules it out.
-
-    In a tie the elements stay, since the user has said that the recordings are of one robot.
-    """
-    links = best.shape.links
-    for kept in product((False, True), repeat=len(links)) if links else []:
-        shape = best.shape.with_links(suited(best.shape, list(compress(links, kept))))
-        fit = refine(Fit(rough.problem, {index: shape}, best.noise(rough.noise)))
-        rival = Candidate.of(fit, index).credited(fit, index, gain_of_one_recording)
-        if best.behind(rival, common_samples([best, rival])) > WIDTH:
-            yield rival
 
 
 def _seeds(grid: Grid, scan: Scan, leader: TransferFunction) -> list[Grid]:

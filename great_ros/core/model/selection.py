@@ -2,12 +2,14 @@
 
 1. A rough fit has one lag for each input that may act (`inputs.py`). If the output may be that of a
    joint under a load, such as gravity, the steps below are first tried from that (`loads.py`).
-2. `select` decides whether the free run's errors count, or those behind a noise filter.
+2. The selection decides whether the free run's errors count, or those behind a noise filter.
 3. For each input, a best-first search (`search.py`) fits candidates (`candidates.py`), and one
    score ranks them (`score.py`).
 4. An input that does not act beyond chance is left out (`inputs.py`).
 5. The candidates near the best make up a window (`window.py`). The model is the best of them whose
    elements the others agree on, and its intervals span them all (`intervals.py`).
+6. If one of several recordings clearly has another gain, that is taken out (`odd_recording.py`),
+   and all steps are done again.
 """
 
 import math
@@ -15,8 +17,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from great_ros.core.model.inputs import acts, with_further_inputs, without_idle_inputs
+from great_ros.core.model.inputs import acts, rough_fit, with_further_inputs, without_idle_inputs
 from great_ros.core.model.loads import loaded_joint
+from great_ros.core.model.odd_recording import odd_gain
 from great_ros.core.model.optimizer import refine
 from great_ros.core.model.pem import Fit
 from great_ros.core.model.problem import Problem
@@ -38,6 +41,13 @@ class Selection:
 
 def select(rough: Fit) -> Selection:
     """The rough fit has a noise filter."""
+    selection = _select(rough)
+    if odd := odd_gain(selection.fit):
+        return _select(rough_fit(rough.problem.with_gain(*odd)))
+    return selection
+
+
+def _select(rough: Fit) -> Selection:
     return as_loaded_joint(rough.problem) or _select_without_loads(rough)
 
 
@@ -58,12 +68,12 @@ def _select_without_loads(rough: Fit) -> Selection:
     """
     if rough.problem.closed_loop:
         return _choose_paths(rough)
-    if _integrates(rough):
-        # On ramps, a lag can pass for an integrator, and the filter can stand in for both.
-        filtered = _choose_paths(rough)
-        return filtered if filtered.fit.shapes else _choose_paths(_as_free_run(rough))
-    free_run = _choose_paths(_as_free_run(rough))
-    return _choose_paths(rough) if _is_drowned(free_run.fit) else free_run
+    free_run = None if _integrates(rough) else _choose_paths(_as_free_run(rough))
+    if free_run and not _is_drowned(free_run.fit):
+        return free_run
+    # The filter can stand in for a slow response, and then leaves no input that acts.
+    filtered = _choose_paths(rough)
+    return filtered if filtered.fit.shapes else free_run or _choose_paths(_as_free_run(rough))
 
 
 def _choose_paths(fit: Fit) -> Selection:

@@ -1,0 +1,76 @@
+"""One of several recordings may have another gain than the rest, as on another day's battery.
+
+A fit would take that for a curve, for a reverse gain or for a slow pole, above all if the recording
+has levels of the input to itself. So its gain is taken out. The figures are then those of the rest,
+and the gain's interval spans both.
+"""
+
+import math
+from collections.abc import Iterator
+from itertools import product
+from typing import NamedTuple
+
+from scipy.optimize import minimize_scalar
+
+from great_ros.core.model.candidates import suited
+from great_ros.core.model.optimizer import refine
+from great_ros.core.model.pem import Fit, Shapes
+from great_ros.core.model.score import effective_samples, is_clear
+
+# The log of a recording's own gain is first tried at ± this, and then searched up to ± that.
+FIRST_TRY, FARTHEST = 0.2, 1.5
+# Below this it is too small to pass for anything else.
+SLIGHT = 0.12
+# That gain and the shapes are fitted in turn so many times.
+ROUNDS = 2
+
+
+class OddGain(NamedTuple):
+    recording: int
+    # Over that of the rest.
+    gain: float
+
+
+def odd_gain(fit: Fit) -> OddGain | None:
+    """None unless a recording's own gain is clearly better than the fit.
+
+    In a tie the fit stands, since the user has said that the recordings are of one robot.
+    """
+    problem = fit.problem
+    if len(problem.recordings) < 2 or not fit.shapes:
+        return None
+    starts = (
+        refine(Fit(problem, shapes, fit.noise)) for shapes in _with_fewer_elements(fit.shapes)
+    )
+    rival, odd = min(map(_with_own_gain, starts), key=lambda pair: pair[0].deviance)
+    saving = (fit.deviance - rival.deviance) / len(problem.rows)
+    is_odd = abs(math.log(odd.gain)) > SLIGHT and is_clear(saving, effective_samples(rival))
+    return odd if is_odd else None
+
+
+def _with_fewer_elements(shapes: Shapes) -> Iterator[Shapes]:
+    """As they are, and without each element, since any may be imitating the gain."""
+    yield shapes
+    for index, shape in shapes.items():
+        for out in shape.links:
+            kept = suited(shape, [link for link in shape.links if link is not out])
+            yield shapes | {index: shape.with_links(kept)}
+
+
+def _with_own_gain(fit: Fit) -> tuple[Fit, OddGain]:
+    """For the recording that it helps the most."""
+    problem = fit.problem
+
+    def scaled(log_gain: float, recording: int) -> Fit:
+        return Fit(problem.with_gain(recording, math.exp(log_gain)), fit.shapes, fit.noise)
+
+    def squared_errors(log_gain: float, recording: int) -> float:
+        return scaled(log_gain, recording).squared_errors
+
+    tries = product((-FIRST_TRY, FIRST_TRY), problem.recordings)
+    log_gain, odd = min(tries, key=lambda each: squared_errors(*each))
+    for _ in range(ROUNDS):
+        reach = -FARTHEST, FARTHEST
+        log_gain = minimize_scalar(squared_errors, args=(odd,), bounds=reach, method="bounded").x
+        fit = refine(scaled(log_gain, odd))
+    return fit, OddGain(odd, math.exp(log_gain))
