@@ -11,16 +11,15 @@ from benchmarks.common import parallel, print_table
 from benchmarks.nonlinear_plants import answered, draw_plant, steps
 from great_ros.core.model.dataset import Dataset
 from great_ros.core.model.fit import fit_model
-from great_ros.offline.agreement import gains_by_range
 from great_ros.offline.levels import levelled
-from great_ros.offline.own_fits import compared
+from great_ros.offline.own_fits import compared, doubted_gains
 
 SAMPLES, GAINS = 600, (0.75, 1.25)
 # The lowest and the highest command of each recording.
 RANGES = {
     "the same": [(-1, 1), (-1, 1), (-1, 1)],
     "calm to lively": [(-0.35, 0.35), (-0.6, 0.6), (-1, 1)],
-    "side by side": [(-1, -0.2), (-0.4, 0.4), (0.2, 1)],
+    "side by side": [(-1, -0.1), (-0.5, 0.5), (0.1, 1)],
     "forward and back": [(0, 1), (-1, 0)],
 }
 
@@ -46,11 +45,10 @@ def trial(case: tuple[str, int, bool, int]) -> Trial:
     plants = [Dataset(runs, 1, 1)]
     model, plants, _ = levelled(fit_model(*plants), plants, lambda _: None)
     (apart,) = compared(model, plants, len(runs))[1]
-    parts = list(plants[0].by_recording().values())
-    doubts = [ratio for path in model.paths for ratio in gains_by_range(path, parts)]
+    is_doubted = bool(doubted_gains(model, plants))
     response = model.response(0, 0)
     is_right = response.nonlinearities.keys() == plant.elements.keys() and not response.reason
-    return Trial(bool(apart[odd] if differs else any(apart)), any(doubts), is_right)
+    return Trial(bool(apart[odd] if differs else any(apart)), is_doubted, is_right)
 
 
 def main() -> None:

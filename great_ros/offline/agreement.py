@@ -178,31 +178,29 @@ def _leeway(found: list[Comparison]) -> Array:
     return np.maximum(np.minimum(calmer / ALIKE, lost / LEAST_GAIN), 1)
 
 
-def gains_by_range(path: Path, parts: list[Dataset]) -> list[float | None]:
-    """The path's gain in each recording over that in the rest, where no comparison can test that.
+def gains_by_range(path: Path, inputs: list[Array]) -> list[float | None]:
+    """The path's gain on each recording's inputs over that on the others', if none can test that.
 
     If a recording has a range of the input to itself, a nonlinear robot and a changed one give the
     same data. The ratio is None for any other, and where it is too near 1 to matter.
     """
 
-    def slope(ends: Array) -> float:
+    def slope(low: float, high: float) -> float:
         """The usual one. A dead zone or a limit shows within a recording, and does not count."""
-        levels = np.linspace(*ends)
-        slopes = np.diff(path.chain.static(levels)) / np.diff(levels)
-        return float(np.median(slopes[slopes != 0])) if slopes.any() else 0.0
+        levels = np.linspace(low, high)
+        rises = np.diff(path.chain.static(levels))
+        return float(np.median(rises[rises != 0]) / (levels[1] - levels[0])) if rises.any() else 0
 
-    inputs = [part.inputs[part.usable, path.input] for part in parts]
-    ranges, ratios = np.array([(each.min(), each.max()) for each in inputs]), []
-    for number, own in enumerate(ranges):
-        others = np.delete(ranges, number, axis=0)
-        rest = np.array([others.min(), others.max()])
-        shared, narrower = (
-            min(own[1], rest[1]) - max(own[0], rest[0]),
-            min(np.ptp(own), np.ptp(rest)),
-        )
-        is_apart = narrower > 0 and shared < LEAST_SHARED * narrower
-        ratio = slope(own) / (slope(rest) or TINY) if is_apart else 1.0
-        ratios.append(ratio if abs(ratio - 1) > LEAST_GAIN else None)
+    # All recordings may rest at 0, which says nothing of a gain.
+    moving = [each[each != 0] if each.any() else each for each in inputs]
+    lows, highs = np.transpose([(each.min(), each.max()) for each in moving])
+    shared = np.minimum.outer(highs, highs) - np.maximum.outer(lows, lows)
+    overlap = shared >= LEAST_SHARED * np.minimum.outer(highs - lows, highs - lows)
+    slopes, ratios = np.array(list(map(slope, lows, highs))), []
+    for number, own in enumerate(slopes):
+        rest = np.median(np.delete(slopes, number))
+        ratio = own / rest if own and rest and overlap[number].sum() == 1 else 1
+        ratios.append(float(ratio) if abs(ratio - 1) > LEAST_GAIN else None)
     return ratios
 
 
@@ -214,7 +212,8 @@ def differences_of_figures(responses: list[Response]) -> list[Difference]:
             (each.figures() | each.nonlinearities).get(name) if is_alike(each) else None
             for each in responses
         ]
-        # So scaled, two like intervals that do not meet differ beyond chance.
+        # `error` is an interval's half width. So scaled, two like intervals differ beyond chance
+        # if they do not meet.
         scale = math.sqrt(2) / BEYOND_CHANCE
         figures = [Figure(e.value, scale * e.error) if e else UNKNOWN for e in estimates]
         size = max((abs(each.value) for each in estimates if each), default=0)

@@ -7,6 +7,7 @@ import numpy as np
 from great_ros.core.model import fit
 from great_ros.core.model.dataset import Dataset
 from great_ros.core.model.model import Model
+from great_ros.core.model.path import Path
 from great_ros.core.model.response import ROUGH, unknown
 from great_ros.offline.agreement import (
     Comparison,
@@ -47,7 +48,7 @@ def own_fits(
     names, period = stream.output_names, stream.period / SECOND
     found, apart = compared(model, plants, len(places))
     fitted = [data.by_recording() for data in plants]
-    doubts, fits = _doubts(model, fitted, stream), []
+    doubts, fits = doubted_gains(model, plants), []
     for number, place in enumerate(places):
         parts = [own[number] for own in fitted if number in own]
         times = max((data.times[data.usable] for data in parts), key=len, default=np.zeros(0))
@@ -59,26 +60,28 @@ def own_fits(
             if (text := _in_words(row[number], period, unit))
         )
         by_output = {name: row[number].fit for name, row in zip(names, found, strict=True)}
-        doubt = doubts.get(number, "")
+        doubt = _doubt_in_words(*doubts[number], stream) if number in doubts else ""
         fits.append(OwnFit(place.name, len(times), start, end, by_output, bool(how), how, doubt))
     return fits
 
 
-def _doubts(model: Model, fitted: list[dict[int, Dataset]], stream: Stream) -> dict[int, str]:
-    """By the recording's number, for those whose other gain the model puts down to its elements."""
-    doubts = {}
+def doubted_gains(model: Model, plants: list[Dataset]) -> dict[int, tuple[Path, float]]:
+    """By the recording's number, another gain that the model puts down to a path's elements."""
+    doubted: dict[int, tuple[Path, float]] = {}
     for path in model.paths_with_figures:
-        # An independent joint's data has only its own input.
-        parts = fitted[path.output % len(fitted)]
-        own = replace(path, input=0) if len(fitted) > 1 else path
-        ratios = gains_by_range(own, list(parts.values())) if len(parts) > 1 else []
-        for number, ratio in zip(parts, ratios, strict=False):
-            if ratio is not None:
-                name = stream.input_names[path.input]
-                doubts[number] = (
-                    f"has other values of {name} than the rest, and {_gain_words(ratio)}"
-                )
-    return doubts
+        # An independent joint is a plant of its own, with one input.
+        data, column = (plants[path.input], 0) if len(plants) > 1 else (plants[0], path.input)
+        if len(parts := data.by_recording()) > 1:
+            inputs = [part.inputs[part.usable, column] for part in parts.values()]
+            ratios = zip(parts, gains_by_range(path, inputs), strict=True)
+            doubted |= {number: (path, ratio) for number, ratio in ratios if ratio is not None}
+    return doubted
+
+
+def _doubt_in_words(path: Path, ratio: float, stream: Stream) -> str:
+    name, outputs = stream.input_names[path.input], stream.output_names
+    where = f"for {outputs[path.output]}, " if len(outputs) > 1 else ""
+    return f"has other values of {name} than the rest, and {where}{_gain_words(ratio)}"
 
 
 def compared(
@@ -122,9 +125,10 @@ def _differences_alone(models: list[Model | None], inputs: int, output: int) -> 
 def _comparisons(model: Model, plants: list[Dataset], count: int) -> list[list[Comparison]]:
     """By output, and then by recording. There is one plant, or one for each output."""
     fitted = [data.by_recording() for data in fitted_data(model, plants)]
+    by_output = fitted if len(fitted) > 1 else fitted * len(model.responses[0])
     return [
         [compare(model, own[n], output) if n in own else Comparison() for n in range(count)]
-        for output, own in enumerate(fitted * (len(model.responses[0]) // len(fitted)))
+        for output, own in enumerate(by_output)
     ]
 
 
@@ -153,7 +157,7 @@ def _gain_words(ratio: float) -> str:
 
 
 def open_question(fits: list[OwnFit]) -> str:
-    """What the recordings cannot tell from a change of the robot, or ""."""
+    """What the recordings cannot tell from a change of the robot, or "". One example is enough."""
     if not (doubted := [each for each in fits if each.doubt]):
         return ""
     return (
@@ -176,7 +180,7 @@ def disagreement(fits: list[OwnFit]) -> str:
 
 
 def table(fits: list[OwnFit], unit: TimeUnit) -> list[list[str]]:
-    """With a head."""
+    """Each recording's row, below one that names the columns."""
     rows = [["recording", "part used", "samples", *(f"fit of {name}" for name in fits[0].fits), ""]]
     for each in fits:
         part = " to ".join(unit.moment(t) for t in (each.start, each.end) if t is not None)

@@ -146,7 +146,7 @@ class Rig:
         while not (result := condition()):
             if (overdue := time.monotonic() - deadline) > 0:
                 # A fit gives way to all tests beside this one, so that time does not count.
-                excused = sum(starved_time(each.pid) for each in self.processes)
+                excused = max((starved_time(each.pid) for each in self.processes), default=0)
                 assert overdue < excused, f"timed out; the last status was {self.status}"
             self._executor.spin_once(timeout_sec=0.02)
         return result

@@ -23,7 +23,7 @@ REACHED = 0.99
 
 
 class Spreads(NamedTuple):
-    """A pair's. They take a fit to the user's units."""
+    """The standard deviations of a pair's signals. They take a fit to the user's units."""
 
     input: float
     output: float
@@ -68,7 +68,7 @@ def spanning(path: Path, fit: Fit, window: Window, spreads: Spreads) -> Response
     # The slow motion's gain counts even if it differs only by chance, so it gets less reach.
     slow = _of_plant(subsamples.slow_motion(), messages, spreads)
     others.append(figures_of(slow, path.covariance, 1))
-    # A recording with a gain of its own is a part of the data too.
+    # A recording with a gain of its own is a part of the data too. It gets the same errors.
     for gain in {run.gain for run in problem.runs} - {1}:
         odd = replace(path.function, numerator=gain * path.function.numerator)
         others.append(figures_of(odd, path.covariance, QUANTILE))

@@ -58,11 +58,11 @@ def _with_fewer_elements(shapes: Shapes) -> Iterator[Shapes]:
 
 
 def _with_own_gain(fit: Fit) -> tuple[Fit, OddGain]:
-    """For the recording that it helps the most."""
-    problem = fit.problem
+    """For the recording that it helps the most. Of two recordings, that may be either."""
+    problem, best = fit.problem, fit
 
     def scaled(log_gain: float, recording: int) -> Fit:
-        return Fit(problem.with_gain(recording, math.exp(log_gain)), fit.shapes, fit.noise)
+        return Fit(problem.with_gain(recording, math.exp(log_gain)), best.shapes, best.noise)
 
     def squared_errors(log_gain: float, recording: int) -> float:
         return scaled(log_gain, recording).squared_errors
@@ -72,5 +72,5 @@ def _with_own_gain(fit: Fit) -> tuple[Fit, OddGain]:
     for _ in range(ROUNDS):
         reach = -FARTHEST, FARTHEST
         log_gain = minimize_scalar(squared_errors, args=(odd,), bounds=reach, method="bounded").x
-        fit = refine(scaled(log_gain, odd))
-    return fit, OddGain(odd, math.exp(log_gain))
+        best = refine(scaled(log_gain, odd))
+    return best, OddGain(odd, math.exp(log_gain))

@@ -150,7 +150,7 @@ class Problem:
         return replace(self, inputs=inputs, messages=messages, feedthrough=True)
 
     def with_gain(self, recording: int, gain: float) -> "Problem":
-        """The inputs act so many times as strongly in one recording as in the others."""
+        """One recording's inputs are multiplied by this, after their elements. The data stays."""
         runs = [run._replace(gain=gain) if run.recording == recording else run for run in self.runs]
         return replace(self, runs=runs)
 
