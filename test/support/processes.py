@@ -122,8 +122,7 @@ def starved_time(pid):
     """The seconds for which its children at idle priority, which fit models, have had no core."""
     try:
         idle = [each for each in children(pid) if os.sched_getscheduler(each) == os.SCHED_IDLE]
-        return (
-            sum(int(Path(f"/proc/{each}/schedstat").read_text().split()[1]) for each in idle) / 1e9
-        )
+        statistics = [Path(f"/proc/{each}/schedstat").read_text().split() for each in idle]
     except (FileNotFoundError, ProcessLookupError):
         return 0.0
+    return sum(int(waited) for _, waited, _ in statistics) / 1e9
