@@ -115,12 +115,16 @@ def test_another_gain_in_another_range_is_no_element(great, odd):
         table(f"{n}.csv", *sided(n, *ends, GAIN * (0.75 if n == odd else 1)))
         for n, ends in enumerate(ranges)
     ]
-    _, pair, own = replay(great, *sources)
+    _, pair, own = replay(great, *sources, "--save-model", "model.json")
     assert (pair["nonlinearities"], pair["reason"]) == ({}, "")
     assert [each["disagrees"] for each in own] == [n == odd for n in range(3)]
     gain, lag = pair["gain"], pair["time_constant"]
     assert (gain["value"], gain["low"]) == pytest.approx((GAIN, 0.75 * GAIN), rel=0.03)
     assert lag["value"] == pytest.approx(LAG, rel=0.03)
+    # The simulation is that of the rest too.
+    assert all(each["fits"]["y"] > 0.95 for each in own if not each["disagrees"])
+    point = Model.load("model.json").operating_point
+    assert point.outputs == pytest.approx(GAIN * point.inputs, abs=0.01)
 
 
 def test_a_gain_that_only_another_recording_shows_is_in_doubt(great):

@@ -30,6 +30,8 @@ class Analysis:
     closed_loop: bool
     paths: list[Path]
     responses: list[list[Response]]
+    # By output and then by the recording's number, its gain over that of the paths.
+    recording_gains: list[dict[int, float]]
 
     def free_run_fits(self) -> Array:
         """The free runs' fits, with 0 for an output that has no figures."""
@@ -87,4 +89,5 @@ def _analysis(data: Dataset, selections: list[Selection]) -> Analysis:
     # Without any figures for an output, nothing vouches for its paths.
     vouched = [any(row[output].gain for row in responses) for output in range(data.n_outputs)]
     paths = [path for path in paths if vouched[path.output] and path.function.gain()]
-    return Analysis(data, selections[0].fit.problem.closed_loop, paths, responses)
+    gains = [each.fit.problem.recording_gains for each in selections]
+    return Analysis(data, selections[0].fit.problem.closed_loop, paths, responses, gains)

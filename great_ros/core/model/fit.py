@@ -50,9 +50,9 @@ def _fit_plant(data: Dataset, linear: bool, progress: Progress) -> Model | None:
     progress("the simulation")
     data, paths = as_applied(analysis.data, analysis.responses), analysis.paths
     simulations, errors = {}, np.zeros(data.n_outputs)
-    for output in range(data.n_outputs):
+    for output, gains in enumerate(analysis.recording_gains):
         own = [path for path in paths if path.output == output]
-        simulations[output], errors[output] = fit_simulation(data, output, own)
+        simulations[output], errors[output] = fit_simulation(data, output, own, gains)
     regression = _better_regression(analysis, data, errors)
     for output in regression.outputs if regression else []:
         del simulations[output]

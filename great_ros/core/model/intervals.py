@@ -69,7 +69,7 @@ def spanning(path: Path, fit: Fit, window: Window, spreads: Spreads) -> Response
     slow = _of_plant(subsamples.slow_motion(), messages, spreads)
     others.append(figures_of(slow, path.covariance, 1))
     # A recording with a gain of its own is a part of the data too. It gets the same errors.
-    for gain in {run.gain for run in problem.runs} - {1}:
+    for gain in set(problem.recording_gains.values()) - {1}:
         odd = replace(path.function, numerator=gain * path.function.numerator)
         others.append(figures_of(odd, path.covariance, QUANTILE))
     response = _hull(figures_of(path.function, path.covariance, QUANTILE), others)

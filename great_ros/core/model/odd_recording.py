@@ -37,7 +37,7 @@ def odd_gain(fit: Fit) -> OddGain | None:
     In a tie the fit stands, since the user has said that the recordings are of one robot.
     """
     problem = fit.problem
-    if len(problem.recordings) < 2 or not fit.shapes:
+    if len(problem.recording_gains) < 2 or not fit.shapes:
         return None
     starts = (
         refine(Fit(problem, shapes, fit.noise)) for shapes in _with_fewer_elements(fit.shapes)
@@ -67,7 +67,7 @@ def _with_own_gain(fit: Fit) -> tuple[Fit, OddGain]:
     def squared_errors(log_gain: float, recording: int) -> float:
         return scaled(log_gain, recording).squared_errors
 
-    tries = product((-FIRST_TRY, FIRST_TRY), problem.recordings)
+    tries = product((-FIRST_TRY, FIRST_TRY), problem.recording_gains)
     log_gain, odd = min(tries, key=lambda each: squared_errors(*each))
     for _ in range(ROUNDS):
         reach = -FARTHEST, FARTHEST

@@ -113,8 +113,9 @@ class Problem:
         return list(map(int, np.flatnonzero(np.ptp(self.inputs, axis=1))))
 
     @property
-    def recordings(self) -> list[int]:
-        return sorted({run.recording for run in self.runs})
+    def recording_gains(self) -> dict[int, float]:
+        """By each recording's number. It is 1 unless `with_gain` has set it."""
+        return {run.recording: run.gain for run in self.runs}
 
     @property
     def longest_dead_time(self) -> int:

@@ -118,12 +118,19 @@ def _continued(polynomial: Array, past: Array, forcing: Array) -> Array:
     return lfilter([1.0], polynomial, forcing, zi=lfiltic([1.0], polynomial, latest_first))[0]
 
 
-def fit_simulation(data: Dataset, output: int, paths: list[Path]) -> tuple[Simulation, float]:
-    """The paths with the disturbance that they leave, and the error of their free runs."""
+def fit_simulation(
+    data: Dataset, output: int, paths: list[Path], recording_gains: dict[int, float]
+) -> tuple[Simulation, float]:
+    """The paths with the disturbance that they leave, and the error of their free runs.
+
+    What a recording's own gain adds is no disturbance. It would move the offset of the others.
+    """
     undisturbed = Simulation(paths, WHITE)
     growth = undisturbed.growth
-    signals = ((run.inputs, run.outputs[:, output]) for run in data.runs)
-    by_run = [filtered(growth, y) - undisturbed.driven(u, y) for u, y in signals]
+    by_run = []
+    for run in data.runs:
+        y, gain = run.outputs[:, output], recording_gains[run.recording]
+        by_run.append(filtered(growth, y) - gain * undisturbed.driven(run.inputs, y))
     offset, values = _offset_and_disturbance(np.concatenate(by_run), data, paths)
     without_inputs = data.with_signals(data.inputs[:, :0], values[:, np.newaxis])
     arx, errors = fit_autoregression(without_inputs, growth)
