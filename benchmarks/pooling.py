@@ -48,7 +48,8 @@ def trial(case: tuple[str, int, bool, int]) -> Trial:
     is_doubted = bool(doubted_gains(model, plants))
     response = model.response(0, 0)
     is_right = response.nonlinearities.keys() == plant.elements.keys() and not response.reason
-    return Trial(bool(apart[odd] if differs else any(apart)), is_doubted, is_right)
+    is_named = bool(apart[odd]) if differs else any(apart)
+    return Trial(is_named, is_doubted, is_right)
 
 
 def main() -> None:

@@ -133,7 +133,7 @@ def _gain_and_delay(pieces: list[Array], trend: str, lags: list[float]) -> Compa
     # An output that does not answer has no delay.
     answers = abs(g) > BEYOND_CHANCE * g_error
     delay = Figure(shift + gd / g, gd_error / abs(g)) if answers else UNKNOWN
-    return Comparison(None, Figure(g, g_error), delay, misfit=errors.std() / X[0].std())
+    return Comparison(gain=Figure(g, g_error), delay=delay, misfit=errors.std() / X[0].std())
 
 
 def _whole_delay(pieces: list[Array]) -> int:

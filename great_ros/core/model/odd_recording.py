@@ -1,8 +1,8 @@
 """One of several recordings may have another gain than the rest, as on another day's battery.
 
-A fit would take that for a curve, for a reverse gain or for a slow pole, above all if the recording
-has levels of the input to itself. So its gain is taken out. The figures are then those of the rest,
-and the gain's interval spans both.
+A fit would take that for a nonlinear element or for a slow pole, above all if no other recording
+covers the same range of the input. So its gain is taken out. The figures and the simulation are
+then those of the rest, and intervals.py lets the gain's interval span both gains.
 """
 
 import math
@@ -17,11 +17,14 @@ from great_ros.core.model.optimizer import refine
 from great_ros.core.model.pem import Fit, Shapes
 from great_ros.core.model.score import effective_samples, is_clear
 
-# The log of a recording's own gain is first tried at ± this, and then searched up to ± that.
-FIRST_TRY, FARTHEST = 0.2, 1.5
-# Below this it is too small to pass for anything else.
+# These three are logs of a recording's gain over that of the rest. Each recording is first tried
+# with a gain that is about 20% lower and higher.
+FIRST_TRY = 0.2
+# The search reaches to a factor of 4.5 either way.
+FARTHEST = 1.5
+# A gain within about 12% of the rest's is too close to pass for an element, so it is left in.
 SLIGHT = 0.12
-# That gain and the shapes are fitted in turn so many times.
+# The recording's gain and the paths are fitted in turn so many times.
 ROUNDS = 2
 
 
@@ -34,7 +37,7 @@ class OddGain(NamedTuple):
 def odd_gain(fit: Fit) -> OddGain | None:
     """None unless a recording's own gain is clearly better than the fit.
 
-    In a tie the fit stands, since the user has said that the recordings are of one robot.
+    Otherwise the fit stands, since the user has said that the recordings are of one robot.
     """
     problem = fit.problem
     if len(problem.recording_gains) < 2 or not fit.shapes:
@@ -43,6 +46,7 @@ def odd_gain(fit: Fit) -> OddGain | None:
         refine(Fit(problem, shapes, fit.noise)) for shapes in _with_fewer_elements(fit.shapes)
     )
     rival, odd = min(map(_with_own_gain, starts), key=lambda pair: pair[0].deviance)
+    # The fall of log s², as in the score.
     saving = (fit.deviance - rival.deviance) / len(problem.rows)
     is_odd = abs(math.log(odd.gain)) > SLIGHT and is_clear(saving, effective_samples(rival))
     return odd if is_odd else None
@@ -58,7 +62,7 @@ def _with_fewer_elements(shapes: Shapes) -> Iterator[Shapes]:
 
 
 def _with_own_gain(fit: Fit) -> tuple[Fit, OddGain]:
-    """For the recording that it helps the most. Of two recordings, that may be either."""
+    """For the recording that it helps the most. Of only two, either would fit alike."""
     problem, best = fit.problem, fit
 
     def scaled(log_gain: float, recording: int) -> Fit:
@@ -68,9 +72,9 @@ def _with_own_gain(fit: Fit) -> tuple[Fit, OddGain]:
         return scaled(log_gain, recording).squared_errors
 
     tries = product((-FIRST_TRY, FIRST_TRY), problem.recording_gains)
-    log_gain, odd = min(tries, key=lambda each: squared_errors(*each))
+    _, odd = min(tries, key=lambda each: squared_errors(*each))
+    reach = -FARTHEST, FARTHEST
     for _ in range(ROUNDS):
-        reach = -FARTHEST, FARTHEST
         log_gain = minimize_scalar(squared_errors, args=(odd,), bounds=reach, method="bounded").x
         best = refine(scaled(log_gain, odd))
     return best, OddGain(odd, math.exp(log_gain))

@@ -3,6 +3,7 @@
 No path can do that, so the search would make do with an unstable one, or with too short a lag.
 """
 
+import math
 from dataclasses import replace
 
 import numpy as np
@@ -12,15 +13,13 @@ from great_ros.core.model.optimizer import Scan, refine
 from great_ros.core.model.pem import Fit
 from great_ros.core.model.problem import Problem
 from great_ros.core.model.response import ROUGH
-from great_ros.core.model.score import LEAST_SHARE, effective_samples
+from great_ros.core.model.score import effective_samples, is_clear
 from great_ros.core.model.transfer import Reading, Shape, Start
 
 # In samples. Down to -1, the output answers in the input's own sample, as it does in many a table.
 EARLIEST = -1.25
 # The input is moved so many samples further than the scan says, to leave the fit room.
 ROOM = 3
-# It must be this far ahead of the fit, which is twice the width of Occam's window.
-CLEARLY = 12
 
 
 def output_moves_first(fit: Fit, index: int) -> bool:
@@ -43,6 +42,5 @@ def _wins(shape: Shape, problem: Problem, index: int, rival: Fit) -> bool:
     early = refine(Fit(problem, {index: shape}, problem.no_filter))
     if early.shapes[index].dead_time - lead >= EARLIEST or early.explained_share() < ROUGH:
         return False
-    # As in the score, the saving counts for the effective number of samples.
     rivals, own = (each.disturbance.var() + problem.floor for each in (rival, early))
-    return bool(np.log(rivals / own) > max(LEAST_SHARE, CLEARLY / effective_samples(early)))
+    return is_clear(math.log(rivals / own), effective_samples(early))

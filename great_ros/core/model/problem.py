@@ -151,7 +151,7 @@ class Problem:
         return replace(self, inputs=inputs, messages=messages, feedthrough=True)
 
     def with_gain(self, recording: int, gain: float) -> "Problem":
-        """One recording's inputs are multiplied by this, after their elements. The data stays."""
+        """With this factor on one recording's effective inputs. The data is unchanged."""
         runs = [run._replace(gain=gain) if run.recording == recording else run for run in self.runs]
         return replace(self, runs=runs)
 

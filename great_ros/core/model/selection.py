@@ -71,9 +71,11 @@ def _select_without_loads(rough: Fit) -> Selection:
     free_run = None if _integrates(rough) else _choose_paths(_as_free_run(rough))
     if free_run and not _is_drowned(free_run.fit):
         return free_run
-    # The filter can stand in for a slow response, and then leaves no input that acts.
     filtered = _choose_paths(rough)
-    return filtered if filtered.fit.shapes else free_run or _choose_paths(_as_free_run(rough))
+    if filtered.fit.shapes:
+        return filtered
+    # The filter can stand in for a slow response, and then leaves no input that acts.
+    return free_run or _choose_paths(_as_free_run(rough))
 
 
 def _choose_paths(fit: Fit) -> Selection:

@@ -123,7 +123,7 @@ def fit_simulation(
 ) -> tuple[Simulation, float]:
     """The paths with the disturbance that they leave, and the error of their free runs.
 
-    What a recording's own gain adds is no disturbance. It would move the offset of the others.
+    Each recording is simulated with its own gain, or the difference would pass for an offset.
     """
     undisturbed = Simulation(paths, WHITE)
     growth = undisturbed.growth
