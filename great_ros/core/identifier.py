@@ -9,12 +9,15 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from great_ros.core.arrays import Array, all_usable, as_shape
+from great_ros.core.health.monitor import Monitor
+from great_ros.core.health.reference import Reference, remembered_rows
+from great_ros.core.layout import Layout
 from great_ros.core.learners import MOST_ROWS, make_learner
 from great_ros.core.learners.interface import Learner
 from great_ros.core.model.dataset import Dataset
 from great_ros.core.prediction.predictor import Flat
 from great_ros.core.recording import KEPT, Recording
-from great_ros.core.results import Certificate, Prediction, Status
+from great_ros.core.results import BasisDistance, Certificate, Health, Prediction, Status
 from great_ros.core.settings import Settings
 from great_ros.core.state.file import StateFile, snapshot
 from great_ros.core.timing import Timings
@@ -50,10 +53,13 @@ class Identifier:
         self.learning = True
         # What a loaded file says of its signals and their period. Its next file says the same.
         self.signals: dict[str, Any] = {}
+        self.monitor: Monitor | None = None
         self.reset()
 
     def reset(self) -> None:
-        """Forget the model and the history."""
+        """Forget the model and the history. A reference stays, and so do its alarms."""
+        if self.monitor:
+            self.monitor.restart_time(self.time)
         self._learner = make_learner(self.n_inputs, self.n_outputs, self.settings)
         for plant in self._learner.plants:
             plant.recording = Recording(plant.layout.channels, self.kept_samples)
@@ -64,7 +70,10 @@ class Identifier:
         The node and the replay add their messages' own times, which only the model uses.
         """
         inputs, outputs = as_shape("u", u, (self.n_inputs,)), as_shape("y", y, (self.n_outputs,))
-        self._learner.update(np.concatenate((inputs, outputs)), timings, learning=self.learning)
+        row = np.concatenate((inputs, outputs))
+        if self.monitor:
+            self.monitor.add(row, timings, self.time)
+        self._learner.update(row, timings, learning=self.learning)
 
     def work_ahead(self) -> None:
         """Do now the learning that the next `update` would begin with. It changes no result.
@@ -72,6 +81,8 @@ class Identifier:
         Optional: call it once this sample's predictions are out, and the next ones come sooner.
         """
         self._learner.work_ahead()
+        if self.monitor:
+            self.monitor.work_ahead()
 
     def restart_history(self, missed: int | None = None, *, ends_run: bool = False) -> None:
         """Mark a gap in the data and keep the model.
@@ -85,6 +96,8 @@ class Identifier:
         if missed is not None and missed < 0:
             raise UsageError(f"missed must be 0 or more, not {missed}")
         self._caught_up().restart(missed)
+        if self.monitor:
+            self.monitor.note_gap(self.time)
         if ends_run:
             for plant in self._learner.plants:
                 plant.recording.end_run()
@@ -125,6 +138,11 @@ class Identifier:
     def ready(self) -> bool:
         """Whether there is a model, and history enough to predict from."""
         return self._learner.ready
+
+    @property
+    def time(self) -> int:
+        """The number of the next sample, counted from 0 and with the missed ones."""
+        return self._learner.plants[0].time
 
     @property
     def last_input(self) -> Array:
@@ -206,6 +224,45 @@ class Identifier:
     def status(self) -> Status:
         """Whether to trust the predictions, and why."""
         return self._caught_up().status(learning=self.learning)
+
+    def set_reference(self) -> None:
+        """Take what is remembered as the healthy robot, and compare all that follows with it.
+
+        If that is too little, raise `UsageError` and keep any earlier reference.
+        """
+        monitor = Monitor(self.remembered(), self.n_inputs)
+        if shortage := monitor.yardstick.shortage:
+            raise UsageError(shortage)
+        self.monitor = monitor
+
+    def remembered(self) -> Reference:
+        """The robot as it is now, so nothing from before an alarm's start or end."""
+        recordings = [plant.recording for plant in self._caught_up().plants]
+        start = self.monitor.changed_at if self.monitor else 0
+        rows, basis = remembered_rows(recordings, self.n_inputs, start), self.basis
+        basis = np.zeros((0, 0)) if basis is None else basis
+        return Reference(rows, basis, self.scale, self.radius or 0.0)
+
+    def compare_with(self, reference: Reference) -> None:
+        """If it is the present reference, its alarms stay."""
+        if not (self.monitor and self.monitor.reference.has_rows_of(reference)):
+            self.monitor = Monitor(reference, self.n_inputs)
+
+    @property
+    def health(self) -> list[Health] | None:
+        """Whether each output is still as in the reference; None without one."""
+        return self.monitor.health() if self.monitor else None
+
+    @property
+    def basis_distance(self) -> BasisDistance | None:
+        """None unless the basis and the reference's both exist, and have the same rows."""
+        if not self.monitor or (basis := self.basis) is None:
+            return None
+        reference, settings = self.monitor.reference, self.settings
+        layout = Layout(self.n_inputs, self.n_outputs, settings.past, settings.horizon)
+        if (distance := reference.distance(basis, self.scale, layout)) is None:
+            return None
+        return BasisDistance(distance, self._learner.directions().radius, reference.radius)
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the whole state atomically. Only a like identifier's file is replaced."""

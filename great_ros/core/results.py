@@ -66,3 +66,31 @@ class Certificate:
 
     radius: float | None
     reason: str
+
+
+@dataclass(frozen=True)
+class Health:
+    """One output against the reference. docs/health.md explains the fields. Times are in samples.
+
+    `difference` is the mean size of the error in the output's units. If the output `integrates`,
+    it is that of its change per sample. `judged` is a share of the time, and `not_judged` says why
+    the output is not judged at present, or is "".
+    """
+
+    differs: bool
+    since: int | None
+    deviation: float | None
+    difference: float | None
+    integrates: bool
+    cause: str
+    judged: float
+    not_judged: str
+
+
+@dataclass(frozen=True)
+class BasisDistance:
+    """The chordal distance from the present basis to the reference's, and the radius of each."""
+
+    distance: float
+    radius: float
+    reference_radius: float

@@ -16,7 +16,7 @@ import numpy as np
 from great_ros.atomic import atomic_path
 from great_ros.core.learners.base import PlantLearner
 from great_ros.core.settings import Settings
-from great_ros.core.state import checkpoint, migration, old_entries, schema
+from great_ros.core.state import checkpoint, health, migration, old_entries, schema
 from great_ros.errors import FileError
 
 FORMAT, VERSION = "great_ros state", 4
@@ -68,7 +68,7 @@ def _capture(identifier: Any) -> schema.Entries:
     for prefix, plant in _plants(identifier).items():
         own = schema.capture(plant) | checkpoint.capture(plant)
         entries |= {prefix + name: array for name, array in own.items()}
-    return entries
+    return entries | (health.capture(identifier.monitor) if identifier.monitor else {})
 
 
 def _restore(identifier: Any, stored: Snapshot) -> None:
@@ -91,6 +91,7 @@ def _restore(identifier: Any, stored: Snapshot) -> None:
             migration.learn_anew(plant, data)
         if stored.version in old_entries.WITHOUT_CHECKPOINT:
             old_entries.carry_over(own, stored.version, plant)
+    identifier.monitor = health.restore(stored.entries, identifier.n_inputs, identifier.n_outputs)
 
 
 def _plants(identifier: Any) -> dict[str, PlantLearner]:

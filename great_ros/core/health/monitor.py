@@ -1,0 +1,175 @@
+"""Compares a running robot with its reference."""
+
+import math
+from collections import deque
+
+import numpy as np
+
+from great_ros.core.arrays import Array
+from great_ros.core.health.alarm import Alarm
+from great_ros.core.health.cause import cause_of
+from great_ros.core.health.expected import Expectation
+from great_ros.core.health.features import MEMORY
+from great_ros.core.health.judging import CONTEXT, Comparison, Stops
+from great_ros.core.health.moments import CHANGE_OVER, retimed
+from great_ros.core.health.reference import Reference
+from great_ros.core.health.yardstick import Yardstick
+from great_ros.core.results import Health
+from great_ros.core.timing import Timing, Timings
+
+# Moments are judged so many at a time, which is much cheaper than one by one.
+BATCH = 10
+# An alarm's size and cause rest on so many of the latest moments.
+RECENT = 1000
+# The cause is sought in one of so many batches, and the outputs take turns.
+CAUSE_EVERY = 10
+
+# Why an output is not judged.
+TOO_SHORT = "the reference is too short, or this output moves too little in it"
+STARTING = "its samples have gaps, or have only just begun"
+RESTING = "it is not told to move"
+UNSEEN = "the reference has no motion like this"
+STOPPED = "no output follows its commands, as under an e-stop"
+
+
+class Samples:
+    """Those that wait to be judged. The last one of a batch is also the first of the next."""
+
+    STATE = ("values", "timings", "times", "count")
+
+    def __init__(self, channels: int, size: int) -> None:
+        self.values = np.zeros((size + 1, channels))
+        self.timings = np.zeros((size + 1, channels, len(Timing._fields)), dtype=np.float32)
+        self.times = np.zeros(size + 1, dtype=np.int64)
+        self.count = 0
+
+    def append(self, row: Array, timings: Timings, time: int) -> bool:
+        """Returns whether that completes a batch."""
+        if self.count == len(self.times):
+            for column in (self.values, self.timings, self.times):
+                column[0] = column[-1]
+            self.count = 1
+        index, self.count = self.count, self.count + 1
+        self.values[index], self.timings[index], self.times[index] = row, timings or 0, time
+        return self.count == len(self.times)
+
+
+class Monitor:
+    """`add` only notes a sample, so that the prediction need not wait. `work_ahead` judges it.
+
+    `times`, `inputs`, `recent` and `is_judged` have a row for each of the latest moments.
+    """
+
+    STATE = (
+        "samples", "lead_in", "times", "inputs", "compared", "is_judged", "stops", "alarms",
+        "reasons",
+    )  # fmt: skip
+
+    def __init__(self, reference: Reference, n_inputs: int) -> None:
+        self.reference, self._n_inputs = reference, n_inputs
+        self.yardstick = Yardstick(reference.rows, n_inputs)
+        channels, n_outputs = reference.rows.shape[1], len(self.yardstick.edges)
+        self._new: tuple[Array, Timings, int] | None = None
+        self.samples = Samples(channels, BATCH * self.yardstick.pace.stride)
+        self.lead_in = np.full((MEMORY, channels), np.nan)
+        self.times, self.inputs = np.zeros(0, dtype=np.int64), np.zeros((0, n_inputs))
+        self.compared = np.zeros((0, len(Comparison._fields), n_outputs))
+        self.is_judged = np.zeros((0, n_outputs), dtype=bool)
+        self.stops, self.alarms = Stops(), deque(Alarm() for _ in range(n_outputs))
+        self.reasons = [STARTING] * n_outputs
+        self.moments = 0
+
+    @property
+    def recent(self) -> Comparison:
+        return Comparison(*self.compared.swapaxes(0, 1))
+
+    @property
+    def changed_at(self) -> int:
+        """The latest time at which an alarm began or ended."""
+        self.work_ahead()
+        return max(alarm.since if alarm.is_on else alarm.ended_at for alarm in self.alarms)
+
+    def add(self, row: Array, timings: Timings, time: int) -> None:
+        self.work_ahead()
+        self._new = row, timings, time
+
+    def note_gap(self, time: int) -> None:
+        self.add(np.full(self.lead_in.shape[1], np.nan), (), time)
+
+    def restart_time(self, time: int) -> None:
+        """What was this time is 0 from now on."""
+        self.note_gap(time)
+        self.work_ahead()
+        self.times -= time
+        self.samples.times -= time
+        for alarm in self.alarms:
+            alarm.since, alarm.ended_at = alarm.since - time, alarm.ended_at - time
+
+    def work_ahead(self) -> None:
+        new, self._new = self._new, None
+        if new and self.samples.append(*new) and (expectation := self.yardstick.expectation):
+            self._compare(expectation)
+            self._judge(expectation.spread)
+
+    def health(self) -> list[Health]:
+        self.work_ahead()
+        return [
+            Health(
+                differs=alarm.is_on,
+                since=alarm.since if alarm.is_on else None,
+                deviation=None if math.isnan(alarm.deviation) else alarm.deviation,
+                difference=alarm.difference if alarm.is_on else None,
+                integrates=bool(self.yardstick.pace.integrates[output]),
+                cause=alarm.cause,
+                judged=alarm.judged / max(self.moments, 1),
+                not_judged=self.reasons[output] if self.yardstick.edges[output] else TOO_SHORT,
+            )
+            for output, alarm in enumerate(self.alarms)
+        ]
+
+    def _compare(self, expectation: Expectation) -> None:
+        samples, pace = self.samples, self.yardstick.pace
+        moments = pace.moments(retimed(samples.values, samples.timings, self._n_inputs))
+        led_in = np.vstack([self.lead_in, moments])
+        self.lead_in, self.moments = led_in[-MEMORY:], self.moments + BATCH
+        self.compared = _latest(self.compared, np.stack(expectation.compare(led_in, MEMORY), 1))
+        self.times = _latest(self.times, samples.times[: -1 : pace.stride])
+        self.inputs = _latest(self.inputs, moments[:, : self._n_inputs])
+
+    def _judge(self, spread: Array) -> None:
+        context, edges = self.recent.rows(slice(-BATCH - CONTEXT, None)), self.yardstick.edges
+        stopped, doubted = self.stops.follow(context, spread, -BATCH)
+        scores, moving = context.scores(spread)[-BATCH:], context.is_moving(spread)[-1]
+        judged = np.isfinite(scores) & ~doubted[:, None] & [edge is not None for edge in edges]
+        self.is_judged = _latest(self.is_judged, judged)
+        for output, (alarm, edge) in enumerate(zip(self.alarms, edges, strict=True)):
+            rows = judged[:, output]
+            if edge and rows.any():
+                was_on = alarm.is_on
+                alarm.observe(scores[rows, output], self.times[-BATCH:][rows].tolist(), edge)
+                if alarm.is_on and (alarm.deviation > 1 or not was_on):
+                    self._explain(output)
+            if stopped.any():
+                alarm.note_stop()
+                self.reasons[output] = STOPPED
+            else:
+                self.reasons[output] = "" if rows.any() else _reason(context, output, moving[output])
+
+    def _explain(self, output: int) -> None:
+        alarm, pace = self.alarms[output], self.yardstick.pace
+        own = Comparison(*self.compared[:, :, output].T)
+        rows = self.is_judged[:, output] & (self.times >= alarm.since)
+        span = CHANGE_OVER * pace.stride if pace.integrates[output] else 1
+        alarm.difference = float(own.errors()[rows].mean()) / span
+        if (self.moments // BATCH + output) % CAUSE_EVERY == 0:
+            alarm.cause = cause_of(own.measured, own.expected, self.inputs, rows)
+
+
+def _reason(context: Comparison, output: int, is_moving: bool) -> str:
+    if np.isnan(context.expected[:, output]).any() or np.isnan(context.measured[-1, output]):
+        return STARTING
+    return UNSEEN if is_moving and np.isnan(context.usual_error[-1, output]) else RESTING
+
+
+def _latest(earlier: np.ndarray, new: np.ndarray) -> np.ndarray:
+    return np.concatenate([earlier[len(new) - RECENT :], new])
