@@ -84,9 +84,9 @@ def _run(arguments: Sequence[str] | None) -> int:
         command.set_defaults(run=module.run)
     options = parser.parse_args(arguments)
     try:
-        options.run(options)
+        status = options.run(options)
         sys.stdout.flush()
     except GreatError as error:
         print(f"error: {printable(str(error))}", file=sys.stderr)
         return 1 if isinstance(error, FileError) else 2
-    return 0
+    return status or 0

@@ -14,20 +14,25 @@ from typing import Any
 from great_ros.atomic import atomic_path, real_path
 from great_ros.cli import common
 from great_ros.configuration import Configuration
+from great_ros.core.identifier import Identifier
 from great_ros.core.model.replacing import would_lose_figures
+from great_ros.core.settings import Settings
 from great_ros.core.state.file import StateFile, describe_signals, snapshot
 from great_ros.errors import FileError, UsageError
-from great_ros.offline import own_fits
+from great_ros.offline import health_words, own_fits
 from great_ros.offline.bag_output import BagOutput
 from great_ros.offline.csv_output import CsvOutput
 from great_ros.offline.evaluation import COMPARABLE, Options, Recorder, evaluate, new_identifier
 from great_ros.offline.events import counted_events
+from great_ros.offline.health_log import HealthLog
 from great_ros.offline.outputs import MakeWriter, Outputs, StreamedOutput
 from great_ros.offline.progress import printable, warn
 from great_ros.offline.recordings import Recordings
+from great_ros.offline.reference import read_reference
 from great_ros.offline.replay import MODES
 from great_ros.offline.result import Result
 from great_ros.offline.scores import HOLD, Score
+from great_ros.offline.sources import Stream
 from great_ros.offline.verdict import as_text, verdict
 from great_ros.signals import figures
 from great_ros.signals.figures import TimeUnit
@@ -37,6 +42,8 @@ from great_ros.signals.joints import check_joint_order
 WRAPPER = textwrap.TextWrapper(
     100, subsequent_indent="  ", break_long_words=False, break_on_hyphens=False
 )
+# The exit status of --check.
+DIFFERS = 3
 LEGEND = """\
 great is this package, rls is a standard online regression, and hold repeats the last value.
 The coming inputs were either known (recorded), taken to stay as they were (held), or forecast."""
@@ -61,6 +68,16 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="for the model, take the inputs as samples of a changing signal instead of holding "
         "them; by default the data decides",
     )
+    group = parser.add_argument_group("health")
+    group.add_argument(
+        "--reference",
+        type=Path,
+        metavar="HEALTHY",
+        help="say whether the robot is still as in this recording or state file",
+    )
+    group.add_argument(
+        "--check", action="store_true", help=f"exit with status {DIFFERS} if an output differs"
+    )
     group = parser.add_argument_group("writing")
     group.add_argument(
         "--report", type=Path, metavar="FILE.html", help="a page with the verdict and charts"
@@ -80,7 +97,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     common.add_reading(parser)
 
 
-def run(options: argparse.Namespace) -> None:
+def run(options: argparse.Namespace) -> int:
+    if options.check and not options.reference:
+        raise UsageError("--check needs a --reference to compare with")
     configuration = Configuration.from_values(common.given_settings(options))
     unplanned = configuration.preset.unplanned_inputs
     targets = {
@@ -88,9 +107,8 @@ def run(options: argparse.Namespace) -> None:
         for name in ("report", "csv", "bag", "save_state", "save_model")
         if (path := getattr(options, name))
     }
-    common.check_targets(
-        targets.values(), filter(None, [*options.sources, options.params]), options.force
-    )
+    sources = filter(None, [*options.sources, options.params, options.reference])
+    common.check_targets(targets.values(), sources, options.force)
     for name, path in targets.items():
         if path.is_dir() and (name != "bag" or path.suffix == ".mcap"):
             raise FileError(f"{path} is a folder; name a file")
@@ -104,10 +122,9 @@ def run(options: argparse.Namespace) -> None:
     with ExitStack() as stack:
         reading, part = common.reading(options, note), (options.start, options.end)
         recordings = Recordings(options.sources, configuration.signals, reading, part)
-        stream = stack.enter_context(closing(recordings)).stream()
-        if configuration.model.independent:
-            check_joint_order(stream.input_names, stream.output_names)
-        identifier = new_identifier(stream, configuration.model)
+        stack.enter_context(closing(recordings))
+        stream, identifier = _start(recordings, configuration.model, options.reference)
+        health = HealthLog(identifier.monitor, stream) if identifier.monitor else None
         writers: dict[str, MakeWriter] = {
             "csv": partial(CsvOutput, output_names=stream.output_names, recordings=recordings),
             "bag": partial(
@@ -138,7 +155,7 @@ def run(options: argparse.Namespace) -> None:
             interpolate_inputs=options.interpolate_inputs,
             warn=note,
         )
-        result = evaluate(recordings, stream, identifier, how, recorders)
+        result = evaluate(recordings, stream, identifier, how, recorders, health)
         clocks = recordings.clocks
 
         for output in streamed:
@@ -159,7 +176,7 @@ def run(options: argparse.Namespace) -> None:
             )
             title = ", ".join(real_path(source).name for source in recordings.paths)
             with outputs.attempt(path), atomic_path(path) as scratch:
-                page = render(title, result, trace, settings, warnings)
+                page = render(title, result, trace, health, settings, warnings)
                 scratch.write_text(page, encoding="utf-8", errors="replace")
     for path in targets.values():
         if path not in outputs.failures:
@@ -170,6 +187,23 @@ def run(options: argparse.Namespace) -> None:
     else:
         _print(result, clocks)
     outputs.raise_failures()
+    if options.check and identifier.monitor and (shortage := identifier.monitor.yardstick.shortage):
+        raise UsageError(f"--check can judge nothing by {options.reference}: {shortage}")
+    return DIFFERS if options.check and any(each.differs for each in result.health or []) else 0
+
+
+def _start(
+    recordings: Recordings, settings: Settings, healthy: Path | None
+) -> tuple[Stream, Identifier]:
+    reference, stream = (
+        read_reference(healthy, recordings, settings) if healthy else (None, recordings.stream())
+    )
+    if settings.independent:
+        check_joint_order(stream.input_names, stream.output_names)
+    identifier = new_identifier(stream, settings)
+    if reference:
+        identifier.compare_with(reference)
+    return stream, identifier
 
 
 def _save_model(path: Path, result: Result, signals: dict[str, Any]) -> None:
@@ -210,6 +244,11 @@ def _print(result: Result, clocks: dict[str, str]) -> None:
     if result.recordings:
         print("\nEach recording under this model:")
         common.print_table(own_fits.table(result.recordings, unit), "  ")
+    if result.health:
+        print("\nAgainst the reference, where a deviation of 1 is the edge of what it showed:")
+        common.print_table(health_words.table(result), "  ")
+        if sentence := health_words.basis_sentence(result):
+            print(sentence)
 
 
 def _print_recording(result: Result, clocks: dict[str, str]) -> None:

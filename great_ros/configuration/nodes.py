@@ -32,6 +32,9 @@ class NodeSettings(Declared):
     model_file: str = setting(
         "", "File to write the model to at shutdown, when its figures are logged too."
     )
+    reference_file: str = setting(
+        "", "State file of the healthy robot, to compare the outputs with. It is only read."
+    )
     save_period: float = setting(
         60.0, "Seconds between saves. 0 saves only on request and at shutdown.", high=1e6
     )

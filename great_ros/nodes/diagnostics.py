@@ -2,6 +2,7 @@
 
 import re
 import time
+from collections.abc import Mapping
 from typing import Any
 
 from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus, KeyValue
@@ -20,9 +21,11 @@ class Diagnostics:
         # By the status's name. An aggregator matches its start, and several robots may share one.
         full = node.get_fully_qualified_name()
         self._publishers = {full: node.create_publisher(DiagnosticArray, "~/status", 10)}
+        self._wide_name = f"{node.get_name()}: {full}"
         if robot_wide:
-            name = f"{node.get_name()}: {full}"
-            self._publishers[name] = node.create_publisher(DiagnosticArray, "/diagnostics", 10)
+            self._publishers[self._wide_name] = node.create_publisher(
+                DiagnosticArray, "/diagnostics", 10
+            )
         self._logged, self._logged_at = "", 0.0
 
     def wanted(self) -> bool:
@@ -39,18 +42,21 @@ class Diagnostics:
             "advice": advice,
             **figures,
         }
-        status = DiagnosticStatus(
-            level=bytes([max(level, wire.WARN) if remarks else level]),
-            message=_summary(state, reason, [*remarks, advice]),
-            hardware_id="none",
-            values=[KeyValue(key=key, value=wire.text(value)) for key, value in values.items()],
-        )
+        summary = _summary(state, reason, [*remarks, advice])
+        status = status_message("", max(level, wire.WARN) if remarks else level, summary, values)
         message = DiagnosticArray(status=[status])
         message.header.stamp = self._node.get_clock().now().to_msg()
         for name, publisher in self._publishers.items():
             if publisher.get_subscription_count():
                 status.name = name
                 publisher.publish(message)
+
+    def publish_robot_wide(self, message: DiagnosticArray, subject: str) -> None:
+        """On /diagnostics, with the node and the subject put before each status's name."""
+        if publisher := self._publishers.get(self._wide_name):
+            for status in message.status:
+                status.name = f"{self._wide_name} {subject} {status.name}"
+            publisher.publish(message)
 
     def log(self, state: State, reason: str, remarks: list[str], advice: str) -> None:
         text, age = _summary(state, reason, [*remarks, advice]), time.monotonic() - self._logged_at
@@ -64,6 +70,16 @@ class Diagnostics:
                 self._node.get_logger().warning(text)
             else:
                 self._node.get_logger().info(text)
+
+
+def status_message(name: str, level: int, text: str, values: Mapping[str, Any]) -> DiagnosticStatus:
+    return DiagnosticStatus(
+        level=bytes([level]),
+        name=name,
+        message=text,
+        hardware_id="none",
+        values=[KeyValue(key=key, value=wire.text(value)) for key, value in values.items()],
+    )
 
 
 def _summary(state: State, reason: str, remarks: list[str]) -> str:

@@ -11,14 +11,15 @@ from std_srvs.srv import SetBool, Trigger
 from trajectory_msgs.msg import JointTrajectory
 
 from great_ros.configuration import Configuration
-from great_ros.errors import SignalError
+from great_ros.errors import SignalError, UsageError
 from great_ros.nodes.diagnostics import Diagnostics
 from great_ros.nodes.files import claim_files
-from great_ros.nodes.health import Health
+from great_ros.nodes.health import HealthReport
 from great_ros.nodes.modelling import Modelling
 from great_ros.nodes.parameters import declare, given_parameters
 from great_ros.nodes.pipeline import Pipeline
 from great_ros.nodes.saver import Saver
+from great_ros.nodes.status import StatusReport
 from great_ros.nodes.topics import Arrival, Inbox, subscription_qos, take_waiting
 
 # In seconds.
@@ -51,12 +52,14 @@ class IdentifierNode(Node):
             topic.is_flag = topic.name in sampler.flag_topics
         self._modelling = Modelling(self, self._pipeline, options.model_file)
         diagnostics = Diagnostics(self, robot_wide=options.publish_diagnostics)
-        self._health = Health(
+        self._health = HealthReport(self, self._pipeline, diagnostics)
+        self._status = StatusReport(
             self, self._pipeline, self._inbox, self._saver, self._modelling, diagnostics
         )
         self._plans = self.create_subscription(JointTrajectory, "~/input_plan", self._on_plan, qos)
         self.create_service(Trigger, "~/reset", self._on_reset)
         self.create_service(Trigger, "~/save", self._on_save)
+        self.create_service(Trigger, "~/set_reference", self._on_set_reference)
         self.create_service(SetBool, "~/set_learning", self._on_set_learning)
         # On the steady clock, so that the status goes on while simulated time stands still.
         self.create_timer(TICK, self._tick, clock=Clock(clock_type=ClockType.STEADY_TIME))
@@ -93,14 +96,31 @@ class IdentifierNode(Node):
             self._pipeline.add_plan(message, self.get_clock().now().nanoseconds)
         except SignalError as error:
             self._pipeline.plans.clear()
-            self._health.note_bad_plan(str(error))
+            self._status.note_bad_plan(str(error))
 
     def _on_reset(self, _: Any, response: Any) -> Any:
         if self._pipeline.identifier:
             self._pipeline.identifier.reset()
+            self._pipeline.continuous_from = 0
         self._pipeline.publishers.reset()
         self._modelling.reset()
         response.success, response.message = True, "the model and the history are forgotten"
+        return response
+
+    def _on_set_reference(self, _: Any, response: Any) -> Any:
+        try:
+            self._pipeline.set_reference()
+        except UsageError as error:
+            response.message = f"the reference is unchanged: {error}"
+            return response
+        response.success, response.message = True, "the reference is set"
+        if self._options.reference_file:
+            response.message += "; after a restart, that of reference_file is used again"
+        elif (writing := self._save()) is None:
+            response.message += "; set state_file to keep it over a restart"
+        else:
+            response.message += f"; {writing.result() or 'it is saved in the state file'}"
+        self.get_logger().info(response.message)
         return response
 
     def _on_set_learning(self, request: Any, response: Any) -> Any:
@@ -137,7 +157,7 @@ class IdentifierNode(Node):
                 topic.discover()
         if due:
             self._reported_at = now
-            self._health.report(now)
+            self._health.report(self._status.report(now))
         if self._pipeline.identifier:
             self._pipeline.publishers.latch(self._pipeline.identifier, now)
             self._modelling.tick(self._pipeline.identifier, now)

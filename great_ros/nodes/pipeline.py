@@ -4,6 +4,7 @@ import math
 import time
 from collections import deque
 from dataclasses import asdict
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -13,6 +14,8 @@ from great_ros.configuration import Configuration
 from great_ros.core.identifier import Identifier
 from great_ros.core.results import Prediction
 from great_ros.core.state.file import describe_signals
+from great_ros.core.state.reference_file import ReferenceFile
+from great_ros.errors import GreatError, UsageError
 from great_ros.nodes.publishers import Publishers
 from great_ros.nodes.saver import Saver
 from great_ros.signals.aligner import Aligner
@@ -33,6 +36,11 @@ class Pipeline:
         signals, self.unplanned = configuration.signals, configuration.preset.unplanned_inputs
         if saver:
             saver.check(asdict(configuration.model))
+        file = configuration.node.reference_file
+        self._reference_file = ReferenceFile(Path(file).expanduser()) if file else None
+        self.reference_refusal = ""
+        # The identifier's time from which the samples' stamps have run on without a break.
+        self.continuous_from = 0
         self.sampler = Sampler(signals, lambda text: self._logger.warning(text))
         self.publishers = Publishers(node, configuration.node.basis_rate)
         self.identifier: Identifier | None = None
@@ -53,6 +61,18 @@ class Pipeline:
         sampler = self.sampler
         period = sampler.aligner.period if sampler.aligner else 0
         return describe_signals(sampler.input_names, sampler.output_names, period)
+
+    def set_reference(self) -> None:
+        if self.identifier is None:
+            raise UsageError("no sample has come yet")
+        self.identifier.set_reference()
+        self.reference_refusal = ""
+
+    def stamp_of(self, time: int) -> float | None:
+        """In seconds, of the identifier's sample with this number; None if that is not known."""
+        if self.identifier is None or time < self.continuous_from:
+            return None
+        return (self.sample_time - (self.identifier.time - 1 - time) * self.period) / SECOND
 
     def add_plan(self, message: Any, received: int) -> None:
         clocks, start = self.sampler.clocks, None
@@ -90,6 +110,8 @@ class Pipeline:
         """`missed` is None where time has restarted, so that the gap's length is unknown."""
         identifier.restart_history(missed, ends_run=ends_run)
         self._published.restart()
+        if missed is None:
+            self.continuous_from = identifier.time
 
     def _start_when_sized(self) -> Identifier | None:
         sampler = self.sampler
@@ -100,7 +122,9 @@ class Pipeline:
         fresh = Identifier(len(sampler.input_names), len(sampler.output_names), self._settings)
         loaded = self._load(fresh, sampler.aligner)
         self.identifier, self.plans = loaded or fresh, Plans(sampler.input_names)
-        self.identifier.learning = self._learning
+        self.identifier.learning, self.continuous_from = self._learning, self.identifier.time
+        if self._reference_file:
+            sampler.aligner.grid.suggest(round(self._reference_file.period * SECOND))
         return self.identifier
 
     def _load(self, fresh: Identifier, aligner: Aligner) -> Identifier | None:
@@ -113,11 +137,21 @@ class Pipeline:
             aligner.grid.suggest(stored_period)
         return loaded
 
+    def _take_reference_file(self, identifier: Identifier) -> None:
+        """Once the signals and the period are known."""
+        if file := self._reference_file:
+            try:
+                file.check(self.signals())
+                identifier.compare_with(file.reference)
+            except GreatError as error:
+                self.reference_refusal = f"reference_file refused: {error}"
+
     def _step(self, identifier: Identifier, sample: Sample) -> None:
         began, horizon = time.monotonic(), identifier.settings.horizon
         if (aligner := self.sampler.aligner) and aligner.period != self.period:
             if not self.period:
                 self._logger.info(f"sampling every {aligner.period / SECOND:g} s")
+                self._take_reference_file(identifier)
             self.period = aligner.period
             self.publishers.prepare(self.sampler.output_names, self.period, horizon)
         identifier.update(sample.inputs, sample.outputs, sample.timings)

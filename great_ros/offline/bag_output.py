@@ -1,5 +1,6 @@
 """Predictions as an mcap bag with the node's topics."""
 
+from collections.abc import Mapping
 from contextlib import ExitStack
 from pathlib import Path
 from typing import Any
@@ -18,7 +19,7 @@ from rosbags.typesys import Stores, get_typestore
 
 from great_ros.core.arrays import Array
 from great_ros.core.identifier import Identifier
-from great_ros.core.results import Prediction, Status
+from great_ros.core.results import Health, Prediction, Status
 from great_ros.errors import FileError
 from great_ros.offline.recordings import Recordings
 from great_ros.offline.replay import MODES, OURS, UNPLANNED, Step
@@ -114,7 +115,9 @@ class BagOutput:
             self._write_prediction(prefix, step.sample, step.predictions[OURS][mode])
         if status is None:
             return
-        self._write("status", self._diagnostics(status))
+        self._write("status", self._diagnostics([self._status(status)]))
+        if health := identifier.health:
+            self._write("health", self._diagnostics(self._health(health)))
         if topics := wire.basis_topics(identifier):
             for name, (matrix, labels) in topics.items():
                 self._write(name, self._matrix(matrix, labels), latched=True)
@@ -186,7 +189,7 @@ class BagOutput:
             matrix.flatten(),
         )
 
-    def _diagnostics(self, status: Status) -> Any:
+    def _status(self, status: Status) -> Any:
         stream, reason = self._stream, wire.reason(status, self._stream.output_names)
         figures = {
             "state": status.state,
@@ -194,16 +197,22 @@ class BagOutput:
             **wire.model_figures(self._identifier, status, self._unplanned, stream.input_names),
             "non_finite": stream.counts()["non_finite"],
         }
+        return self._entry(NODE, wire.level(status.state), f"{status.state}: {reason}", figures)
+
+    def _health(self, health: list[Health]) -> list[Any]:
+        period, now = self._stream.period / SECOND, self._identifier.time - 1
+        entries = []
+        for name, own in zip(self._stream.output_names, health, strict=True):
+            since = None if own.since is None else self._time / SECOND - (now - own.since) * period
+            entries.append(self._entry(name, *wire.health_status(name, own, since, period)))
+        return entries
+
+    def _entry(self, name: str, level: int, message: str, figures: Mapping[str, Any]) -> Any:
         values = [
             self._make("diagnostic_msgs/KeyValue", key, wire.text(value))
             for key, value in figures.items()
         ]
-        entry = self._make(
-            "diagnostic_msgs/DiagnosticStatus",
-            wire.level(status.state),
-            NODE,
-            f"{status.state}: {reason}",
-            "none",
-            values,
-        )
-        return self._make("diagnostic_msgs/DiagnosticArray", self._header(), [entry])
+        return self._make("diagnostic_msgs/DiagnosticStatus", level, name, message, "none", values)
+
+    def _diagnostics(self, entries: list[Any]) -> Any:
+        return self._make("diagnostic_msgs/DiagnosticArray", self._header(), entries)

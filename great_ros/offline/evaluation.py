@@ -21,6 +21,7 @@ from great_ros.core.results import Status
 from great_ros.core.settings import Settings
 from great_ros.core.timing import Standing
 from great_ros.errors import GreatError
+from great_ros.offline.health_log import HealthLog
 from great_ros.offline.input_advice import input_advice
 from great_ros.offline.levels import levelled
 from great_ros.offline.own_fits import OwnFit, disagreement, open_question, own_fits
@@ -127,6 +128,7 @@ def evaluate(
     identifier: Identifier,
     options: Options,
     recorders: Sequence[Recorder],
+    health: HealthLog | None = None,
 ) -> Result:
     settings = identifier.settings
     methods = baselines(options.compare, identifier.n_inputs, identifier.n_outputs, settings)
@@ -137,6 +139,8 @@ def evaluate(
         for step in pool.taking(place, steps) if pool else steps:
             scores.add(step)
             status = tally.add(step.sample)
+            if health:
+                health.follow()
             for recorder in recorders:
                 recorder.record(step, status)
 
@@ -183,6 +187,8 @@ def evaluate(
         excited_share=tally.excited / checks,
         constant_inputs=[name for name in stream.input_names if not has_moved[name]],
         events={"outliers": status.outliers, "changes": status.changes} | stream.counts(),
+        health=health.findings() if health else None,
+        basis_distance=identifier.basis_distance,
         settings=settings,
     )
 

@@ -17,7 +17,7 @@ from great_ros.core.model.experiment import FEWEST_SAMPLES
 from great_ros.core.model.inputs import rough_fits
 from great_ros.core.model.parts import Part, latest_part
 from great_ros.offline.recordings import Place
-from great_ros.offline.replay import Step
+from great_ros.offline.replay import Step, feed
 
 
 class Pool:
@@ -36,9 +36,7 @@ class Pool:
             like.n_inputs, like.n_outputs, like.settings, kept_samples=like.kept_samples
         )
         for step in steps:
-            if step.sample.missed != 0:
-                own.restart_history(step.sample.missed, ends_run=step.sample.left_out > 0)
-            own.update(step.sample.inputs, step.sample.outputs, step.sample.timings)
+            feed(own, step.sample)
             yield step
         self._data.append([_placed(data, place.time, number) for data in own.stretch()])
         share = _share([max(map(len, plants)) for plants in self._data], like.kept_samples)

@@ -11,6 +11,7 @@ from itertools import groupby
 from pathlib import Path
 from typing import Any, NamedTuple
 
+from great_ros.core.state import file as state
 from great_ros.errors import GreatError, SignalError
 from great_ros.offline.replay import Step
 from great_ros.offline.sources import ReadOptions, Stream, Table, open_source, stream_of
@@ -20,6 +21,7 @@ from great_ros.signals.settings import SECOND, SignalSettings
 
 # Periods within this share are the same, so each recording's samples stay on its own messages.
 SAME_PERIOD = 0.001
+WHOLE = 0.0, math.inf
 
 
 class Place(NamedTuple):
@@ -51,6 +53,7 @@ class _Source:
     path: Path
     signals: SignalSettings
     reading: ReadOptions
+    part: tuple[float, float]
 
     def with_signals(self, **changes: Any) -> "_Source":
         return replace(self, signals=replace(self.signals, **changes))
@@ -84,8 +87,8 @@ class Recordings:
         reading: ReadOptions,
         part: tuple[float, float],
     ) -> None:
-        self._part, self._warn, self._stack = part, reading.warn, ExitStack()
-        self._sources = [_Source(path, signals, reading) for path in paths]
+        self._warn, self._stack = reading.warn, ExitStack()
+        self._sources = [_Source(path, signals, reading, part) for path in paths]
         self._surveys: list[Survey] = []
         self._clocks: list[dict[str, str]] = []
         # Of the recordings that the stream has reached.
@@ -118,6 +121,24 @@ class Recordings:
         self.places.append(Place(str(self._sources[0].path), 0, 0, stream.start))
         return stream
 
+    def stream_beside(self, reference: Path) -> tuple[Stream, Stream]:
+        """The `stream`, and all of another recording with the same signals and period."""
+        other = replace(self._sources[0], path=reference, part=WHOLE)
+        with other.named_in_errors():
+            survey = self._survey(other)
+        self._match([*self._surveyed(), (other, survey)])
+        other = self._sources.pop()
+        return self._joined(self._sources, self.places), self._joined([other], [])
+
+    def stream_at(self, period: int, like: Path) -> Stream:
+        """The `stream`, at the period of that file if its own is clearly shorter."""
+        self._match(self._surveyed())
+        if max(survey.period for survey in self._surveys) < (1 - state.SAME_PERIOD) * period:
+            pairs = zip(self._sources, self._surveys, strict=True)
+            self._sources = [self._slowed(*pair, period, like) for pair in pairs]
+            self._surveys = [survey._replace(period=period) for survey in self._surveys]
+        return self._joined(self._sources, self.places)
+
     def reread(self, inputs: list[str]) -> Stream:
         """The same samples with other inputs. The first reading has given the warnings."""
         sources = [each.warning(_ignore).with_signals(inputs=(*inputs,)) for each in self._sources]
@@ -140,8 +161,8 @@ class Recordings:
         """Its stream, and the name of a table's time column."""
         with closing(open_source(source.path, source.reading)) as opened:
             stream = stream_of(opened, source.signals)
-            if self._part != (0, math.inf):
-                stream = excerpt(stream, *self._part)
+            if source.part != WHOLE:
+                stream = excerpt(stream, *source.part)
 
             def samples(all_samples: Iterator[Sample]) -> Iterator[Sample]:
                 yield from all_samples
@@ -189,15 +210,18 @@ class Recordings:
                         "--time, or give its rows' spacing with --sample-period"
                     )
             if survey.period < (1 - SAME_PERIOD) * pace.period:
-                self._warn(
-                    f"{source.path} has a sample every {survey.period / SECOND:g} s, and is read "
-                    f"every {pace.period / SECOND:g} s, like {slowest.path}"
-                )
-                source = source.with_signals(sample_period=pace.period / SECOND)
-                # A time column that was only guessed would give way to the period.
-                column = survey.time_column or source.reading.time_column
-                source = replace(source, reading=replace(source.reading, time_column=column))
+                source = self._slowed(source, survey, pace.period, slowest.path)
             self._sources.append(source)
+
+    def _slowed(self, source: _Source, survey: Survey, period: int, like: Path) -> _Source:
+        self._warn(
+            f"{source.path} has a sample every {survey.period / SECOND:g} s, and is read "
+            f"every {period / SECOND:g} s, like {like}"
+        )
+        source = source.with_signals(sample_period=period / SECOND)
+        # A time column that was only guessed would give way to the period.
+        column = survey.time_column or source.reading.time_column
+        return replace(source, reading=replace(source.reading, time_column=column))
 
     def _with_same_signals(
         self, source: _Source, own: Survey, first: _Source, wanted: Survey

@@ -34,6 +34,12 @@ class Step:
     predictions: dict[str, Predictions]
 
 
+def feed(identifier: Identifier, sample: Sample) -> None:
+    if sample.missed != 0:
+        identifier.restart_history(sample.missed, ends_run=sample.left_out > 0)
+    identifier.update(sample.inputs, sample.outputs, sample.timings)
+
+
 def replay(
     samples: Iterable[Sample], identifier: Identifier, baselines: Mapping[str, Baseline]
 ) -> Iterator[Step]:
@@ -46,9 +52,7 @@ def replay(
             future = np.array([later.outputs for later in following])
             plan = plan if all_usable(plan.ravel()) else None
             future = future if plan is not None and all_usable(future.ravel()) else None
-        if sample.missed != 0:
-            identifier.restart_history(sample.missed, ends_run=sample.left_out > 0)
-        identifier.update(sample.inputs, sample.outputs, sample.timings)
+        feed(identifier, sample)
         planned = None if plan is None else identifier.predict(plan)
         commanded = spline_plan(sample, horizon)
         predictions: dict[str, Predictions]

@@ -6,12 +6,14 @@ from typing import Any
 
 from great_ros.core.model.dataset import Dataset
 from great_ros.core.model.model import Model
+from great_ros.core.results import BasisDistance
 from great_ros.core.settings import Settings
 from great_ros.offline.input_advice import InputAdvice
 from great_ros.offline.own_fits import OwnFit
 from great_ros.offline.replay import MODES, UNPLANNED
 from great_ros.offline.scores import Score
 from great_ros.signals.figures import Pair, TimeUnit
+from great_ros.signals.health import Finding
 
 
 @dataclass(frozen=True)
@@ -62,6 +64,9 @@ class Result:
     excited_share: float
     constant_inputs: list[str]
     events: dict[str, int]
+    # None without a reference.
+    health: list[Finding] | None
+    basis_distance: BasisDistance | None
     settings: Settings
 
     @property
@@ -87,6 +92,8 @@ class Result:
             },
             "model": self.model and self._model_as_json(self.model),
             "input_advice": self.input_advice and asdict(self.input_advice),
+            "health": self.health and [asdict(each) for each in self.health],
+            "basis_distance": self.basis_distance and asdict(self.basis_distance),
             "settings": {
                 name: None if value == math.inf else value
                 for name, value in asdict(self.settings).items()

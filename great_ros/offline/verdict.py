@@ -10,6 +10,7 @@ import shlex
 from typing import NamedTuple
 
 from great_ros.core.model.response import MOVES_TOGETHER, ROUGH
+from great_ros.offline import health_words
 from great_ros.offline.own_fits import disagreement, open_question
 from great_ros.offline.replay import OURS
 from great_ros.offline.result import Result
@@ -59,6 +60,7 @@ def verdict(result: Result) -> list[Line]:
         lines = _of_short_recording(result)
     else:
         lines = _of_scored_recording(result)
+    lines.insert(1, Line("Health", health_words.answer(result)))
     return [line for line in lines if line.text]
 
 
@@ -274,6 +276,8 @@ def _advise_independent(result: Result) -> str:
 def _next_step(result: Result, answer: str, errors: Errors) -> str:
     """The one thing that would help most."""
     known = _pairs_with_figures(result)
+    if any(each.differs for each in result.health or []):
+        return "Check the robot. If the change is meant, record a new reference."
     if _disagree(result):
         return "Find out why the recordings differ, and replay only those that belong together."
     # The `advice` is always about the sample period. That comes first, since every other

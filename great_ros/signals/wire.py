@@ -2,14 +2,18 @@
 
 import zlib
 from collections.abc import Sequence
+from dataclasses import asdict
 from typing import Any
 
 import numpy as np
 
 from great_ros.core.arrays import Array
+from great_ros.core.health.monitor import STARTING
+from great_ros.core.health.yardstick import TOO_SHORT, UNEXPLAINED
 from great_ros.core.identifier import Identifier
 from great_ros.core.learners.status import reason_of_joints
-from great_ros.core.results import State, Status
+from great_ros.core.results import Health, State, Status
+from great_ros.signals.health import Finding
 from great_ros.signals.joints import joint_names
 
 BASIS_LABELS = ("trajectory_row", "basis_vector")
@@ -90,7 +94,38 @@ def model_figures(
         "certificate": identifier.certificate.reason,
         "outliers": status.outliers,
         "changes": status.changes,
+    } | basis_distance(identifier)
+
+
+def basis_distance(identifier: Identifier) -> dict[str, float]:
+    if not (found := identifier.basis_distance):
+        return {}
+    return {
+        "reference_distance": found.distance,
+        "radius": found.radius,
+        "reference_radius": found.reference_radius,
     }
+
+
+def health_status(
+    output: str, health: Health, since: float | None, period: float
+) -> tuple[int, str, dict[str, str]]:
+    """The level, the message and the values of an output's status on ~/health.
+
+    `since` is a stamp in seconds. It is None if an alarm began before the clock was restarted.
+    """
+    finding = Finding.of(output, health, since, period)
+    values = {key: "" if each is None else text(each) for key, each in asdict(finding).items()}
+    # A time needs all its digits.
+    values["since"] = "" if finding.since is None else f"{finding.since:.3f}"
+    if finding.differs:
+        start = "before a restart" if since is None else f"the time {since:.1f}"
+        return WARN, finding.how_it_differs(start, "per s"), values
+    # Nothing that the robot does can make up for these.
+    level = WARN if finding.not_judged in (TOO_SHORT, UNEXPLAINED) else OK
+    if finding.not_judged or finding.deviation is None:
+        return level, f"not judged: {finding.not_judged or STARTING}", values
+    return OK, "as in the reference", values
 
 
 def text(value: Any) -> str:

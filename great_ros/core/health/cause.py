@@ -8,11 +8,13 @@ from typing import NamedTuple
 import numpy as np
 
 from great_ros.core.arrays import TINY, Array, Mask
-from great_ros.core.health.moments import lagged
+from great_ros.core.health.series import lagged
 
 FEWEST_MOMENTS = 160
 # A force reaches the output through the robot's own lag, which is one of these, in moments.
 ANY_LAG, NO_LAG, LONG_LAG = (1, 2, 4, 8, 16), (1,), (4, 8, 16)
+# In moments. Another delay that is shorter than these has the rate for its signature.
+LONG_DELAYS = (-8, -4, 4, 8, 12, 16)
 # cost = (the share of the squared errors that is left + NOISE) × PER_COLUMN ^ columns
 NOISE, PER_COLUMN = 0.02, 2.0
 # A cause is clear if it leaves at most this share, and every other costs so many times as much.
@@ -56,6 +58,7 @@ def _signatures(y: Array, inputs: Array, rows: Mask) -> list[Signature]:
     signatures = [
         # y(t - d) - y(t) = -d ẏ
         Signature("delay", [rate], NO_LAG),
+        *(Signature("delay", [np.nan_to_num(np.roll(y, d) - y)], NO_LAG) for d in LONG_DELAYS),
         # Dry friction goes by the sign of the speed.
         Signature("friction", [sign(rate)]),
         Signature("friction", [sign(y)]),

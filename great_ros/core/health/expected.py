@@ -11,21 +11,23 @@ from typing import NamedTuple
 import numpy as np
 
 from great_ros.core.arrays import TINY, Array, Indices, Mask
+from great_ros.core.health import series
 from great_ros.core.health.features import MEMORY, Describer, Features
-from great_ros.core.health.judging import Comparison, Stops
-from great_ros.core.health.moments import Pace, despiked, spread, trailing
+from great_ros.core.health.judging import Comparison, Motion, Stops
+from great_ros.core.health.moments import Pace
 from great_ros.core.similar import Neighbours, SimilarMoments
 
 NEIGHBOURS, MOST_SEARCHED, FOLDS = 8, 4096, 10
 RIDGE = 3e-7
-# Huber's estimator: an error counts as no more than so many times the median one.
-HUBER, HUBER_STEPS = 8.0, 4
+EM_STEPS = 10
 # A moment is unseen if it is this many times stranger than 95% of the reference's own.
 UNSEEN = 1.5
 # Distances are in standard deviations of each feature. All below this one are near.
 NEAR = 0.03
 # No error below this share of an output's spread is worth a word, even without noise.
 SLIGHT = 1e-4
+# An output is not judged if its errors' spread is over this share of its own.
+MOST_UNEXPLAINED = 0.7
 # So many moments before a stop is noticed may already belong to it.
 BEFORE_A_STOP = 100
 
@@ -54,10 +56,9 @@ class Expectation:
         self.pace, self._n_inputs = pace, n_inputs
         self._describer = Describer(moments[:, :n_inputs])
         columns, points = self._describer.features(moments[:, :n_inputs])
-        measured = pace.judged_values(moments)
-        self.spread = spread(despiked(measured))
+        measured = series.without_glitches(pace.judged_values(moments))
         rows = self._sound_rows(columns, measured)
-        columns, targets = columns[rows], _cleaned(columns[rows], measured[rows])
+        columns, targets = columns[rows], _filled(columns[rows], measured[rows])
         self._regression = Regression(columns.T @ columns, columns.T @ targets, len(rows))
 
         self._point_scale = (points[rows].std(axis=0) + 1e-3) * np.sqrt(points.shape[1])
@@ -70,6 +71,7 @@ class Expectation:
         expected, usual_error = np.full((2, *measured.shape), np.nan)
         expected[rows] = guess.expected
         self.own = Comparison(measured, expected, usual_error)
+        self.motion = Motion.of(self.own)
         self._calibrate(guess, rows, searched)
         usual_error[rows] = self._usual_error(guess)
 
@@ -88,11 +90,12 @@ class Expectation:
         """Those whose commands are known, outside the reference's own e-stops."""
         known = np.isfinite(columns).all(axis=1)
         roughly = np.full(measured.shape, np.nan)
-        targets = _cleaned(columns[known], measured[known])
+        targets = _filled(columns[known], measured[known])
         gram, products = columns[known].T @ columns[known], columns[known].T @ targets
         roughly[known] = columns[known] @ Regression(gram, products, known.sum()).coefficients
-        stopped, _ = Stops().follow(Comparison(measured, roughly, roughly), self.spread)
-        stops_soon = (trailing(1.0 * stopped[::-1], BEFORE_A_STOP) > 0).any(axis=1)[::-1]
+        comparison = Comparison(measured, roughly, roughly)
+        stopped, _ = Stops(measured.shape[1]).follow(comparison, Motion.of(comparison))
+        stops_soon = (series.trailing(1.0 * stopped[::-1], BEFORE_A_STOP) > 0).any(axis=1)[::-1]
         sound = known & ~stops_soon
         return np.flatnonzero(sound if sound.sum() > FOLDS * MEMORY else known)
 
@@ -129,9 +132,12 @@ class Expectation:
 
     def _calibrate(self, guess: Guess, rows: Indices, searched: Indices) -> None:
         """Rests are left out, since they are easy to foresee and may be most of the reference."""
-        errors, moving = self.own.errors()[rows], self.own.is_moving(self.spread)[rows]
-        typical = np.ma.masked_invalid(np.where(moving, errors, np.nan)).mean(axis=0).filled(0)
-        self._least_error = typical + SLIGHT * self.spread + TINY
+        spread = series.spread(self.own.measured)
+        errors, moving = self.own.errors()[rows], self.own.is_moving(self.motion)[rows]
+        typical = series.mean(series.without_extremes(np.where(moving, errors, np.nan)))
+        missed = series.spread(self.own.measured - self.own.expected)
+        self.is_explained = missed < MOST_UNEXPLAINED * spread
+        self._least_error = typical + SLIGHT * spread + TINY
         self._errors = np.where(np.isnan(errors), typical, errors)[searched]
         self._strangeness = guess.strangeness[searched]
         in_motion = moving.any(axis=1) | ~moving.any()
@@ -145,17 +151,12 @@ class Expectation:
         return (near.mean(self._errors) + self._least_error) * widening[:, None]
 
 
-def _cleaned(columns: Array, measured: Array) -> Array:
-    """The outputs with spikes and missing values replaced by what a regression expects."""
-    known = np.ma.masked_invalid(measured)
-    inverse = np.linalg.inv(columns.T @ columns + RIDGE * len(columns) * np.eye(columns.shape[1]))
-    usual = np.ma.masked_invalid(despiked(measured))
-    targets = known.clip(usual.min(axis=0), usual.max(axis=0)).filled(usual.mean(axis=0).filled(0))
-    for _ in range(HUBER_STEPS):
-        fitted = columns @ (inverse @ (columns.T @ targets))
-        errors = (known - fitted).filled(0)
-        # An error that lasts is the robot's own, and the similar moments need it.
-        lasting = np.nan_to_num(np.roll(despiked(errors), -2, axis=0))
-        largest = HUBER * np.abs(errors - lasting).clip(max=np.abs(lasting).max(axis=0)).mean(axis=0)
-        targets = fitted + np.where(np.abs(errors - lasting) > largest, lasting, errors)
+def _filled(columns: Array, measured: Array) -> Array:
+    """The outputs, with each missing value as a regression expects it (the EM algorithm)."""
+    is_known = np.isfinite(measured)
+    targets = np.where(is_known, measured, series.mean(measured))
+    gram = columns.T @ columns
+    for _ in range(0 if is_known.all() else EM_STEPS):
+        regression = Regression(gram, columns.T @ targets, len(columns))
+        targets = np.where(is_known, measured, columns @ regression.coefficients)
     return targets

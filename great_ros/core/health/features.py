@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from great_ros.core.arrays import Array
-from great_ros.core.health.moments import spread, trailing
+from great_ros.core.health.series import spread, trailing
 
 # Each input's past is averaged from one of these ages to the next, in moments.
 AGES = np.array([0, 1, 2, 3, 4, 6, 8, 11, 15, 20, 26, 34, 48])

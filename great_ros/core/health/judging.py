@@ -5,12 +5,14 @@ from typing import NamedTuple
 import numpy as np
 
 from great_ros.core.arrays import Array, Mask
-from great_ros.core.health.moments import despiked, trailing
+from great_ros.core.health.series import despiked, percentile, spread, trailing
 
 # An output should be moving if it is expected to cover this share of its spread in so many moments.
 MOVE, MOVE_WITHIN = 0.1, 20
 # It does not answer if it covers less than this share of that, in so many moments.
 NO_ANSWER, ANSWER_WITHIN = 0.25, 10
+# Without its spikes, a still output covers about so many times its noise's σ.
+JITTER = 1.5
 # The robot is stopped once no output has answered for so many moments. A shorter wait is a delay.
 STOPPED_AFTER = 25
 # After a stop, the robot has so many moments to catch up with its commands.
@@ -31,45 +33,63 @@ class Comparison(NamedTuple):
     def rows(self, rows: slice) -> "Comparison":
         return Comparison(*(each[rows] for each in self))
 
-    def is_moving(self, spread: Array) -> Mask:
+    def is_moving(self, motion: "Motion") -> Mask:
         """At rest, dry friction leaves a joint anywhere in a band. That one error would count
         again and again."""
-        return _covered(self.expected, MOVE_WITHIN) > MOVE * spread
+        return np.ptp(trailing(self.expected, MOVE_WITHIN), axis=-1) > motion.least_move
 
     def errors(self) -> Array:
         """Their sizes, without spikes."""
         return np.abs(despiked(self.measured - self.expected))
 
-    def scores(self, spread: Array) -> Array:
+    def scores(self, motion: "Motion") -> Array:
         """Each error over its usual size, or NaN where it says nothing."""
-        return np.where(self.is_moving(spread), self.errors() / self.usual_error, np.nan)
+        return np.where(self.is_moving(motion), self.errors() / self.usual_error, np.nan)
+
+
+class Motion(NamedTuple):
+    """Per output, the range that noise covers at a standstill, and the least that is a move."""
+
+    jitter: Array
+    least_move: Array
+
+    @classmethod
+    def of(cls, reference: Comparison) -> "Motion":
+        # For white noise, the median step is about σ.
+        steps = np.abs(np.diff(reference.measured - reference.expected, axis=0))
+        jitter = JITTER * percentile(steps, 50)
+        return cls(jitter, np.maximum(MOVE * spread(reference.measured), 2 * jitter))
 
 
 class Stops:
-    """Notices an e-stop: outputs should move, and none does. One dead joint of several is a fault."""
+    """Notices an e-stop: outputs should move, and none does.
 
-    STATE = ("unanswered", "catching_up")
+    `unanswered` counts the moments with a silent output since any last answered. Per output,
+    `alone` counts those in which it was silent while another answered. That is a fault.
+    """
 
-    def __init__(self) -> None:
+    STATE = ("unanswered", "alone", "catching_up")
+
+    def __init__(self, n_outputs: int) -> None:
         self.unanswered = self.catching_up = 0
+        self.alone = np.zeros(n_outputs, dtype=np.int64)
 
-    def follow(self, comparison: Comparison, spread: Array, first: int = 0) -> tuple[Mask, Mask]:
+    def follow(self, comparison: Comparison, motion: Motion, first: int = 0) -> tuple[Mask, Mask]:
         """Of the moments from the `first` on: which are in a stop, and which may be."""
         expected, measured = (
-            _covered(despiked(each), ANSWER_WITHIN)[first:]
+            np.ptp(trailing(despiked(each), ANSWER_WITHIN)[first:], axis=-1)
             for each in (comparison.expected, comparison.measured)
         )
-        is_due = expected > MOVE * spread
-        is_silent = (is_due & (measured < NO_ANSWER * expected)).any(axis=1)
-        answers = (is_due & (measured > 2 * NO_ANSWER * expected)).any(axis=1)
-        stopped, doubted = np.zeros((2, len(expected)), dtype=bool)
+        is_due = expected > motion.least_move * ANSWER_WITHIN / MOVE_WITHIN
+        standstill = np.maximum(NO_ANSWER * expected, motion.jitter)
+        is_silent, answers = is_due & (measured < standstill), is_due & (measured > 2 * standstill)
+        stopped, doubted = np.zeros((2, len(is_due)), dtype=bool)
         for row, (silent, answered) in enumerate(zip(is_silent, answers, strict=True)):
-            self.unanswered = 0 if answered else self.unanswered + int(silent)
+            if answered.any():
+                self.unanswered, self.alone = 0, np.where(answered, 0, self.alone + silent)
+            elif (silent & (self.alone < STOPPED_AFTER)).any():
+                self.unanswered += 1
             is_stopped = self.unanswered >= STOPPED_AFTER
             self.catching_up = CATCHING_UP if is_stopped else max(self.catching_up - 1, 0)
             stopped[row], doubted[row] = self.catching_up > 0, self.unanswered > 0
         return stopped, stopped | doubted
-
-
-def _covered(values: Array, count: int) -> Array:
-    return np.ptp(trailing(values, count), axis=-1)

@@ -8,69 +8,46 @@ import math
 from typing import NamedTuple
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 
 from great_ros.core.arrays import LARGEST_VALUE, TINY, Array, Mask
+from great_ros.core.health import series
 from great_ros.core.timing import AGE, EXCESS, PHASE
 
-# The slowest output's lag, and the time in which a command moves by its spread, last about so many
-# moments, unless a moment is a single sample.
+# The slowest output's lag, and the time in which a command moves by its spread, last at least so
+# many moments, unless a moment is a single sample.
 MOMENTS_PER_LAG, MOMENTS_PER_MOVE = 8, 16
+# The stride is up to half as long if the reference would else have fewer moments than this.
+AMPLE_MOMENTS = 1000
 # An integrating output is judged by its change over so many moments.
 CHANGE_OVER = 4
 # A moment's output is known if this share of its samples is.
 ENOUGH_SAMPLES = 0.85
+# A spike is so many times as far from its neighbours' median as that median's largest steps are.
+SPIKE = 4
 # A lag counts only if it explains this share of its output's variance.
 EXPLAINED = 0.5
-# The pace is found on so many samples at most.
-MOST_SAMPLES = 20_000
+# The lags are sought on so many of the samples before the last move, up to this share of them.
+MOST_SAMPLES, LONGEST_LAG = 30_000, 0.05
 
 
 class Pace(NamedTuple):
+    """`integrates` marks each output that sums up what the commands cause, as a position does."""
+
     stride: int
-    # Per output, whether it is the sum of what the commands cause, as a position is of speeds.
     integrates: Mask
 
     def moments(self, rows: Array) -> Array:
         """Of as many whole strides as there are."""
         blocks = rows[: len(rows) // self.stride * self.stride]
-        blocks = blocks.reshape(-1, self.stride, rows.shape[1])
-        known = np.isfinite(blocks).sum(axis=1)
-        means = np.nansum(blocks, axis=1) / known.clip(1)
+        blocks = blocks.reshape(-1, self.stride, rows.shape[1]).swapaxes(0, 1)
         is_output = np.arange(rows.shape[1]) >= rows.shape[1] - len(self.integrates)
-        return np.where(known >= np.where(is_output, ENOUGH_SAMPLES, 1) * self.stride, means, np.nan)
+        is_known = np.isfinite(blocks).mean(axis=0) >= np.where(is_output, ENOUGH_SAMPLES, 1)
+        return np.where(is_known, series.mean(blocks), np.nan)
 
     def judged_values(self, moments: Array) -> Array:
         """Each output, or its change if it integrates: its level may be anywhere."""
         outputs = moments[:, -len(self.integrates) :]
-        changes = outputs - trailing(outputs, CHANGE_OVER + 1)[..., 0]
-        return np.where(self.integrates, changes, outputs)
-
-
-def trailing(values: Array, count: int) -> Array:
-    """For each row, the last `count` rows along a new last axis. Before the first row is NaN."""
-    padded = np.concatenate([np.full((count, *values.shape[1:]), np.nan), values])
-    return sliding_window_view(padded, count, axis=0)[1:]
-
-
-def known_for(values: Array, count: int) -> Mask:
-    """Whether each row ends `count` rows without a NaN."""
-    rows = np.arange(len(values))
-    last_unknown = np.maximum.accumulate(np.where(np.isnan(values).any(axis=1), rows, -1))
-    return rows - last_unknown >= count
-
-
-def despiked(values: Array) -> Array:
-    """The running median of five, which is two rows late. It is NaN where the value is."""
-    return np.where(np.isnan(values), np.nan, np.sort(trailing(values, 5))[..., 2])
-
-
-def lagged(values: Array, lag: float) -> Array:
-    """Each column through a first-order lag of so many rows. A lag of 1 changes nothing."""
-    # scipy.signal takes longer to import than all the rest.
-    from scipy.signal import lfilter
-
-    return lfilter([1 / lag], [1, 1 / lag - 1], np.nan_to_num(values), axis=0)
+        return np.where(self.integrates, _change(outputs, CHANGE_OVER), outputs)
 
 
 def retimed(values: Array, timings: np.ndarray, n_inputs: int) -> Array:
@@ -88,51 +65,55 @@ def retimed(values: Array, timings: np.ndarray, n_inputs: int) -> Array:
     return rows
 
 
-def spread(values: Array) -> Array:
-    """Each column's standard deviation, or 0 if it has no values."""
-    return np.ma.masked_invalid(values).std(axis=0).filled(0)
+def spike_sizes(rows: Array, n_inputs: int) -> Array:
+    """Per channel, how far a spike stands out. An input has none, since a pulse may be meant."""
+    steps = np.abs(np.diff(series.despiked(rows), axis=0))
+    sizes = SPIKE * series.percentile(np.where(steps > 0, steps, np.nan), 99)
+    return np.where(np.arange(len(sizes)) < n_inputs, np.inf, sizes)
+
+
+def without_spikes(rows: Array, sizes: Array) -> Array:
+    """Hampel's filter, for all rows but the `REACH` at either end."""
+    medians, rows = series.despiked(rows)[2 * series.REACH :], rows[series.REACH : -series.REACH]
+    return np.where(np.abs(rows - medians) > sizes, medians, rows)
 
 
 def find_pace(rows: Array, n_inputs: int) -> Pace:
     """Fit each output, and its change, as one lag of the inputs, and keep what fits best."""
-    rows = rows[-MOST_SAMPLES:]
-    inputs, outputs = rows[:, :n_inputs], despiked(rows[:, n_inputs:])
-    lags = 2 ** np.arange(0, math.log2(max(len(rows), 40) / 20), 0.5)
-    shares = np.array([_explained(inputs, outputs, lag) for lag in lags])
-    as_level, as_change = shares.max(axis=0)
-    integrates = as_change > as_level
-    shares = np.where(integrates, shares[:, 1], shares[:, 0])
-    lag = lags[shares.argmax(axis=0)].max(where=shares.max(axis=0) > EXPLAINED, initial=1)
+    steps = np.abs(np.nan_to_num(np.diff(rows[:, :n_inputs], axis=0)))
+    last_move = int(np.flatnonzero(steps.any(axis=1)).max(initial=0))
+    inputs, outputs = np.hsplit(rows[max(last_move - MOST_SAMPLES, 0) :][:MOST_SAMPLES], [n_inputs])
+    lags = 2 ** np.arange(0, math.log2(LONGEST_LAG * len(inputs)), 0.5)
+    as_level, as_change = np.stack([_explained(inputs, outputs, lag) for lag in lags], axis=1)
+    integrates = as_change.max(axis=0) > as_level.max(axis=0)
+    shares = np.where(integrates, as_change, as_level)
+    lag = max(lags[shares.argmax(axis=0)][shares.max(axis=0) > EXPLAINED], default=1)
     # Weighted by itself, a speed is that of the moves, however long the rests between them are.
-    steps = np.abs(np.nan_to_num(np.diff(inputs, axis=0)))
-    moves = spread(inputs) * steps.sum(axis=0) / (np.square(steps).sum(axis=0) + TINY)
-    move = min(moves[moves > 0], default=0)
-    return Pace(int(max(lag / MOMENTS_PER_LAG, move / MOMENTS_PER_MOVE, 1)), integrates)
+    moves = series.spread(inputs) * steps.sum(axis=0) / (np.square(steps).sum(axis=0) + TINY)
+    stride = max(lag / MOMENTS_PER_LAG, min(moves[moves > 0], default=0) / MOMENTS_PER_MOVE)
+    return Pace(max(int(np.clip(len(rows) / AMPLE_MOMENTS, stride / 2, stride)), 1), integrates)
 
 
 def _explained(inputs: Array, outputs: Array, lag: float) -> list[Array]:
     """The R² of each output's level, and of its change, on the inputs through this lag."""
-    span, known = CHANGE_OVER * math.ceil(lag / MOMENTS_PER_LAG), np.isfinite(inputs).all(axis=1)
-    centre = inputs[known].mean(axis=0) if known.any() else 0
-    answers = lagged(inputs - centre, lag)
-    sums = answers.cumsum(axis=0)
-    answers[~known] = sums[~known_for(inputs, span + 1)] = np.nan
+    span = CHANGE_OVER * math.ceil(lag / MOMENTS_PER_LAG)
+    answers = series.lagged(inputs - series.mean(inputs), lag)
+    sums = _change(answers.cumsum(axis=0), span)
+    rows = series.known_for(inputs, span + 1)
+    if not rows.any():
+        return [np.zeros(outputs.shape[1])] * 2
+    changes = _change(outputs, span)
+    return [_r_squared(answers[rows], outputs[rows]), _r_squared(sums[rows], changes[rows])]
 
-    def change(values: Array) -> Array:
-        return values - trailing(values, span + 1)[..., 0]
 
-    return [_r_squared(answers, outputs), _r_squared(change(sums), change(outputs))]
+def _change(values: Array, span: int) -> Array:
+    return values - series.trailing(values, span + 1)[..., 0]
 
 
 def _r_squared(columns: Array, targets: Array) -> Array:
-    rows = np.isfinite(columns).all(axis=1)
-    if not rows.any():
-        return np.zeros(targets.shape[1])
-    columns = columns[rows] - columns[rows].mean(axis=0)
-    known = np.ma.masked_invalid(targets[rows])
     # A jump, as at a wrap, must not outweigh all the motion.
-    targets = (known - known.mean(axis=0)).filled(0)
-    targets = targets.clip(*np.percentile(targets, [1, 99], axis=0))
-    columns = columns / (columns.std(axis=0) + TINY)
+    targets = targets.clip(series.percentile(targets, 1), series.percentile(targets, 99))
+    targets = np.nan_to_num(targets - series.mean(targets))
+    columns = (columns - columns.mean(axis=0)) / (columns.std(axis=0) + TINY)
     fitted = columns @ np.linalg.lstsq(columns, targets, rcond=None)[0]
     return np.square(fitted).sum(axis=0) / (np.square(targets).sum(axis=0) + TINY)

@@ -10,9 +10,10 @@ from great_ros.core.health.alarm import Alarm
 from great_ros.core.health.cause import cause_of
 from great_ros.core.health.expected import Expectation
 from great_ros.core.health.features import MEMORY
-from great_ros.core.health.judging import CONTEXT, Comparison, Stops
-from great_ros.core.health.moments import CHANGE_OVER, retimed
+from great_ros.core.health.judging import CONTEXT, Comparison, Motion, Stops
+from great_ros.core.health.moments import CHANGE_OVER, retimed, without_spikes
 from great_ros.core.health.reference import Reference
+from great_ros.core.health.series import REACH
 from great_ros.core.health.yardstick import Yardstick
 from great_ros.core.results import Health
 from great_ros.core.timing import Timing, Timings
@@ -24,8 +25,9 @@ RECENT = 1000
 # The cause is sought in one of so many batches, and the outputs take turns.
 CAUSE_EVERY = 10
 
+OVERLAP = 1 + 2 * REACH
+
 # Why an output is not judged.
-TOO_SHORT = "the reference is too short, or this output moves too little in it"
 STARTING = "its samples have gaps, or have only just begun"
 RESTING = "it is not told to move"
 UNSEEN = "the reference has no motion like this"
@@ -33,22 +35,22 @@ STOPPED = "no output follows its commands, as under an e-stop"
 
 
 class Samples:
-    """Those that wait to be judged. The last one of a batch is also the first of the next."""
+    """Those that wait to be judged. Batches overlap, for `retimed` and `without_spikes`."""
 
     STATE = ("values", "timings", "times", "count")
 
     def __init__(self, channels: int, size: int) -> None:
-        self.values = np.zeros((size + 1, channels))
-        self.timings = np.zeros((size + 1, channels, len(Timing._fields)), dtype=np.float32)
-        self.times = np.zeros(size + 1, dtype=np.int64)
+        self.values = np.zeros((size + OVERLAP, channels))
+        self.timings = np.zeros((size + OVERLAP, channels, len(Timing._fields)), dtype=np.float32)
+        self.times = np.zeros(size + OVERLAP, dtype=np.int64)
         self.count = 0
 
     def append(self, row: Array, timings: Timings, time: int) -> bool:
         """Returns whether that completes a batch."""
         if self.count == len(self.times):
             for column in (self.values, self.timings, self.times):
-                column[0] = column[-1]
-            self.count = 1
+                column[:OVERLAP] = column[-OVERLAP:]
+            self.count = OVERLAP
         index, self.count = self.count, self.count + 1
         self.values[index], self.timings[index], self.times[index] = row, timings or 0, time
         return self.count == len(self.times)
@@ -75,7 +77,7 @@ class Monitor:
         self.times, self.inputs = np.zeros(0, dtype=np.int64), np.zeros((0, n_inputs))
         self.compared = np.zeros((0, len(Comparison._fields), n_outputs))
         self.is_judged = np.zeros((0, n_outputs), dtype=bool)
-        self.stops, self.alarms = Stops(), deque(Alarm() for _ in range(n_outputs))
+        self.stops, self.alarms = Stops(n_outputs), deque(Alarm() for _ in range(n_outputs))
         self.reasons = [STARTING] * n_outputs
         self.moments = 0
 
@@ -109,7 +111,7 @@ class Monitor:
         new, self._new = self._new, None
         if new and self.samples.append(*new) and (expectation := self.yardstick.expectation):
             self._compare(expectation)
-            self._judge(expectation.spread)
+            self._judge(expectation.motion)
 
     def health(self) -> list[Health]:
         self.work_ahead()
@@ -122,24 +124,25 @@ class Monitor:
                 integrates=bool(self.yardstick.pace.integrates[output]),
                 cause=alarm.cause,
                 judged=alarm.judged / max(self.moments, 1),
-                not_judged=self.reasons[output] if self.yardstick.edges[output] else TOO_SHORT,
+                not_judged=self.yardstick.lacks[output] or self.reasons[output],
             )
             for output, alarm in enumerate(self.alarms)
         ]
 
     def _compare(self, expectation: Expectation) -> None:
         samples, pace = self.samples, self.yardstick.pace
-        moments = pace.moments(retimed(samples.values, samples.timings, self._n_inputs))
+        rows = retimed(samples.values, samples.timings, self._n_inputs)
+        moments = pace.moments(without_spikes(rows, self.yardstick.spike_sizes))
         led_in = np.vstack([self.lead_in, moments])
         self.lead_in, self.moments = led_in[-MEMORY:], self.moments + BATCH
         self.compared = _latest(self.compared, np.stack(expectation.compare(led_in, MEMORY), 1))
-        self.times = _latest(self.times, samples.times[: -1 : pace.stride])
+        self.times = _latest(self.times, samples.times[REACH :: pace.stride][:BATCH])
         self.inputs = _latest(self.inputs, moments[:, : self._n_inputs])
 
-    def _judge(self, spread: Array) -> None:
+    def _judge(self, motion: Motion) -> None:
         context, edges = self.recent.rows(slice(-BATCH - CONTEXT, None)), self.yardstick.edges
-        stopped, doubted = self.stops.follow(context, spread, -BATCH)
-        scores, moving = context.scores(spread)[-BATCH:], context.is_moving(spread)[-1]
+        stopped, doubted = self.stops.follow(context, motion, -BATCH)
+        scores, moving = context.scores(motion)[-BATCH:], context.is_moving(motion)[-1]
         judged = np.isfinite(scores) & ~doubted[:, None] & [edge is not None for edge in edges]
         self.is_judged = _latest(self.is_judged, judged)
         for output, (alarm, edge) in enumerate(zip(self.alarms, edges, strict=True)):
@@ -153,7 +156,9 @@ class Monitor:
                 alarm.note_stop()
                 self.reasons[output] = STOPPED
             else:
-                self.reasons[output] = "" if rows.any() else _reason(context, output, moving[output])
+                self.reasons[output] = (
+                    "" if rows.any() else _reason(context, output, moving[output])
+                )
 
     def _explain(self, output: int) -> None:
         alarm, pace = self.alarms[output], self.yardstick.pace

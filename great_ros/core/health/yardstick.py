@@ -6,60 +6,61 @@ from great_ros.core.arrays import Array
 from great_ros.core.health.alarm import FEWEST_MOMENTS, Edge
 from great_ros.core.health.expected import Expectation
 from great_ros.core.health.features import MEMORY
-from great_ros.core.health.moments import Pace, despiked, find_pace, known_for
+from great_ros.core.health.moments import Pace, find_pace, spike_sizes, without_spikes
+from great_ros.core.health.series import known_for, without_glitches
 from great_ros.errors import UsageError
 
 # The regression has about 20 columns for each.
 MOST_INPUTS = 64
 # Of a reference with more moments, so many are used, in evenly spread parts of this length.
 MOST_MOMENTS, PART = 16_384, 1024
-# A command is a glitch if it lies so many times its whole range beyond that range.
-GLITCH = 3
+# A long dead time or a ringing outlasts the lag that set the pace, so these multiples are tried.
+SLOWER = (1, 2, 4)
+
+TOO_SHORT = "the reference is too short, or has too few moves"
+UNEXPLAINED = "the commands explain too little of the motion in the reference"
 
 
 class Yardstick:
-    """An output has no edge if it moves too little to be judged. If none has, `shortage` says so."""
+    """An output has an edge, or else `lacks` says why it cannot be judged."""
 
     def __init__(self, rows: Array, n_inputs: int) -> None:
         if n_inputs > MOST_INPUTS:
             raise UsageError(f"a reference may have {MOST_INPUTS} inputs, and not {n_inputs}")
         n_outputs = rows.shape[1] - n_inputs
         self.pace = Pace(1, np.zeros(n_outputs, dtype=bool))
+        self.spike_sizes = spike_sizes(rows, n_inputs)
         self.expectation: Expectation | None = None
-        scores = [np.zeros(0)] * n_outputs
-        if self._is_enough(rows[:, :n_inputs]):
-            rows = _without_glitches(rows, n_inputs)
-            self.pace = find_pace(rows, n_inputs)
-        moments = _spread_parts(self.pace.moments(rows))
-        if self._is_enough(moments[:, :n_inputs]):
-            self.expectation = Expectation(moments, n_inputs, self.pace)
-            own = self.expectation.own.scores(self.expectation.spread)
-            scores = [column[np.isfinite(column)] for column in own.T]
-        self.edges = [Edge.of(each) for each in scores]
-        self._samples = int(np.isfinite(rows).any(axis=1).sum())
+        self.edges: list[Edge | None] = [None] * n_outputs
+        self.lacks = [TOO_SHORT] * n_outputs
+        rows = without_glitches(without_spikes(rows, self.spike_sizes))
+        if not _is_enough(rows[:, :n_inputs]):
+            return
+        self.pace = pace = find_pace(rows, n_inputs)
+        for factor in SLOWER:
+            slower = pace._replace(stride=factor * pace.stride)
+            moments = _spread_parts(slower.moments(rows))
+            if any(self.edges) or not _is_enough(moments[:, :n_inputs]):
+                break
+            self._measure(Expectation(moments, n_inputs, slower))
 
     @property
     def shortage(self) -> str:
-        if any(self.edges):
-            return ""
-        needed = (FEWEST_MOMENTS + MEMORY) * self.pace.stride
-        return (
-            f"the reference is too short: it has {self._samples} samples, and needs at least "
-            f"{needed} in which the commands move the outputs"
-        )
+        """Why no output at all can be judged, or ""."""
+        return "" if any(self.edges) else "; ".join(dict.fromkeys(self.lacks))
 
-    @staticmethod
-    def _is_enough(inputs: Array) -> bool:
-        return bool(known_for(inputs, MEMORY).sum() >= FEWEST_MOMENTS)
+    def _measure(self, expectation: Expectation) -> None:
+        self.expectation, self.pace = expectation, expectation.pace
+        for output, scores in enumerate(expectation.own.scores(expectation.motion).T):
+            edge = Edge.of(scores[np.isfinite(scores)])
+            if edge and not expectation.is_explained[output]:
+                self.lacks[output] = UNEXPLAINED
+            elif edge:
+                self.edges[output], self.lacks[output] = edge, ""
 
 
-def _without_glitches(rows: Array, n_inputs: int) -> Array:
-    inputs = rows[:, :n_inputs]
-    usual = despiked(inputs)
-    low, high = np.nanmin(usual, axis=0), np.nanmax(usual, axis=0)
-    # An input that only pulses has no such range.
-    is_glitch = (np.maximum(low - inputs, inputs - high) > GLITCH * (high - low)) & (high > low)
-    return np.where(is_glitch.any(axis=1, keepdims=True), np.nan, rows)
+def _is_enough(inputs: Array) -> bool:
+    return bool(known_for(inputs, MEMORY).sum() >= FEWEST_MOMENTS)
 
 
 def _spread_parts(moments: Array) -> Array:

@@ -7,6 +7,8 @@
   const COLOURS = {great: BLUE, hold: GREY, rls: ORANGE, grouse: "#b0306a", past: "#2c8c5a", n4sid: "#7451b8"};
   const CONFIG = {responsive: true, displaylogo: false, doubleClick: "reset", modeBarButtons: [["zoom2d", "pan2d", "autoScale2d", "toImage"]]};
 
+  const TIME_AXIS = {ticksuffix: ` ${data.timeUnit}`, tickformat: "~f"};
+
   function unpack({centre, data: text}) {
     const binary = atob(text), bytes = new Uint8Array(binary.length);
     for (let i = 0; i < binary.length; i++) bytes[i] = binary.charCodeAt(i);
@@ -68,12 +70,12 @@
     };
   }
 
-  function overTime(id, height, describe) {
+  function overTime(id, height, describe, shapes = []) {
     const element = document.getElementById(id);
     const draw = range => {
       const [traces, yaxis] = describe(range);
       (element.data || []).forEach((old, index) => { traces[index].visible = old.visible; });
-      return Plotly.react(element, traces, layout(height, {range: [...range], ticksuffix: ` ${data.timeUnit}`, tickformat: "~f"}, {fixedrange: true, ...yaxis}), CONFIG);
+      return Plotly.react(element, traces, {...layout(height, {range: [...range], ...TIME_AXIS}, {fixedrange: true, ...yaxis}), shapes}, CONFIG);
     };
     charts.push(draw);
     draw(whole);
@@ -135,5 +137,20 @@
       x, y: x.map(() => name), name, showlegend: false, mode: "markers", marker: {color: ORANGE, symbol: "diamond", size: 8},
     })),
   ], {type: "category"}]);
+
+  const plain = (x, y, name, color) => ({x, y, name, mode: "lines", line: {color, width: 1.4}});
+  data.health.forEach(({time: times, deviation, alarms, excerpt}, index) => {
+    if (!excerpt) return;
+    const edge = {type: "line", xref: "paper", x0: 0, x1: 1, y0: 1, y1: 1, line: {color: GREY, width: 1, dash: "dash"}};
+    const shaded = alarms.map(([x0, x1]) => ({type: "rect", yref: "paper", x0, x1, y0: 0, y1: 1, fillcolor: "rgba(200,40,40,0.14)", line: {width: 0}, layer: "below"}));
+    overTime(`deviation-${index}`, 170, () => [[plain(times, deviation, "deviation", BLUE)], {rangemode: "tozero"}], [edge, ...shaded]);
+    const {times: x, measured, expected} = excerpt;
+    const difference = measured.map((value, row) => value === null || expected[row] === null ? null : value - expected[row]);
+    Plotly.newPlot(`worst-${index}`, [plain(x, measured, "measured", INK), plain(x, expected, "expected", ORANGE)], layout(200, TIME_AXIS, {}), CONFIG);
+    Plotly.newPlot(`difference-${index}`, [plain(x, difference, "difference", INK)], layout(200, TIME_AXIS, {zeroline: true, zerolinecolor: GREY, rangemode: "tozero"}), CONFIG);
+  });
+  if (document.getElementById("distance")) {
+    overTime("distance", 180, () => [[curve("distance", BLUE), {...curve("radii", ORANGE), name: "sum of the radii"}], {rangemode: "tozero"}]);
+  }
   document.body.dataset.ready = "true";
 })();

@@ -11,8 +11,10 @@ from plotly.offline import get_plotlyjs
 
 from great_ros.core.arrays import Array
 from great_ros.core.prediction.error_bars import NORMAL_95
-from great_ros.offline import own_fits
+from great_ros.offline import health_words, own_fits
 from great_ros.offline.events import counted_events
+from great_ros.offline.health_log import HealthLog
+from great_ros.offline.report.health_charts import health_charts
 from great_ros.offline.report.model_charts import model_charts
 from great_ros.offline.report.trace import Trace
 from great_ros.offline.result import Result
@@ -59,6 +61,7 @@ def render(
     title: str,
     result: Result,
     trace: Trace,
+    health: HealthLog | None,
     settings: dict[str, Any],
     warnings: list[str],
 ) -> str:
@@ -87,6 +90,7 @@ def render(
         },
         "states": trace.states[::stride],
         "events": trace.events,
+        "health": health_charts(health) if health else [],
         "band": NORMAL_95,
         "timeUnit": unit.value,
         "byStep": {
@@ -104,6 +108,8 @@ def render(
         unplanned=result.unplanned_mode,
         verdict=verdict(result),
         events=counted_events(result.events),
+        health_table=health_words.table(result),
+        basis_sentence=health_words.basis_sentence(result),
         warnings=warnings,
         settings=settings,
         data=data,

@@ -27,7 +27,8 @@ class Trace:
         self.identifier, self._stream = identifier, stream
         self.events: dict[str, list[float]] = {}
         self.model: dict[str, list[float]] = {
-            name: [] for name in ("time", "radius", "certified", "excitation", "order")
+            name: []
+            for name in ("time", "radius", "certified", "excitation", "order", "distance", "radii")
         }
         self.states: list[str] = []
         self._direction_radii: list[Array | None] = []
@@ -61,11 +62,14 @@ class Trace:
             if count > self._counts[name]:
                 self._event(name)
             self._counts[name] = count
+        distance = identifier.basis_distance
         figures = (
             identifier.radius,
             identifier.certified_radius,
             status.excitation,
             identifier.order,
+            distance and distance.distance,
+            distance and distance.radius + distance.reference_radius,
         )
         for values, figure in zip(self.model.values(), (self._seconds, *figures), strict=True):
             values.append(math.nan if figure is None else figure)

@@ -1,0 +1,109 @@
+"""Each output's health over a whole replay."""
+
+from collections import Counter
+from dataclasses import replace
+from statistics import median
+from typing import NamedTuple
+
+import numpy as np
+
+from great_ros.core.arrays import Array
+from great_ros.core.health.monitor import STOPPED, Monitor
+from great_ros.core.results import Health
+from great_ros.offline.sources import Stream
+from great_ros.signals.health import Finding
+from great_ros.signals.settings import SECOND
+
+# In moments: the length of the stretch in which an output differs most.
+EXCERPT = 300
+
+
+class Excerpt(NamedTuple):
+    """Times are counted in samples."""
+
+    times: Array
+    measured: Array
+    expected: Array
+
+
+class OutputLog:
+    """`deviations` has NaN where the output was not judged. `alarms` has each one's latest state."""
+
+    def __init__(self) -> None:
+        self.deviations: list[float] = []
+        self.differs: list[bool] = []
+        self.alarms: list[Health] = []
+        self.reasons: Counter[str] = Counter()
+        self.excerpt: Excerpt | None = None
+        self._worst, self._alarm_from = -1.0, 0
+
+    def add(self, health: Health) -> None:
+        was_on = bool(self.differs) and self.differs[-1]
+        if health.differs and was_on:
+            self.alarms[-1] = health
+        elif health.differs:
+            self.alarms.append(health)
+            self._alarm_from = len(self.differs)
+        elif was_on and health.not_judged == STOPPED:
+            # The robot was only coasting to a stop.
+            self.alarms.pop()
+            self.differs[self._alarm_from :] = [False] * (len(self.differs) - self._alarm_from)
+        self.reasons[health.not_judged] += 1
+        self.deviations.append(np.nan if health.not_judged else health.deviation or np.nan)
+        self.differs.append(health.differs)
+
+    def is_at_its_worst(self, count: int) -> bool:
+        """Whether the last `count` deviations add up to more than any before."""
+        total = float(np.nansum(self.deviations[-count:]))
+        is_worse, self._worst = total > self._worst, max(total, self._worst)
+        return is_worse
+
+    def summary(self, last: Health) -> Health:
+        """The first alarm, even if it has ended. The reason is given if over half was not judged."""
+        deviations = np.array(self.deviations)
+        telling = np.array(self.differs) & (deviations > 1)
+        deviations = deviations[telling if telling.any() else np.isfinite(deviations)].tolist()
+        reasons = (reason for reason, _ in self.reasons.most_common() if reason)
+        return replace(
+            self.alarms[0] if self.alarms else last,
+            deviation=median(deviations) if deviations else None,
+            judged=last.judged,
+            not_judged=next(reasons, last.not_judged) if last.judged < 0.5 else "",
+        )
+
+
+class HealthLog:
+    """`times` are those of the outputs' entries, counted in samples."""
+
+    def __init__(self, monitor: Monitor, stream: Stream) -> None:
+        self._monitor, self._stream, self._moments = monitor, stream, monitor.moments
+        self.times: list[int] = []
+        self.outputs = [OutputLog() for _ in stream.output_names]
+
+    def follow(self) -> None:
+        """Call this after each sample."""
+        monitor = self._monitor
+        monitor.work_ahead()
+        if not (batch := monitor.moments - self._moments):
+            return
+        self._moments = monitor.moments
+        self.times.append(int(monitor.times[-1]))
+        for output, (log, health) in enumerate(zip(self.outputs, monitor.health(), strict=True)):
+            log.add(health)
+            if log.is_at_its_worst(EXCERPT // batch):
+                measured, expected, _ = (each[-EXCERPT:, output].copy() for each in monitor.recent)
+                log.excerpt = Excerpt(1.0 * monitor.times[-EXCERPT:], measured, expected)
+
+    def seconds(self, times: Array) -> Array:
+        """From the recording's first message."""
+        return (self._stream.start + times * self._stream.period) / SECOND
+
+    def findings(self) -> list[Finding]:
+        found, stream = [], self._stream
+        for name, log, last in zip(
+            stream.output_names, self.outputs, self._monitor.health(), strict=True
+        ):
+            health = log.summary(last)
+            since = None if health.since is None else self.seconds(np.array(health.since)).item()
+            found.append(Finding.of(name, health, since, stream.period / SECOND))
+        return found
