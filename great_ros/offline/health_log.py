@@ -27,7 +27,7 @@ class Excerpt(NamedTuple):
 
 
 class OutputLog:
-    """`deviations` has NaN where the output was not judged. `alarms` has each one's latest state."""
+    """`deviations` has NaN where nothing was judged. `alarms` has each alarm's latest state."""
 
     def __init__(self) -> None:
         self.deviations: list[float] = []
@@ -59,7 +59,7 @@ class OutputLog:
         return is_worse
 
     def summary(self, last: Health) -> Health:
-        """The first alarm, even if it has ended. The reason is given if over half was not judged."""
+        """The first alarm, even if it has ended, and the usual reason if most was not judged."""
         deviations = np.array(self.deviations)
         telling = np.array(self.differs) & (deviations > 1)
         deviations = deviations[telling if telling.any() else np.isfinite(deviations)].tolist()
@@ -92,7 +92,7 @@ class HealthLog:
             log.add(health)
             if log.is_at_its_worst(EXCERPT // batch):
                 measured, expected, _ = (each[-EXCERPT:, output].copy() for each in monitor.recent)
-                log.excerpt = Excerpt(1.0 * monitor.times[-EXCERPT:], measured, expected)
+                log.excerpt = Excerpt(monitor.times[-EXCERPT:].astype(float), measured, expected)
 
     def seconds(self, times: Array) -> Array:
         """From the recording's first message."""

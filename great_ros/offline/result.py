@@ -92,7 +92,7 @@ class Result:
             },
             "model": self.model and self._model_as_json(self.model),
             "input_advice": self.input_advice and asdict(self.input_advice),
-            "health": self.health and [asdict(each) for each in self.health],
+            "health": [asdict(each) for each in self.health] if self.health else None,
             "basis_distance": self.basis_distance and asdict(self.basis_distance),
             "settings": {
                 name: None if value == math.inf else value

@@ -1,6 +1,7 @@
 """An output's health with its name, its times in a `TimeUnit`, and in words."""
 
 from dataclasses import dataclass
+from typing import Any
 
 from great_ros.core.results import Health
 
@@ -31,7 +32,8 @@ class Finding:
         difference = health.difference
         if difference and health.integrates:
             difference /= period
-        return cls(output, **vars(health) | {"since": since, "difference": difference})
+        fields: dict[str, Any] = vars(health) | {"since": since, "difference": difference}
+        return cls(output, **fields)
 
     def how_it_differs(self, since: str, rate: str) -> str:
         """`since` names the time, and `rate` is the unit of a change, such as "per s"."""

@@ -4,6 +4,7 @@ reference.py  the frozen data of the healthy robot
 moments.py    samples to moments: one time base, at a pace that suits the robot
 series.py     filters and figures of arrays with gaps
 features.py   what the commands before a moment say of it
+regression.py the ridge regression on those features
 expected.py   what the healthy robot would have done at a moment, and how surely
 yardstick.py  all that is worked out from the reference, once
 judging.py    which moments count: not those of a rest or an e-stop

@@ -18,6 +18,8 @@ SLIGHT_EVIDENCE, CALM = 15.0, 500
 COASTING = 200
 # The reference must have so many moments in which the output moves.
 FEWEST_MOMENTS = 8 * WINDOW
+# In the reference, a level above so many times its 95th percentile is a bump, and sets no edge.
+BUMP = 1.5
 # In the logarithm of the level.
 LEAST_STEP = 0.25
 
@@ -38,7 +40,7 @@ class Edge(NamedTuple):
         if len(scores) < FEWEST_MOMENTS:
             return None
         own = levels(scores)
-        level = max(float(own.max()), 0.5)
+        level = max(float(min(own.max(), BUMP * np.quantile(own, 0.95))), 0.5)
         return cls(level, min(max(math.log(level / (np.median(own) + TINY)), LEAST_STEP), 2.0))
 
 

@@ -19,7 +19,7 @@ LONG_DELAYS = (-8, -4, 4, 8, 12, 16)
 NOISE, PER_COLUMN = 0.02, 2.0
 # A cause is clear if it leaves at most this share, and every other costs so many times as much.
 MOST_LEFT, CLEAR = 0.15, 1.6
-# An output follows an input, as under a servo, if they differ by less than this share of its spread.
+# An output follows an input, as under a servo, if they differ by under this share of its spread.
 FOLLOWS = 0.5
 
 

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from great_ros.core.arrays import Array
+from great_ros.core.arrays import Array, Indices
 from great_ros.core.health.series import spread, trailing
 
 # Each input's past is averaged from one of these ages to the next, in moments.
@@ -29,6 +29,9 @@ class Features(NamedTuple):
     # For the search for similar moments: each input's level and its changes over five spans.
     points: Array
 
+    def at(self, rows: Indices) -> "Features":
+        return Features(self.columns[rows], self.points[rows])
+
 
 class Describer:
     def __init__(self, inputs: Array) -> None:
@@ -40,7 +43,7 @@ class Describer:
         """Of the moments from the `first` on."""
         past = trailing((inputs - self._centre) / self._spread, MEMORY)[first:, :, ::-1]
         means = np.add.reduceat(past, AGES[:-1], axis=2) / np.diff(AGES)
-        changes = means[..., 0:10:2] - means[..., 2:12:2]
+        changes = np.diff(means[..., [0, 2, 4, 6, 8, 11]])
         from_zero = means[..., [2, 5, 7]] + (self._centre / self._spread)[:, None]
         # Dry friction goes by the sign of a position's change, or by that of a speed.
         signs = np.tanh(changes / CLEAR_CHANGE), np.tanh(from_zero / CLEAR_LEVEL)

@@ -8,11 +8,15 @@ from great_ros.core.arrays import Array, Mask
 from great_ros.core.health.series import despiked, percentile, spread, trailing
 
 # An output should be moving if it is expected to cover this share of its spread in so many moments.
-MOVE, MOVE_WITHIN = 0.1, 20
+MOVE, MOVE_WITHIN = 0.05, 20
+# This share of those moments must be like some in the reference.
+MOSTLY_SEEN = 0.75
 # It does not answer if it covers less than this share of that, in so many moments.
 NO_ANSWER, ANSWER_WITHIN = 0.25, 10
 # Without its spikes, a still output covers about so many times its noise's σ.
 JITTER = 1.5
+# Its silence speaks for a stop only while it is so many least moves from where it should be.
+FAR = 5
 # The robot is stopped once no output has answered for so many moments. A shorter wait is a delay.
 STOPPED_AFTER = 25
 # After a stop, the robot has so many moments to catch up with its commands.
@@ -38,13 +42,18 @@ class Comparison(NamedTuple):
         again and again."""
         return np.ptp(trailing(self.expected, MOVE_WITHIN), axis=-1) > motion.least_move
 
+    def is_seen(self) -> Mask:
+        """Unseen motion leaves the robot in an unseen state, so the moments before count too."""
+        return np.isfinite(trailing(self.usual_error, MOVE_WITHIN)).mean(axis=-1) >= MOSTLY_SEEN
+
     def errors(self) -> Array:
         """Their sizes, without spikes."""
         return np.abs(despiked(self.measured - self.expected))
 
     def scores(self, motion: "Motion") -> Array:
         """Each error over its usual size, or NaN where it says nothing."""
-        return np.where(self.is_moving(motion), self.errors() / self.usual_error, np.nan)
+        counts = self.is_moving(motion) & self.is_seen()
+        return np.where(counts, self.errors() / self.usual_error, np.nan)
 
 
 class Motion(NamedTuple):
@@ -64,14 +73,15 @@ class Motion(NamedTuple):
 class Stops:
     """Notices an e-stop: outputs should move, and none does.
 
-    `unanswered` counts the moments with a silent output since any last answered. Per output,
-    `alone` counts those in which it was silent while another answered. That is a fault.
+    It is `in_doubt` from when an output is silent until any answers, and `unanswered` counts the
+    silent moments of that time. Per output, `alone` counts those in which it was silent while
+    another answered. Such an output has a fault, and its silence is no stop.
     """
 
-    STATE = ("unanswered", "alone", "catching_up")
+    STATE = ("in_doubt", "unanswered", "alone", "catching_up")
 
     def __init__(self, n_outputs: int) -> None:
-        self.unanswered = self.catching_up = 0
+        self.in_doubt, self.unanswered, self.catching_up = False, 0, 0
         self.alone = np.zeros(n_outputs, dtype=np.int64)
 
     def follow(self, comparison: Comparison, motion: Motion, first: int = 0) -> tuple[Mask, Mask]:
@@ -83,13 +93,16 @@ class Stops:
         is_due = expected > motion.least_move * ANSWER_WITHIN / MOVE_WITHIN
         standstill = np.maximum(NO_ANSWER * expected, motion.jitter)
         is_silent, answers = is_due & (measured < standstill), is_due & (measured > 2 * standstill)
+        is_far = comparison.errors()[first:] > FAR * motion.least_move
         stopped, doubted = np.zeros((2, len(is_due)), dtype=bool)
-        for row, (silent, answered) in enumerate(zip(is_silent, answers, strict=True)):
+        for row, answered in enumerate(answers):
             if answered.any():
-                self.unanswered, self.alone = 0, np.where(answered, 0, self.alone + silent)
-            elif (silent & (self.alone < STOPPED_AFTER)).any():
-                self.unanswered += 1
+                self.in_doubt, self.unanswered = False, 0
+                self.alone = np.where(answered, 0, self.alone + is_silent[row])
+            elif (silent := is_silent[row] & (self.alone < STOPPED_AFTER)).any():
+                self.in_doubt = True
+                self.unanswered += bool((silent & is_far[row]).any())
             is_stopped = self.unanswered >= STOPPED_AFTER
             self.catching_up = CATCHING_UP if is_stopped else max(self.catching_up - 1, 0)
-            stopped[row], doubted[row] = self.catching_up > 0, self.unanswered > 0
+            stopped[row], doubted[row] = self.catching_up > 0, self.in_doubt
         return stopped, stopped | doubted

@@ -1,7 +1,7 @@
 """Turns samples into moments. A moment is the mean of `stride` samples.
 
 The check counts in moments, so it works alike on a heater and on a servo at 1 kHz. All arrays have
-a row per time, with the inputs first. NaN marks what is unknown, and a row of them stands for a gap.
+a row per time, with the inputs first. NaN marks what is unknown, and a row of them is a gap.
 """
 
 import math

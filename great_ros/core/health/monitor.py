@@ -173,7 +173,7 @@ class Monitor:
 def _reason(context: Comparison, output: int, is_moving: bool) -> str:
     if np.isnan(context.expected[:, output]).any() or np.isnan(context.measured[-1, output]):
         return STARTING
-    return UNSEEN if is_moving and np.isnan(context.usual_error[-1, output]) else RESTING
+    return UNSEEN if is_moving and np.isnan(context.usual_error[:, output]).any() else RESTING
 
 
 def _latest(earlier: np.ndarray, new: np.ndarray) -> np.ndarray:

@@ -36,7 +36,7 @@ class Reference:
         return cls(rows, basis, scale, float(entries["radius"]))
 
     def distance(self, basis: Array, scale: Array, layout: Layout) -> float | None:
-        """The paper's chordal distance to this basis, in its `scale`, if they have the same rows."""
+        """The paper's chordal distance to this basis, in its `scale`, if their rows are alike."""
         if len(self.basis) != len(basis) or not self.basis.size:
             return None
         rescaled = self.basis * (self.scale / scale)[layout.channel, None]

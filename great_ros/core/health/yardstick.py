@@ -7,7 +7,7 @@ from great_ros.core.health.alarm import FEWEST_MOMENTS, Edge
 from great_ros.core.health.expected import Expectation
 from great_ros.core.health.features import MEMORY
 from great_ros.core.health.moments import Pace, find_pace, spike_sizes, without_spikes
-from great_ros.core.health.series import known_for, without_glitches
+from great_ros.core.health.series import known_for, spread, without_glitches
 from great_ros.errors import UsageError
 
 # The regression has about 20 columns for each.
@@ -16,6 +16,8 @@ MOST_INPUTS = 64
 MOST_MOMENTS, PART = 16_384, 1024
 # A long dead time or a ringing outlasts the lag that set the pace, so these multiples are tried.
 SLOWER = (1, 2, 4)
+# An output is not judged if its errors' spread is over this share of its own.
+MOST_UNEXPLAINED = 0.7
 
 TOO_SHORT = "the reference is too short, or has too few moves"
 UNEXPLAINED = "the commands explain too little of the motion in the reference"
@@ -51,9 +53,11 @@ class Yardstick:
 
     def _measure(self, expectation: Expectation) -> None:
         self.expectation, self.pace = expectation, expectation.pace
-        for output, scores in enumerate(expectation.own.scores(expectation.motion).T):
+        own = expectation.own
+        is_explained = spread(own.measured - own.expected) < MOST_UNEXPLAINED * spread(own.measured)
+        for output, scores in enumerate(own.scores(expectation.motion).T):
             edge = Edge.of(scores[np.isfinite(scores)])
-            if edge and not expectation.is_explained[output]:
+            if edge and not is_explained[output]:
                 self.lacks[output] = UNEXPLAINED
             elif edge:
                 self.edges[output], self.lacks[output] = edge, ""

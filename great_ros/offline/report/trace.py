@@ -68,8 +68,8 @@ class Trace:
             identifier.certified_radius,
             status.excitation,
             identifier.order,
-            distance and distance.distance,
-            distance and distance.radius + distance.reference_radius,
+            distance.distance if distance else None,
+            distance.radius + distance.reference_radius if distance else None,
         )
         for values, figure in zip(self.model.values(), (self._seconds, *figures), strict=True):
             values.append(math.nan if figure is None else figure)
