@@ -10,23 +10,29 @@ from great_ros.core.arrays import TINY, Array
 
 # All counts are of judged moments. The deviation rests on so many.
 WINDOW = 32
-# The evidence that raises the alarm. One moment adds 1 at most, so a short bump raises nothing.
-DECISIVE = 60.0
+# The evidence that an alarm needs. One moment adds 1 at most.
+DECISIVE = 50.0
+# A bump passes. So the latest few moments must still be off, so many moments after the first was,
+# and these include the moments that were not judged.
+LATEST, LASTING = 8, 120
 # An alarm ends once the evidence has stayed below the first for so many moments.
 SLIGHT_EVIDENCE, CALM = 15.0, 500
 # A stop explains an alarm that began up to so many moments before it, as the robot coasted.
 COASTING = 200
-# The reference must have so many moments in which the output moves.
-FEWEST_MOMENTS = 8 * WINDOW
+# The reference must have the first number of moments in which the output moves. With fewer than the
+# second, it has hardly shown its worst, so the edge is raised by the root of the shortfall.
+FEWEST_MOMENTS, AMPLE_MOMENTS = 8 * WINDOW, 1200
 # In the reference, a level above so many times its 95th percentile is a bump, and sets no edge.
 BUMP = 1.5
 # In the logarithm of the level.
-LEAST_STEP = 0.25
+LEAST_STEP, LARGEST_STEP = 0.25, 2.0
+# A reference without any error still allows for errors of half the usual size.
+LOWEST_EDGE = 0.5
 
 
-def levels(scores: Array) -> Array:
-    """The power mean (mean √s)² of each `WINDOW` of scores, which a few large ones sway little."""
-    return np.square(sliding_window_view(np.sqrt(scores), WINDOW).mean(axis=1))
+def levels(scores: Array, window: int = WINDOW) -> Array:
+    """The power mean (mean √s)² of each window of scores, which a few large ones sway little."""
+    return np.square(sliding_window_view(np.sqrt(scores), window).mean(axis=1))
 
 
 class Edge(NamedTuple):
@@ -40,8 +46,11 @@ class Edge(NamedTuple):
         if len(scores) < FEWEST_MOMENTS:
             return None
         own = levels(scores)
-        level = max(float(min(own.max(), BUMP * np.quantile(own, 0.95))), 0.5)
-        return cls(level, min(max(math.log(level / (np.median(own) + TINY)), LEAST_STEP), 2.0))
+        highest = float(min(own.max(), BUMP * np.quantile(own, 0.95)))
+        level = max(highest * math.sqrt(max(AMPLE_MOMENTS / len(scores), 1)), LOWEST_EDGE)
+        return cls(
+            level, min(max(math.log(level / (np.median(own) + TINY)), LEAST_STEP), LARGEST_STEP)
+        )
 
 
 class Alarm:
@@ -56,7 +65,8 @@ class Alarm:
     # state/health.py stores what users see.
     STATE = ("scores", "evidence", "age", "calm")
 
-    def __init__(self) -> None:
+    def __init__(self, stride: int) -> None:
+        self._stride = stride
         self.is_on, self.since, self.ended_at = False, 0, 0
         self.deviation = self.difference = math.nan
         self.cause, self.judged = "", 0
@@ -72,14 +82,17 @@ class Alarm:
         if len(scores) < WINDOW:
             return
         deviations = (levels(scores) / edge.level).tolist()
-        for deviation, time in zip(deviations, times[-len(deviations) :], strict=True):
+        goes_on = (levels(scores, LATEST) > edge.level)[-len(deviations) :].tolist()
+        for deviation, is_off, time in zip(
+            deviations, goes_on, times[-len(deviations) :], strict=True
+        ):
             if not (self.evidence or self.is_on):
                 self.since, self.age = time, 0
             step = min(max(math.log(deviation + TINY) / edge.step, -1), 1)
             self.evidence = min(max(self.evidence + step, 0.0), DECISIVE)
             self.calm = self.calm + 1 if self.evidence < SLIGHT_EVIDENCE else 0
             self.deviation, self.age = deviation, self.age + 1
-            if self.evidence == DECISIVE:
+            if self.evidence == DECISIVE and is_off and time - self.since >= LASTING * self._stride:
                 self.is_on = True
             elif self.is_on and self.calm >= CALM:
                 self._end()

@@ -18,7 +18,7 @@ JITTER = 1.5
 # Its silence speaks for a stop only while it is so many least moves from where it should be.
 FAR = 5
 # The robot is stopped once no output has answered for so many moments. A shorter wait is a delay.
-STOPPED_AFTER = 25
+STOPPED_AFTER = 12
 # After a stop, the robot has so many moments to catch up with its commands.
 CATCHING_UP = 100
 # So many earlier moments bear on the judgement of one.

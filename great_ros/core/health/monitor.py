@@ -77,7 +77,10 @@ class Monitor:
         self.times, self.inputs = np.zeros(0, dtype=np.int64), np.zeros((0, n_inputs))
         self.compared = np.zeros((0, len(Comparison._fields), n_outputs))
         self.is_judged = np.zeros((0, n_outputs), dtype=bool)
-        self.stops, self.alarms = Stops(n_outputs), deque(Alarm() for _ in range(n_outputs))
+        self.stops, self.alarms = (
+            Stops(n_outputs),
+            deque(Alarm(self.yardstick.pace.stride) for _ in range(n_outputs)),
+        )
         self.reasons = [STARTING] * n_outputs
         self.moments = 0
 
