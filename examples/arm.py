@@ -1,4 +1,7 @@
-"""A simulated arm with lag, dead time and noise, behind joint_trajectory_controller's rules."""
+"""A simulated arm with lag, dead time and noise, behind joint_trajectory_controller's rules.
+
+Its parameter `fault` can be set at any time to one of FAULTS.
+"""
 
 import signal
 from collections import deque
@@ -6,6 +9,7 @@ from typing import Any
 
 import numpy as np
 import rclpy
+from rcl_interfaces.msg import SetParametersResult
 from rclpy.node import Node
 from sensor_msgs.msg import JointState
 from trajectory_msgs.msg import JointTrajectory
@@ -14,10 +18,19 @@ JOINTS, START = ["shoulder", "elbow", "wrist"], np.array([0.6, -1.57, 1.0])
 # Times are in seconds, and angles in radians.
 TIME_CONSTANTS, DEAD_TIME, NOISE = np.array([0.15, 0.1, 0.06]), 0.06, 2e-4
 CONTROL_PERIOD, STATE_PERIOD = 0.004, 0.02
+# A load makes the shoulder sag. The other two make the elbow's motor slower or later.
+FAULTS = ("none", "load", "strength", "delay")
+SAG, WEAKER, LATER = np.array([0.01, 0, 0]), np.array([1, 0.8, 1]), np.array([0, 0.02, 0])
 
 
 def seconds(time: Any) -> float:
     return time.sec + time.nanosec / 1e9
+
+
+def check_fault(parameters: list[Any]) -> SetParametersResult:
+    is_known = all(each.value in FAULTS for each in parameters if each.name == "fault")
+    reason = "" if is_known else f"fault must be one of {', '.join(FAULTS)}"
+    return SetParametersResult(successful=is_known, reason=reason)
 
 
 class Arm(Node):
@@ -25,10 +38,13 @@ class Arm(Node):
         # In a namespace, so that no real arm hears the commands that are meant for this one.
         super().__init__("arm_controller", namespace=namespace, **options)
         self.declare_parameter("joints", JOINTS)
+        self.add_on_set_parameters_callback(check_fault)
+        self.declare_parameter("fault", "none")
         self.random, self.time, self.position = np.random.default_rng(0), self.now(), START
         # The trajectory that is being followed, and the setpoints on their way to the motors.
         self.times, self.points = np.array([self.time]), np.array([START])
-        self.delayed = deque([START] * round(DEAD_TIME / CONTROL_PERIOD))
+        steps = round((DEAD_TIME + LATER.max()) / CONTROL_PERIOD) + 1
+        self.delayed = deque([START] * steps, maxlen=steps)
         self.states = self.create_publisher(JointState, "joint_states", 10)
         self.create_subscription(JointTrajectory, "~/joint_trajectory", self.on_trajectory, 10)
         self.create_timer(STATE_PERIOD, self.tick)
@@ -59,10 +75,14 @@ class Arm(Node):
         return np.array([np.interp(self.time, self.times, joint) for joint in self.points.T])
 
     def advance(self) -> None:
-        share, now = -np.expm1(-CONTROL_PERIOD / TIME_CONSTANTS), self.now()
+        fault, now = self.get_parameter("fault").value, self.now()
+        share = -np.expm1(-CONTROL_PERIOD / TIME_CONSTANTS * (WEAKER if fault == "strength" else 1))
+        ages = np.round((DEAD_TIME + LATER * (fault == "delay")) / CONTROL_PERIOD).astype(int)
         while self.time + CONTROL_PERIOD <= now:
-            self.delayed.append(self.setpoint())
-            self.position = self.position + share * (self.delayed.popleft() - self.position)
+            self.delayed.appendleft(self.setpoint())
+            goal = np.array([self.delayed[age][joint] for joint, age in enumerate(ages)])
+            goal -= SAG * (fault == "load")
+            self.position = self.position + share * (goal - self.position)
             self.time += CONTROL_PERIOD
 
     def tick(self) -> None:

@@ -61,7 +61,7 @@ class OutputLog:
     def summary(self, last: Health) -> Health:
         """The first alarm, even if it has ended, and the usual reason if most was not judged."""
         deviations = np.array(self.deviations)
-        telling = np.array(self.differs) & (deviations > 1)
+        telling = np.array(self.differs, dtype=bool) & (deviations > 1)
         deviations = deviations[telling if telling.any() else np.isfinite(deviations)].tolist()
         reasons = (reason for reason, _ in self.reasons.most_common() if reason)
         return replace(

@@ -46,6 +46,8 @@ class Survey(NamedTuple):
     timed: bool
     time_column: str
     digest: bytes
+    # Whether all signals come together, as in a table's rows.
+    is_snapshots: bool
 
 
 @dataclass(frozen=True)
@@ -54,6 +56,8 @@ class _Source:
     signals: SignalSettings
     reading: ReadOptions
     part: tuple[float, float]
+    # False to take each sample as a snapshot, with nothing known of the times between.
+    keeps_timings: bool = True
 
     def with_signals(self, **changes: Any) -> "_Source":
         return replace(self, signals=replace(self.signals, **changes))
@@ -127,6 +131,7 @@ class Recordings:
         with other.named_in_errors():
             survey = self._survey(other)
         self._match([*self._surveyed(), (other, survey)])
+        self._as_if_logged_so()
         other = self._sources.pop()
         return self._joined(self._sources, self.places), self._joined([other], [])
 
@@ -137,6 +142,7 @@ class Recordings:
             pairs = zip(self._sources, self._surveys, strict=True)
             self._sources = [self._slowed(*pair, period, like) for pair in pairs]
             self._surveys = [survey._replace(period=period) for survey in self._surveys]
+        self._as_if_logged_so()
         return self._joined(self._sources, self.places)
 
     def reread(self, inputs: list[str]) -> Stream:
@@ -189,11 +195,18 @@ class Recordings:
             hashlib.sha256(),
         )
         with self._opened(named) as (stream, time_column):
+            is_snapshots = True
             for sample in stream.samples:
                 digest.update(array("d", sample.inputs + sample.outputs))
+                is_snapshots &= len({timing.age for timing in sample.timings}) < 2
             times = stream.period, stream.start, stream.output_interval(), stream.timed
             return Survey(
-                stream.input_names, stream.output_names, *times, time_column, digest.digest()
+                stream.input_names,
+                stream.output_names,
+                *times,
+                time_column,
+                digest.digest(),
+                is_snapshots,
             )
 
     def _match(self, surveyed: list[tuple[_Source, Survey]]) -> None:
@@ -222,6 +235,15 @@ class Recordings:
         # A time column that was only guessed would give way to the period.
         column = survey.time_column or source.reading.time_column
         return replace(source, reading=replace(source.reading, time_column=column))
+
+    def _as_if_logged_so(self) -> None:
+        """The rows between a finer log's samples would make its commands seem to come earlier."""
+        self._sources = [
+            replace(
+                source, keeps_timings=not (survey.is_snapshots and source.signals.sample_period)
+            )
+            for source, survey in zip(self._sources, self._surveys, strict=True)
+        ]
 
     def _with_same_signals(
         self, source: _Source, own: Survey, first: _Source, wanted: Survey
@@ -253,6 +275,8 @@ class Recordings:
                     for sample in stream.samples:
                         if count == places[-1].samples:
                             sample = replace(sample, missed=None)
+                        if not source.keeps_timings:
+                            sample = replace(sample, timings=[])
                         count, time = count + 1, time + 1 + (sample.missed or 0)
                         yield sample
                     # A copy lets go of the source, which may be large.

@@ -79,12 +79,14 @@ def test_it_continues_exactly_through_an_emergency_stop(tmp_path, stop, worked_a
 
 @pytest.mark.parametrize("chosen", [Settings(), Settings.paper()])
 def test_the_page_names_every_entry(tmp_path, chosen):
-    trained(*eventful_flight(), chosen).save(tmp_path / "state")
+    identifier = trained(*eventful_flight(), chosen)
+    identifier.compare_with(identifier.remembered())
+    identifier.save(tmp_path / "state")
     page = (Path(__file__).parents[2] / "docs/state-file.md").read_text("utf-8")
     rows = {line.split("|")[1]: line for line in page.splitlines() if line.startswith("| `")}
     with np.load(tmp_path / "state") as stored:
         for name in stored.files:
-            group, _, entry = name.rpartition(".")
+            group, _, entry = name.replace("health.checkpoint", "checkpoint").rpartition(".")
             (row,) = (line for key, line in rows.items() if f"`{group or entry}" in key)
             fields = stored[name].dtype.names or ()
             assert all(f"`{word}`" in row for word in (entry, *fields)), name

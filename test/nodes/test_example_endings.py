@@ -41,6 +41,7 @@ EXAMPLES = [
     "adaptive_control",
     "diff_drive",
     "arm",
+    "arm_job",
 ]
 
 

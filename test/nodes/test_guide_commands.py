@@ -105,6 +105,18 @@ def test_identify_an_arm(terminal, tmp_path):
     np.testing.assert_allclose(figures(tmp_path / "out/arm/model.json"), truth, atol=0.025)
 
 
+def test_watch_an_arm(terminal):
+    arm, job, launch, set_reference, fault, echo = blocks("guides/health.md", "sh")
+    _, _, node = map(terminal, (arm, job, launch))
+    node.shows("sampling every")
+    time.sleep(30)
+    assert "saved in the state file" in terminal(set_reference).ends()
+    # Without the daemon, since that would outlive the test.
+    terminal(f"{fault.strip()} --no-daemon --spin-time 3").ends()
+    node.shows(r"\[shoulder\] differs since .* by 0.01 on average; it looks like another load")
+    assert "value: load" in terminal(f"{echo.strip()} --no-daemon").ends()
+
+
 def test_the_readmes_command_prints_the_figures_on_ctrl_c(terminal):
     node = terminal(blocks("../README.md", "sh")[0].replace("[/", "[/example/"))
     node.shows("waiting")

@@ -4,6 +4,7 @@ import shutil
 
 import numpy as np
 import pytest
+from support.faults import job, servo
 from support.flights import lag, steps, white
 from support.nonlinear import dead_zone
 
@@ -134,3 +135,25 @@ def test_the_page_shows_seconds_only_if_time_is_known(great, tmp_path, browser, 
     assert labels == units | {"input", "steps ahead"}
     text = browser.find_element("tag name", "body").text
     assert bool(re.search(r"(\d|,|per) s\b|Hz", text)) == ("s" in units)
+
+
+def test_the_page_shows_where_the_robot_differs_from_its_reference(great, tmp_path, browser):
+    u = job(0, 1200)
+    for name, y in (("healthy.csv", servo(u, seed=1)), ("today.csv", servo(u, "load", 500))):
+        np.savetxt(name, np.hstack([u, y]), delimiter=",", header=f"u,{HOSTILE}", comments="")
+    signals = "--input", "1", "--output", "2"
+    great("replay", "today.csv", *signals, "--reference", "healthy.csv", "--report", "page.html")
+    browser.get((tmp_path / "page.html").as_uri())
+    run = browser.execute_script
+
+    def trace(chart):
+        script = f"const {{x, y}} = document.getElementById('{chart}').data[0]; return [x, y]"
+        return np.array(run(script), float)
+
+    assert run("return document.querySelector('#health td').textContent") == HOSTILE
+    times, deviation = trace("deviation-0")
+    assert np.nanmax(deviation[times < 490]) < 2 < np.nanmin(deviation[times > 560])
+    assert 500 < run("return document.getElementById('deviation-0').layout.shapes[1].x0") < 700
+    assert np.nanmedian(trace("difference-0")[1]) == pytest.approx(-0.02, rel=0.1)
+    assert np.isfinite(trace("distance")[1]).any()
+    assert not [entry for entry in browser.get_log("browser") if entry["level"] == "SEVERE"]

@@ -33,6 +33,7 @@ FLIGHT = {
 }
 TOPICS = {
     "status": (DiagnosticArray, 100),
+    "health": (DiagnosticArray, 100),
     "prediction": (JointTrajectory, 5000),
     "prediction_stddev": (JointTrajectory, 5000),
     "comparison": (JointState, 5000),
