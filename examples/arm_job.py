@@ -13,8 +13,8 @@ from trajectory_msgs.msg import JointTrajectory, JointTrajectoryPoint
 JOINTS = ["shoulder", "elbow", "wrist"]
 # In radians. The first is where the arm starts.
 POSES = [[0.6, -1.57, 1], [1.1, -1, 0.4], [0.3, -0.6, 0.9], [0.9, -1.9, 1.5], [0.1, -1.2, 0.6]]
-# In seconds: from one move to the next, until a move starts, and how long it takes.
-EVERY, LEAD, MOVE = 1.3, 0.1, 1.0
+# In seconds: from one move to the next, and how long a move takes.
+EVERY, MOVE = 1.3, 1.0
 
 
 class Job(Node):
@@ -28,7 +28,7 @@ class Job(Node):
     def send_move(self) -> None:
         start, goal = next(self.moves)
         message = JointTrajectory(joint_names=JOINTS)
-        message.header.stamp = (self.get_clock().now() + Duration(seconds=LEAD)).to_msg()
+        message.header.stamp = self.get_clock().now().to_msg()
         for share in np.linspace(0, 1, 51):
             eased = start + (goal - start) * (1 - np.cos(np.pi * share)) / 2
             time = Duration(seconds=share * MOVE).to_msg()

@@ -91,7 +91,7 @@ class HealthLog:
         for output, (log, health) in enumerate(zip(self.outputs, monitor.health(), strict=True)):
             log.add(health)
             if log.is_at_its_worst(EXCERPT // batch):
-                measured, expected, _ = (each[-EXCERPT:, output].copy() for each in monitor.recent)
+                measured, expected, _ = (each[:, output] for each in monitor.latest(EXCERPT))
                 log.excerpt = Excerpt(monitor.times[-EXCERPT:].astype(float), measured, expected)
 
     def seconds(self, times: Array) -> Array:

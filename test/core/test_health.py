@@ -179,6 +179,25 @@ def test_another_beat_between_the_topics_is_no_delay():
     assert identifier.health[0].judged > 0.5
 
 
+@pytest.mark.parametrize("channels", [1, 2, 3])
+def test_a_slight_drift_of_the_clocks_is_no_delay(channels):
+    u = job(10, END, channels)
+    y = servo(u)
+    y[TODAY] += np.linspace(0.1, 0.2, END - HEALTHY)[:, None] * np.gradient(y, axis=0)[TODAY]
+    assert not watched(u, y)[1]
+
+
+def test_a_load_is_told_from_friction_where_the_angle_keeps_its_sign():
+    u = job(10, END) + 2
+    assert watched(u, servo(u, "load", FAULT))[0].health[0].cause == "load"
+
+
+def test_a_long_alarm_keeps_its_size():
+    u = job(10, 3200)
+    y = servo(u, "load", FAULT)
+    assert watched(u, y)[0].health[0].difference == pytest.approx(0.02, rel=0.1)
+
+
 def test_an_alarm_outlasts_a_rest_and_a_reset_and_ends_once_the_robot_is_as_before():
     u = job(11, 3400)
     identifier, _ = watched(u[:END], servo(u, "load", FAULT)[:END])

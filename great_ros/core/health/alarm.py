@@ -12,9 +12,9 @@ from great_ros.core.arrays import TINY, Array
 WINDOW = 32
 # The evidence that an alarm needs. One moment adds 1 at most.
 DECISIVE = 50.0
-# A bump passes. So the latest few moments must still be off, so many moments after the first was,
-# and these include the moments that were not judged.
-LATEST, LASTING = 8, 120
+# A bump passes. So the latest few moments must still be off, so many moments after the evidence was
+# last slight. These include the moments that were not judged.
+LATEST, LASTING = 8, 100
 # An alarm ends once the evidence has stayed below the first for so many moments.
 SLIGHT_EVIDENCE, CALM = 15.0, 500
 # A stop explains an alarm that began up to so many moments before it, as the robot coasted.
@@ -60,10 +60,11 @@ class Alarm:
 
     So a reference whose own level varies much asks for a larger or a longer deviation.
     `since` is the time at which the evidence last rose from 0, and `age` counts the moments since.
+    `calm` counts the moments of slight evidence in a row, and `calm_at` is the last one's time.
     """
 
     # state/health.py stores what users see.
-    STATE = ("scores", "evidence", "age", "calm")
+    STATE = ("scores", "evidence", "age", "calm", "calm_at")
 
     def __init__(self, stride: int) -> None:
         self._stride = stride
@@ -72,7 +73,7 @@ class Alarm:
         self.cause, self.judged = "", 0
         self.scores, self.evidence = np.zeros(0), 0.0
         # An alarm that was stored is no young one.
-        self.age, self.calm = COASTING, 0
+        self.age, self.calm, self.calm_at = COASTING, 0, 0
 
     def observe(self, scores: Array, times: list[int], edge: Edge) -> None:
         """A score is a moment's error over its usual error."""
@@ -82,21 +83,30 @@ class Alarm:
         if len(scores) < WINDOW:
             return
         deviations = (levels(scores) / edge.level).tolist()
-        goes_on = (levels(scores, LATEST) > edge.level)[-len(deviations) :].tolist()
-        for deviation, is_off, time in zip(
-            deviations, goes_on, times[-len(deviations) :], strict=True
-        ):
-            if not (self.evidence or self.is_on):
-                self.since, self.age = time, 0
-            step = min(max(math.log(deviation + TINY) / edge.step, -1), 1)
-            self.evidence = min(max(self.evidence + step, 0.0), DECISIVE)
-            self.calm = self.calm + 1 if self.evidence < SLIGHT_EVIDENCE else 0
-            self.deviation, self.age = deviation, self.age + 1
-            if self.evidence == DECISIVE and is_off and time - self.since >= LASTING * self._stride:
+        is_off = (levels(scores, LATEST) > edge.level).tolist()
+        for index in range(-len(deviations), 0):
+            self._weigh(deviations[index], times[index], edge)
+            has_lasted = times[index] - self.calm_at >= LASTING * self._stride
+            if self.evidence == DECISIVE and has_lasted and is_off[index]:
                 self.is_on = True
             elif self.is_on and self.calm >= CALM:
                 self._end()
-                self.ended_at = time
+                self.ended_at = times[index]
+
+    def _weigh(self, deviation: float, time: int, edge: Edge) -> None:
+        if not (self.evidence or self.is_on):
+            self.since, self.age = time, 0
+        step = min(max(math.log(deviation + TINY) / edge.step, -1), 1)
+        self.evidence = min(max(self.evidence + step, 0.0), DECISIVE)
+        self.deviation, self.age = deviation, self.age + 1
+        if self.evidence < SLIGHT_EVIDENCE:
+            self.calm, self.calm_at = self.calm + 1, time
+        else:
+            self.calm = 0
+
+    def restart_time(self, time: int) -> None:
+        self.since, self.ended_at = self.since - time, self.ended_at - time
+        self.calm_at -= time
 
     def note_stop(self) -> None:
         """What led up to a stop was no fault."""

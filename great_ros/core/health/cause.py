@@ -21,6 +21,8 @@ NOISE, PER_COLUMN = 0.02, 2.0
 MOST_LEFT, CLEAR = 0.15, 1.6
 # An output follows an input, as under a servo, if they differ by under this share of its spread.
 FOLLOWS = 0.5
+# As a share of its spread.
+NEAR_ZERO = 0.1
 
 
 class Signature(NamedTuple):
@@ -50,7 +52,7 @@ def _signatures(y: Array, inputs: Array, rows: Mask) -> list[Signature]:
     """The expected output y may be a position or a speed, so most causes have one for each."""
 
     def sign(values: Array) -> Array:
-        return np.tanh(values / (0.1 * values[rows].std() + TINY))
+        return np.tanh(values / (NEAR_ZERO * values[rows].std() + TINY))
 
     constant, rate = np.ones(len(y)), np.gradient(y)
     acceleration = np.gradient(rate)
@@ -61,21 +63,24 @@ def _signatures(y: Array, inputs: Array, rows: Mask) -> list[Signature]:
         *(Signature("delay", [np.nan_to_num(np.roll(y, d) - y)], NO_LAG) for d in LONG_DELAYS),
         # Dry friction goes by the sign of the speed.
         Signature("friction", [sign(rate)]),
-        Signature("friction", [sign(y)]),
         # Another gain. Under a servo, the tracking error grows, but for what the delay causes.
         Signature("strength", [y]),
         Signature("strength", [tracking_error, rate]),
         # A weight, and an inertia on a position or on a speed.
         Signature("load", [constant]),
+        Signature("load", [constant, acceleration]),
         Signature("load", [constant, y, acceleration]),
         Signature("load", [rate], LONG_LAG),
     ]
+    if np.nanmin(np.abs(y)) < NEAR_ZERO * y[rows].std() or np.nanmin(y) < 0 < np.nanmax(y):
+        # It comes to 0 at times, so it may be a speed itself.
+        signatures.append(Signature("friction", [sign(y)]))
     if np.abs(tracking_error[rows]).mean() < FOLLOWS * y[rows].std():
         # A servo sags under its load: that is the tracking error without what its motion causes.
         drags = np.column_stack([rate, sign(rate)])
         weights = np.linalg.lstsq(drags[rows], tracking_error[rows], rcond=None)[0]
         sag = tracking_error - drags @ weights
-        signatures += [Signature("load", [column]) for column in (sag, y, acceleration)]
+        signatures += [Signature("load", columns) for columns in ([y], [constant, sag])]
     return signatures
 
 

@@ -12,6 +12,7 @@ import numpy as np
 
 from great_ros.core.arrays import TINY, Array, Indices, Mask
 from great_ros.core.health import series
+from great_ros.core.health.clock_error import without_clock_error
 from great_ros.core.health.features import MEMORY, Describer, Features
 from great_ros.core.health.judging import Comparison, Motion, Stops
 from great_ros.core.health.moments import Pace
@@ -58,6 +59,7 @@ class Expectation:
         self.own = Comparison(measured, *np.full((2, *measured.shape), np.nan))
         self.own.expected[rows] = guess.expected
         self.motion = Motion.of(self.own)
+        self.own = without_clock_error(self.own, self.motion)
         self._calibrate(guess, rows, searched)
         self.own.usual_error[rows] = self._usual_error(guess)
 

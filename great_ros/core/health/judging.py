@@ -34,9 +34,6 @@ class Comparison(NamedTuple):
     # How large the error should be. It is NaN if the reference has no moment like this one.
     usual_error: Array
 
-    def rows(self, rows: slice) -> "Comparison":
-        return Comparison(*(each[rows] for each in self))
-
     def is_moving(self, motion: "Motion") -> Mask:
         """At rest, dry friction leaves a joint anywhere in a band. That one error would count
         again and again."""

@@ -5,9 +5,10 @@ from collections import deque
 
 import numpy as np
 
-from great_ros.core.arrays import Array
+from great_ros.core.arrays import Array, Mask
 from great_ros.core.health.alarm import Alarm
 from great_ros.core.health.cause import cause_of
+from great_ros.core.health.clock_error import STRETCH, without_clock_error
 from great_ros.core.health.expected import Expectation
 from great_ros.core.health.features import MEMORY
 from great_ros.core.health.judging import CONTEXT, Comparison, Motion, Stops
@@ -22,8 +23,8 @@ from great_ros.core.timing import Timing, Timings
 BATCH = 10
 # An alarm's size and cause rest on so many of the latest moments.
 RECENT = 1000
-# The cause is sought in one of so many batches, and the outputs take turns.
-CAUSE_EVERY = 10
+# They are renewed in one of so many batches, and the outputs take turns.
+EXPLAIN_EVERY = 10
 
 OVERLAP = 1 + 2 * REACH
 
@@ -59,7 +60,8 @@ class Samples:
 class Monitor:
     """`add` only notes a sample, so that the prediction need not wait. `work_ahead` judges it.
 
-    `times`, `inputs`, `recent` and `is_judged` have a row for each of the latest moments.
+    `times`, `inputs`, `compared` and `is_judged` have a row for each of the `RECENT` moments.
+    `lead_in` has the last moments themselves, since their commands still act on the next batch.
     """
 
     STATE = (
@@ -77,16 +79,18 @@ class Monitor:
         self.times, self.inputs = np.zeros(0, dtype=np.int64), np.zeros((0, n_inputs))
         self.compared = np.zeros((0, len(Comparison._fields), n_outputs))
         self.is_judged = np.zeros((0, n_outputs), dtype=bool)
-        self.stops, self.alarms = (
-            Stops(n_outputs),
-            deque(Alarm(self.yardstick.pace.stride) for _ in range(n_outputs)),
-        )
+        self.stops = Stops(n_outputs)
+        # A checkpoint can store a deque's objects.
+        self.alarms = deque(Alarm(self.yardstick.pace.stride) for _ in range(n_outputs))
         self.reasons = [STARTING] * n_outputs
         self.moments = 0
 
-    @property
-    def recent(self) -> Comparison:
-        return Comparison(*self.compared.swapaxes(0, 1))
+    def latest(self, count: int) -> Comparison:
+        """Of so many moments at most."""
+        raw = Comparison(*self.compared[-count - STRETCH :].swapaxes(0, 1))
+        if expectation := self.yardstick.expectation:
+            raw = without_clock_error(raw, expectation.motion)
+        return Comparison(*(each[-count:] for each in raw))
 
     @property
     def changed_at(self) -> int:
@@ -108,7 +112,7 @@ class Monitor:
         self.times -= time
         self.samples.times -= time
         for alarm in self.alarms:
-            alarm.since, alarm.ended_at = alarm.since - time, alarm.ended_at - time
+            alarm.restart_time(time)
 
     def work_ahead(self) -> None:
         new, self._new = self._new, None
@@ -143,40 +147,40 @@ class Monitor:
         self.inputs = _latest(self.inputs, moments[:, : self._n_inputs])
 
     def _judge(self, motion: Motion) -> None:
-        context, edges = self.recent.rows(slice(-BATCH - CONTEXT, None)), self.yardstick.edges
+        context, edges = self.latest(BATCH + CONTEXT), self.yardstick.edges
         stopped, doubted = self.stops.follow(context, motion, -BATCH)
-        scores, moving = context.scores(motion)[-BATCH:], context.is_moving(motion)[-1]
+        scores = context.scores(motion)[-BATCH:]
         judged = np.isfinite(scores) & ~doubted[:, None] & [edge is not None for edge in edges]
         self.is_judged = _latest(self.is_judged, judged)
+        self.reasons = (
+            [STOPPED] * len(edges) if stopped.any() else _reasons(context, motion, judged)
+        )
         for output, (alarm, edge) in enumerate(zip(self.alarms, edges, strict=True)):
-            rows = judged[:, output]
-            if edge and rows.any():
-                was_on = alarm.is_on
+            if edge and (rows := judged[:, output]).any():
                 alarm.observe(scores[rows, output], self.times[-BATCH:][rows].tolist(), edge)
-                if alarm.is_on and (alarm.deviation > 1 or not was_on):
+                is_its_turn = (self.moments // BATCH + output) % EXPLAIN_EVERY == 0
+                is_new = math.isnan(alarm.difference)
+                if alarm.is_on and (is_new or (is_its_turn and alarm.deviation > 1)):
                     self._explain(output)
             if stopped.any():
                 alarm.note_stop()
-                self.reasons[output] = STOPPED
-            else:
-                self.reasons[output] = (
-                    "" if rows.any() else _reason(context, output, moving[output])
-                )
 
     def _explain(self, output: int) -> None:
         alarm, pace = self.alarms[output], self.yardstick.pace
-        own = Comparison(*self.compared[:, :, output].T)
-        rows = self.is_judged[:, output] & (self.times >= alarm.since)
+        own = Comparison(*(each[:, output] for each in self.latest(RECENT)))
+        errors = own.errors()
+        rows = self.is_judged[:, output] & (self.times >= alarm.since) & np.isfinite(errors)
         span = CHANGE_OVER * pace.stride if pace.integrates[output] else 1
-        alarm.difference = float(own.errors()[rows].mean()) / span
-        if (self.moments // BATCH + output) % CAUSE_EVERY == 0:
-            alarm.cause = cause_of(own.measured, own.expected, self.inputs, rows)
+        alarm.difference = float(errors[rows].mean()) / span
+        alarm.cause = cause_of(own.measured, own.expected, self.inputs, rows)
 
 
-def _reason(context: Comparison, output: int, is_moving: bool) -> str:
-    if np.isnan(context.expected[:, output]).any() or np.isnan(context.measured[-1, output]):
-        return STARTING
-    return UNSEEN if is_moving and np.isnan(context.usual_error[:, output]).any() else RESTING
+def _reasons(context: Comparison, motion: Motion, judged: Mask) -> list[str]:
+    """Why each output was not judged in this batch, or ""."""
+    lacks_samples = np.isnan(context.expected).any(axis=0) | np.isnan(context.measured[-1])
+    is_unseen = context.is_moving(motion)[-1] & np.isnan(context.usual_error).any(axis=0)
+    cases = [judged.any(axis=0), lacks_samples, is_unseen]
+    return list(map(str, np.select(cases, ["", STARTING, UNSEEN], RESTING)))
 
 
 def _latest(earlier: np.ndarray, new: np.ndarray) -> np.ndarray:
