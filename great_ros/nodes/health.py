@@ -51,8 +51,8 @@ class HealthReport:
         return status_message(name, level, text, values)
 
     def _log(self, name: str, health: Health, text: str) -> None:
-        """An alarm's start, its first cause, and its end."""
-        is_news = name not in self._logged or (health.cause and not self._logged[name])
+        """An alarm's start, each new cause, and its end."""
+        is_news = name not in self._logged or health.cause not in ("", self._logged[name])
         if health.differs and is_news:
             self._logged[name] = health.cause
             self._node.get_logger().warning(f"{name} {text}")

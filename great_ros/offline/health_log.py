@@ -45,11 +45,12 @@ class OutputLog:
             self.alarms.append(health)
             self._alarm_from = len(self.differs)
         elif was_on and health.not_judged == STOPPED:
-            # The robot was only coasting to a stop.
+            # Only `Alarm.note_stop` ends one in a stop: the robot was just coasting.
             self.alarms.pop()
             self.differs[self._alarm_from :] = [False] * (len(self.differs) - self._alarm_from)
         self.reasons[health.not_judged] += 1
-        self.deviations.append(np.nan if health.not_judged else health.deviation or np.nan)
+        deviation = None if health.not_judged else health.deviation
+        self.deviations.append(np.nan if deviation is None else deviation)
         self.differs.append(health.differs)
 
     def is_at_its_worst(self, count: int) -> bool:

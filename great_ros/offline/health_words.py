@@ -4,8 +4,15 @@ from great_ros.offline.result import Result
 from great_ros.signals.health import Finding
 
 
+def headline(findings: list[Finding]) -> str:
+    if any(each.differs for each in findings):
+        return "The robot differs from its reference."
+    if all(each.deviation is None for each in findings):
+        return "The robot could not be compared with its reference."
+    return "The robot is as in its reference, as far as it was judged."
+
+
 def answer(result: Result) -> str:
-    """It is "" without a reference."""
     findings, unit = result.health or [], result.time_unit
     sentences = [
         f"{each.output} {each.how_it_differs(unit.moment(round(each.since, 2)), unit.rate)}."
@@ -13,18 +20,13 @@ def answer(result: Result) -> str:
         if each.since is not None
     ]
     unjudged = [each for each in findings if each.deviation is None]
+    for reason in dict.fromkeys(each.not_judged for each in unjudged):
+        names = ", ".join(each.output for each in unjudged if each.not_judged == reason)
+        sentences.append(f"{names} could not be judged: {reason or 'there are too few moves'}.")
     if alike := [each for each in findings if not (each.differs or each in unjudged)]:
         share = min(each.judged for each in alike)
-        subject = _names(alike) if len(alike) < len(findings) else "The robot"
-        verb = "are" if 1 < len(alike) < len(findings) else "is"
-        sentences.append(
-            f"{subject} {verb} as in the reference, for the {share:.0%} of the time "
-            "that was judged."
-        )
-    for reason in dict.fromkeys(each.not_judged for each in unjudged):
-        own = [each for each in unjudged if each.not_judged == reason]
-        subject = _names(own) if len(own) < len(findings) else "The robot"
-        sentences.append(f"{subject} could not be judged: {reason or 'there are too few moves'}.")
+        subject = "No output" if len(alike) == len(findings) else "No other output"
+        sentences.append(f"{subject} differs in the {share:.0%} of the time that was judged.")
     return " ".join(sentences)
 
 
@@ -56,7 +58,3 @@ def basis_sentence(result: Result) -> str:
         f"{found.radius:.2g} and {found.reference_radius:.2g} "
         f"{'cannot' if is_beyond else 'can'} explain that."
     )
-
-
-def _names(findings: list[Finding]) -> str:
-    return ", ".join(each.output for each in findings)

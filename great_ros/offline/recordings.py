@@ -131,18 +131,20 @@ class Recordings:
         with other.named_in_errors():
             survey = self._survey(other)
         self._match([*self._surveyed(), (other, survey)])
-        self._as_if_logged_so()
+        if all(each.is_snapshots for each in self._surveys):
+            self._as_if_logged_so()
         other = self._sources.pop()
         return self._joined(self._sources, self.places), self._joined([other], [])
 
-    def stream_at(self, period: int, like: Path) -> Stream:
+    def stream_at(self, period: int, like: Path, *, has_timings: bool) -> Stream:
         """The `stream`, at the period of that file if its own is clearly shorter."""
         self._match(self._surveyed())
         if max(survey.period for survey in self._surveys) < (1 - state.SAME_PERIOD) * period:
             pairs = zip(self._sources, self._surveys, strict=True)
             self._sources = [self._slowed(*pair, period, like) for pair in pairs]
             self._surveys = [survey._replace(period=period) for survey in self._surveys]
-        self._as_if_logged_so()
+        if not has_timings:
+            self._as_if_logged_so()
         return self._joined(self._sources, self.places)
 
     def reread(self, inputs: list[str]) -> Stream:
@@ -239,9 +241,7 @@ class Recordings:
     def _as_if_logged_so(self) -> None:
         """The rows between a finer log's samples would make its commands seem to come earlier."""
         self._sources = [
-            replace(
-                source, keeps_timings=not (survey.is_snapshots and source.signals.sample_period)
-            )
+            replace(source, keeps_timings=not survey.is_snapshots)
             for source, survey in zip(self._sources, self._surveys, strict=True)
         ]
 

@@ -18,7 +18,7 @@ def read_reference(path: Path, today: Recordings, settings: Settings) -> tuple[R
     """The reference and today's stream, with the same signals and the same sample period."""
     if _is_state_file(path):
         file = ReferenceFile(path)
-        stream = today.stream_at(round(file.period * SECOND), path)
+        stream = today.stream_at(round(file.period * SECOND), path, has_timings=file.has_timings)
         file.check(describe_signals(stream.input_names, stream.output_names, stream.period))
         return file.reference, stream
     stream, healthy = today.stream_beside(path)

@@ -60,7 +60,11 @@ def verdict(result: Result) -> list[Line]:
         lines = _of_short_recording(result)
     else:
         lines = _of_scored_recording(result)
-    lines.insert(1, Line("Health", health_words.answer(result)))
+    if result.health:
+        # "It works" must not be the headline for a robot that has a fault.
+        health = Line("Verdict", health_words.headline(result.health))
+        details = Line("Health", health_words.answer(result))
+        lines = [health, details, Line("Identifier", lines[0].text), *lines[1:]]
     return [line for line in lines if line.text]
 
 

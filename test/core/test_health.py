@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 from support.faults import feed, job, servo, with_reference
-from support.flights import trained
+from support.flights import steps, trained
 
 from great_ros import GreatError, Identifier, Settings
 from great_ros.core.health import monitor, yardstick
@@ -123,6 +123,43 @@ def test_the_reason_is_given_while_nothing_is_judged():
     for trouble, reason in ((rest, monitor.RESTING), (stop(END, False), monitor.STOPPED)):
         u = job(5, END)
         assert watched(u, trouble(u))[0].health[0].not_judged == reason
+
+
+def test_stopping_the_robot_on_an_alarm_does_not_withdraw_it():
+    u = job(5, END)
+    y = servo(u, "load", FAULT)
+    y[FAULT + 170 :] = y[FAULT + 170]
+    (health,) = watched(u, y)[0].health
+    assert (health.differs, health.not_judged) == (True, monitor.STOPPED)
+
+
+def test_an_alarm_from_a_long_coast_is_withdrawn_at_the_standstill():
+    u = job(5, END)
+    y = servo(u)
+    # A limp arm swings out.
+    age = np.arange(END - FAULT)[:, None]
+    y[FAULT:] = y[FAULT] * np.cos(age / 12) * (age < 200)
+    identifier, has_differed = watched(u, y)
+    assert has_differed
+    assert not identifier.health[0].differs
+
+
+def test_a_dead_joint_is_found_where_the_joints_take_turns():
+    steps = np.diff(job(8, 4000, 2), axis=0, prepend=0)
+    moves = steps[: 42 * 47].reshape(42, 47, 2)
+    u = np.hstack([moves * [1, 0], moves * [0, 1]]).reshape(-1, 2).cumsum(axis=0)[:3400]
+    y = servo(u)
+    y[2600:, 1] = y[2600, 1]
+    identifier = with_reference(u[:2400], y[:2400])
+    feed(identifier, u[2400:], y[2400:])
+    assert [each.differs for each in identifier.health] == [False, True]
+
+
+def test_a_long_delay_is_no_e_stop():
+    u = steps(3, 2600, 30, 60)
+    y = servo(u)
+    y[FAULT:] = y[FAULT - 18 : -18].copy()
+    assert watched(u, y)[0].health[0].differs
 
 
 def test_gaps_raise_nothing_and_hide_no_fault():

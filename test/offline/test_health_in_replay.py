@@ -40,7 +40,10 @@ def test_the_json_and_the_text_say_what_differs_since_when(great, healthy):
     assert health["deviation"] > 5
     assert 0.7 < health["judged"] < 1
     assert set(result["basis_distance"]) == {"distance", "radius", "reference_radius"}
-    assert "Health: y differs since" in great(*words).out
+    assert (
+        "Verdict: The robot differs from its reference.\nHealth: y differs since"
+        in great(*words).out
+    )
 
 
 @pytest.mark.parametrize(("fault", "status"), [("", 0), ("delay", 3)])
@@ -90,6 +93,14 @@ def test_the_finer_recording_is_read_at_the_others_period(great, fine):
     assert result["sample_period"] == pytest.approx(PERIOD)
     assert not result["health"][0]["differs"]
     assert result["health"][0]["judged"] > 0.7
+
+
+def test_a_state_file_from_a_finer_recording_suits_another_such_recording(great):
+    given = *SIGNALS, "--sample-period", PERIOD
+    great("replay", write("a.csv", 1400, "", PERIOD / 5, 1), *given, "--save-state", "state")
+    today = write("b.csv", 700, "", PERIOD / 5)
+    (health,) = great("replay", today, *given, "--reference", "state", "--json").json["health"]
+    assert health["deviation"] < 1
 
 
 def test_a_reference_that_does_not_fit_is_refused_and_none_is_overwritten(great, healthy):

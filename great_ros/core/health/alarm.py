@@ -8,20 +8,23 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from great_ros.core.arrays import TINY, Array
 
-# All counts are of judged moments. The deviation rests on so many.
+# These count scores, of which each judged moment has one. The deviation rests on so many.
 WINDOW = 32
-# The evidence that an alarm needs. One moment adds 1 at most.
+# The evidence that an alarm needs, and the most that there can be. One score adds 1 at most.
 DECISIVE = 50.0
-# A bump passes. So the latest few moments must still be off, so many moments after the evidence was
-# last slight. These include the moments that were not judged.
-LATEST, LASTING = 8, 100
-# An alarm ends once the evidence has stayed below the first for so many moments.
+# An alarm ends once the evidence has stayed below the first for so many scores.
 SLIGHT_EVIDENCE, CALM = 15.0, 500
-# A stop explains an alarm that began up to so many moments before it, as the robot coasted.
-COASTING = 200
-# The reference must have the first number of moments in which the output moves. With fewer than the
-# second, it has hardly shown its worst, so the edge is raised by the root of the shortfall.
-FEWEST_MOMENTS, AMPLE_MOMENTS = 8 * WINDOW, 1200
+# An alarm begins only while so many of the latest scores are high.
+LATEST = 8
+# The reference must have the first number. With fewer than the second, it has hardly shown its
+# worst, so the edge is raised by the root of the shortfall.
+FEWEST_SCORES, AMPLE_SCORES = 8 * WINDOW, 1200
+
+# These count all moments. A bump is over so long after the evidence was last slight.
+LASTING = 100
+# A robot may coast for so long before it is seen to have stopped.
+COASTING = 400
+
 # In the reference, a level above so many times its 95th percentile is a bump, and sets no edge.
 BUMP = 1.5
 # In the logarithm of the level.
@@ -43,11 +46,11 @@ class Edge(NamedTuple):
 
     @classmethod
     def of(cls, scores: Array) -> "Edge | None":
-        if len(scores) < FEWEST_MOMENTS:
+        if len(scores) < FEWEST_SCORES:
             return None
         own = levels(scores)
         highest = float(min(own.max(), BUMP * np.quantile(own, 0.95)))
-        level = max(highest * math.sqrt(max(AMPLE_MOMENTS / len(scores), 1)), LOWEST_EDGE)
+        level = max(highest * math.sqrt(max(AMPLE_SCORES / len(scores), 1)), LOWEST_EDGE)
         return cls(
             level, min(max(math.log(level / (np.median(own) + TINY)), LEAST_STEP), LARGEST_STEP)
         )
@@ -56,15 +59,15 @@ class Edge(NamedTuple):
 class Alarm:
     """Page's CUSUM test on the deviation d = level / the edge's level:
 
-        evidence = max(0, evidence + clip(log d / step, -1, 1))
+        evidence = clip(evidence + clip(log d / step, -1, 1), 0, DECISIVE)
 
     So a reference whose own level varies much asks for a larger or a longer deviation.
-    `since` is the time at which the evidence last rose from 0, and `age` counts the moments since.
-    `calm` counts the moments of slight evidence in a row, and `calm_at` is the last one's time.
+    Times are in samples. `since` is when the evidence last rose from 0, and `calm_at` when it was
+    last slight. `calm` counts the scores for which it has been slight.
     """
 
-    # state/health.py stores what users see.
-    STATE = ("scores", "evidence", "age", "calm", "calm_at")
+    # These are a checkpoint's. What users see must outlast a release, so state/health.py lists it.
+    STATE = ("scores", "evidence", "calm", "calm_at")
 
     def __init__(self, stride: int) -> None:
         self._stride = stride
@@ -72,8 +75,7 @@ class Alarm:
         self.deviation = self.difference = math.nan
         self.cause, self.judged = "", 0
         self.scores, self.evidence = np.zeros(0), 0.0
-        # An alarm that was stored is no young one.
-        self.age, self.calm, self.calm_at = COASTING, 0, 0
+        self.calm, self.calm_at = 0, 0
 
     def observe(self, scores: Array, times: list[int], edge: Edge) -> None:
         """A score is a moment's error over its usual error."""
@@ -95,10 +97,10 @@ class Alarm:
 
     def _weigh(self, deviation: float, time: int, edge: Edge) -> None:
         if not (self.evidence or self.is_on):
-            self.since, self.age = time, 0
+            self.since = time
         step = min(max(math.log(deviation + TINY) / edge.step, -1), 1)
         self.evidence = min(max(self.evidence + step, 0.0), DECISIVE)
-        self.deviation, self.age = deviation, self.age + 1
+        self.deviation = deviation
         if self.evidence < SLIGHT_EVIDENCE:
             self.calm, self.calm_at = self.calm + 1, time
         else:
@@ -108,10 +110,14 @@ class Alarm:
         self.since, self.ended_at = self.since - time, self.ended_at - time
         self.calm_at -= time
 
-    def note_stop(self) -> None:
-        """What led up to a stop was no fault."""
+    def note_stop(self, time: int, far: float) -> None:
+        """What led up to a stop was no fault.
+
+        Coasting leaves an output `far` off. A slighter alarm stays, as it may be why someone
+        has stopped the robot.
+        """
         self.scores, self.evidence = self.scores[:0], 0.0
-        if self.age < COASTING:
+        if self.difference > far and time - self.since < COASTING * self._stride:
             self._end()
 
     def _end(self) -> None:

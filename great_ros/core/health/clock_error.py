@@ -30,4 +30,6 @@ def without_clock_error(comparison: Comparison, motion: Motion) -> Comparison:
     low, high = (np.take_along_axis(shifts, middle, 1) for middle in ((count - 1) // 2, count // 2))
     # Of two middle ones it is the nearer to 0, so that one of two outputs can be late by itself.
     shift = np.nan_to_num(np.clip(0, low, high)).clip(-LARGEST_SHIFT, LARGEST_SHIFT)
-    return comparison._replace(expected=comparison.expected + shift * rate)
+    # The shift may excuse an error, but must not make one, since it is only an estimate.
+    excused = np.nan_to_num(errors).clip(np.minimum(shift * rate, 0), np.maximum(shift * rate, 0))
+    return comparison._replace(expected=comparison.expected + excused)

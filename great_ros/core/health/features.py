@@ -13,6 +13,9 @@ from great_ros.core.health.series import spread, trailing
 # Each input's past is averaged from one of these ages to the next, in moments.
 AGES = np.array([0, 1, 2, 3, 4, 6, 8, 11, 15, 20, 26, 34, 48])
 MEMORY = int(AGES[-1])
+# Some of those means by their index. The changes between the first ones are over longer and longer
+# spans. The second ones are of a short, a middling and a long time ago.
+MILESTONES, SHORT_TO_LONG = [0, 2, 4, 6, 8, 11], [2, 5, 7]
 # A smaller change or level than these shares of an input's spread has no clear sign.
 CLEAR_CHANGE, CLEAR_LEVEL = 0.02, 0.05
 # The regression's ridge is the same for all columns, so this makes it prefer the linear ones.
@@ -43,8 +46,8 @@ class Describer:
         """Of the moments from the `first` on."""
         past = trailing((inputs - self._centre) / self._spread, MEMORY)[first:, :, ::-1]
         means = np.add.reduceat(past, AGES[:-1], axis=2) / np.diff(AGES)
-        changes = np.diff(means[..., [0, 2, 4, 6, 8, 11]])
-        from_zero = means[..., [2, 5, 7]] + (self._centre / self._spread)[:, None]
+        changes = np.diff(means[..., MILESTONES])
+        from_zero = means[..., SHORT_TO_LONG] + (self._centre / self._spread)[:, None]
         # Dry friction goes by the sign of a position's change, or by that of a speed.
         signs = np.tanh(changes / CLEAR_CHANGE), np.tanh(from_zero / CLEAR_LEVEL)
         nonlinear = _side_by_side(*signs, _products(means))
@@ -54,6 +57,7 @@ class Describer:
 
 def _products(means: Array) -> Array:
     """Each level times each level, speed and acceleration: a pose changes gravity and inertia."""
+    # Differences of means that are 4 to 8 moments apart, scaled to about the size of a level.
     level, speed = means[..., 3], 2 * (means[..., 1] - means[..., 5])
     acceleration = 5 * (means[..., 0] - means[..., 4]) - 2.5 * (means[..., 4] - means[..., 7])
     motion = np.stack([level, speed, acceleration], axis=-1)

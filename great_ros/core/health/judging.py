@@ -15,10 +15,13 @@ MOSTLY_SEEN = 0.75
 NO_ANSWER, ANSWER_WITHIN = 0.25, 10
 # Without its spikes, a still output covers about so many times its noise's σ.
 JITTER = 1.5
-# Its silence speaks for a stop only while it is so many least moves from where it should be.
+# An output is far off if it is so many least moves from where it should be.
 FAR = 5
 # The robot is stopped once no output has answered for so many moments. A shorter wait is a delay.
 STOPPED_AFTER = 12
+# Brief stops in a row are a long delay. So for the first number of moments after one, a stop must
+# have the second.
+WARY_FOR, LONG_STOP = 500, 50
 # After a stop, the robot has so many moments to catch up with its commands.
 CATCHING_UP = 100
 # So many earlier moments bear on the judgement of one.
@@ -59,6 +62,10 @@ class Motion(NamedTuple):
     jitter: Array
     least_move: Array
 
+    @property
+    def far(self) -> Array:
+        return FAR * self.least_move
+
     @classmethod
     def of(cls, reference: Comparison) -> "Motion":
         # For white noise, the median step is about σ.
@@ -70,15 +77,21 @@ class Motion(NamedTuple):
 class Stops:
     """Notices an e-stop: outputs should move, and none does.
 
-    It is `in_doubt` from when an output is silent until any answers, and `unanswered` counts the
-    silent moments of that time. Per output, `alone` counts those in which it was silent while
-    another answered. Such an output has a fault, and its silence is no stop.
+    An output that is due to move either answers or is silent. The robot as a whole is
+
+        in doubt      from when an output is silent until any answers,
+        stopped       once that has had `STOPPED_AFTER` moments with a silent output far off,
+        catching up   for `CATCHING_UP` moments after that, which count as part of the stop.
+
+    Per output, `alone` counts the moments in which it stood far off while another answered. From
+    `STOPPED_AFTER` on, that output is dead by itself, and its silence is a fault and no stop.
     """
 
-    STATE = ("in_doubt", "unanswered", "alone", "catching_up")
+    STATE = ("in_doubt", "unanswered", "alone", "catching_up", "wary")
 
     def __init__(self, n_outputs: int) -> None:
         self.in_doubt, self.unanswered, self.catching_up = False, 0, 0
+        self.wary = 0
         self.alone = np.zeros(n_outputs, dtype=np.int64)
 
     def follow(self, comparison: Comparison, motion: Motion, first: int = 0) -> tuple[Mask, Mask]:
@@ -89,17 +102,21 @@ class Stops:
         )
         is_due = expected > motion.least_move * ANSWER_WITHIN / MOVE_WITHIN
         standstill = np.maximum(NO_ANSWER * expected, motion.jitter)
-        is_silent, answers = is_due & (measured < standstill), is_due & (measured > 2 * standstill)
-        is_far = comparison.errors()[first:] > FAR * motion.least_move
+        is_still = measured <= standstill
+        is_silent, answers = is_due & is_still, is_due & (measured > 2 * standstill)
+        is_stuck = is_still & (comparison.errors()[first:] > motion.far)
         stopped, doubted = np.zeros((2, len(is_due)), dtype=bool)
         for row, answered in enumerate(answers):
+            self.wary = max(self.wary - 1, 0)
             if answered.any():
+                if STOPPED_AFTER <= self.unanswered < LONG_STOP:
+                    self.wary = WARY_FOR
                 self.in_doubt, self.unanswered = False, 0
-                self.alone = np.where(answered, 0, self.alone + is_silent[row])
+                self.alone = np.where(answered, 0, self.alone + is_stuck[row])
             elif (silent := is_silent[row] & (self.alone < STOPPED_AFTER)).any():
                 self.in_doubt = True
-                self.unanswered += bool((silent & is_far[row]).any())
-            is_stopped = self.unanswered >= STOPPED_AFTER
+                self.unanswered += bool((silent & is_stuck[row]).any())
+            is_stopped = self.unanswered >= (LONG_STOP if self.wary else STOPPED_AFTER)
             self.catching_up = CATCHING_UP if is_stopped else max(self.catching_up - 1, 0)
             stopped[row], doubted[row] = self.catching_up > 0, self.in_doubt
         return stopped, stopped | doubted

@@ -44,6 +44,10 @@ class Pace(NamedTuple):
         is_known = np.isfinite(blocks).mean(axis=0) >= np.where(is_output, ENOUGH_SAMPLES, 1)
         return np.where(is_known, series.mean(blocks), np.nan)
 
+    def spans(self) -> Array:
+        """Per output, the samples that a change is over, or 1 if its level is judged."""
+        return np.where(self.integrates, float(CHANGE_OVER * self.stride), 1.0)
+
     def judged_values(self, moments: Array) -> Array:
         """Each output, or its change if it integrates: its level may be anywhere."""
         outputs = moments[:, -len(self.integrates) :]
@@ -54,7 +58,9 @@ def retimed(values: Array, timings: np.ndarray, n_inputs: int) -> Array:
     """All rows but the last, as if each message had come at its sample's time.
 
     Two topics keep another beat in each run, which would else look like another delay. An input
-    becomes its mean until the next sample, and an output is carried on by its age.
+    becomes its mean until the next sample, and an output is carried on by its age:
+
+        u(t) - phase(t + 1) (u(t + 1) - u(t)) + excess(t + 1)      y(t) + age(t) ẏ(t)
     """
     values = np.where(np.abs(values) < LARGEST_VALUE, values, np.nan)
     m, ages = n_inputs, timings[:, n_inputs:, AGE]
@@ -74,7 +80,8 @@ def spike_sizes(rows: Array, n_inputs: int) -> Array:
 
 def without_spikes(rows: Array, sizes: Array) -> Array:
     """Hampel's filter, for all rows but the `REACH` at either end."""
-    medians, rows = series.despiked(rows)[2 * series.REACH :], rows[series.REACH : -series.REACH]
+    medians = series.running_median(rows)[2 * series.REACH :]
+    rows = rows[series.REACH : -series.REACH]
     return np.where(np.abs(rows - medians) > sizes, medians, rows)
 
 
@@ -88,7 +95,8 @@ def find_pace(rows: Array, n_inputs: int) -> Pace:
     integrates = as_change.max(axis=0) > as_level.max(axis=0)
     shares = np.where(integrates, as_change, as_level)
     lag = max(lags[shares.argmax(axis=0)][shares.max(axis=0) > EXPLAINED], default=1)
-    # Weighted by itself, a speed is that of the moves, however long the rests between them are.
+    # A move's time is the spread over the speed. Weighted by itself, as Σ step² / Σ step, that
+    # speed is the one of the moves, however long the rests between them are.
     moves = series.spread(inputs) * steps.sum(axis=0) / (np.square(steps).sum(axis=0) + TINY)
     stride = max(lag / MOMENTS_PER_LAG, min(moves[moves > 0], default=0) / MOMENTS_PER_MOVE)
     return Pace(max(int(np.clip(len(rows) / AMPLE_MOMENTS, stride / 2, stride)), 1), integrates)

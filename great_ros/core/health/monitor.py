@@ -12,7 +12,7 @@ from great_ros.core.health.clock_error import STRETCH, without_clock_error
 from great_ros.core.health.expected import Expectation
 from great_ros.core.health.features import MEMORY
 from great_ros.core.health.judging import CONTEXT, Comparison, Motion, Stops
-from great_ros.core.health.moments import CHANGE_OVER, retimed, without_spikes
+from great_ros.core.health.moments import retimed, without_spikes
 from great_ros.core.health.reference import Reference
 from great_ros.core.health.series import REACH
 from great_ros.core.health.yardstick import Yardstick
@@ -148,6 +148,7 @@ class Monitor:
 
     def _judge(self, motion: Motion) -> None:
         context, edges = self.latest(BATCH + CONTEXT), self.yardstick.edges
+        spans = self.yardstick.pace.spans()
         stopped, doubted = self.stops.follow(context, motion, -BATCH)
         scores = context.scores(motion)[-BATCH:]
         judged = np.isfinite(scores) & ~doubted[:, None] & [edge is not None for edge in edges]
@@ -163,24 +164,24 @@ class Monitor:
                 if alarm.is_on and (is_new or (is_its_turn and alarm.deviation > 1)):
                     self._explain(output)
             if stopped.any():
-                alarm.note_stop()
+                alarm.note_stop(self.times.item(-1), motion.far[output] / spans[output])
 
     def _explain(self, output: int) -> None:
         alarm, pace = self.alarms[output], self.yardstick.pace
         own = Comparison(*(each[:, output] for each in self.latest(RECENT)))
         errors = own.errors()
         rows = self.is_judged[:, output] & (self.times >= alarm.since) & np.isfinite(errors)
-        span = CHANGE_OVER * pace.stride if pace.integrates[output] else 1
-        alarm.difference = float(errors[rows].mean()) / span
+        alarm.difference = float(errors[rows].mean() / pace.spans()[output])
         alarm.cause = cause_of(own.measured, own.expected, self.inputs, rows)
 
 
 def _reasons(context: Comparison, motion: Motion, judged: Mask) -> list[str]:
     """Why each output was not judged in this batch, or ""."""
     lacks_samples = np.isnan(context.expected).any(axis=0) | np.isnan(context.measured[-1])
-    is_unseen = context.is_moving(motion)[-1] & np.isnan(context.usual_error).any(axis=0)
-    cases = [judged.any(axis=0), lacks_samples, is_unseen]
-    return list(map(str, np.select(cases, ["", STARTING, UNSEEN], RESTING)))
+    is_unseen = np.isnan(context.usual_error).any(axis=0)
+    cases = [judged.any(axis=0), lacks_samples, ~context.is_moving(motion)[-1], is_unseen]
+    # What is left is the doubt whether the robot has stopped.
+    return list(map(str, np.select(cases, ["", STARTING, RESTING, UNSEEN], STOPPED)))
 
 
 def _latest(earlier: np.ndarray, new: np.ndarray) -> np.ndarray:

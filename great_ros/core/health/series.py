@@ -23,9 +23,14 @@ def known_for(values: Array, count: int) -> Mask:
     return rows - last_unknown >= count
 
 
+def running_median(values: Array) -> Array:
+    """Of the last five rows. A NaN counts as the largest value."""
+    return np.sort(trailing(values, 2 * REACH + 1))[..., REACH]
+
+
 def despiked(values: Array) -> Array:
-    """The running median of five. It is NaN where the value is."""
-    return np.where(np.isnan(values), np.nan, np.sort(trailing(values, 2 * REACH + 1))[..., REACH])
+    """The running median, and NaN where the value is."""
+    return np.where(np.isnan(values), np.nan, running_median(values))
 
 
 def lagged(values: Array, lag: float) -> Array:

@@ -3,7 +3,7 @@
 import numpy as np
 
 from great_ros.core.arrays import Array
-from great_ros.core.health.alarm import FEWEST_MOMENTS, Edge
+from great_ros.core.health.alarm import FEWEST_SCORES, Edge
 from great_ros.core.health.expected import Expectation
 from great_ros.core.health.features import MEMORY
 from great_ros.core.health.moments import Pace, find_pace, spike_sizes, without_spikes
@@ -42,9 +42,11 @@ class Yardstick:
         for factor in SLOWER:
             slower = pace._replace(stride=factor * pace.stride)
             moments = _spread_parts(slower.moments(rows))
-            if any(self.edges) or not _is_enough(moments[:, :n_inputs]):
+            if not _is_enough(moments[:, :n_inputs]):
                 break
             self._measure(Expectation(moments, n_inputs, slower))
+            if any(self.edges):
+                break
 
     @property
     def shortage(self) -> str:
@@ -64,7 +66,7 @@ class Yardstick:
 
 
 def _is_enough(inputs: Array) -> bool:
-    return bool(known_for(inputs, MEMORY).sum() >= FEWEST_MOMENTS)
+    return bool(known_for(inputs, MEMORY).sum() >= FEWEST_SCORES)
 
 
 def _spread_parts(moments: Array) -> Array:

@@ -4,8 +4,14 @@ import os
 from dataclasses import replace
 from typing import Any
 
+import numpy as np
+
 from great_ros.core.identifier import Identifier
 from great_ros.core.state.file import StateFile
+from great_ros.core.timing import PHASE
+
+# In samples, on average.
+SLIGHT_PHASE = 0.01
 
 
 class ReferenceFile:
@@ -16,6 +22,12 @@ class ReferenceFile:
         stored = self._file.read()
         healthy = self._file.restore(stored, Identifier)
         self.reference = healthy.monitor.reference if healthy.monitor else healthy.remembered()
+        # Whether its commands are known to have come between its samples.
+        self.has_timings = any(
+            np.abs(each[..., PHASE]).sum() > SLIGHT_PHASE * len(each)
+            for name, each in stored.entries.items()
+            if name.endswith("recording.timings")
+        )
         self._header = replace(stored, entries={})
 
     @property
