@@ -322,6 +322,7 @@ def test_the_airplanes_fault_moves_the_basis_beyond_the_radii(fault_step):
     y = airplane(steps=10**9, fault_step=fault_step).run(u)
     identifier = with_reference(u[:500], y[:500])
     assert identifier.basis_distance.distance < 1e-6
-    assert feed(identifier, u[500:], y[500:]) == (fault_step > 0)
+    feed(identifier, u[500:], y[500:])
+    assert not any(each.integrates for each in identifier.health)
     found = identifier.basis_distance
     assert (found.distance > found.radius + found.reference_radius) == (fault_step > 0)

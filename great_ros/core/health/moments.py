@@ -92,7 +92,9 @@ def find_pace(rows: Array, n_inputs: int) -> Pace:
     inputs, outputs = np.hsplit(rows[max(last_move - MOST_SAMPLES, 0) :][:MOST_SAMPLES], [n_inputs])
     lags = 2 ** np.arange(0, math.log2(LONGEST_LAG * len(inputs)), 0.5)
     as_level, as_change = np.stack([_explained(inputs, outputs, lag) for lag in lags], axis=1)
-    integrates = as_change.max(axis=0) > as_level.max(axis=0)
+    # A sum goes much further than it changes at a time, which an oscillation does not.
+    wanders = series.spread(_change(outputs, CHANGE_OVER)) < series.spread(outputs)
+    integrates = wanders & (as_change.max(axis=0) > as_level.max(axis=0))
     shares = np.where(integrates, as_change, as_level)
     lag = max(lags[shares.argmax(axis=0)][shares.max(axis=0) > EXPLAINED], default=1)
     # A move's time is the spread over the speed. Weighted by itself, as Σ step² / Σ step, that
