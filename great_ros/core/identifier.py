@@ -67,7 +67,7 @@ class Identifier:
     def update(self, u: ArrayLike, y: ArrayLike, timings: Timings = ()) -> None:
         """Take in the outputs measured at this sample and the inputs that apply from it on.
 
-        The node and the replay add their messages' own times, which only the model uses.
+        The node and the replay add their messages' own times, which the predictions do not use.
         """
         inputs, outputs = as_shape("u", u, (self.n_inputs,)), as_shape("y", y, (self.n_outputs,))
         row = np.concatenate((inputs, outputs))
@@ -230,7 +230,7 @@ class Identifier:
 
         If that is too little, raise `UsageError` and keep any earlier reference.
         """
-        monitor = Monitor(self.remembered(), self.n_inputs)
+        monitor = Monitor(self.remembered(), self.n_inputs, self._changed_at)
         if shortage := monitor.yardstick.shortage:
             raise UsageError(shortage)
         self.monitor = monitor
@@ -238,15 +238,14 @@ class Identifier:
     def remembered(self) -> Reference:
         """The robot as it is now, so nothing from before an alarm's start or end."""
         recordings = [plant.recording for plant in self._caught_up().plants]
-        start = self.monitor.changed_at if self.monitor else 0
-        rows, basis = remembered_rows(recordings, self.n_inputs, start), self.basis
+        rows, basis = remembered_rows(recordings, self.n_inputs, self._changed_at), self.basis
         basis = np.zeros((0, 0)) if basis is None else basis
         return Reference(rows, basis, self.scale, self.radius or 0.0)
 
     def compare_with(self, reference: Reference) -> None:
         """If it is the present reference, its alarms stay."""
         if not (self.monitor and self.monitor.reference.has_rows_of(reference)):
-            self.monitor = Monitor(reference, self.n_inputs)
+            self.monitor = Monitor(reference, self.n_inputs, self._changed_at)
 
     @property
     def health(self) -> list[Health] | None:
@@ -273,6 +272,10 @@ class Identifier:
         """Return an identifier that continues exactly as the saved one would have."""
         file = StateFile(path)
         return file.restore(file.read(), Identifier)
+
+    @property
+    def _changed_at(self) -> int:
+        return self.monitor.changed_at if self.monitor else 0
 
     def _caught_up(self) -> Learner:
         """The learner, once it has learned from the last sample."""

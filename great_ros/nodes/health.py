@@ -24,8 +24,12 @@ class HealthReport:
     def report(self, state: State) -> None:
         pipeline, identifier = self._pipeline, self._pipeline.identifier
         names, health = pipeline.sampler.output_names, identifier and identifier.health
-        if health:
-            statuses = [self._status(*pair, state) for pair in zip(names, health, strict=True)]
+        if identifier and health:
+            # A stored alarm is there before the first sample.
+            period = pipeline.period / SECOND or identifier.signals.get("sample_period", 1.0)
+            statuses = [
+                self._status(*pair, state, period) for pair in zip(names, health, strict=True)
+            ]
         elif refusal := pipeline.reference_refusal:
             statuses = [status_message(name, wire.WARN, refusal, {}) for name in names]
         elif self._publisher.get_subscription_count():
@@ -38,15 +42,13 @@ class HealthReport:
         if health:
             self._diagnostics.publish_robot_wide(message, "health")
 
-    def _status(self, name: str, health: Health, state: State) -> DiagnosticStatus:
+    def _status(self, name: str, health: Health, state: State, period: float) -> DiagnosticStatus:
         if state in (State.WAITING, State.STALE):
             health = replace(health, not_judged="no samples come")
         elif (flag := self._pipeline.sampler.flag) and not flag.is_on:
             health = replace(health, not_judged="the robot is not engaged")
         since = None if health.since is None else self._pipeline.stamp_of(health.since)
-        level, text, values = wire.health_status(
-            name, health, since, self._pipeline.period / SECOND
-        )
+        level, text, values = wire.health_status(name, health, since, period)
         self._log(name, health, text)
         return status_message(name, level, text, values)
 

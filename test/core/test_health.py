@@ -173,6 +173,17 @@ def test_gaps_raise_nothing_and_hide_no_fault():
     assert 2400 <= identifier.health[0].since < 2520
 
 
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("value", [1e49, 1e300, np.inf, np.nan])
+def test_a_wild_value_is_only_not_judged(value):
+    u = np.hstack([job(7, END), np.zeros((END, 1))])
+    y = servo(u[:, :1])
+    u[FAULT : FAULT + 9], y[FAULT + 200 : FAULT + 209] = value, -value
+    identifier, has_differed = watched(u, y)
+    assert not has_differed
+    assert identifier.health[0].deviation < 1.5
+
+
 def test_a_reference_with_spikes_and_an_e_stop_still_shows_a_fault():
     u = job(7, END)
     applied = u.copy()
@@ -258,6 +269,8 @@ def test_a_new_reference_has_only_the_robot_as_it_is_now():
     feed(identifier, u[1950:3200], y[1950:3200])
     identifier.set_reference()
     assert not feed(identifier, u[3200:3700], y[3200:3700])
+    identifier.set_reference()
+    assert len(identifier.monitor.reference.rows) < 3700 - FAULT + 40
     assert feed(identifier, u[3700:], servo(u)[3700:])
 
 

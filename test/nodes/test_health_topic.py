@@ -10,7 +10,7 @@ from diagnostic_msgs.msg import DiagnosticArray
 from rcl_interfaces.srv import SetParameters
 from rclpy.parameter import Parameter
 from std_srvs.srv import Trigger
-from support.faults import job, servo, with_reference
+from support.faults import feed, job, servo, with_reference
 from support.flights import PERIOD, START
 from support.processes import ROOT
 
@@ -97,6 +97,22 @@ def test_a_reference_file_is_only_read_and_must_fit(rig, tmp_path, period):
         assert "reference_file refused" in rig.status["warnings"]
     assert node.stop(signal.SIGINT) == 0
     assert path.read_bytes() == stored
+
+
+def test_a_stored_alarm_shows_before_the_first_sample(rig, tmp_path):
+    u = job(3, 2300, repeats=False)
+    y = 0.02 * servo(u, "gain", 1700).cumsum(axis=0)
+    identifier = with_reference(u[:1400], y[:1400])
+    feed(identifier, u[1400:], y[1400:])
+    names = ["command.position[hip]"], ["state.position[hip]"]
+    StateFile(path := tmp_path / "state").save(
+        snapshot(identifier, describe_signals(*names, PERIOD))
+    )
+    rig.listen("health")
+    rig.identifier(inputs=names[0], outputs=names[1], state_file=str(path))
+    (hip,) = health(rig)
+    assert (hip["differs"], hip["integrates"]) == ("True", "True")
+    assert float(hip["difference"]) == pytest.approx(identifier.health[0].difference / 0.05, 1e-3)
 
 
 def test_the_node_does_not_start_without_its_reference_file(rig, tmp_path):

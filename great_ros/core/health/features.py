@@ -20,6 +20,8 @@ MILESTONES, SHORT_TO_LONG = [0, 2, 4, 6, 8, 11], [2, 5, 7]
 CLEAR_CHANGE, CLEAR_LEVEL = 0.02, 0.05
 # The regression's ridge is the same for all columns, so this makes it prefer the linear ones.
 NONLINEAR_WEIGHT = 0.03
+# In spreads. Any input beyond this is unseen, and its products must not overflow.
+FURTHEST = 1e6
 # With more inputs, each is multiplied only by its own motion.
 MOST_COUPLED = 8
 
@@ -44,7 +46,8 @@ class Describer:
 
     def features(self, inputs: Array, first: int = 0) -> Features:
         """Of the moments from the `first` on."""
-        past = trailing((inputs - self._centre) / self._spread, MEMORY)[first:, :, ::-1]
+        scaled = ((inputs - self._centre) / self._spread).clip(-FURTHEST, FURTHEST)
+        past = trailing(scaled, MEMORY)[first:, :, ::-1]
         means = np.add.reduceat(past, AGES[:-1], axis=2) / np.diff(AGES)
         changes = np.diff(means[..., MILESTONES])
         from_zero = means[..., SHORT_TO_LONG] + (self._centre / self._spread)[:, None]

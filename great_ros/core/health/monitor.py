@@ -69,7 +69,7 @@ class Monitor:
         "reasons",
     )  # fmt: skip
 
-    def __init__(self, reference: Reference, n_inputs: int) -> None:
+    def __init__(self, reference: Reference, n_inputs: int, changed_at: int = 0) -> None:
         self.reference, self._n_inputs = reference, n_inputs
         self.yardstick = Yardstick(reference.rows, n_inputs)
         channels, n_outputs = reference.rows.shape[1], len(self.yardstick.edges)
@@ -82,6 +82,8 @@ class Monitor:
         self.stops = Stops(n_outputs)
         # A checkpoint can store a deque's objects.
         self.alarms = deque(Alarm(self.yardstick.pace.stride) for _ in range(n_outputs))
+        for alarm in self.alarms:
+            alarm.ended_at = changed_at
         self.reasons = [STARTING] * n_outputs
         self.moments = 0
 
@@ -94,7 +96,7 @@ class Monitor:
 
     @property
     def changed_at(self) -> int:
-        """The latest time at which an alarm began or ended."""
+        """The latest time at which an alarm began or ended, under an earlier reference too."""
         self.work_ahead()
         return max(alarm.since if alarm.is_on else alarm.ended_at for alarm in self.alarms)
 
