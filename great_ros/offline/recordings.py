@@ -67,7 +67,7 @@ class _Source:
 
     def about(self, text: str) -> str:
         name = str(self.path)
-        return text if text.startswith((f"{name}:", f"{name} ")) else f"{name}: {text}"
+        return text if text.startswith((f"{name}:", f"{name} ", f"{name},")) else f"{name}: {text}"
 
     @contextmanager
     def named_in_errors(self) -> Iterator[None]:
