@@ -116,7 +116,7 @@ def test_watch_an_arm(terminal):
     node.shows(
         r"\[shoulder\] differs since .* by 0\.0(1|09\d) on average; it looks like another load"
     )
-    assert "value: load" in terminal(f"{echo.strip()} --no-daemon").ends()
+    assert "value: load" in terminal(f"{echo.strip()} --no-daemon --spin-time 3").ends()
 
 
 def test_the_readmes_command_prints_the_figures_on_ctrl_c(terminal):

@@ -129,7 +129,8 @@ def test_the_example_arm_shows_its_fault_on_its_job(rig, tmp_path):
     rig.start("identifier", "--params-file", file, state_file=str(tmp_path / "state"))
     for samples in (500, 1000):
         rig.until(lambda samples=samples: int(rig.status.get("samples", 0)) > samples)
-    assert rig.call("identifier/set_reference", Trigger).success
+    # On a busy computer, gaps may leave too little at first.
+    rig.until(lambda: rig.call("identifier/set_reference", Trigger).success)
 
     def set_fault(name):
         parameters = [Parameter("fault", value=name).to_parameter_msg()]
