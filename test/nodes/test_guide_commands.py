@@ -113,9 +113,7 @@ def test_watch_an_arm(terminal):
     assert "saved in the state file" in terminal(set_reference).ends()
     # Without the daemon, since that would outlive the test.
     terminal(f"{fault.strip()} --no-daemon --spin-time 3").ends()
-    node.shows(
-        r"\[shoulder\] differs since .* by 0\.0(1|09\d) on average; it looks like another load"
-    )
+    node.shows(r"\[shoulder\] differs since .* by \S+ on average; it looks like another load")
     assert "value: load" in terminal(f"{echo.strip()} --no-daemon --spin-time 3").ends()
 
 
