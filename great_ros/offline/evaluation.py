@@ -28,7 +28,7 @@ from great_ros.offline.own_fits import OwnFit, disagreement, open_question, own_
 from great_ros.offline.pooling import Pool
 from great_ros.offline.progress import steps_of
 from great_ros.offline.recordings import Place, Recordings
-from great_ros.offline.replay import Step, replay
+from great_ros.offline.replay import Step, feed, replay
 from great_ros.offline.result import Fitted, Result
 from great_ros.offline.scores import Influence, Scores
 from great_ros.offline.sources import Stream
@@ -108,9 +108,7 @@ class _Tally:
     def add(self, sample: Sample) -> Status | None:
         """Every few samples, this returns the identifier's status."""
         if self._witness:
-            if sample.missed != 0:
-                self._witness.restart_history(sample.missed)
-            self._witness.update(sample.inputs, sample.outputs)
+            feed(self._witness, sample)
         self.low, self.high = np.fmin(self.low, sample.inputs), np.fmax(self.high, sample.inputs)
         status = self._identifier.status if self.samples % STATUS_EVERY == 0 else None
         self.samples += 1

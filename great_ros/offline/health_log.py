@@ -16,6 +16,8 @@ from great_ros.signals.settings import SECOND
 
 # In moments: the length of the stretch in which an output differs most.
 EXCERPT = 300
+# The summary says why an output was not judged if it was judged for less than this share.
+WELL_JUDGED = 0.5
 
 
 class Excerpt(NamedTuple):
@@ -69,7 +71,7 @@ class OutputLog:
             self.alarms[0] if self.alarms else last,
             deviation=median(deviations) if deviations else None,
             judged=last.judged,
-            not_judged=next(reasons, last.not_judged) if last.judged < 0.5 else "",
+            not_judged=next(reasons, last.not_judged) if last.judged < WELL_JUDGED else "",
         )
 
 

@@ -132,7 +132,7 @@ class Recordings:
             survey = self._survey(other)
         self._match([*self._surveyed(), (other, survey)])
         if all(each.is_snapshots for each in self._surveys):
-            self._as_if_logged_so()
+            self._drop_snapshots_timings()
         other = self._sources.pop()
         return self._joined(self._sources, self.places), self._joined([other], [])
 
@@ -144,7 +144,7 @@ class Recordings:
             self._sources = [self._slowed(*pair, period, like) for pair in pairs]
             self._surveys = [survey._replace(period=period) for survey in self._surveys]
         if not has_timings:
-            self._as_if_logged_so()
+            self._drop_snapshots_timings()
         return self._joined(self._sources, self.places)
 
     def reread(self, inputs: list[str]) -> Stream:
@@ -238,7 +238,7 @@ class Recordings:
         column = survey.time_column or source.reading.time_column
         return replace(source, reading=replace(source.reading, time_column=column))
 
-    def _as_if_logged_so(self) -> None:
+    def _drop_snapshots_timings(self) -> None:
         """The rows between a finer log's samples would make its commands seem to come earlier."""
         self._sources = [
             replace(source, keeps_timings=not survey.is_snapshots)

@@ -19,8 +19,8 @@ JITTER = 1.5
 FAR = 5
 # The robot is stopped once no output has answered for so many moments. A shorter wait is a delay.
 STOPPED_AFTER = 12
-# Brief stops in a row are a long delay. So for the first number of moments after one, a stop must
-# have the second.
+# Brief stops in a row are a long delay. So for WARY_FOR moments after a stop that was shorter than
+# LONG_STOP, only a stop of that length counts.
 WARY_FOR, LONG_STOP = 500, 50
 # After a stop, the robot has so many moments to catch up with its commands.
 CATCHING_UP = 100
@@ -83,6 +83,7 @@ class Stops:
         stopped       once that has had `STOPPED_AFTER` moments with a silent output far off,
         catching up   for `CATCHING_UP` moments after that, which count as part of the stop.
 
+    `unanswered` counts those moments, and `wary` counts `WARY_FOR` down.
     Per output, `alone` counts the moments in which it stood far off while another answered. From
     `STOPPED_AFTER` on, that output is dead by itself, and its silence is a fault and no stop.
     """

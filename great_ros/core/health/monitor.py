@@ -25,7 +25,7 @@ BATCH = 10
 RECENT = 1000
 # They are renewed in one of so many batches, and the outputs take turns.
 EXPLAIN_EVERY = 10
-
+# Samples that two batches share: `retimed` needs the next one, and `without_spikes` its `REACH`.
 OVERLAP = 1 + 2 * REACH
 
 # Why an output is not judged.
@@ -36,7 +36,7 @@ STOPPED = "no output follows its commands, as under an e-stop"
 
 
 class Samples:
-    """Those that wait to be judged. Batches overlap, for `retimed` and `without_spikes`."""
+    """Those that wait to be judged."""
 
     STATE = ("values", "timings", "times", "count")
 

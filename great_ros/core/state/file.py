@@ -67,7 +67,7 @@ def _capture(identifier: Any) -> schema.Entries:
         entries["counts.non_finite"] = np.array(learner.non_finite)
     for prefix, plant in _plants(identifier).items():
         own = schema.capture(plant) | checkpoint.capture(plant)
-        entries |= {prefix + name: array for name, array in own.items()}
+        entries |= schema.with_prefix(prefix, own)
     return entries | (health.capture(identifier.monitor) if identifier.monitor else {})
 
 
@@ -79,11 +79,7 @@ def _restore(identifier: Any, stored: Snapshot) -> None:
     if identifier.settings.independent:
         identifier._learner.non_finite = int(stored.entries["counts.non_finite"])
     for prefix, plant in _plants(identifier).items():
-        own = {
-            name.removeprefix(prefix): array
-            for name, array in stored.entries.items()
-            if name.startswith(prefix)
-        }
+        own = schema.under_prefix(prefix, stored.entries)
         data = own if stored.version == VERSION else old_entries.data(own, stored.version, plant)
         if checkpoint.restore(plant, own):
             schema.restore(plant, data)

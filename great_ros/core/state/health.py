@@ -7,7 +7,7 @@ import numpy as np
 from great_ros.core.health.monitor import Monitor
 from great_ros.core.health.reference import Reference
 from great_ros.core.state import checkpoint
-from great_ros.core.state.schema import Entries
+from great_ros.core.state.schema import Entries, under_prefix, with_prefix
 
 REFERENCE, HEALTH = "reference.", "health."
 # The names on the left are the format. Those on the right are an `Alarm`'s attributes.
@@ -29,16 +29,15 @@ def capture(monitor: Monitor) -> Entries:
     }
     own |= {"moments": np.array(monitor.moments), "stride": np.array(monitor.yardstick.pace.stride)}
     own |= checkpoint.capture(monitor)
-    groups = {REFERENCE: monitor.reference.entries(), HEALTH: own}
-    return {group + name: each for group in groups for name, each in groups[group].items()}
+    return with_prefix(REFERENCE, monitor.reference.entries()) | with_prefix(HEALTH, own)
 
 
 def restore(entries: Mapping[str, np.ndarray], n_inputs: int, n_outputs: int) -> Monitor | None:
     """Without a checkpoint that fits, the monitor goes on as after a gap."""
-    if not (stored := _group(REFERENCE, entries)):
+    if not (stored := under_prefix(REFERENCE, entries)):
         return None
     monitor = Monitor(Reference.from_entries(stored, n_inputs + n_outputs), n_inputs)
-    own = _group(HEALTH, entries)
+    own = under_prefix(HEALTH, entries)
     # The samples that wait for a batch fit only the pace that they were stored with.
     if own["stride"] == monitor.yardstick.pace.stride:
         checkpoint.restore(monitor, own)
@@ -47,7 +46,3 @@ def restore(entries: Mapping[str, np.ndarray], n_inputs: int, n_outputs: int) ->
         for alarm, value in zip(monitor.alarms, own[name].tolist(), strict=True):
             setattr(alarm, attribute, type(getattr(alarm, attribute))(value))
     return monitor
-
-
-def _group(prefix: str, entries: Mapping[str, np.ndarray]) -> Entries:
-    return {name.removeprefix(prefix): entries[name] for name in entries if name.startswith(prefix)}

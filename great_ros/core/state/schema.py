@@ -42,13 +42,22 @@ _ATTRIBUTES = {
 _GROWING = {"history.pending": 0, "subspace.basis": 1}
 
 
+def with_prefix(prefix: str, entries: Mapping[str, np.ndarray]) -> Entries:
+    return {prefix + name: array for name, array in entries.items()}
+
+
+def under_prefix(prefix: str, entries: Mapping[str, np.ndarray]) -> Entries:
+    """Those that have it, by the rest of their names."""
+    return {name.removeprefix(prefix): entries[name] for name in entries if name.startswith(prefix)}
+
+
 def capture(plant: PlantLearner) -> Entries:
     history = plant.history
     entries = {
         f"history.{name}": getattr(history, name)[: history.count].copy()
         for name in HISTORY_COLUMNS
     }
-    entries |= {f"recording.{name}": each for name, each in plant.recording.stored().items()}
+    entries |= with_prefix("recording.", plant.recording.stored())
     for name, owner, attribute in _attributes(plant):
         # The order in memory is kept, since it decides the last digit of a product.
         entries[name] = np.array(getattr(owner, attribute), order="K")
