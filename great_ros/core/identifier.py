@@ -8,12 +8,13 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from great_ros.core.arrays import Array, all_usable, as_shape
+from great_ros.core.arrays import Array, as_shape
 from great_ros.core.health.monitor import Monitor
 from great_ros.core.health.reference import Reference, remembered_rows
 from great_ros.core.layout import Layout
 from great_ros.core.learners import MOST_ROWS, make_learner
 from great_ros.core.learners.interface import Learner
+from great_ros.core.learners.joints import can_use
 from great_ros.core.model.dataset import Dataset
 from great_ros.core.prediction.predictor import Flat
 from great_ros.core.recording import KEPT, Recording
@@ -110,6 +111,8 @@ class Identifier:
         `future_u` holds the inputs for the same steps; without it the last input is held. If
         only its first `planned_steps` rows are a real plan, the later steps get the wider error
         bars of held inputs.
+
+        An `independent` joint gets NaN if its signals have failed, or if its plan is not finite.
         """
         horizon = self.settings.horizon
         if future_u is None:
@@ -136,7 +139,7 @@ class Identifier:
 
     @property
     def ready(self) -> bool:
-        """Whether there is a model, and history enough to predict from."""
+        """Whether there is a model, and history enough to predict from; failed joints aside."""
         return self._learner.ready
 
     @property
@@ -286,7 +289,7 @@ class Identifier:
         plan = as_shape(name, values, (rows, self.n_inputs))
         if len(plan) > self.settings.horizon:
             raise UsageError(f"{name} has {len(plan)} rows; the horizon is {self.settings.horizon}")
-        if not all_usable(plan.ravel()):
+        if not can_use(plan, independent=self.settings.independent):
             raise UsageError(f"{name} must be finite, not {plan.ravel().tolist()}")
         return plan
 

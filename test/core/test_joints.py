@@ -17,7 +17,6 @@ from great_ros import GreatError, Identifier, Model, Settings
 from great_ros.baselines import RlsArx
 from great_ros.baselines.joints import PerJoint
 from great_ros.core.learners.status import reason_of_joints
-from great_ros.core.model.fit import fit_model
 
 INDEPENDENT = Settings(independent=True)
 
@@ -132,11 +131,72 @@ def test_a_joint_whose_sensor_is_dead_is_named_and_gets_no_figures():
     y = answers(u)
     y[:, 0] = np.nan
     robot = trained(u, y, INDEPENDENT)
-    assert (robot.status.state, robot.ready) == ("stale", False)
+    assert (robot.status.state, robot.ready) == ("stale", True)
     assert robot.status.reason.startswith("joint 1: the last 600 samples were not finite")
-    model = fit_model(*robot.stretch())
+    model = robot.model()
     assert model.response(0, 0).kind == "unknown"
     assert model.response(1, 1).gain.value == pytest.approx(1, abs=0.02)
+
+
+@pytest.mark.parametrize("make", [Settings, Settings.paper])
+@pytest.mark.parametrize("dead", [slice(0, 250), slice(200, 250)], ids=["at first", "later"])
+@pytest.mark.parametrize(("side", "value"), [(0, np.nan), (1, np.nan), (1, np.inf)])
+def test_a_dead_joint_is_nan_and_recovers_and_the_others_never_notice(make, dead, side, value):
+    u = commands(460, 2)
+    signals = u, answers(u)
+    signals[side][dead, 0] = value
+    robot, alone = Identifier(2, 2, make(independent=True)), Identifier(1, 1, make())
+    for t in range(450):
+        robot.update(u[t], signals[1][t])
+        alone.update(u[t, 1], signals[1][t, 1])
+        assert robot.ready == alone.ready
+        if not robot.ready:
+            continue
+        plan = u[t + 1 : t + 6]
+        for both, own in (
+            (robot.predict(plan), alone.predict(plan[:, 1])),
+            (robot.predict(), alone.predict()),
+            (robot.forecast(), alone.forecast()),
+        ):
+            np.testing.assert_allclose(both.outputs[:, [1]], own.outputs, rtol=1e-9)
+            np.testing.assert_allclose(both.stddev[:, [1]], own.stddev, rtol=1e-9)
+            if 210 <= t < 250:
+                assert np.isnan([both.outputs[:, 0], both.stddev[:, 0]]).all()
+        if t == 240:
+            assert robot.status.reason.startswith("joint 1: the last")
+            assert np.isnan(robot.sensitivity[::2, ::2]).all()
+            assert np.isfinite(robot.sensitivity[1::2]).all()
+    assert abs(robot.predict(u[450:455]).outputs - signals[1][450:455]).max() < 0.1
+
+
+def test_a_joint_without_a_model_is_unknown_in_the_basis_and_can_be_saved(tmp_path):
+    u = white(0, 300, 2)
+    y = answers(u, noise=1e-3)
+    y[:, 0] = np.nan
+    trained(u, y, INDEPENDENT).save(tmp_path / "state")
+    robot, alone = Identifier.load(tmp_path / "state"), trained(u[:, [1]], y[:, [1]])
+    basis, of_dead = robot.basis, robot.basis[::2].any(axis=0)
+    assert (basis.shape, robot.order) == ((40, 20 + alone.order), alone.order)
+    np.testing.assert_allclose(basis.T @ basis, np.eye(basis.shape[1]), atol=1e-9)
+    np.testing.assert_array_equal(robot.direction_radii == 1, of_dead)
+    assert (robot.radius > 1, robot.certified_radius) == (True, None)
+    np.testing.assert_allclose(robot.forecast().outputs[:, [1]], alone.forecast().outputs)
+    robot.learning = False
+    assert "joint 1: the last 300 samples were not finite" in robot.status.reason
+
+
+def test_a_robot_with_finite_signals_never_gets_nan():
+    """After a jump this large, a joint needs new samples before it predicts again."""
+    u = commands(300, 2)
+    y = answers(u)
+    y[200:, 0] += 1e6
+    robot, found = trained(u[:200], y[:200], INDEPENDENT), []
+    for inputs, outputs in zip(u[200:], y[200:], strict=True):
+        robot.update(inputs, outputs)
+        found.append(robot.predict())
+    assert all(np.isfinite(each.outputs).all() for each in found if each)
+    with pytest.raises(ValueError, match="must be finite"):
+        robot.predict(np.full((5, 2), np.nan))
 
 
 @pytest.mark.parametrize("stop", [20, 203])

@@ -120,11 +120,13 @@ def _most_urgent(joints: Sequence[Status]) -> State:
 
 def _why_not_learning(learner: PlantLearner, *, learning: bool) -> Verdict | None:
     layout, gate, subspace = learner.layout, learner.gate, learner.subspace
-    if not learning:
+    is_dead = gate.missing >= layout.span
+    # The other joints' predictions go on with learning off, so the dead one must still be named.
+    if not learning and not (is_dead and learner.settings.independent):
         return State.PAUSED, "learning is off"
     if not gate.samples:
         return State.WAITING, "no sample yet"
-    if gate.missing >= layout.span:
+    if is_dead:
         return State.STALE, f"the last {gate.missing} samples were not finite"
     if not subspace.started:
         return State.WARMING_UP, f"{subspace.window.added} of {subspace.warm_up} samples"
