@@ -80,7 +80,7 @@ class Declared:
 
     @classmethod
     def declarations(cls) -> dict[str, Declaration]:
-        return {item.name: item.metadata["declaration"] for item in fields(cls)}
+        return {item.name: item.metadata["declaration"] for item in fields(cls) if item.metadata}
 
     @classmethod
     def pick(cls: type[Group], values: Mapping[str, Any]) -> Group:

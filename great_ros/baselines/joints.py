@@ -22,17 +22,23 @@ class PerJoint(Baseline):
             joint.update(inputs[columns], outputs[columns])
 
     def adopt(self, rows: Array, measured: bool, whole: bool) -> None:
+        """A joint that has fewer rows than the others has NaN before them."""
         for joint, columns in self._joints:
-            joint.adopt(rows[:, columns], measured, whole)
+            own = rows[~np.isnan(rows[:, columns.start]), columns]
+            if len(own) <= 1:
+                joint.restart_history()
+            joint.adopt(own, measured and len(own) > 0, whole or len(own) < len(rows))
 
     def predict(self, future_u: ArrayLike | None = None) -> Prediction | None:
-        outputs = np.empty((self.horizon, self.n_outputs))
+        """Beside joints that are predicted, one that is not repeats its last output, if any."""
+        outputs, is_predicted = np.full((self.horizon, self.n_outputs), np.nan), False
         for joint, columns in self._joints:
             plan = None if future_u is None else np.asarray(future_u)[:, columns]
-            if (prediction := joint.predict(plan)) is None:
-                return None
-            outputs[:, columns] = prediction.outputs
-        return Prediction(outputs, self._no_error_bars)
+            if prediction := joint.predict(plan):
+                outputs[:, columns], is_predicted = prediction.outputs, True
+            elif joint.rows:
+                outputs[:, columns] = joint.rows[-1][joint.n_inputs :]
+        return Prediction(outputs, self._no_error_bars) if is_predicted else None
 
     def restart_history(self, missed: int | None = None) -> None:
         for joint, _ in self._joints:

@@ -265,6 +265,8 @@ def _print_errors(result: Result) -> None:
     methods = result.methods
     print(f"\n{LEGEND}")
     for index, output in enumerate(result.outputs):
+        if output in result.dead_outputs:
+            continue
         print(f"\n{printable(output)}: mean absolute error")
         steps = range(1, result.settings.horizon + 1)
         rows: list[list[Any]] = [["steps ahead", *steps, "error to hold"]]
@@ -285,7 +287,7 @@ def _print_learning(result: Result) -> None:
     print(f"The basis at the end: order {result.order}, radius {result.radius:.2g}.")
 
 
-def _errors(score: Score, output: int) -> list[float]:
+def _errors(score: Score, output: int) -> list[float | None]:
     return [
         *(step[output] for step in score.mean_absolute_error),
         score.error_to_hold_by_output[output],

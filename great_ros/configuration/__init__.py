@@ -1,7 +1,7 @@
 """All of the identifier node's parameters, which the command line shares."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 from great_ros.configuration.nodes import NodeSettings
@@ -43,7 +43,8 @@ class Configuration:
         preset = Preset.pick({**holds, **values})
         changes = {name: values[name] for name in Settings.declarations() if name in values}
         model = Settings.paper(**changes) if preset.preset == "paper" else Settings(**changes)
-        return cls(SignalSettings.pick(values), preset, model, NodeSettings.pick(values))
+        signals = replace(SignalSettings.pick(values), independent=model.independent)
+        return cls(signals, preset, model, NodeSettings.pick(values))
 
     @property
     def groups(self) -> tuple[Declared, ...]:

@@ -12,6 +12,7 @@ from rclpy.node import Node
 
 from great_ros.configuration import Configuration
 from great_ros.core.identifier import Identifier
+from great_ros.core.learners.joints import usable_columns
 from great_ros.core.results import Prediction
 from great_ros.core.state.file import describe_signals
 from great_ros.core.state.reference_file import ReferenceFile
@@ -168,17 +169,21 @@ class Pipeline:
         """Returns what was published. Nothing is predicted while nobody listens."""
         if not (identifier.ready and self.publishers.wants_predictions()):
             return None
-        prediction = self._predict(identifier, sample)
-        # The dot product is finite only if every value in both arrays is.
-        if not (prediction and math.isfinite(np.vdot(prediction.outputs, prediction.stddev))):
+        if not (prediction := self._predict(identifier, sample)):
             return None
+        # The dot product is finite only if every value in both arrays is.
+        if not math.isfinite(np.vdot(prediction.outputs, prediction.stddev)):
+            known = usable_columns(prediction.outputs) & usable_columns(prediction.stddev)
+            if not (self._settings.independent and known.any()):
+                return None
+            prediction.outputs[:, ~known] = prediction.stddev[:, ~known] = np.nan
         self.publishers.prediction(sample.time, prediction)
         return prediction
 
     def _predict(self, identifier: Identifier, sample: Sample) -> Prediction | None:
         horizon, held = identifier.settings.horizon, identifier.last_input
         plan, planned = self.plans.future(sample.time, self.period, horizon, held)
-        if plan is None and (commanded := spline_plan(sample, horizon)) is not None:
+        if plan is None and (commanded := spline_plan(sample, self._settings)) is not None:
             return identifier.predict(commanded)
         if self.unplanned == "forecast":
             if plan is None:

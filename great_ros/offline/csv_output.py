@@ -6,6 +6,8 @@ from decimal import Decimal
 from itertools import chain
 from pathlib import Path
 
+import numpy as np
+
 from great_ros.core.results import Status
 from great_ros.offline.recordings import Recordings
 from great_ros.offline.replay import OURS, Step
@@ -54,7 +56,7 @@ class CsvOutput:
         for prediction in predictions:
             arrays += (prediction.outputs, prediction.stddev) if prediction else (None, None)
         columns = {
-            name: array.tolist()
+            name: np.where(np.isnan(array), "", array.astype(object)).tolist()
             for name, array in zip(chain(*GROUPS), arrays, strict=True)
             if array is not None
         }

@@ -41,7 +41,8 @@ COMPARABLE = ("grouse", "past", "n4sid")
 STATUS_EVERY = 10
 # The model is fitted on about so many of the last values, so that its memory and time are bounded.
 MOST_VALUES = 2_000_000
-# Of several recordings, one is named if a smaller share of its samples is in the model.
+# Of several recordings, one is named if a smaller share of its samples is in the model. So is a
+# joint of which a smaller share is scored.
 NEARLY_ALL = 0.9
 
 
@@ -142,6 +143,7 @@ def evaluate(
             for recorder in recorders:
                 recorder.record(step, status)
 
+    _warn_of_dead_joints(scores, stream, options)
     fitted, advice, failure = None, "", ""
     try:
         fitted, advice = _fit(stream, identifier, pool, recordings.places, options)
@@ -218,6 +220,15 @@ def _fit(
     start, end = ((stream.start + count * stream.period) / SECOND for count in model.span or (0, 0))
     found = pairs(model, stream.input_names, stream.output_names, period)
     return Fitted(model, plants, start, end, found, own), advice
+
+
+def _warn_of_dead_joints(scores: Scores, stream: Stream, options: Options) -> None:
+    for name, count in zip(stream.output_names, scores.counts.tolist(), strict=True):
+        if count < NEARLY_ALL * scores.count:
+            options.warn(
+                f"{name} was scored at only {count} of {scores.count} samples, as its joint's "
+                "signals were missing or not finite"
+            )
 
 
 def _warn_of_figures(found: list[Pair], options: Options) -> None:

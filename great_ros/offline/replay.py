@@ -9,8 +9,9 @@ import numpy as np
 from great_ros.baselines import RlsArx
 from great_ros.baselines.base import Baseline
 from great_ros.baselines.joints import PerJoint
-from great_ros.core.arrays import Array, all_usable
+from great_ros.core.arrays import Array, Mask, all_usable
 from great_ros.core.identifier import Identifier
+from great_ros.core.learners.joints import can_use, usable_columns
 from great_ros.core.results import Prediction
 from great_ros.core.screening.outliers import GROSS_PATIENCE
 from great_ros.core.settings import Settings
@@ -27,11 +28,16 @@ Predictions = tuple[Prediction | None, Prediction | None, Prediction | None]
 
 @dataclass(frozen=True)
 class Step:
-    """A sample, the outputs that followed if all are known, and each method's predictions."""
+    """A sample, the outputs that followed if all are known, and each method's predictions.
+
+    Independent joints are known each by itself, and `future` has NaN for those that are not.
+    """
 
     sample: Sample
     future: Array | None
     predictions: dict[str, Predictions]
+    # Per output, whether GREAT's predictions can be compared with `future`, and with hold.
+    is_scorable: Mask
 
 
 def feed(identifier: Identifier, sample: Sample) -> None:
@@ -44,17 +50,12 @@ def replay(
     samples: Iterable[Sample], identifier: Identifier, baselines: Mapping[str, Baseline]
 ) -> Iterator[Step]:
     """When a step is yielded, the methods have seen its sample and no later output."""
-    horizon, rivals = identifier.settings.horizon, _Rivals(identifier, baselines)
-    for sample, following in _with_following(samples, horizon):
-        plan = future = None
-        if len(following) == horizon and all(later.missed == 0 for later in following):
-            plan = np.array([later.inputs for later in following])
-            future = np.array([later.outputs for later in following])
-            plan = plan if all_usable(plan.ravel()) else None
-            future = future if plan is not None and all_usable(future.ravel()) else None
+    settings, rivals = identifier.settings, _Rivals(identifier, baselines)
+    for sample, following in _with_following(samples, settings.horizon):
+        plan, future = _what_followed(following, settings)
         feed(identifier, sample)
         planned = None if plan is None else identifier.predict(plan)
-        commanded = spline_plan(sample, horizon)
+        commanded = spline_plan(sample, settings)
         predictions: dict[str, Predictions]
         if commanded is None:
             predictions = {OURS: (planned, identifier.predict(), identifier.forecast())}
@@ -64,7 +65,30 @@ def replay(
         if baselines:
             with np.errstate(all="ignore"):  # A baseline may diverge.
                 predictions |= rivals.step(plan, commanded)
-        yield Step(sample, future, predictions)
+        is_scorable = _scorable(sample, future, predictions[OURS], settings)
+        yield Step(sample, future, predictions, is_scorable)
+
+
+def _what_followed(samples: deque[Sample], settings: Settings) -> tuple[Array | None, Array | None]:
+    """The inputs and the outputs of the horizon. The outputs are of no use without the inputs."""
+    if len(samples) < settings.horizon or any(later.missed != 0 for later in samples):
+        return None, None
+    plan = np.array([later.inputs for later in samples])
+    future = np.array([later.outputs for later in samples])
+    if not can_use(plan, independent=settings.independent):
+        return None, None
+    if settings.independent:
+        future[:, ~(usable_columns(plan) & usable_columns(future))] = np.nan
+    return plan, future if can_use(future, independent=settings.independent) else None
+
+
+def _scorable(sample: Sample, future: Array | None, ours: Predictions, settings: Settings) -> Mask:
+    planned, held, forecast = ours
+    if future is None or not (planned and held and forecast):
+        return np.zeros(len(sample.outputs), dtype=bool)
+    if settings.independent:
+        return usable_columns(np.vstack([sample.outputs, future])) & ~np.isnan(planned.stddev[0])
+    return np.full(len(sample.outputs), all_usable(np.array(sample.outputs)))
 
 
 class _Rivals:

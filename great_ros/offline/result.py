@@ -10,7 +10,7 @@ from great_ros.core.results import BasisDistance
 from great_ros.core.settings import Settings
 from great_ros.offline.input_advice import InputAdvice
 from great_ros.offline.own_fits import OwnFit
-from great_ros.offline.replay import MODES, UNPLANNED
+from great_ros.offline.replay import MODES, OURS, UNPLANNED
 from great_ros.offline.scores import Score
 from great_ros.signals.figures import Pair, TimeUnit
 from great_ros.signals.health import Finding
@@ -78,6 +78,14 @@ class Result:
         return self.model.recordings if self.model else []
 
     @property
+    def dead_outputs(self) -> list[str]:
+        """Those of independent joints that were never scored, while others were."""
+        if not self.scored:
+            return []
+        ratios = self.methods[OURS][MODES[0]].error_to_hold_by_output
+        return [name for name, ratio in zip(self.outputs, ratios, strict=True) if ratio is None]
+
+    @property
     def unplanned_mode(self) -> str:
         """The one of MODES that a node without a plan would have."""
         return MODES[UNPLANNED[self.unplanned_inputs]]
@@ -90,6 +98,10 @@ class Result:
                 name: {mode: _without_none(asdict(score)) for mode, score in scores.items()}
                 for name, scores in self.methods.items()
             },
+            "influence": [
+                None if name in self.dead_outputs else share
+                for name, share in zip(self.outputs, self.influence, strict=True)
+            ],
             "model": self.model and self._model_as_json(self.model),
             "input_advice": self.input_advice and asdict(self.input_advice),
             "health": [asdict(each) for each in self.health] if self.health else None,

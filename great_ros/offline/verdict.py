@@ -79,6 +79,7 @@ def _of_scored_recording(result: Result) -> list[Line]:
     return [
         Line("Verdict", answer),
         Line("Predictions", _of_predictions(errors)),
+        Line("Joints", _of_dead_joints(result)),
         Line("Baseline", _of_baseline(errors, _errors(result, "rls"))),
         Line("Error bars", _of_error_bars(result)),
         Line("Inputs", _of_inputs(result)),
@@ -136,6 +137,11 @@ def _of_predictions(errors: Errors) -> str:
     )
 
 
+def _of_dead_joints(result: Result) -> str:
+    names = ", ".join(result.dead_outputs)
+    return names and f"This leaves out {names}, for lack of finite values."
+
+
 def _of_baseline(ours: Errors, rls: Errors) -> str:
     without_plan, with_plan = map(_standing, ours, rls)
     return (
@@ -167,7 +173,8 @@ def _of_inputs(result: Result) -> str:
     sentences = []
     if _inputs_help(result):
         by_output = zip(result.outputs, result.influence, strict=True)
-        if unmoved := [name for name, influence in by_output if influence < LEAST_INFLUENCE]:
+        weak = [name for name, influence in by_output if influence < LEAST_INFLUENCE]
+        if unmoved := [name for name in weak if name not in result.dead_outputs]:
             sentences.append(f"The inputs add nothing to the prediction of {', '.join(unmoved)}.")
             if any(pair.output in unmoved for pair in _pairs_with_figures(result)):
                 sentences.append("They do act there, but too little shows within the horizon.")

@@ -5,17 +5,16 @@ from collections import Counter
 from collections.abc import Iterator, Sequence
 from functools import partial
 
-from great_ros.signals.channel import RATE_MESSAGES, Value
+from great_ros.core.timing import Timing
+from great_ros.signals.channel import ALIKE, PATIENCE, RATE_MESSAGES, SLOW, Value
 from great_ros.signals.command import Command
 from great_ros.signals.engagement import LEFT_OUT, Switches
 from great_ros.signals.grid import Grid
 from great_ros.signals.output import Output
 from great_ros.signals.sample import Sample
-from great_ros.signals.settings import SECOND, SignalSettings
+from great_ros.signals.settings import SignalSettings
 from great_ros.signals.splines import Spline
 
-# How long, by the receiving clock, a sample waits for an input that is due.
-PATIENCE = SECOND // 4
 EVENTS = ("gaps", "missed_samples", "lost_samples", "time_jumps", "late", "duplicates")
 
 
@@ -23,6 +22,8 @@ class Aligner:
     """Takes values channel by channel, and yields a sample once nothing can change it.
 
     The `Grid` says when the samples are, and each `Command` and `Output` what it has then.
+
+    With `independent` joints, a signal that stays away while others come is NaN, and makes no gap.
     """
 
     def __init__(self, settings: SignalSettings, n_inputs: int, n_outputs: int) -> None:
@@ -37,6 +38,9 @@ class Aligner:
         # How many of them were not engaged.
         self._left_out = 0
         self._waiting_since: int | None = None
+        self._independent = settings.independent
+        # The newest time of any output. It is kept only for independent joints.
+        self._front: int | None = None
 
     @property
     def period(self) -> int:
@@ -51,6 +55,8 @@ class Aligner:
             if channel.jumps_back(time, self.grid.period):
                 self._restart()
                 event = "time_jumps"
+            if self._independent and time != self._front and isinstance(channel, Output):
+                self._move_front(time, channel)
             event = channel.add(time, value, stamped) or event
         if event:
             self.counts[event] += 1
@@ -63,19 +69,14 @@ class Aligner:
             period = self.grid.period
             for channel in self._channels:
                 channel.advance(time, period)
-            resumes = [output.resumes(time, period) for output in self.outputs]
-            lost = [
-                resume > time and self._missed == 0 and output.lacks_only_a_few(time, period)
-                for output, resume in zip(self.outputs, resumes, strict=True)
-            ]
-            waits = [resume for resume, is_lost in zip(resumes, lost, strict=True) if not is_lost]
-            until = max([self._commands_begin(time), *waits])
+            resumes, lost, dead = self._outputs_at(time)
+            until = max(self._commands_begin(time), resumes)
             if self.switches and not self._advance_flag(self.switches, time, until):
                 self._leave_out(time, until)
             elif until > time:
                 self._skip(time, until)
             else:
-                yield self._sample(time, lost)
+                yield self._sample(time, lost, dead)
 
     def event_counts(self) -> dict[str, int]:
         names = (*EVENTS, LEFT_OUT) if self.switches else EVENTS
@@ -103,15 +104,50 @@ class Aligner:
             channel.restart()
         if self.switches:
             self.switches.restart()
-        self._missed = self._waiting_since = None
+        self._missed = self._waiting_since = self._front = None
+
+    def _move_front(self, time: int, source: Output) -> None:
+        """Tell the outputs how far this message takes them. A gap in all of them does not count."""
+        if self._front is None:
+            self._front = time
+        elif time > self._front:
+            elapsed, self._front = min(time - self._front, ALIKE * source.interval), time
+            for output in self.outputs:
+                output.note_others(elapsed, self.grid.period)
+
+    def _outputs_at(self, time: int) -> tuple[int, list[Output], list[Output]]:
+        """When they allow a sample, which of them have lost a message, and which are dead."""
+        period = self.grid.period
+        lost, dead, resumes = [], [], {}
+        for output in self.outputs:
+            if output.is_silent and not output.has_reached(time, period):
+                dead.append(output)
+            elif (resume := output.resumes(time, period)) > time:
+                if self._missed == 0 and output.lacks_only_a_few(time, period):
+                    lost.append(output)
+                else:
+                    resumes[output] = resume
+        # Once the samples run, only a gap in all the joints' outputs stops them.
+        if self._independent and self._missed == 0 and len(dead) + len(resumes) < len(self.outputs):
+            return time, lost, [*dead, *resumes]
+        return max(resumes.values(), default=time), lost, dead
 
     def _is_complete(self, time: int, now: int | None) -> bool:
         period = self.grid.period
-        if not all(output.has_reached(time, period) for output in self.outputs):
+        if not all(output.is_silent or output.has_reached(time, period) for output in self.outputs):
             return False
-        if not all(command.has_begun for command in self.inputs):
+        if not (all(command.has_begun for command in self.inputs) or self._begin_without_some()):
             return False
         return now is None or (self.grid.suits_outputs() and self._has_waited(time, now))
+
+    def _begin_without_some(self) -> bool:
+        """Stop waiting for the first commands of some joints, if others have long had theirs."""
+        firsts = [(each.held or each.ahead[0]).time for each in self.inputs if each.has_begun]
+        if self._front is None or not firsts or self._front - min(firsts) <= SLOW:
+            return False
+        for command in self.inputs:
+            command.begin_unknown(min(firsts))
+        return True
 
     def _has_waited(self, time: int, now: int) -> bool:
         """Whether the commands for this time have come, or are not worth more waiting."""
@@ -131,7 +167,7 @@ class Aligner:
         if first == time:
             return time
         # No further than the outputs have come, in case a command's clock is far ahead.
-        return max(time + 1, min(first, *(output.newest or 0 for output in self.outputs)))
+        return max(time + 1, min(first, *(output.newest or 0 for output in self.grid.outputs)))
 
     def _advance_flag(self, switches: Switches, time: int, until: int) -> bool:
         """Return whether the commands act at this time, and through any gap `until` a later one.
@@ -166,17 +202,17 @@ class Aligner:
             self.counts["missed_samples"] += skipped
             self._missed += skipped
 
-    def _sample(self, time: int, lost: list[bool]) -> Sample:
+    def _sample(self, time: int, lost: list[Output], dead: list[Output]) -> Sample:
         """Make the sample of this time, and move on to the next."""
         period = self.grid.period
-        sample = Sample(time, [], [], self._missed, bridged=any(lost), left_out=self._left_out)
+        sample = Sample(time, [], [], self._missed, bridged=bool(lost), left_out=self._left_out)
         for command in self.inputs:
             value, timing = command.take(time, period)
             sample.inputs.append(value)
             sample.timings.append(timing)
-        for output, is_lost in zip(self.outputs, lost, strict=True):
-            sample.outputs.append(math.nan if is_lost else output.value)
-            sample.timings.append(output.timing(time, period))
+        for output in self.outputs:
+            sample.outputs.append(math.nan if output in lost or output in dead else output.value)
+            sample.timings.append(Timing() if output in dead else output.timing(time, period))
         if any(splines := [command.spline for command in self.inputs]):
             sample.ahead = partial(_commands_ahead, sample.inputs, splines, time, period)
         self._missed = self._left_out = 0

@@ -19,6 +19,8 @@ LOST = 3.5
 RATE_MESSAGES = 32
 # An interval this long is more likely a pause.
 SLOW = 2 * SECOND
+# How long, by the receiving clock, a sample waits for a message that is due.
+PATIENCE = SECOND // 4
 # A message further back than this, or this many in a row that are back at all, restart time.
 JUMP, JUMP_MESSAGES = SECOND, 5
 

@@ -72,6 +72,11 @@ class Command(Channel):
         """Be due no more until the next message."""
         self._given_up = True
 
+    def begin_unknown(self, time: int) -> None:
+        """If no message has come, be NaN from this time until one does."""
+        if not self.has_begun:
+            self.held, self._given_up = Entry(time, math.nan, 0, 0.0), True
+
     # These describe the time that the channel has advanced to.
 
     def begins(self, time: int, period: int) -> int:

@@ -30,7 +30,7 @@ class Grid:
     """A given period is kept exactly. Without one, the grid follows the slowest output."""
 
     def __init__(self, outputs: Sequence[Output], settings: SignalSettings) -> None:
-        self._outputs, self._is_given = outputs, settings.sample_period > 0
+        self._all_outputs, self._is_given = outputs, settings.sample_period > 0
         self.period = round(settings.sample_period * SECOND)
         # Why the period is of no use, or "". With `max_gap`, the outputs are meant to be far apart.
         self.refusal, self._has_suited = "", settings.max_gap > 0
@@ -42,6 +42,11 @@ class Grid:
         self._pacemaker: Output | None = None
         self._phase_lock = PhaseLock()
 
+    @property
+    def outputs(self) -> list[Output]:
+        """Those that have a say in the times. There is always one."""
+        return [output for output in self._all_outputs if not output.is_silent]
+
     def suggest(self, period: int) -> None:
         """Begin with this period in place of a measured one."""
         self.period = self.period or period
@@ -51,7 +56,7 @@ class Grid:
 
     def start(self, final: bool) -> None:
         """Set the first time, unless more messages must come. `final` says that none will."""
-        outputs = self._outputs
+        outputs = self.outputs
         if not all(output.ahead for output in outputs):
             return
         first = max(output.ahead[0].time for output in outputs)
@@ -64,8 +69,9 @@ class Grid:
 
     def step(self, time: int) -> None:
         """Go on from the sample of this time."""
-        if self._pacemaker is None and all(output.pauses for output in self._outputs):
-            self._follow(max(self._outputs, key=lambda output: output.interval))
+        lacks_pace = self._pacemaker is None or self._pacemaker.is_silent
+        if lacks_pace and all(output.pauses for output in self.outputs):
+            self._follow(max(self.outputs, key=lambda output: output.interval))
         correction = 0 if self._is_given else self._correction(time)
         self.time = time + self.period + correction
 
@@ -80,7 +86,7 @@ class Grid:
         """False if the samples would do little but repeat each other."""
         if self._has_suited:
             return True
-        fastest = min(self._outputs, key=lambda output: output.interval)
+        fastest = min(self.outputs, key=lambda output: output.interval)
         suits = fastest.interval <= FAR_TOO_SLOW * self.period
         self._has_suited = suits and fastest.pauses > TRIAL_MESSAGES
         self.refusal = ""
@@ -93,8 +99,8 @@ class Grid:
 
     def remark(self) -> str:
         """What is odd about the period, or ""."""
-        slowest, period = max(self._outputs, key=lambda output: output.interval), self.period
-        sensor = max(output.sensor_interval() or 0 for output in self._outputs)
+        slowest, period = max(self.outputs, key=lambda output: output.interval), self.period
+        sensor = max(output.sensor_interval() or 0 for output in self.outputs)
         if slowest.pauses > RATE_MESSAGES and slowest.interval > SLOW_OUTPUT * period:
             return (
                 f"an output comes only every {slowest.interval / SECOND:.2g} s, so samples "
@@ -114,7 +120,7 @@ class Grid:
 
     def _start_on_beat(self, first: int) -> None:
         """That of the slowest output, or of a sensor whose values an output repeats."""
-        times = {output: [entry.time for entry in output.ahead] for output in self._outputs}
+        times = {output: [entry.time for entry in output.ahead] for output in self.outputs}
         intervals = {output: measure_interval(own) for output, own in times.items()}
         slowest = max(times, key=lambda output: intervals[output].value)
         repeating = max(times, key=lambda output: output.sensor_interval() or 0)

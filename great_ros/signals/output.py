@@ -6,7 +6,7 @@ from itertools import pairwise
 from statistics import median
 
 from great_ros.core.timing import Timing
-from great_ros.signals.channel import ALIKE, LOST, MEMORY, SLOW, Channel, Entry, Value
+from great_ros.signals.channel import ALIKE, LOST, MEMORY, PATIENCE, SLOW, Channel, Entry, Value
 from great_ros.signals.rate import RateMeter
 from great_ros.signals.settings import SECOND, SignalSettings
 from great_ros.signals.splines import Spline
@@ -31,6 +31,8 @@ class Output(Channel):
         # `sensor_interval` as it was a few messages ago, and since when the held value has lasted.
         self._sensor, self._held_since = 0.0, 0
         self.meter: RateMeter | None = None
+        # For how long only other outputs have come, and whether the samples go on without this one.
+        self._unheard, self.is_silent = 0.0, False
 
     def start_meter(self) -> None:
         """Only the output that sets the pace needs its exact rate."""
@@ -39,6 +41,13 @@ class Output(Channel):
     def restart(self) -> None:
         super().restart()
         self.changes.clear()
+
+    def note_others(self, elapsed: float, period: int) -> None:
+        """The outputs have moved on by this time. Only `independent` joints are told."""
+        self._unheard += elapsed
+        if self._unheard > PATIENCE:
+            longest = GAP_INTERVALS["receive"] * max(self.interval, period)
+            self.is_silent = self._unheard > max(longest, self._max_gap, 0 if self.pauses else SLOW)
 
     def has_reached(self, time: int, period: int) -> bool:
         return self.newest is not None and self.newest >= time - self.tolerance(period)
@@ -112,6 +121,7 @@ class Output(Channel):
 
     def _append(self, time: int, value: Value) -> None:
         super()._append(time, value)
+        self._unheard, self.is_silent = 0.0, False
         if self.meter:
             self.meter.add(time)
         if isinstance(value, float) and value != self._newest_value:

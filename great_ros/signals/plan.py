@@ -7,7 +7,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from great_ros.core.arrays import LARGEST_VALUE, Array, all_usable
+from great_ros.core.arrays import LARGEST_VALUE, Array
+from great_ros.core.learners.joints import can_use
+from great_ros.core.settings import Settings
 from great_ros.errors import SignalError, suggest
 from great_ros.signals.channel import SNAP
 from great_ros.signals.paths import header_time
@@ -19,12 +21,12 @@ MOST_PLANS = 2000
 IN_ORDER = "in_order"
 
 
-def spline_plan(sample: Sample, horizon: int) -> Array | None:
+def spline_plan(sample: Sample, settings: Settings) -> Array | None:
     """The rest of the trajectories that are being followed, with any other inputs held."""
     if sample.ahead is None:
         return None
-    plan = np.array([sample.ahead(step + 1) for step in range(horizon)])
-    return plan if all_usable(plan.ravel()) else None
+    plan = np.array([sample.ahead(step + 1) for step in range(settings.horizon)])
+    return plan if can_use(plan, independent=settings.independent) else None
 
 
 class Plan(NamedTuple):

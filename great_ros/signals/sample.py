@@ -8,7 +8,7 @@ from great_ros.core.timing import Timing
 
 @dataclass(slots=True)
 class Sample:
-    """Times are in nanoseconds. An output whose message was lost is NaN."""
+    """Times are in nanoseconds. An output that is dead, or whose message was lost, is NaN."""
 
     time: int
     inputs: list[float]

@@ -41,7 +41,11 @@ class Sampler:
         self.topics = self._sampled_topics + self.flag_topics
         self.output_topics = {signal.topic for signal in self._wanted[len(self._derived.inputs) :]}
         self.clocks = clocks_for(
-            settings.time_source, self._sampled_topics, self.output_topics, warn
+            settings.time_source,
+            self._sampled_topics,
+            self.output_topics,
+            warn,
+            settings.independent,
         )
         self.aligner: Aligner | None = None
         # Why a signal is missing from its topic's latest message, by signal.
@@ -112,6 +116,19 @@ class Sampler:
             )
         }
 
+    def silent_topics(self) -> set[str]:
+        """Those without whose outputs the samples go on."""
+        if not (aligner := self.aligner):
+            return set()
+        silent = {
+            i for i, each in enumerate(aligner.outputs, len(aligner.inputs)) if each.is_silent
+        }
+        return {
+            topic
+            for topic, readers in self._readers.items()
+            if any(channel in silent for channel, _ in readers)
+        }
+
     def remarks(self) -> list[str]:
         """What is odd, but does not stop the samples."""
         notes = self._derived.remarks() + self._trajectories.remarks()
@@ -170,7 +187,7 @@ class Sampler:
         if self._early:
             return "comparing the outputs' stamps with their arrival"
         if self.aligner and not self.aligner.period:
-            fewest = min(len(channel.ahead) for channel in self.aligner.outputs)
+            fewest = min(len(channel.ahead) for channel in self.aligner.grid.outputs)
             needed = max(RATE_MESSAGES, fewest + 1)
             return f"measuring the outputs' rate, {fewest} of {needed} messages"
         return (self.aligner and self.aligner.grid.refusal) or self.clocks.problem

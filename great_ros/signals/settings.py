@@ -33,6 +33,8 @@ class SignalSettings(Declared):
         "message or two.",
         high=1e6,
     )
+    # The model's setting of this name. The samples then go on while some signals stay away.
+    independent: bool = False
 
     def __post_init__(self) -> None:
         super().__post_init__()

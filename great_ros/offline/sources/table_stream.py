@@ -47,7 +47,9 @@ def stream_tables(source: Table | TableSet, settings: SignalSettings, flag: Flag
     for table in tables:
         table.load([signal.column for signal in signals + of_flag if signal.table is table])
     for channel, signal in enumerate(signals):
-        columns[signal.table][channel] = _values(signal, is_output=channel >= n_inputs)
+        columns[signal.table][channel] = _values(
+            signal, is_output=channel >= n_inputs, may_be_empty=settings.independent
+        )
 
     untimed = [table for table in tables if not _has_time(table, signals, settings, len(tables))]
     if not untimed:
@@ -137,11 +139,11 @@ def _no_time_known(table: Table, signals: list[TableColumn]) -> str:
     )
 
 
-def _values(signal: TableColumn, is_output: bool) -> Column:
+def _values(signal: TableColumn, is_output: bool, may_be_empty: bool = False) -> Column:
     table, name = signal.table, signal.table.names[signal.column]
     column = table.column(signal.column)
     blanks = int(column.blank.sum())
-    if blanks == len(table):
+    if blanks == len(table) and not may_be_empty:
         raise SignalError(f"column {name} of {table} is empty")
     if not 0 < blanks < SPARSE * len(table):
         return column

@@ -14,7 +14,8 @@ def clocks_for(
     topics: Collection[str],
     output_topics: Collection[str],
     warn: Callable[[str], object],
+    independent: bool = False,
 ) -> Arrivals:
     if time_source == "auto":
-        return Automatic(topics, output_topics)
+        return Automatic(topics, output_topics, independent)
     return Headers(output_topics, warn) if time_source == "header" else Arrivals(output_topics)

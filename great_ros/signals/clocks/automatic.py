@@ -1,8 +1,10 @@
 """`time_source: auto`: each topic's own stamps where they are steady, and else its arrival."""
 
+import math
 from collections.abc import Collection
 from typing import Any
 
+from great_ros.signals.channel import SLOW
 from great_ros.signals.clocks.arrivals import Arrivals, own_stamp
 from great_ros.signals.clocks.topic_clock import FEW, MICROSECOND, TickSpreader, TopicClock
 from great_ros.signals.settings import SECOND
@@ -28,20 +30,26 @@ class Automatic(Arrivals):
     receiving clock, which needs no further jump.
     """
 
-    def __init__(self, topics: Collection[str], outputs: Collection[str]) -> None:
+    def __init__(
+        self, topics: Collection[str], outputs: Collection[str], independent: bool
+    ) -> None:
         super().__init__(outputs)
         self._clocks = {topic: TopicClock() for topic in topics}
         self._spreaders = {topic: TickSpreader() for topic in topics}
         # How many of each topic's messages its clock has already seen in `preview`.
         self._previewed = dict.fromkeys(topics, 0)
+        # When the outputs' first and last messages came to `preview`.
+        self._first_output, self._last_output = math.inf, 0
         self._leader: TopicClock | None = None
-        self._begun = False
+        self._begun, self._independent = False, independent
 
     @property
     def ready(self) -> bool:
         # Stamps need some messages to be judged, unless there are no stamps.
         return self._begun or all(
-            clock.count >= FEW or (clock.count and not clock.recent[-1].stamp)
+            clock.count >= FEW
+            or (clock.count and not clock.recent[-1].stamp)
+            or (self._independent and self._is_silent(clock))
             for clock in self._output_clocks()
         )
 
@@ -49,6 +57,8 @@ class Automatic(Arrivals):
         self._clocks[topic].add(own_stamp(message), received)
         self._spreaders[topic].spread(received)
         self._previewed[topic] += 1
+        if topic in self.outputs:
+            self._first_output, self._last_output = min(self._first_output, received), received
 
     def time_of(self, topic: str, message: Any, received: int) -> int:
         if not self._begun:
@@ -92,6 +102,11 @@ class Automatic(Arrivals):
 
     def _output_clocks(self) -> list[TopicClock]:
         return [clock for topic, clock in self._clocks.items() if topic in self.outputs]
+
+    def _is_silent(self, clock: TopicClock) -> bool:
+        """Whether only other outputs have come for long."""
+        since = clock.recent[-1].received if clock.count else self._first_output
+        return self._last_output - since > SLOW
 
     def _begin(self) -> None:
         self._begun = True
