@@ -72,6 +72,9 @@ class Controller(Node):
         if self.sensitivity is None or not (fresh and self.beats_hold and self.state in TRUSTED):
             return
         held = np.array([point.positions[PITCH_RATE] for point in message.points])
+        # With `independent`, a joint whose sensor is dead has NaN. `fall_back` then takes over.
+        if not (np.isfinite(held).all() and np.isfinite(self.sensitivity).all()):
+            return
         now = message.header.stamp.sec + message.header.stamp.nanosec / 1e9
         wanted = reference(now + PERIOD * np.arange(1, len(held) + 1))
         if self.stddev < LARGEST_STDDEV:

@@ -47,7 +47,9 @@ class SpeedController(Node):
         return self.ticks * self.period
 
     def on_odometry(self, message: Odometry) -> None:
-        self.speed, self.heard_at = message.twist.twist.linear.x, monotonic()
+        # A speed that is not finite counts as silence, so that no command is computed from it.
+        if np.isfinite(speed := message.twist.twist.linear.x):
+            self.speed, self.heard_at = speed, monotonic()
 
     def feedforward(self) -> float:
         """u = ks·sign(v) + kv·v + ka·dv/dt + kg, for the v that is wanted one dead time ahead."""

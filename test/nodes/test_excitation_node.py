@@ -404,7 +404,7 @@ def test_the_example_controller_does_not_push_on_an_unsure_model(rig):
     def pitch_rates(value):
         return JointTrajectory(points=[JointTrajectoryPoint(positions=[0.0, value, 0.0])] * 5)
 
-    def last_commands(stddev):
+    def last_commands(stddev, rate=3.0, sensitivity=-0.01):
         """Publish a pitch rate that is far too high, and hardly any sensitivity."""
         figures = [
             KeyValue(key="state", value="changed"),
@@ -412,9 +412,11 @@ def test_the_example_controller_does_not_push_on_an_unsure_model(rig):
         ]
         messages = {
             "identifier/status": DiagnosticArray(status=[DiagnosticStatus(values=figures)]),
-            "identifier/sensitivity": matrix_message(np.full((15, 5), -0.01), SENSITIVITY_LABELS),
+            "identifier/sensitivity": matrix_message(
+                np.full((15, 5), sensitivity), SENSITIVITY_LABELS
+            ),
             "identifier/prediction_stddev": pitch_rates(stddev),
-            "identifier/prediction": pitch_rates(3.0),
+            "identifier/prediction": pitch_rates(rate),
         }
         for topic, message in messages.items():
             if topic not in rig.publishers:
@@ -427,3 +429,7 @@ def test_the_example_controller_does_not_push_on_an_unsure_model(rig):
     rig.example("adaptive_control.py")
     rig.until(lambda: LIMIT in last_commands(stddev=0.1))
     rig.until(lambda: max(np.abs(last_commands(stddev=2.0))) < 4 * DITHER)
+    for dead in ({"rate": np.nan}, {"sensitivity": np.nan}):
+        rig.until(lambda: LIMIT in last_commands(stddev=0.1))
+        rig.until(lambda dead=dead: max(np.abs(last_commands(0.1, **dead))) < 4 * DITHER)
+    assert np.isfinite([each.data for each in rig.heard["airplane/command"]]).all()

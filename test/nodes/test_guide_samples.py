@@ -8,6 +8,7 @@ import numpy as np
 from support.ros import ROOT, values
 
 from geometry_msgs.msg import Twist
+from nav_msgs.msg import Odometry
 from support.flights import lag, steps, trained, white
 from support.manual import run_sample
 from trajectory_msgs.msg import JointTrajectory
@@ -54,6 +55,21 @@ def test_the_speed_controller_tracks_with_the_gains_of_a_model_file(rig):
     assert wanted.tolist() == [0, 0, 0.1, 0.2, 0.2, 0.1, 0]
     # Without the gains, it would be 0.06 behind on the ramps.
     assert abs(measured - wanted).max() < 0.025
+
+
+def test_the_speed_controller_computes_nothing_from_a_speed_that_is_not_finite(rig):
+    rig.subscribe("cmd_vel", Twist)
+    commands, odometry = rig.heard["cmd_vel"], rig.node.create_publisher(Odometry, "odom", 10)
+    controller = speed_controller(rig)
+
+    def publish(speed):
+        message = Odometry()
+        message.twist.twist.linear.x = speed
+        odometry.publish(message)
+
+    rig.until(lambda: publish(0.0) or commands)
+    rig.until(lambda: publish(np.nan) or "odom has gone silent" in controller.log)
+    assert np.isfinite([each.linear.x for each in commands]).all()
 
 
 def test_the_speed_controller_stops_the_base_when_the_odometry_ends(rig):
