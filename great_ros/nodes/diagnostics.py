@@ -1,6 +1,5 @@
 """The status as diagnostics and as a throttled log."""
 
-import re
 import time
 from collections.abc import Mapping
 from typing import Any
@@ -9,10 +8,8 @@ from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus, KeyValue
 from rclpy.node import Node
 
 from great_ros.core.results import State
+from great_ros.nodes.log_filter import LogFilter, summary
 from great_ros.signals import wire
-
-# Seconds between log lines: at least, and at most while something is amiss.
-LOG_PAUSE, LOG_REPEAT = 1.0, 10.0
 
 
 class Diagnostics:
@@ -26,7 +23,7 @@ class Diagnostics:
             self._publishers[self._wide_name] = node.create_publisher(
                 DiagnosticArray, "/diagnostics", 10
             )
-        self._logged, self._logged_at = "", 0.0
+        self._filter = LogFilter()
 
     def wanted(self) -> bool:
         return any(publisher.get_subscription_count() for publisher in self._publishers.values())
@@ -42,8 +39,8 @@ class Diagnostics:
             "advice": advice,
             **figures,
         }
-        summary = _summary(state, reason, [*remarks, advice])
-        status = status_message("", max(level, wire.WARN) if remarks else level, summary, values)
+        text = summary(state, reason, [*remarks, advice])
+        status = status_message("", max(level, wire.WARN) if remarks else level, text, values)
         message = DiagnosticArray(status=[status])
         message.header.stamp = self._node.get_clock().now().to_msg()
         for name, publisher in self._publishers.items():
@@ -58,18 +55,15 @@ class Diagnostics:
                 status.name = f"{self._wide_name} {subject} {status.name}"
             publisher.publish(message)
 
-    def log(self, state: State, reason: str, remarks: list[str], advice: str) -> None:
-        text, age = _summary(state, reason, [*remarks, advice]), time.monotonic() - self._logged_at
-        # Counters tick all the time; only other words make news.
-        words = re.sub(r"[-+.\de]*\d", "", text)
-        amiss = bool(remarks) or state in (State.WAITING, State.STALE)
-        unsettled = amiss or state == State.WARMING_UP
-        if (words != self._logged and age > LOG_PAUSE) or (unsettled and age > LOG_REPEAT):
-            self._logged, self._logged_at = words, time.monotonic()
-            if amiss or state in (State.CHANGED, State.NO_EFFECT):
-                self._node.get_logger().warning(text)
-            else:
-                self._node.get_logger().info(text)
+    def log(
+        self, state: State, reason: str, remarks: list[str], advice: str, changes: dict[str, int]
+    ) -> None:
+        line = self._filter.line(time.monotonic(), state, reason, remarks, advice, changes)
+        # rclpy refuses two severities from one line of code.
+        if line and line.is_warning:
+            self._node.get_logger().warning(line.text)
+        elif line:
+            self._node.get_logger().info(line.text)
 
 
 def status_message(name: str, level: int, text: str, values: Mapping[str, Any]) -> DiagnosticStatus:
@@ -80,7 +74,3 @@ def status_message(name: str, level: int, text: str, values: Mapping[str, Any]) 
         hardware_id="none",
         values=[KeyValue(key=key, value=wire.text(value)) for key, value in values.items()],
     )
-
-
-def _summary(state: State, reason: str, remarks: list[str]) -> str:
-    return "; ".join([f"{state}: {reason}", *filter(None, remarks)])

@@ -21,14 +21,14 @@ class HealthReport:
         # The outputs whose alarm has been logged, each with its cause.
         self._logged: dict[str, str] = {}
 
-    def report(self, state: State) -> None:
+    def report(self, states: list[State]) -> None:
         pipeline, identifier = self._pipeline, self._pipeline.identifier
         names, health = pipeline.sampler.output_names, identifier and identifier.health
         if identifier and health:
             # A stored alarm is there before the first sample.
             period = pipeline.period / SECOND or identifier.signals.get("sample_period", 1.0)
             statuses = [
-                self._status(*pair, state, period) for pair in zip(names, health, strict=True)
+                self._status(*own, period) for own in zip(names, health, states, strict=True)
             ]
         elif refusal := pipeline.reference_refusal:
             statuses = [status_message(name, wire.WARN, refusal, {}) for name in names]

@@ -6,13 +6,14 @@ from typing import Any
 
 from rclpy.node import Node
 
-from great_ros.core.results import State
+from great_ros.core.results import State, Status
 from great_ros.nodes.diagnostics import Diagnostics
 from great_ros.nodes.modelling import Modelling
 from great_ros.nodes.pipeline import Pipeline
 from great_ros.nodes.saver import Saver
 from great_ros.nodes.topics import Inbox
 from great_ros.signals import wire
+from great_ros.signals.joints import joint_names
 from great_ros.signals.settings import SECOND
 
 # In seconds.
@@ -48,7 +49,8 @@ class StatusReport:
         self._bad_plans += 1
         self._events["plan"] = f"input plan ignored: {cause}", time.monotonic()
 
-    def report(self, now: float) -> State:
+    def report(self, now: float) -> list[State]:
+        """Returns each output's state, which is its own if it is an independent joint."""
         pipeline, identifier = self._pipeline, self._pipeline.identifier
         counts = self._event_counts()
         self._events |= {
@@ -56,6 +58,7 @@ class StatusReport:
         }
         self._counts = counts
         status, obstacle = identifier.status if identifier else None, self._obstacle(now)
+        joints: list[State] = []
         if (flag := pipeline.sampler.flag) and not flag.is_on:
             self._disengaged_at = now
             state, reason = State.PAUSED if flag.is_known else State.WAITING, flag.reason()
@@ -67,11 +70,12 @@ class StatusReport:
             state, reason = State.STALE, obstacle or "messages arrive, but make no new sample"
         else:
             state, reason = status.state, wire.reason(status, pipeline.sampler.output_names)
+            joints = [joint.state for joint in status.joints]
         warnings = [text for text in (obstacle, *self._warnings(now)) if text and text != reason]
         advice = "; ".join(
             filter(None, [*pipeline.sampler.advice(), self._modelling.latest.advice])
         )
-        self._diagnostics.log(state, reason, warnings, advice)
+        self._diagnostics.log(state, reason, warnings, advice, self._changes(status))
         if self._diagnostics.wanted():
             figures = (
                 wire.model_figures(
@@ -83,7 +87,15 @@ class StatusReport:
             self._diagnostics.publish(
                 state, reason, warnings, advice, figures | self._figures() | counts
             )
-        return state
+        return joints or [state] * len(pipeline.sampler.output_names)
+
+    def _changes(self, status: Status | None) -> dict[str, int]:
+        """The count of each independent joint, or else the robot's."""
+        if not (status and status.joints):
+            return {"the robot": status.changes} if status else {}
+        names = joint_names(self._pipeline.sampler.output_names)
+        joints = enumerate(zip(names, status.joints, strict=True), 1)
+        return {f"joint {number} ({name})": joint.changes for number, (name, joint) in joints}
 
     def _event_counts(self) -> dict[str, int]:
         return self._pipeline.sampler.event_counts() | {"dropped_samples": self._pipeline.dropped}
@@ -105,14 +117,16 @@ class StatusReport:
         if now - self._clock_moved_at > STALE_AFTER / 2:
             return "the clock is paused"
         topics, sampler = self._inbox.topics, self._pipeline.sampler
-        # A busy node takes no messages, so a topic is silent only once samples have stopped too.
-        # No sample is made without every output, so this hides no dead topic.
+        # A busy node takes no messages, so a topic is silent only once samples have stopped too,
+        # or go on without it.
+        left_behind = sampler.silent_topics()
         silent = [
             f"no message on {topic.resolved} for {now - topic.heard_at:.0f} s"
             for topic in topics
             if topic.name in sampler.awaited_topics()
             and topic.heard_at
-            and now - max(topic.heard_at, self._active_at) > self._patience
+            and now - topic.heard_at > self._patience
+            and (now - self._active_at > self._patience or topic.name in left_behind)
         ]
         absent = [topic.obstacle for topic in topics if topic.obstacle]
         return "; ".join(absent or filter(None, [sampler.obstacle(), *silent]))
