@@ -82,21 +82,18 @@ class Scores:
         index, steps = self.names.index(name), range(self._absolute.shape[2])
         by_step = [self.to_hold(name, slice(step, step + 1))[mode].mean() for step in steps]
         scored = self.counts > 0
-        absolute, squared, covered = (
-            total[:, scored] / self.counts[scored]
-            for total in (
-                self._absolute[index, mode],
-                self._squared[index, mode],
-                self._covered[mode],
-            )
+        absolute, squared = (
+            total[index, mode][:, scored] / self.counts[scored]
+            for total in (self._absolute, self._squared)
         )
+        coverage = self._covered[mode].mean() / self.counts.mean()
         return Score(
             error_to_hold=float(self.to_hold(name)[mode].mean()),
             error_to_hold_by_step=list(map(float, by_step)),
             error_to_hold_by_output=self._by_output(self.to_hold(name)[mode]),
             mean_absolute_error=list(map(self._by_output, absolute)),
             rms_error=list(map(self._by_output, np.sqrt(squared))),
-            coverage=float(covered.mean()) if name == OURS else None,
+            coverage=float(coverage) if name == OURS else None,
         )
 
     def _by_output(self, of_scored: Array) -> list[float | None]:
