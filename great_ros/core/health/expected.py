@@ -79,8 +79,7 @@ class Expectation:
         self._regression = Regression.of(columns, targets)
         self._missed = self._regression.missed(columns[searched], targets[searched])
         self._point_scale = (points.std(axis=0) + LEAST_VARIATION) * np.sqrt(points.shape[1])
-        self._similar = SimilarMoments(points.shape[1], len(searched))
-        self._similar.add(points[searched] / self._point_scale)
+        self._similar = SimilarMoments(points[searched] / self._point_scale)
         margin = MOST_BEYOND * np.ptp(points, axis=0) + LEAST_VARIATION
         self._lowest, self._highest = points.min(axis=0) - margin, points.max(axis=0) + margin
 

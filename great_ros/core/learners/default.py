@@ -12,6 +12,7 @@ from great_ros.core.prediction.pseudoinverse import PseudoinversePredictor
 from great_ros.core.results import State, Status
 from great_ros.core.screening.activity import Activity
 from great_ros.core.screening.change import ChangeDetector
+from great_ros.core.screening.earlier_errors import KEPT_ERRORS
 from great_ros.core.screening.gate import Admission, Gate
 from great_ros.core.screening.influence import Effect
 from great_ros.core.screening.innovations import Expectation, Innovations
@@ -55,7 +56,7 @@ class DefaultLearner(PlantLearner):
         history, subspace = self.history, self.subspace
         self.innovations = Innovations(layout.n_outputs)
         self.activity = Activity(layout)
-        self.detector = ChangeDetector(layout.n_outputs, duration=subspace.window.length // 2)
+        self.detector = ChangeDetector(layout, duration=subspace.window.length // 2)
         self.gate = (
             OutlierGate(layout, history, self.innovations)
             if settings.reject_outliers
@@ -118,9 +119,12 @@ class DefaultLearner(PlantLearner):
         self.innovations.observe(squared_innovations, at_rest=self.activity.rest > 0)
         if not (self.settings.detect_changes and self.innovations.settled):
             return False
-        outputs = self.history.latest(2)[:, self.layout.n_inputs :].T.tolist()
-        moves = [last - before for before, last in outputs]
-        return self.detector.observe(squared_innovations, self.innovations.variance, moves)
+        return self.detector.observe(
+            self.history.latest(2),
+            squared_innovations,
+            self.innovations.variance,
+            is_long_rest=self.activity.has_filled(KEPT_ERRORS),
+        )
 
     def _adapt(self, *, learning: bool) -> None:
         """Let what comes after a change outweigh what came before."""

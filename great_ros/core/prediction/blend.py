@@ -7,12 +7,13 @@ from typing import NamedTuple
 import numpy as np
 
 from great_ros.core.arrays import Array
+from great_ros.core.prediction.correction import Correction
 from great_ros.core.prediction.experts import REFERENCE
 from great_ros.core.prediction.modes import Mode, Regime
 from great_ros.core.prediction.regression import Regression
 
 # A plan with a leverage up to this is ordinary, and only what lies beyond counts. So within one
-# regime, predictions are exactly affine in all ordinary plans, as a controller needs.
+# regime, the uncorrected moves are exactly affine in all ordinary plans, as a controller needs.
 ORDINARY = 1.0
 # A channel that has never moved has a vast leverage once it does. This keeps its powers finite.
 LARGEST_LEVERAGE = 1e12
@@ -32,7 +33,7 @@ class Combined(NamedTuple):
 class Blend:
     """All that predicts, as it stood after the row with this `time`.
 
-        moves = shrinkage × x · K,   K = Σ_e weight_e gains_e
+        moves = shrinkage × (x · K + correction),   K = Σ_e weight_e gains_e
 
     The shrinkage is near 1 for an x like the training samples. For a leverage h, the regressions'
     variance is taken to grow by the inflation (1 + h)². A true linear model would have 1 + h, and
@@ -45,13 +46,14 @@ class Blend:
     bars, by mode and target. Hold is the last expert. `inputs_act` is False during an e-stop.
     """
 
-    STATE = ("time", "experts", "weights", "variances", "inputs_act")
+    STATE = ("time", "experts", "weights", "variances", "inputs_act", "correction")
 
     time: int
     experts: dict[str, Regression]
     weights: dict[Regime, Array]
     variances: dict[Regime, Array]
     inputs_act: bool
+    correction: Correction
     _combined: dict[tuple[Mode, Regime], Combined] = field(default_factory=dict, init=False)
 
     @property

@@ -8,11 +8,13 @@ import numpy as np
 from great_ros.core.arrays import Array, Indices
 from great_ros.core.history import History
 from great_ros.core.prediction.blend import Blend
-from great_ros.core.prediction.error_bars import variance_of_hold, variances_for
+from great_ros.core.prediction.error_bars import variance_of_hold
 from great_ros.core.prediction.experts import LONG_MEMORY, RECIPES, Experts
 from great_ros.core.prediction.features import Features
 from great_ros.core.prediction.free_response import FreeResponse, NextRow
+from great_ros.core.prediction.likeness import DESCRIBED
 from great_ros.core.prediction.modes import Mode, Regime
+from great_ros.core.prediction.precedents import Precedents
 from great_ros.core.prediction.predictor import Flat
 from great_ros.core.prediction.scoring import Scoring
 from great_ros.core.screening.activity import Activity
@@ -37,6 +39,7 @@ class BlendedPredictor:
 
     STATE = (
         "experts",
+        "precedents",
         "scoring",
         "influence",
         "blends",
@@ -55,6 +58,7 @@ class BlendedPredictor:
         self.recent_errors = self.scoring.recent_errors
         self.influence = Influence(layout.n_outputs)
         kept = 1 + math.ceil(layout.horizon / BATCH)
+        self.precedents = Precedents(self._features, BATCH, reserve=kept * BATCH)
         self.blends = deque((self._blend(time=0) for _ in range(kept)), maxlen=kept)
         self._clear_batch()
         self._response: FreeResponse | None = None
@@ -62,16 +66,16 @@ class BlendedPredictor:
 
     def predict(self, plan: Array, planned_steps: int) -> Flat:
         response, offsets = self._free_response(), self._offsets(plan)
-        regime, variances = self._circumstances(response.blend, offsets, planned_steps, Mode.HELD)
-        return response.planned(offsets, regime, variances)
+        regime = self._regime(response.blend, offsets)
+        return response.planned(offsets, regime, planned_steps, Mode.HELD)
 
     def forecast(self, plan: Array) -> Flat:
         response = self._free_response()
         offsets = self._offsets(plan) if len(plan) else NO_PLAN
-        regime, variances = self._circumstances(response.blend, offsets, len(plan), Mode.FORECAST)
+        regime = self._regime(response.blend, offsets)
         if not len(plan):
-            return response.forecast(regime, variances)
-        return response.planned(response.completed(offsets), regime, variances)
+            return response.forecast(regime)
+        return response.planned(response.completed(offsets), regime, len(plan), Mode.FORECAST)
 
     def sensitivity(self) -> Array:
         return self._free_response().sensitivity()
@@ -89,11 +93,12 @@ class BlendedPredictor:
         self.batch_was_moving.append(acts and self._activity.was_moving)
         if len(self.batch_times) < BATCH:
             return
-        samples = self._samples(self._history.find(np.array(self.batch_times)))
+        rows = self._history.find(np.array(self.batch_times))
+        samples = self._samples(rows)
         weights = self._score(samples) if self.blends[0].is_fitted else np.ones(BATCH)
         self._clear_batch()
         if learning:
-            self._add_to_memories(samples, weights)
+            self._add_to_memories(rows, samples, weights)
         if self.blends[-1].is_fitted:
             if learning:
                 self.experts.refit(samples)
@@ -102,6 +107,7 @@ class BlendedPredictor:
     def adapt(self, factor: float) -> None:
         self.scoring.adapt(factor)
         self.experts.short.discount(factor)
+        self.precedents.forget()
 
     def forget(self) -> None:
         self.adapt(0)
@@ -110,12 +116,17 @@ class BlendedPredictor:
 
     def resume(self) -> None:
         self._response = None
+        self.recall()
         if not self.blends[-1].is_fitted:
             self._start()
+
+    def recall(self) -> None:
+        self.precedents.refill(self._samples_at)
 
     def relearn(self) -> None:
         """Fill the long memory anew, without the e-stop's rows. Rely on it once that is over."""
         rows = self._history.complete(self._layout.span)[-2 * LONG_MEMORY :]
+        self.precedents.forget(after=self._history.times.item(rows[-1]))
         self.experts.long.discount(0)
         for start in range(0, len(rows), CHUNK):
             samples = self._samples(rows[start : start + CHUNK])
@@ -141,13 +152,8 @@ class BlendedPredictor:
             self._response, self._response_time = FreeResponse(blend, self._features, block), time
         return self._response
 
-    def _circumstances(
-        self, blend: Blend, offsets: Array, planned_steps: int, otherwise: Mode
-    ) -> tuple[Regime, Array]:
-        """The regime, and its usual variances. After `planned_steps` they are the other mode's."""
-        regime = blend.regime(inputs_move=self._activity.moves_with(offsets))
-        planned_targets = planned_steps * self._layout.n_outputs
-        return regime, variances_for(blend.variances[regime], planned_targets, otherwise)
+    def _regime(self, blend: Blend, offsets: Array) -> Regime:
+        return blend.regime(inputs_move=self._activity.moves_with(offsets))
 
     def _offsets(self, plan: Array) -> Array:
         return (plan - self._history.last[: self._layout.n_inputs]).ravel()
@@ -155,6 +161,11 @@ class BlendedPredictor:
     def _samples(self, rows: Indices) -> Array:
         features = self._features
         return features.samples(self._history.blocks(rows, features.reach + self._layout.horizon))
+
+    def _samples_at(self, times: Indices) -> Array:
+        """A time that has left the history gets zeros, which no blend misses."""
+        rows = self._history.find(times)
+        return self._samples(rows) * (self._history.times[rows] == times)[:, np.newaxis]
 
     def _clear_batch(self) -> None:
         self.batch_times: list[int] = []
@@ -183,7 +194,7 @@ class BlendedPredictor:
             )
         return weights
 
-    def _add_to_memories(self, samples: Array, weights: Array) -> None:
+    def _add_to_memories(self, rows: Indices, samples: Array, weights: Array) -> None:
         """Under `keep_model`, a rest or an e-stop must not push out what was learned before it.
 
         The short memory does follow an e-stop, so that the predictions go with the outputs.
@@ -194,6 +205,18 @@ class BlendedPredictor:
             short.add(samples, weights)
         if not (keeps and (activity.has_filled(long.memory) or self.influence.is_lost)):
             long.add(samples, weights)
+            self._add_precedents(rows, samples)
+
+    def _add_precedents(self, rows: Indices, samples: Array) -> None:
+        first = max(rows[0] + 1 - self._features.reach - self._layout.horizon, 0)
+        # The history drops its spare rows early, and `resume` would then miss them.
+        if self._history.spare[first : rows[-1] + 1].any():
+            return
+        self.precedents.add(samples, self._history.times[rows])
+        if self.precedents.needs_renewal:
+            blend = self.blends[-1]
+            gains = {mode: blend.combined(mode, Regime.MOVING).gains for mode in DESCRIBED}
+            self.precedents.renew(gains, self.experts.long)
 
     def _blend(self, time: int) -> Blend:
         return Blend(
@@ -202,4 +225,5 @@ class BlendedPredictor:
             self.scoring.weights(),
             self.scoring.variances(),
             inputs_act=not self.influence.is_lost,
+            correction=self.scoring.trust.correction(self.precedents),
         )

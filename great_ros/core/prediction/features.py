@@ -116,6 +116,19 @@ class Features:
             rows = np.concatenate([rows, self._average_rows])
         return np.concatenate([self._outputs[rows], self._inputs[rows]], axis=None)
 
+    def picker_of_levels(self) -> Array:
+        """The matrix that takes an x to each channel's level, inputs first."""
+        return self._picker(np.hstack([self._inputs[:1], self._outputs[:1]]))
+
+    def picker_of_changes(self, span: int) -> Array:
+        """The same for w(t) - w(t - span), or for as many increments as there are."""
+        rows = slice(1, min(span + 1, self._lags))
+        return self._picker(np.hstack([self._inputs[rows], self._outputs[rows]]))
+
+    def picker_of_plan(self, step: int) -> Array:
+        """The same for each input's planned offset at this step."""
+        return self._picker(self.plan.reshape(self.layout.horizon, -1)[step : step + 1])
+
     def beyond(self, delayed: Indices, lags: int) -> Indices:
         """Those of these delayed values that `past(lags)` does not cover already."""
         covered = max(min(lags, self._lags) - FIRST_DELAY, 0) * self.layout.n_inputs
@@ -127,3 +140,9 @@ class Features:
         unit_blocks = np.zeros((layout.rows, self.reach + layout.horizon, layout.channels))
         unit_blocks[np.arange(layout.rows), layout.step - layout.span, layout.channel] = 1
         return self.samples(unit_blocks).T
+
+    def _picker(self, indices: Indices) -> Array:
+        """Its column j sums the entries of x that column j of `indices` names."""
+        matrix = np.zeros((self.x_size, indices.shape[1]))
+        matrix[indices, np.arange(indices.shape[1])] = 1
+        return matrix

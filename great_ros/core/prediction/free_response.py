@@ -13,6 +13,8 @@ from great_ros.core.prediction.blend import (
     inflation_of,
     shrinkage,
 )
+from great_ros.core.prediction.correction import widening
+from great_ros.core.prediction.error_bars import spliced
 from great_ros.core.prediction.features import Features
 from great_ros.core.prediction.modes import Mode, Regime
 from great_ros.core.prediction.predictor import Flat
@@ -40,7 +42,7 @@ class FreeResponse:
     """
 
     def __init__(self, blend: Blend, features: Features, block: Array) -> None:
-        self.blend, self._n_outputs = blend, features.layout.n_outputs
+        self.blend, self._n_outputs, self._plan = blend, features.layout.n_outputs, features.plan
         self._x, self._hold = features.query(block), features.hold(block)
         innovations, n_planned = blend.reference.innovations(self._x), len(features.plan)
         of_past, self._held_innovations = innovations[:-n_planned], innovations[-n_planned:]
@@ -48,19 +50,36 @@ class FreeResponse:
         self.inflation = inflation_of(self._leverage)
         self._known: dict[tuple[Mode, Regime], ZeroOffsets] = {}
 
-    def planned(self, offsets: Array, regime: Regime, variances: Array) -> Flat:
-        """The outputs under this plan, and the usual `variances` as they apply to them."""
+    def planned(self, offsets: Array, regime: Regime, planned_steps: int, otherwise: Mode) -> Flat:
+        """The outputs under this plan. After `planned_steps`, the error bars are `otherwise`'s."""
         combined, moves, kept = self.at_zero_offsets(Mode.PLANNED, regime)
         innovations = self._held_innovations + offsets.dot(self.blend.plan_whitener)
         inflation, beyond_ordinary = self.inflation, innovations.dot(innovations) - ORDINARY
         if beyond_ordinary > 0:
             inflation = inflation_of(self._leverage + beyond_ordinary)
             kept = shrinkage(combined.weight_of_hold, inflation)
-        return self._flat(moves + offsets.dot(combined.plan_gains), kept, variances, inflation)
+        moves = moves + offsets.dot(combined.plan_gains)
+        correction, planned_targets = self.blend.correction, planned_steps * self._n_outputs
+        variances = spliced(self.blend.variances[regime], planned_targets, otherwise)
+        is_partial = planned_targets < len(moves)
+        if correction.matters[Mode.PLANNED] or (is_partial and correction.matters[otherwise]):
+            x = self._x.copy()
+            x[self._plan] = offsets
+            shift, roughness = correction.look_up(x[np.newaxis], Mode.PLANNED, combined.gains)
+            slopes = spliced(correction.slopes, planned_targets, otherwise)
+            moves = moves + correction.shares[Mode.PLANNED] * shift[0]
+            variances = variances * widening(slopes, roughness[0])
+        return self._flat(moves, kept, variances, inflation)
 
-    def forecast(self, regime: Regime, variances: Array) -> Flat:
+    def forecast(self, regime: Regime) -> Flat:
         """The same without a plan."""
-        _, moves, kept = self.at_zero_offsets(Mode.FORECAST, regime)
+        mode, correction = Mode.FORECAST, self.blend.correction
+        combined, moves, kept = self.at_zero_offsets(mode, regime)
+        variances = self.blend.variances[regime][mode]
+        if correction.matters[mode]:
+            shift, roughness = correction.look_up(self._x[np.newaxis], mode, combined.gains)
+            moves = moves + correction.shares[mode] * shift[0]
+            variances = variances * widening(correction.slopes[mode], roughness[0])
         return self._flat(moves, kept, variances, self.inflation)
 
     def completed(self, offsets: Array) -> Array:
@@ -70,11 +89,12 @@ class FreeResponse:
         return np.append(offsets, -np.linalg.solve(whitener[count:, count:].T, innovations))
 
     def sensitivity(self) -> Array:
+        """Of the uncorrected moves. The correction jumps as its neighbours change."""
         combined, _, kept = self.at_zero_offsets(Mode.PLANNED, self.blend.regime(inputs_move=True))
         return (kept * combined.plan_gains).T
 
     def next_outputs(self, step: Array, regime: Regime) -> Array:
-        """The next row's outputs, if the inputs change by this `step` into that row."""
+        """The next row's outputs, uncorrected, if the inputs change by this `step` into it."""
         combined, moves, kept = self.at_zero_offsets(Mode.PLANNED, regime)
         outputs = self._hold + kept * (moves + step.dot(combined.plan_gains[: len(step)]))
         return outputs[: self._n_outputs]

@@ -47,5 +47,8 @@ class Predictor(Protocol):
     def resume(self) -> None:
         """A started subspace has been loaded from a file, so be ready to predict with it."""
 
+    def recall(self) -> None:
+        """A checkpoint and its history have been loaded, so work out what is in neither."""
+
     def relearn(self) -> None:
         """An e-stop was found, and its rows marked as spare. Do without what they taught."""

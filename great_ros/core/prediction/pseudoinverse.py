@@ -13,8 +13,8 @@ from great_ros.core.prediction.error_bars import (
     ErrorBars,
     Members,
     RecentErrors,
+    spliced,
     variance_of_hold,
-    variances_for,
 )
 from great_ros.core.prediction.modes import Mode
 from great_ros.core.prediction.predictor import Flat
@@ -147,6 +147,9 @@ class PseudoinversePredictor:
     def forget(self) -> None:
         """The window is all the memory there is."""
 
+    def recall(self) -> None:
+        """The checkpoint has it all."""
+
     def resume(self) -> None:
         if not self.collected:
             self._start_error_bars()
@@ -163,7 +166,7 @@ class PseudoinversePredictor:
 
     def _predict(self, query: Array, planned_steps: int, otherwise: Mode) -> Flat:
         planned_targets = planned_steps * self._layout.n_outputs
-        variances = variances_for(self.bars.variances, planned_targets, otherwise)
+        variances = spliced(self.bars.variances, planned_targets, otherwise)
         return Flat(self.gains.gain.dot(query) + self.gains.bias, variances)
 
     def _fit_forecast(self) -> tuple[Array, Array]:

@@ -6,10 +6,18 @@ import numpy as np
 
 from great_ros.core.arrays import TINY, Array, column_sums
 from great_ros.core.prediction.blend import MOST_INFLATION, Blend, shrinkage
-from great_ros.core.prediction.error_bars import ErrorBars, Errors, Members, RecentErrors
+from great_ros.core.prediction.correction import Trust, widening
+from great_ros.core.prediction.error_bars import (
+    ErrorBars,
+    Errors,
+    Members,
+    RecentErrors,
+    mean_squares_by_output,
+)
 from great_ros.core.prediction.experts import REFERENCE
 from great_ros.core.prediction.features import Features
 from great_ros.core.prediction.modes import Mode, Regime
+from great_ros.core.prediction.precedents import Findings
 from great_ros.core.prediction.weights import Losses, RobustWeights
 
 # No error is expected to be smaller than this share of an output's spread.
@@ -22,14 +30,15 @@ LARGEST_LOSS = 3.0
 
 
 class Scoring:
-    """Keeps the experts' losses and the blend's error bars, for each regime."""
+    """Keeps each regime's losses and error bars, and the trust in the correction."""
 
-    STATE = ("losses", "bars", "recent_errors", "robust_weights", "least_variance")
+    STATE = ("losses", "bars", "trust", "recent_errors", "robust_weights", "least_variance")
 
     def __init__(self, features: Features, n_experts: int) -> None:
         self._features, layout = features, features.layout
         self.losses = {regime: Losses(n_experts, layout.unknown) for regime in Regime}
         self.bars = {regime: ErrorBars(layout.unknown) for regime in Regime}
+        self.trust = Trust(layout)
         self.recent_errors = RecentErrors(layout.n_outputs)
         self.robust_weights = RobustWeights(layout.n_outputs)
         # Per target. Without it, a simulator that has no noise would get error bars of 0.
@@ -51,7 +60,7 @@ class Scoring:
     def score(
         self, blend: Blend, samples: Array, *, moving: list[bool], was_moving: list[bool]
     ) -> tuple[Errors, Array]:
-        """Return the blend's mean squared errors per output, and each sample's robust weight.
+        """Return the uncorrected mean squared errors per output, and each sample's robust weight.
 
         Per sample, `moving` says whether the inputs move in its past or its plan, and
         `was_moving` whether they do in its past.
@@ -64,16 +73,25 @@ class Scoring:
         weights = self._robust_weights(misses[list(blend.experts).index(REFERENCE), Mode.PLANNED])
         losses = _losses(misses, inflation)
 
-        errors = np.empty(predictions.shape[1:])
+        correction = blend.correction
+        uncorrected, errors, shifts, roughness = outcome = np.empty((4, *predictions.shape[1:]))
         for regime, members in _members(tuple(moving), tuple(was_moving)).items():
             expert_weights = blend.weights[regime]
             full = np.einsum("emt,emst->mst", expert_weights, predictions)
-            own_errors = shrinkage(expert_weights[-1, :, np.newaxis], inflation) * full - moves
-            np.copyto(errors, own_errors, where=members.mask[..., np.newaxis])
-            squares = np.square(own_errors) / np.minimum(inflation, MOST_INFLATION)
+            kept = shrinkage(expert_weights[-1, :, np.newaxis], inflation)
+            found = self._look_up(blend, regime, x)
+            plain, shift = kept * full - moves, kept * found.shift
+            corrected = plain + correction.shares[:, np.newaxis] * shift
+            own = plain, corrected, shift, found.roughness
+            np.copyto(outcome, own, where=members.mask[..., np.newaxis])
+
+            widened = widening(correction.slopes[:, np.newaxis], found.roughness)
+            squares = np.square(corrected) / (widened * np.minimum(inflation, MOST_INFLATION))
             self.bars[regime].observe(squares, members)
             self.losses[regime].observe(losses, members)
-        mean_squares = self.recent_errors.observe(errors, of_hold=moves)
+        self.trust.observe(-uncorrected, Findings(shifts, roughness), np.sqrt(self.least_variance))
+        self.recent_errors.observe(errors, of_hold=moves)
+        mean_squares = mean_squares_by_output(uncorrected, moves, self._features.layout.n_outputs)
         return Errors(*(mean_squares + self._least_variance_by_output)), weights
 
     def adapt(self, factor: float) -> None:
@@ -101,6 +119,21 @@ class Scoring:
     @property
     def _least_variance_by_output(self) -> Array:
         return self.least_variance[: self._features.layout.n_outputs]
+
+    def _look_up(self, blend: Blend, regime: Regime, x: Array) -> Findings:
+        """By mode, sample and target. The output-only mode is never corrected."""
+        shape = len(Mode), len(x), len(self._features.targets)
+        shift, roughness = np.zeros(shape), np.ones(shape)
+        if blend.correction.has_precedents:
+            plans = np.concatenate((x, x))
+            plans[len(x) :, self._features.plan] = 0
+            for mode, served, queries in (
+                (Mode.PLANNED, [Mode.PLANNED, Mode.HELD], plans),
+                (Mode.FORECAST, [Mode.FORECAST], x),
+            ):
+                found = blend.correction.look_up(queries, mode, blend.combined(mode, regime).gains)
+                shift[served], roughness[served] = np.reshape(found, (2, -1, *shape[1:]))
+        return Findings(shift, roughness)
 
     def _robust_weights(self, errors: Array) -> Array:
         return self.robust_weights.weigh(np.sqrt(np.square(errors).dot(self._mean_over_steps)))

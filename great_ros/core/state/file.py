@@ -83,6 +83,7 @@ def _restore(identifier: Any, stored: Snapshot) -> None:
         data = own if stored.version == VERSION else old_entries.data(own, stored.version, plant)
         if checkpoint.restore(plant, own):
             schema.restore(plant, data)
+            plant.predictor.recall()
         else:
             migration.learn_anew(plant, data)
         if stored.version in old_entries.WITHOUT_CHECKPOINT:
