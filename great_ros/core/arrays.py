@@ -44,6 +44,11 @@ def column_sums(matrices: Array) -> Array:
     return ones.dot(matrices) if matrices.ndim == 2 else ones @ matrices
 
 
+def row_sums(matrix: Array) -> Array:
+    """matrix.sum(axis=1, keepdims=True), likewise."""
+    return matrix.dot(_ones(matrix.shape[1]))[:, np.newaxis]
+
+
 @cache
 def _ones(count: int) -> Array:
     return np.ones(count)

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from great_ros.core.arrays import TINY, Array, Indices, Mask
+from great_ros.core.arrays import TINY, Array, Indices, Mask, row_sums
 
 # Queries per matrix of distances, which then stays in the processor's cache.
 CHUNK = 64
@@ -45,11 +45,11 @@ class SimilarMoments:
         return self._neighbours(queries, allowed[found])
 
     def _neighbours(self, queries: Array, slots: Indices) -> Neighbours:
-        squares = np.square(self.points[slots] - queries[:, None]).sum(axis=2)
+        offsets = self.points.take(slots, axis=0) - queries[:, np.newaxis]
+        squares = row_sums(np.square(offsets).reshape(slots.size, -1)).reshape(slots.shape)
         # Inverse distance weighting, softened so that no single moment decides.
-        weights = 1 / (squares + squares.mean(axis=1, keepdims=True) / slots.shape[1] + TINY)
-        weights /= weights.sum(axis=1, keepdims=True)
-        return Neighbours(slots, np.sqrt(squares), weights)
+        weights = np.reciprocal(squares + (row_sums(squares) / slots.shape[1] ** 2 + TINY))
+        return Neighbours(slots, np.sqrt(squares), weights / row_sums(weights))
 
 
 class QuickSimilarMoments(SimilarMoments):
@@ -73,17 +73,13 @@ class QuickSimilarMoments(SimilarMoments):
         self._table[:, lanes, depths] = points.T
         self._halves[lanes, depths] = np.einsum("ij,ij->i", points, points) / 2
 
-    def nearly_nearest(self, queries: Array, barriers: Array) -> Neighbours:
-        """A neighbour from each lane, among the slots that `barriers` leave open."""
-        table = self._table.reshape(len(self._table), -1)
-        ranks = queries.astype(np.float32).dot(table).reshape(-1, *self._halves.shape)
-        np.subtract(self._halves + barriers, ranks, out=ranks)
-        return self._neighbours(queries, ranks.argmin(axis=2) * len(self._lanes) + self._lanes)
+    def handicaps(self, among: Mask) -> Array:
+        """|p|² / 2 for the slots marked in `among`, and infinity for the others."""
+        by_lane = among.reshape(-1, len(self._lanes)).T.copy()
+        return np.where(by_lane, self._halves, np.float32(np.inf))
 
-
-def barriers_around(among: Mask, count: int) -> Array | None:
-    """For `nearly_nearest` to search the slots marked in `among`. None if a lane has none."""
-    by_lane = np.ascontiguousarray(among.reshape(-1, count).T)
-    if not by_lane.any(axis=1).all():
-        return None
-    return np.where(by_lane, np.float32(0), np.float32(np.inf))
+    def nearly_nearest(self, queries: Array, handicaps: Array) -> Neighbours:
+        """A neighbour from each lane. Each lane must have a slot with a finite handicap."""
+        products = queries.astype(np.float32).dot(self._table.reshape(len(self._table), -1))
+        depths = (handicaps - products.reshape(-1, *handicaps.shape)).argmin(axis=2)
+        return self._neighbours(queries, depths * len(self._lanes) + self._lanes)

@@ -16,28 +16,23 @@ from great_ros.core.timing import AGE, Timing
 SEEDS = st.integers(0, 2**32 - 1)
 
 
-@given(SEEDS, st.lists(st.integers(1, 30), min_size=1, max_size=6), st.integers(1, 9))
-def test_the_search_finds_the_nearest_of_the_newest_moments(seed, batches, count):
-    random, similar = np.random.default_rng(seed), SimilarMoments(3, capacity=40)
-    points, queries = random.normal(size=(sum(batches), 3)), random.normal(size=(70, 3))
-    by_slot = np.zeros((40, 3))
-    for batch in np.split(points, np.cumsum(batches)[:-1]):
-        by_slot[similar.add(batch)] = batch
-    near = similar.nearest(queries, count)
-    wanted = np.sort(cdist(queries, points[-40:]))[:, :count]
+@given(SEEDS, st.integers(1, 40), st.integers(1, 9))
+def test_the_search_finds_the_nearest_moments(seed, size, count):
+    random = np.random.default_rng(seed)
+    points, queries = random.normal(size=(size, 3)), random.normal(size=(70, 3))
+    near = SimilarMoments(points).nearest(queries, count)
+    wanted = np.sort(cdist(queries, points))[:, :count]
     np.testing.assert_allclose(np.sort(near.distances), wanted)
     np.testing.assert_allclose(
-        np.linalg.norm(by_slot[near.slots] - queries[:, None], axis=2), near.distances
+        np.linalg.norm(points[near.slots] - queries[:, None], axis=2), near.distances
     )
     np.testing.assert_allclose(near.mean(np.full((40, 2), 7.0)), 7)
 
 
 @given(SEEDS)
 def test_the_search_keeps_to_the_slots_that_it_is_given(seed):
-    random, similar = np.random.default_rng(seed), SimilarMoments(2, capacity=30)
-    points, among = random.normal(size=(30, 2)), np.arange(30) % 3 > 0
-    similar.add(points)
-    assert among[similar.nearest(points, 4, among).slots].all()
+    points, among = np.random.default_rng(seed).normal(size=(30, 2)), np.arange(30) % 3 > 0
+    assert among[SimilarMoments(points).nearest(points, 4, among).slots].all()
 
 
 @given(SEEDS, st.integers(1, 20))

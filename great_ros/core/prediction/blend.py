@@ -9,6 +9,7 @@ import numpy as np
 from great_ros.core.arrays import Array
 from great_ros.core.prediction.correction import Correction
 from great_ros.core.prediction.experts import REFERENCE
+from great_ros.core.prediction.look_up import LookUp
 from great_ros.core.prediction.modes import Mode, Regime
 from great_ros.core.prediction.regression import Regression
 
@@ -55,6 +56,7 @@ class Blend:
     inputs_act: bool
     correction: Correction
     _combined: dict[tuple[Mode, Regime], Combined] = field(default_factory=dict, init=False)
+    _look_ups: dict[tuple[Mode, Regime], LookUp] = field(default_factory=dict, init=False)
 
     @property
     def is_fitted(self) -> bool:
@@ -87,6 +89,13 @@ class Blend:
                 K[columns] = K.take(columns, axis=0) + weight * regression.gains[mode]
             self._combined[mode, regime] = Combined(K, K.take(features.plan, axis=0), weights[-1])
         return self._combined[mode, regime]
+
+    def look_up(self, mode: Mode, regime: Regime) -> LookUp:
+        """Likewise."""
+        if (mode, regime) not in self._look_ups:
+            K = self.combined(mode, regime).gains
+            self._look_ups[mode, regime] = self.correction.look_up(mode, K)
+        return self._look_ups[mode, regime]
 
     def inflations(self, x: Array) -> Array:
         """By mode and by row of x. `FreeResponse` works the same out for a single x."""

@@ -65,7 +65,7 @@ class FreeResponse:
         if correction.matters[Mode.PLANNED] or (is_partial and correction.matters[otherwise]):
             x = self._x.copy()
             x[self._plan] = offsets
-            shift, roughness = correction.look_up(x[np.newaxis], Mode.PLANNED, combined.gains)
+            shift, roughness = self.blend.look_up(Mode.PLANNED, regime)(x[np.newaxis])
             slopes = spliced(correction.slopes, planned_targets, otherwise)
             moves = moves + correction.shares[Mode.PLANNED] * shift[0]
             variances = variances * widening(slopes, roughness[0])
@@ -74,10 +74,10 @@ class FreeResponse:
     def forecast(self, regime: Regime) -> Flat:
         """The same without a plan."""
         mode, correction = Mode.FORECAST, self.blend.correction
-        combined, moves, kept = self.at_zero_offsets(mode, regime)
+        _, moves, kept = self.at_zero_offsets(mode, regime)
         variances = self.blend.variances[regime][mode]
         if correction.matters[mode]:
-            shift, roughness = correction.look_up(self._x[np.newaxis], mode, combined.gains)
+            shift, roughness = self.blend.look_up(mode, regime)(self._x[np.newaxis])
             moves = moves + correction.shares[mode] * shift[0]
             variances = variances * widening(correction.slopes[mode], roughness[0])
         return self._flat(moves, kept, variances, self.inflation)

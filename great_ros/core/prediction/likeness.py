@@ -5,6 +5,7 @@ expects the outputs to move, and what the plan is. A long horizon is cut into st
 points of its own, since the far steps depend little on the present and much on the plan.
 """
 
+from itertools import product
 from typing import NamedTuple
 
 import numpy as np
@@ -21,6 +22,8 @@ SPANS = (2, 6)
 STEPS_PER_STAGE, MOST_STAGES = 10, 4
 # The plan is seen at one step, so far through the stage. Later inputs have had little time to act.
 PLAN_AT = 0.6
+# No point lies further out than this, which keeps single precision from overflowing.
+FARTHEST = 1e3
 
 
 class Weights(NamedTuple):
@@ -51,19 +54,19 @@ class Likeness:
         self._present = np.hstack([self._levels, *map(features.picker_of_changes, SPANS)])
 
     def projections(self, gains: dict[Mode, Array], moments: Moments) -> Array:
-        """By mode in DESCRIBED, stage, entry of x and feature. `gains` are the blend's K.
+        """A matrix for each mode in DESCRIBED and each stage. `gains` are the blend's K.
 
         They are scaled by the spreads in `moments`, so that points lie about 1 from the centre.
         """
         n = self._features.x_size
         covariance = moments.scatter[:n, :n] / (moments.total or 1)
         stages = range(len(self.stages))
-        return np.array(
-            [
-                [self._projection(mode, stage, gains[mode], covariance) for stage in stages]
-                for mode in DESCRIBED
-            ]
-        )
+        views = product(DESCRIBED, stages)
+        return np.array([self._projection(*view, gains[view[0]], covariance) for view in views])
+
+    def views(self, mode: Mode) -> list[tuple[int, slice]]:
+        """For each stage, the number of its projection in this mode, and its targets."""
+        return list(enumerate(self.stages, DESCRIBED.index(mode) * len(self.stages)))
 
     def _projection(self, mode: Mode, stage: int, K: Array, covariance: Array) -> Array:
         layout, steps = self._features.layout, self._steps[stage]
@@ -81,3 +84,7 @@ class Likeness:
         weights = np.repeat(by_kind, [kind.shape[1] for kind in kinds]) * M.any(axis=0)
         variances = np.maximum(column_sums(covariance.dot(M) * M), TINY)
         return M * weights / np.sqrt(variances * weights.dot(weights))
+
+
+def bounded(points: Array) -> Array:
+    return np.maximum(np.minimum(points, FARTHEST), -FARTHEST)

@@ -16,8 +16,8 @@ from great_ros.core.prediction.error_bars import (
 )
 from great_ros.core.prediction.experts import REFERENCE
 from great_ros.core.prediction.features import Features
+from great_ros.core.prediction.look_up import Findings
 from great_ros.core.prediction.modes import Mode, Regime
-from great_ros.core.prediction.precedents import Findings
 from great_ros.core.prediction.weights import Losses, RobustWeights
 
 # No error is expected to be smaller than this share of an output's spread.
@@ -27,6 +27,11 @@ MOST_EXCUSED = 10.0
 # No error counts for more than this times hold's mean in the batch, so that an expert can recover
 # from a bad spell.
 LARGEST_LOSS = 3.0
+# The modes that each look-up serves, as a column by mode. Held inputs are a plan like any other.
+SERVED = {
+    Mode.PLANNED: np.array([[mode in (Mode.PLANNED, Mode.HELD)] for mode in Mode]),
+    Mode.FORECAST: np.array([[mode is Mode.FORECAST] for mode in Mode]),
+}
 
 
 class Scoring:
@@ -73,30 +78,32 @@ class Scoring:
         weights = self._robust_weights(misses[list(blend.experts).index(REFERENCE), Mode.PLANNED])
         losses = _losses(misses, inflation)
 
-        correction = blend.correction
-        uncorrected, errors, shifts, roughness = outcome = np.empty((4, *predictions.shape[1:]))
-        for regime, members in _members(tuple(moving), tuple(was_moving)).items():
-            expert_weights = blend.weights[regime]
+        errors, kept = np.empty((2, *predictions.shape[1:]))
+        regimes = _members(tuple(moving), tuple(was_moving))
+        for regime, members in regimes.items():
+            expert_weights, mask = blend.weights[regime], members.mask[..., np.newaxis]
             full = np.einsum("emt,emst->mst", expert_weights, predictions)
-            kept = shrinkage(expert_weights[-1, :, np.newaxis], inflation)
-            found = self._look_up(blend, regime, x)
-            plain, shift = kept * full - moves, kept * found.shift
-            corrected = plain + correction.shares[:, np.newaxis] * shift
-            own = plain, corrected, shift, found.roughness
-            np.copyto(outcome, own, where=members.mask[..., np.newaxis])
-
-            widened = widening(correction.slopes[:, np.newaxis], found.roughness)
-            squares = np.square(corrected) / (widened * np.minimum(inflation, MOST_INFLATION))
-            self.bars[regime].observe(squares, members)
+            np.copyto(kept, shrinkage(expert_weights[-1, :, np.newaxis], inflation), where=mask)
+            np.copyto(errors, kept * full - moves, where=mask)
             self.losses[regime].observe(losses, members)
-        self.trust.observe(-uncorrected, Findings(shifts, roughness), np.sqrt(self.least_variance))
+        # The influence test compares these, since the output-only mode has no correction.
+        uncorrected = mean_squares_by_output(errors, moves, self._features.layout.n_outputs)
+
+        widened, correction = np.minimum(inflation, MOST_INFLATION), blend.correction
+        if self.trust.takes_trial(correction, inputs_move=any(moving)):
+            shift, roughness = self._look_up(blend, regimes, x)
+            self.trust.observe(-errors, kept * shift, roughness, np.sqrt(self.least_variance))
+            errors += correction.shares[:, np.newaxis] * kept * shift
+            widened = widened * widening(correction.slopes[:, np.newaxis], roughness)
+        for regime, members in regimes.items():
+            self.bars[regime].observe(np.square(errors) / widened, members)
         self.recent_errors.observe(errors, of_hold=moves)
-        mean_squares = mean_squares_by_output(uncorrected, moves, self._features.layout.n_outputs)
-        return Errors(*(mean_squares + self._least_variance_by_output)), weights
+        return Errors(*(uncorrected + self._least_variance_by_output)), weights
 
     def adapt(self, factor: float) -> None:
         for losses in self.losses.values():
             losses.discount(factor)
+        self.trust.start_trials()
 
     def assume(self, unexplained: Array, regime: Regime) -> None:
         """Forget this regime's losses, and go by what each expert's own fit leaves unexplained."""
@@ -120,19 +127,16 @@ class Scoring:
     def _least_variance_by_output(self) -> Array:
         return self.least_variance[: self._features.layout.n_outputs]
 
-    def _look_up(self, blend: Blend, regime: Regime, x: Array) -> Findings:
-        """By mode, sample and target. The output-only mode is never corrected."""
+    def _look_up(self, blend: Blend, regimes: dict[Regime, Members], x: Array) -> Findings:
+        """By mode, sample and target, as a prediction in that mode would have found."""
+        queries = np.array([x] * len(Mode))
+        queries[Mode.HELD][:, self._features.plan] = 0
         shape = len(Mode), len(x), len(self._features.targets)
         shift, roughness = np.zeros(shape), np.ones(shape)
-        if blend.correction.has_precedents:
-            plans = np.concatenate((x, x))
-            plans[len(x) :, self._features.plan] = 0
-            for mode, served, queries in (
-                (Mode.PLANNED, [Mode.PLANNED, Mode.HELD], plans),
-                (Mode.FORECAST, [Mode.FORECAST], x),
-            ):
-                found = blend.correction.look_up(queries, mode, blend.combined(mode, regime).gains)
-                shift[served], roughness[served] = np.reshape(found, (2, -1, *shape[1:]))
+        for regime, members in regimes.items():
+            for mode, served in SERVED.items():
+                if (mask := members.mask & served).any():
+                    shift[mask], roughness[mask] = blend.look_up(mode, regime)(queries[mask])
         return Findings(shift, roughness)
 
     def _robust_weights(self, errors: Array) -> Array:
