@@ -13,7 +13,8 @@ from scipy.linalg import LinAlgError, cholesky, solve_triangular
 from benchmarks.common import HORIZON
 from great_ros.core.arrays import Array
 
-FIRST_FIT, REFIT_EVERY = 30, 4
+# A fit needs so many whole trajectories.
+FIRST_FIT, REFIT_EVERY = 25, 4
 
 
 def despiked(outputs: Array) -> Array:
@@ -35,25 +36,29 @@ def _around(values: Array, before: int, after: int) -> Array:
 
 
 def online_ridge(
-    u: Array, y: Array, planned: bool, lags: int, fading: float, ridge: float
+    u: Array, y: Array, planned: bool, steps: int, lags: int, fading: float, ridge: float
 ) -> Array:
     """Regress the next moves on levels, increments and any plan; shrink them at high leverage."""
     count, both = len(y), np.hstack([u, y])
     increments = np.diff(_around(both, lags - 1, 0), axis=1).reshape(count, -1)
-    plan, moves = ((_around(z, 0, HORIZON)[:, 1:] - z[:, None]).reshape(count, -1) for z in (u, y))
+    plan, moves = ((_around(z, 0, steps)[:, 1:] - z[:, None]).reshape(count, -1) for z in (u, y))
     x = np.hstack(
-        [both - both[:FIRST_FIT].mean(axis=0), increments, plan[:, : None if planned else 0]]
+        [
+            both - both[: FIRST_FIT + steps].mean(axis=0),
+            increments,
+            plan[:, : None if planned else 0],
+        ]
     )
     size, data = x.shape[1], np.hstack([np.ones((count, 1)), x, moves])
     allowed = np.ones((size, moves.shape[1]))
     if planned:
-        steps = np.tri(HORIZON).T
-        allowed[-plan.shape[1] :] = np.kron(steps, np.ones((u.shape[1], y.shape[1])))
+        causal = np.tri(steps).T
+        allowed[-plan.shape[1] :] = np.kron(causal, np.ones((u.shape[1], y.shape[1])))
 
     gram, spread = np.zeros((data.shape[1],) * 2), np.zeros(size)
     predicted, used = np.zeros_like(moves), 0
-    for now in range(FIRST_FIT, count, REFIT_EVERY):
-        fresh = data[used : now - HORIZON + 1]
+    for now in range(FIRST_FIT + steps, count, REFIT_EVERY):
+        fresh = data[used : now - steps + 1]
         used += len(fresh)
         gram *= fading ** len(fresh)
         gram += fresh.T * fading ** np.arange(len(fresh) - 1, -1, -1) @ fresh
@@ -70,12 +75,12 @@ def online_ridge(
         gains = allowed * solve_triangular(factor, scatter[:size, size:], lower=True)
         leverage = np.maximum(np.square(news).sum(axis=1, keepdims=True), 3)
         predicted[ahead] = (mean[size:] + news @ gains) * np.square(3 / leverage)
-    return y[:, None] + predicted.reshape(count, HORIZON, -1)
+    return y[:, None] + predicted.reshape(count, steps, -1)
 
 
-def online_family(u: Array, y: Array, planned: bool) -> Iterator[Array]:
+def online_family(u: Array, y: Array, planned: bool, steps: int = HORIZON) -> Iterator[Array]:
     for choice in product((2, 5, 12), (0.996, 0.9995), (1e-6, 3)):
-        yield online_ridge(u, despiked(y), planned, *choice)
+        yield online_ridge(u, despiked(y), planned, steps, *choice)
 
 
 def arx_family(u: Array, y: Array, times: range, steps: int) -> Iterator[Array]:

@@ -97,11 +97,18 @@ class Padasip(RlsArx):
 
 
 def measure(
-    methods: Mapping[str, Identifier | Baseline], plant: LinearPlant, warm_up: int, timed: int
+    methods: Mapping[str, Identifier | Baseline],
+    plant: LinearPlant,
+    warm_up: int,
+    timed: int,
+    limit: float = np.inf,
 ) -> dict[str, Array]:
-    """Microseconds per sample after the warm-up. A method with fewer signals gets the first."""
+    """Microseconds per sample after the warm-up. The plant's inputs saturate at the `limit`.
+
+    A method with fewer signals gets the first.
+    """
     u = np.random.default_rng(0).normal(size=(warm_up + timed + HORIZON, plant.n_inputs))
-    y = plant.run(u)
+    y = plant.run(u.clip(-limit, limit))
     times: dict[str, list[int]] = {name: [] for name in methods}
     for start in trange(0, warm_up + timed, BLOCK, leave=False):
         for name, method in methods.items():
@@ -115,7 +122,9 @@ def measure(
     return {name: np.array(values[warm_up:]) / 1e3 for name, values in times.items()}
 
 
-def against_peers(label: str, plant: LinearPlant, window: int, timed: int) -> None:
+def against_peers(
+    label: str, plant: LinearPlant, window: int, timed: int, limit: float = np.inf
+) -> None:
     sizes, order = (plant.n_inputs, plant.n_outputs), len(plant.state)
     methods: dict[str, Identifier | Baseline] = {
         "pymanopt": Pymanopt(*sizes, order, window),
@@ -127,7 +136,7 @@ def against_peers(label: str, plant: LinearPlant, window: int, timed: int) -> No
         "online N4SID": N4sid(*sizes, order=order, window=window),
         "padasip RLS": Padasip(*sizes),
     }
-    times = measure(methods, plant, warm_up=600, timed=timed)
+    times = measure(methods, plant, warm_up=600, timed=timed, limit=limit)
     peer = times["pymanopt"]
     print_table(
         [label, "median, µs", "speed-up, median", "speed-up, mean", "99th percentile / median"],
@@ -155,6 +164,7 @@ def against_window() -> None:
 
 if __name__ == "__main__":
     against_peers("n = 40, d = 13", airplane(steps=2500), window=120, timed=2000)
+    against_peers("the same, with a limit", airplane(steps=2500), window=120, timed=2000, limit=0.5)
     against_peers(
         "n = 140, d = 84", random_plant(0, 14, 7, 7, noise=0.05, drift=1e-3), window=420, timed=800
     )

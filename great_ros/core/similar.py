@@ -62,10 +62,10 @@ class QuickSimilarMoments(SimilarMoments):
 
     def __init__(self, n_features: int, capacity: int, count: int) -> None:
         super().__init__(np.zeros((capacity, n_features)))
-        self._lanes, self._depth = np.arange(count), capacity // count
+        self._lanes, depth = np.arange(count), capacity // count
         # By feature, lane and depth. Single precision is twice as quick, and enough to rank by.
-        self._table = np.zeros((n_features, count, self._depth), dtype=np.float32)
-        self._halves = np.zeros((count, self._depth), dtype=np.float32)
+        self._table = np.zeros((n_features, count, depth), dtype=np.float32)
+        self._halves = np.zeros((count, depth), dtype=np.float32)
 
     def put(self, slots: Indices, points: Array) -> None:
         self.points[slots] = points

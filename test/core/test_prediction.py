@@ -17,6 +17,7 @@ from support.flights import (
 from great_ros import Identifier, Settings
 from great_ros.core import history
 from great_ros.core.layout import Layout
+from great_ros.core.prediction import correction
 from great_ros.core.prediction.features import Features
 from great_ros.core.prediction.modes import Mode
 from great_ros.core.prediction.moments import Moments
@@ -171,7 +172,8 @@ def test_no_fit_from_before_a_first_move_spoils_the_predictions_after_it(start):
     assert np.abs(outputs - futures(y))[start + 24 :].max() < 0.1
 
 
-def test_a_row_is_judged_by_what_was_predicted_for_it_at_rest_too():
+def test_a_row_is_judged_by_the_uncorrected_prediction_at_rest_too(monkeypatch):
+    monkeypatch.setattr(correction, "LARGEST_SHARE", 0.0)
     u = steps(0, 900, 40, 120)
     y = lag(u, 30) + 0.01 * white(0, 900)
     identifier = trained(u[:400], y[:400])

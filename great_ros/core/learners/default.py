@@ -11,7 +11,7 @@ from great_ros.core.prediction.blended import BATCH, BlendedPredictor
 from great_ros.core.prediction.pseudoinverse import PseudoinversePredictor
 from great_ros.core.results import State, Status
 from great_ros.core.screening.activity import Activity
-from great_ros.core.screening.change import ChangeDetector
+from great_ros.core.screening.change import ChangeDetector, Jump
 from great_ros.core.screening.earlier_errors import KEPT_ERRORS
 from great_ros.core.screening.gate import Admission, Gate
 from great_ros.core.screening.influence import Effect
@@ -91,8 +91,8 @@ class DefaultLearner(PlantLearner):
             if learning and not self._is_stopped:
                 spare = not all_usable(measured) or self._ends_long_rest(self.history.count - 1)
                 self.recording.append(measured, self.time - 1, timings, spare=spare)
-            if squared_innovations is not None and self._has_changed(squared_innovations):
-                self._adapt(learning=learning)
+            if squared_innovations is not None and (jump := self._watch(squared_innovations)):
+                self._adapt(jump, learning=learning)
             for row in range(self.history.count - accepted, self.history.count):
                 self._learn(row, learning=learning)
         if self._expectation is None and self.ready:
@@ -115,10 +115,10 @@ class DefaultLearner(PlantLearner):
         """Whether a rest has had its share of the window, and the model is kept."""
         return self.settings.keep_model and self.activity.has_filled(self.subspace.window.length)
 
-    def _has_changed(self, squared_innovations: list[float]) -> bool:
+    def _watch(self, squared_innovations: list[float]) -> Jump | None:
         self.innovations.observe(squared_innovations, at_rest=self.activity.rest > 0)
         if not (self.settings.detect_changes and self.innovations.settled):
-            return False
+            return None
         return self.detector.observe(
             self.history.latest(2),
             squared_innovations,
@@ -126,13 +126,14 @@ class DefaultLearner(PlantLearner):
             is_long_rest=self.activity.has_filled(KEPT_ERRORS),
         )
 
-    def _adapt(self, *, learning: bool) -> None:
-        """Let what comes after a change outweigh what came before."""
-        self.changes += 1
+    def _adapt(self, jump: Jump, *, learning: bool) -> None:
+        """Let the short memory catch up. Only a change outdates the window and the precedents."""
+        has_changed = jump is Jump.CHANGE
+        self.changes += has_changed
         # Without moving inputs there would be nothing to replace the old model with.
         if learning and self.activity.moving:
-            self.predictor.adapt(AFTER_CHANGE)
-            if not self._is_stopped:
+            self.predictor.adapt(AFTER_CHANGE, has_changed=has_changed)
+            if has_changed and not self._is_stopped:
                 self.subspace.window.discount(AFTER_CHANGE)
 
     def _learn(self, row: int, *, learning: bool) -> None:

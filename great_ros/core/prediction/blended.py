@@ -1,4 +1,7 @@
-"""The default predictor: a few regressions and hold, weighted by their errors on unseen data."""
+"""The default predictor: regressions and hold, weighted by their errors on unseen data.
+
+What that blend misses at similar moments corrects it, where the robot is not linear.
+"""
 
 import math
 from collections import deque
@@ -104,13 +107,14 @@ class BlendedPredictor:
                 self.experts.refit(samples)
             self.blends.append(self._blend(self._history.last_time))
 
-    def adapt(self, factor: float) -> None:
+    def adapt(self, factor: float, *, has_changed: bool) -> None:
         self.scoring.adapt(factor)
         self.experts.short.discount(factor)
-        self.precedents.forget()
+        if has_changed:
+            self.precedents.forget()
 
     def forget(self) -> None:
-        self.adapt(0)
+        self.adapt(0, has_changed=True)
         self.experts.long.discount(0)
         self._clear_batch()
 
@@ -219,11 +223,12 @@ class BlendedPredictor:
             self.precedents.renew(gains, self.experts.long)
 
     def _blend(self, time: int) -> Blend:
+        inputs_act = not self.influence.is_lost
         return Blend(
             time,
             self.experts.all(),
             self.scoring.weights(),
             self.scoring.variances(),
-            inputs_act=not self.influence.is_lost,
-            correction=self.scoring.trust.correction(self.precedents),
+            inputs_act=inputs_act,
+            correction=self.scoring.trust.correction(self.precedents, inputs_act=inputs_act),
         )

@@ -2,7 +2,7 @@
 
     moves += share × shift,   standard deviation ×= 1 + slope × (roughness - 1)
 
-precedents.py finds the shift and the roughness. The share and the slope are learned here. Both are
+look_up.py finds the shift and the roughness. The share and the slope are learned here. Both are
 0 until the evidence is clear, so a linear robot with even noise gets the blend as it is.
 """
 
@@ -21,8 +21,6 @@ from great_ros.core.prediction.precedents import NEIGHBOURS, Metric, Precedents
 USUAL_MEMORY, SHARE_MEMORY, SLOPE_MEMORY, EVIDENCE_MEMORY = 300, 300, 1000, 1000
 # A calm moment can still bring a sudden move, so its error bars keep most of their width.
 LARGEST_SHARE, LARGEST_SLOPE = 1.0, 0.3
-# No moment counts as rougher than this.
-ROUGHEST = 30.0
 # In standard errors: the evidence that a coefficient needs.
 SIGNIFICANT = 2.5
 # In batches. While the correction is of no use, its trials are one further apart after every so
@@ -60,7 +58,23 @@ class Correction:
 
 def widening(slopes: Array, roughness: Array) -> Array:
     """The factor on a variance."""
-    return np.square(1 + slopes * (np.minimum(roughness, ROUGHEST) - 1))
+    return np.square(1 + slopes * (roughness - 1))
+
+
+class Usual:
+    """An exponential mean by mode and target. Its `value` is never written into."""
+
+    STATE = ("value", "count")
+
+    def __init__(self, layout: Layout) -> None:
+        self.value, self.count = np.ones((len(Mode), layout.unknown)), 0
+
+    def observe(self, values: Array) -> None:
+        """They are by mode, sample and target."""
+        self.count = min(self.count + values.shape[1], USUAL_MEMORY)
+        self.value = (
+            self.value * (1 - values.shape[1] / self.count) + column_sums(values) / self.count
+        )
 
 
 class Coefficient:
@@ -104,12 +118,10 @@ class Coefficient:
 class Trust:
     """Learns the shares and the slopes from samples that were looked up before they were kept."""
 
-    STATE = ("usual_errors", "usual_roughness", "count", "share", "slope", "vain_trials", "pause")
+    STATE = ("usual_errors", "usual_roughness", "share", "slope", "vain_trials", "pause")
 
     def __init__(self, layout: Layout) -> None:
-        # The blend's own mean absolute errors, by mode and target. They are never written into.
-        self.usual_errors, self.count = np.ones((len(Mode), layout.unknown)), 0
-        self.usual_roughness = np.ones((len(Mode), layout.unknown))
+        self.usual_errors, self.usual_roughness = Usual(layout), Usual(layout)
         self.share = Coefficient(layout, SHARE_MEMORY, LARGEST_SHARE)
         self.slope = Coefficient(layout, SLOPE_MEMORY, LARGEST_SLOPE)
         self.start_trials()
@@ -129,28 +141,30 @@ class Trust:
         self.pause = min(self.vain_trials // TRIALS_PER_PAUSE, LONGEST_PAUSE)
         return True
 
-    def observe(self, misses: Array, shift: Array, roughness: Array, least_error: Array) -> None:
-        """Take in what the uncorrected blend missed. All is by mode, sample and target."""
-        count, sizes = misses.shape[1], np.abs(misses)
-        self.count = min(self.count + count, USUAL_MEMORY)
-        rate = count / self.count
-        mean = column_sums(sizes) / count + least_error
-        self.usual_errors = (1 - rate) * self.usual_errors + rate * mean
-        usual = self.usual_errors[:, np.newaxis]
-        self.share.observe(misses / usual, shift / usual)
-        # The roughness is seldom 1 on average, and only its ups and downs are evidence.
-        self.usual_roughness += rate * (column_sums(roughness) / count - self.usual_roughness)
-        self.slope.observe(sizes / usual - 1, roughness - self.usual_roughness[:, np.newaxis])
+    def observe_errors(self, errors: Array, least_error: Array) -> None:
+        """Take in the uncorrected blend's, by mode, sample and target."""
+        self.usual_errors.observe(np.abs(errors) + least_error)
 
-    def correction(self, precedents: Precedents) -> Correction:
+    def observe_trial(self, errors: Array, shift: Array, roughness: Array) -> None:
+        """The same errors, beside what the look-up had found."""
+        usual = self.usual_errors.value[:, np.newaxis]
+        self.share.observe(-errors / usual, shift / usual)
+        # The roughness is seldom 1 on average, and only its ups and downs are evidence.
+        self.usual_roughness.observe(roughness)
+        swings = roughness - self.usual_roughness.value[:, np.newaxis]
+        self.slope.observe(np.abs(errors) / usual - 1, swings)
+
+    def correction(self, precedents: Precedents, *, inputs_act: bool) -> Correction:
+        """It has no precedents during an e-stop, or before there is a usual error to go by."""
+        applies = inputs_act and self.usual_errors.count > 0
         shares = self.share.values.copy()
         # To its user, a prediction with held inputs is one with that plan.
         shares[Mode.HELD] = shares[Mode.PLANNED]
         return Correction(
             precedents,
             precedents.metric,
-            precedents.usable,
-            self.usual_errors,
+            precedents.usable if applies else np.zeros_like(precedents.usable),
+            self.usual_errors.value,
             shares,
             self.slope.values,
         )

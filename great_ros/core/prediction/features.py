@@ -81,6 +81,8 @@ class Features:
         self.known[Mode.OUTPUT_ONLY] = index < self._outputs.size
         self.known[Mode.FORECAST] = index < n_past
         self.known[Mode.PLANNED] = self.known[Mode.HELD] = index < n_past + steps * m
+        # From the targets to each output's mean over the steps.
+        self.mean_over_steps = np.tile(np.eye(p), layout.horizon).T / layout.horizon
         self._held_plan_and_one = np.append(np.zeros(len(self.plan)), 1.0)
         self._channel_of_target = m + np.arange(layout.unknown) % p
 

@@ -10,6 +10,9 @@ from great_ros.core.prediction.modes import Mode
 from great_ros.core.prediction.precedents import NEIGHBOURS, Metric, Precedents
 from great_ros.core.similar import QuickSimilarMoments
 
+# No moment counts as rougher than this.
+ROUGHEST = 30.0
+
 
 class Findings(NamedTuple):
     """Each has a row per query, by target."""
@@ -45,11 +48,14 @@ class LookUp:
         usable: Mask,
         mode: Mode,
         K: Array,
-        usual: Array,
+        usual_errors: Array,
     ) -> None:
-        self._precedents, self._centre, self._usual = precedents, metric.centre, usual
-        searches = precedents.searches(metric)
-        G = np.concatenate((-K, precedents.identity)) / usual
+        self._samples, self._centre, self._usual = precedents.samples, metric.centre, usual_errors
+        searches, over_steps = precedents.searches(metric), precedents.features.mean_over_steps
+        # One step's residuals are too few to go by, so each output has one roughness for all steps.
+        self._pooling = over_steps.dot(over_steps.T > 0) / NEIGHBOURS
+        # A sample is [x, moves], so this takes it to its residuals.
+        G = np.concatenate((-K, np.eye(len(usual_errors)))) / usual_errors
         self._stages = [
             Stage(metric.projections[i], searches[i], searches[i].handicaps(usable), G[:, targets])
             for i, targets in precedents.likeness.views(mode)
@@ -58,20 +64,26 @@ class LookUp:
     def __call__(self, x: Array) -> Findings:
         """For each row of x."""
         centred = x - self._centre
-        found = [self._in_stage(stage, centred) for stage in self._stages]
-        shift, sizes = found[0] if len(found) == 1 else map(np.hstack, zip(*found, strict=True))
-        return Findings(shift * self._usual, sizes.dot(self._precedents.pooling))
+        shifts, sizes = zip(
+            *[self._in_stage(stage, centred) for stage in self._stages], strict=True
+        )
+        roughness = np.concatenate(sizes, axis=1).dot(self._pooling)
+        return Findings(
+            np.concatenate(shifts, axis=1) * self._usual, np.minimum(roughness, ROUGHEST)
+        )
 
     def _in_stage(self, stage: Stage, centred: Array) -> tuple[Array, Array]:
+        """The shift, and the sum of the residuals' sizes. Both are in usual errors."""
         near = stage.search.nearly_nearest(bounded(centred.dot(stage.projection)), stage.handicaps)
-        samples = self._precedents.samples.take(near.slots.ravel(), axis=0)
-        residuals = samples.dot(stage.to_residuals)
+        residuals = self._samples.take(near.slots.ravel(), axis=0).dot(stage.to_residuals)
         sizes = np.abs(residuals)
 
-        own_sizes = row_sums(sizes).reshape(-1, NEIGHBOURS) + TINY
-        weights = np.square(near.weights) / np.maximum(own_sizes, row_sums(own_sizes) / NEIGHBOURS)
+        # These are by query and neighbour. The search's weights go with 1 / distance².
+        totals = row_sums(sizes).reshape(-1, NEIGHBOURS) + TINY
+        weights = np.square(near.weights) / np.maximum(totals, row_sums(totals) / NEIGHBOURS)
         nearest = np.minimum.reduce(near.distances, axis=1, keepdims=True)
         weights /= row_sums(weights) * (1 + nearest * nearest)
+
         by_query = len(centred), NEIGHBOURS, -1
         shift = weights[:, np.newaxis] @ residuals.reshape(by_query)
         return shift[:, 0], column_sums(sizes.reshape(by_query))

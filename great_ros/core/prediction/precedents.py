@@ -12,7 +12,8 @@ from great_ros.core.prediction.modes import Mode
 from great_ros.core.prediction.moments import Moments
 from great_ros.core.similar import QuickSimilarMoments
 
-# A prime, since a job whose period is a multiple of it has all its repeats in one lane.
+# Each comes from one lane of the search. A prime seldom divides a job's period, which would put all
+# repeats of a moment into one lane.
 NEIGHBOURS = 19
 # So many samples are kept, or a few less. With 1,000, real recordings have 2% more error.
 MOST_KEPT = 4104
@@ -46,11 +47,8 @@ class Precedents:
     STATE = ("times", "usable", "added", "metric", "renewal_at")
 
     def __init__(self, features: Features, batch: int, reserve: int) -> None:
-        self._features, self._batch, self._reserve = features, batch, reserve
+        self.features, self._batch, self._reserve = features, batch, reserve
         self.likeness = Likeness(features)
-        horizon, outputs = features.layout.horizon, np.eye(features.layout.n_outputs)
-        self.pooling = np.tile(outputs, (horizon, horizon)) / horizon / NEIGHBOURS
-        self.identity = np.eye(features.layout.unknown)
         capacity = MOST_KEPT - MOST_KEPT % (NEIGHBOURS * batch)
         self.samples = np.zeros((capacity, features.size))
         self.times, self.usable = np.zeros(capacity, dtype=np.int64), np.zeros(capacity, dtype=bool)
@@ -73,7 +71,7 @@ class Precedents:
 
     def renew(self, gains: dict[Mode, Array], moments: Moments) -> None:
         """Scale the points by these moments, and let them follow the blend with these gains."""
-        centre = moments.mean[: self._features.x_size].copy()
+        centre = moments.mean[: self.features.x_size].copy()
         self.metric = Metric(centre, self.likeness.projections(gains, moments))
         self.searches(self.metric)
         growth = int(RENEWAL_GROWTH * np.count_nonzero(self.usable))
@@ -97,8 +95,8 @@ class Precedents:
         return metric.searches
 
     def _enter(self, metric: Metric, slots: Indices) -> float:
-        """Put the points of these consecutive slots into the searches, and return how far out they lie."""
-        x = self.samples[slots[0] : slots[-1] + 1, : self._features.x_size] - metric.centre
+        """Put these consecutive slots into the searches, and return how far out they lie."""
+        x = self.samples[slots[0] : slots[-1] + 1, : self.features.x_size] - metric.centre
         # Batch by batch, so that a point is the same to the last digit whenever it is made.
         points = x.reshape(-1, self._batch, x.shape[1]) @ metric.projections[:, np.newaxis]
         for search, own in zip(self.searches(metric), bounded(points), strict=True):

@@ -48,14 +48,13 @@ class Scoring:
         self.robust_weights = RobustWeights(layout.n_outputs)
         # Per target. Without it, a simulator that has no noise would get error bars of 0.
         self.least_variance = np.zeros(layout.unknown)
-        self._mean_over_steps = np.tile(np.eye(layout.n_outputs), layout.horizon).T / layout.horizon
 
     def start(self, unexplained: Array, variance_of_hold: Array) -> None:
         """Until there are errors to go by, take each fit's own residual, and hold's error bars."""
         for regime in Regime:
             self.assume(unexplained, regime)
             self.bars[regime].variances[:] = variance_of_hold
-        self.set_resolution(variance_of_hold.dot(self._mean_over_steps))
+        self.set_resolution(variance_of_hold.dot(self._features.mean_over_steps))
 
     def set_resolution(self, output_variances: Array) -> None:
         """An output that has never moved has no scale, and 1 stands in for it."""
@@ -90,9 +89,10 @@ class Scoring:
         uncorrected = mean_squares_by_output(errors, moves, self._features.layout.n_outputs)
 
         widened, correction = np.minimum(inflation, MOST_INFLATION), blend.correction
+        self.trust.observe_errors(errors, np.sqrt(self.least_variance))
         if self.trust.takes_trial(correction, inputs_move=any(moving)):
             shift, roughness = self._look_up(blend, regimes, x)
-            self.trust.observe(-errors, kept * shift, roughness, np.sqrt(self.least_variance))
+            self.trust.observe_trial(errors, kept * shift, roughness)
             errors += correction.shares[:, np.newaxis] * kept * shift
             widened = widened * widening(correction.slopes[:, np.newaxis], roughness)
         for regime, members in regimes.items():
@@ -140,7 +140,9 @@ class Scoring:
         return Findings(shift, roughness)
 
     def _robust_weights(self, errors: Array) -> Array:
-        return self.robust_weights.weigh(np.sqrt(np.square(errors).dot(self._mean_over_steps)))
+        return self.robust_weights.weigh(
+            np.sqrt(np.square(errors).dot(self._features.mean_over_steps))
+        )
 
 
 def _losses(misses: Array, inflation: Array) -> Array:

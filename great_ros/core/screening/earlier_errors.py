@@ -32,13 +32,13 @@ class EarlierErrors:
         self.added += 1
 
     def scores_of_latest(self) -> list[float]:
-        """For each of the latest rows, if there are enough before them:
+        """A score for each of the latest rows, or none while there are too few before them.
 
-            score = the largest e² / the neighbours' mean e² / max(1, novelty)²
-            novelty = |point - their centre|² / their mean squared distance from that centre
+            score = familiarity × the largest e² / its neighbours' mean e² among the outputs
+            familiarity = min(1, their scatter about their centre / |point - centre|²)²
 
-        A moment that its neighbours surround has a novelty below 1. One that lies to one side of
-        them all is new, and nothing is known of how large its error should be.
+        A moment that its neighbours surround is familiar. If it lies to one side of them all, they
+        say little of how large its error should be.
         """
         rows = np.roll(self.rows[: self.added], -self.added, axis=0)
         if len(rows) < LATEST + 2 * NEIGHBOURS:
@@ -50,9 +50,9 @@ class EarlierErrors:
         scatters = np.square(points[near.slots] - centres[:, np.newaxis]).sum(axis=2)
         spreads = (near.weights * scatters).sum(axis=1) + ROUNDING
         offsets = np.square(points[-LATEST:] - centres).sum(axis=1)
-        familiarity = spreads / np.maximum(offsets, spreads)
+        familiarity = np.square(spreads / np.maximum(offsets, spreads))
         ratios = squares[-LATEST:] / (near.mean(squares) + TINY)
-        return (ratios.max(axis=1) * familiarity**2).tolist()
+        return (familiarity * ratios.max(axis=1)).tolist()
 
 
 def _points(inputs: Array) -> Array:

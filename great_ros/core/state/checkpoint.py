@@ -2,7 +2,8 @@
 
 A class lists the attributes that change as it runs in `STATE`. Each is an array, a number, an enum,
 a list of numbers, another such object, or a dict or deque of those. Nothing else needs to know of
-them: a checkpoint that does not fit the code is passed over, and migration.py learns anew.
+them. One that a checkpoint lacks starts as in a new object. A checkpoint that does not fit the code
+otherwise is passed over, and migration.py learns anew.
 
 What must outlast a release, such as a count that users see, is not listed there but in schema.py.
 To add to that is a new version of the file.
@@ -21,7 +22,8 @@ import numpy as np
 from great_ros.core.state.schema import Entries
 
 LAYOUT, VALUES = "checkpoint.layout", "checkpoint.values"
-# Raise this when an attribute keeps its name, but changes its shape or its meaning.
+# Raise this when an attribute keeps its name, but changes its shape or its meaning. Raise it too
+# for a new attribute that cannot start afresh beside the stored ones.
 REVISION = 1
 
 
@@ -38,8 +40,8 @@ def capture(owner: Any) -> Entries:
 def restore(owner: Any, entries: Mapping[str, np.ndarray]) -> bool:
     """Bring a new object to the stored state. If that does not fit, leave it and return False."""
     layout = json.loads(entries[LAYOUT].tobytes()) if LAYOUT in entries else {}
-    paths = [path for path, _ in _leaves(owner, "")]
-    if layout.get("revision") != REVISION or list(layout["arrays"]) != paths:
+    paths = {path for path, _ in _leaves(owner, "")}
+    if layout.get("revision") != REVISION or not paths.issuperset(layout["arrays"]):
         return False
     stored, offset = {}, 0
     for path, (dtype, shape) in layout["arrays"].items():
@@ -70,7 +72,7 @@ def _leaves(node: Any, path: str) -> Iterator[tuple[str, Any]]:
 
 def _restored(node: Any, path: str, stored: Entries) -> Any:
     if (children := _children(node)) is None:
-        return _like(node, stored[path])
+        return _like(node, stored[path]) if path in stored else node
     values = [_restored(child, f"{path}/{name}", stored) for name, child in children.items()]
     if isinstance(node, dict):
         return dict(zip(node, values, strict=True))
