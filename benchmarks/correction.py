@@ -13,7 +13,7 @@ from great_ros import Identifier, Settings
 from great_ros.core.arrays import Array
 from great_ros.core.prediction import correction
 
-SEEDS, HORIZONS, SECONDS = range(4), (HORIZON, 40), 180
+SEEDS, HORIZONS, SECONDS = range(8), (HORIZON, 40), 180
 # With 40 steps, the arm's first prediction comes after some 600 samples.
 FIRST_SCORED = 1000
 # A row of the table for each of these, with the outputs that it is about.

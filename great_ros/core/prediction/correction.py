@@ -43,7 +43,8 @@ class Correction:
 
     @cached_property
     def has_precedents(self) -> bool:
-        return bool(column_sums(self.usable.reshape(-1, NEIGHBOURS)).all())
+        """Whether each lane of the search has one."""
+        return bool(column_sums(self.usable.reshape(-1, NEIGHBOURS).astype(float)).all())
 
     @cached_property
     def matters(self) -> list[bool]:

@@ -44,8 +44,8 @@ class ErrorBars:
 
     STATE = ("variances", "mean_squares", "factors", "count")
 
-    def __init__(self, n_targets: int) -> None:
-        shape = len(Mode), n_targets
+    def __init__(self, n_targets: int, memory: int = MEMORY) -> None:
+        shape, self._memory = (len(Mode), n_targets), memory
         self.variances, self.mean_squares = np.zeros(shape), np.zeros(shape)
         self.factors = np.ones(shape)
         self.count = np.zeros((len(Mode), 1))
@@ -60,7 +60,7 @@ class ErrorBars:
         missed = squared_errors > NORMAL_95**2 * self.variances[:, np.newaxis]
         self.factors *= np.exp(WIDENING * members.sum(np.subtract(missed, MISS_RATE)))
         self.factors = np.minimum(np.maximum(self.factors, NARROWEST), WIDEST)
-        self.count = np.minimum(self.count + members.count, MEMORY)
+        self.count = np.minimum(self.count + members.count, self._memory)
         surplus = members.sum(squared_errors) - members.count * self.mean_squares
         self.mean_squares += surplus / np.maximum(self.count, 1)
         np.copyto(self.variances, self.mean_squares * self.factors + TINY, where=self.settled)

@@ -8,6 +8,7 @@ from great_ros.core.arrays import TINY, Array, column_sums
 from great_ros.core.prediction.blend import MOST_INFLATION, Blend, shrinkage
 from great_ros.core.prediction.correction import Trust, widening
 from great_ros.core.prediction.error_bars import (
+    MEMORY,
     ErrorBars,
     Errors,
     Members,
@@ -27,6 +28,8 @@ MOST_EXCUSED = 10.0
 # No error counts for more than this times hold's mean in the batch, so that an expert can recover
 # from a bad spell.
 LARGEST_LOSS = 3.0
+# Errors within one horizon of each other are much the same, so the error bars remember so many.
+HORIZONS_PER_MEMORY = 5
 # The modes that each look-up serves, as a column by mode. Held inputs are a plan like any other.
 SERVED = {
     Mode.PLANNED: np.array([[mode in (Mode.PLANNED, Mode.HELD)] for mode in Mode]),
@@ -42,7 +45,8 @@ class Scoring:
     def __init__(self, features: Features, n_experts: int) -> None:
         self._features, layout = features, features.layout
         self.losses = {regime: Losses(n_experts, layout.unknown) for regime in Regime}
-        self.bars = {regime: ErrorBars(layout.unknown) for regime in Regime}
+        memory = max(MEMORY, HORIZONS_PER_MEMORY * layout.horizon)
+        self.bars = {regime: ErrorBars(layout.unknown, memory) for regime in Regime}
         self.trust = Trust(layout)
         self.recent_errors = RecentErrors(layout.n_outputs)
         self.robust_weights = RobustWeights(layout.n_outputs)
