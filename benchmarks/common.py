@@ -14,6 +14,8 @@ from great_ros.plants.airplane import relative_error
 
 OUT = Path("out")
 HORIZON = 5
+# An airplane whose elevator saturates here is not linear, so its predictions are corrected.
+LIMIT = 0.5
 
 
 def parallel(function: Callable[[Any], Any], items: Sequence[Any], label: str) -> list[Any]:

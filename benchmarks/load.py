@@ -15,7 +15,7 @@ from sensor_msgs.msg import JointState
 from tqdm import tqdm, trange
 from trajectory_msgs.msg import JointTrajectory
 
-from benchmarks.common import print_table
+from benchmarks.common import LIMIT, print_table
 from great_ros.loopback import use_loopback
 from great_ros.nodes.main import make_executor
 from great_ros.plants.airplane import airplane
@@ -62,10 +62,11 @@ def serialized(values: list[float], time: int) -> bytes:
 class Driver:
     """Publishes a plant's signals to one node and times the answers.
 
-    It converts no message while it does, to leave the processor to the node.
+    It converts no message while it does, to leave the processor to the node. The plant's inputs
+    saturate at the `limit`.
     """
 
-    def __init__(self, namespace: str, plant: LinearPlant) -> None:
+    def __init__(self, namespace: str, plant: LinearPlant, limit: float = np.inf) -> None:
         self.node = rclpy.create_node("driver", namespace=namespace)
         self._publishers = [
             self.node.create_publisher(JointState, name, 1000) for name in ("command", "state")
@@ -75,7 +76,7 @@ class Driver:
         )
         self._executor, self._never = make_executor(), Future()
         self._executor.add_node(self.node)
-        self._plant, self._random = plant, np.random.default_rng(0)
+        self._plant, self._limit, self._random = plant, limit, np.random.default_rng(0)
         self._answers: list[tuple[float, bytes]] = []
 
     def wait(self, seconds: float) -> None:
@@ -94,10 +95,8 @@ class Driver:
     def fly(self, rate: int, samples: int) -> tuple[np.ndarray, float]:
         """Return the latencies of the samples that were answered, and the rate really sent."""
         first, u = self._plant.time + 1, self._random.normal(size=(samples, self._plant.n_inputs))
-        pairs = []
-        for step, row in enumerate(
-            zip(u.tolist(), self._plant.run(u).tolist(), strict=True), first
-        ):
+        y, pairs = self._plant.run(u.clip(-self._limit, self._limit)), []
+        for step, row in enumerate(zip(u.tolist(), y.tolist(), strict=True), first):
             pairs.append([serialized(values, step * PERIOD) for values in row])
         sent, self._answers, began = {}, [], time.perf_counter()
         for index, (command, state) in enumerate(pairs):
@@ -171,10 +170,14 @@ def main() -> None:
     nodes = {
         "echo": ["benchmarks.echo", "--ros-args"],
         "defaults": IDENTIFIER,
+        "limited": IDENTIFIER,
         "paper": [*IDENTIFIER, "-p", "preset:=paper"],
     }
     with ExitStack() as stack:
-        drivers = {name: Driver(f"/{name}", airplane(steps=1)) for name in nodes}
+        drivers = {
+            name: Driver(f"/{name}", airplane(steps=1), LIMIT if name == "limited" else np.inf)
+            for name in nodes
+        }
         for name, arguments in nodes.items():
             stack.enter_context(process(arguments, f"/{name}"))
             drivers[name].connect()

@@ -8,7 +8,7 @@ import padasip
 import pymanopt
 from tqdm import trange
 
-from benchmarks.common import HORIZON, print_table
+from benchmarks.common import HORIZON, LIMIT, print_table
 from great_ros import Identifier, Settings
 from great_ros.baselines import N4sid, RlsArx
 from great_ros.baselines.base import Baseline
@@ -164,7 +164,9 @@ def against_window() -> None:
 
 if __name__ == "__main__":
     against_peers("n = 40, d = 13", airplane(steps=2500), window=120, timed=2000)
-    against_peers("the same, with a limit", airplane(steps=2500), window=120, timed=2000, limit=0.5)
+    against_peers(
+        "the same, with a limit", airplane(steps=2500), window=120, timed=2000, limit=LIMIT
+    )
     against_peers(
         "n = 140, d = 84", random_plant(0, 14, 7, 7, noise=0.05, drift=1e-3), window=420, timed=800
     )

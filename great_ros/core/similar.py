@@ -80,6 +80,8 @@ class QuickSimilarMoments(SimilarMoments):
 
     def nearly_nearest(self, queries: Array, handicaps: Array) -> Neighbours:
         """A neighbour from each lane. Each lane must have a slot with a finite handicap."""
-        products = queries.astype(np.float32).dot(self._table.reshape(len(self._table), -1))
-        depths = (handicaps - products.reshape(-1, *handicaps.shape)).argmin(axis=2)
+        # As in `nearest`, the moments rank by |p|² / 2 - p·q.
+        table = self._table.reshape(len(self._table), -1)
+        ranks = queries.astype(np.float32).dot(table).reshape(-1, *handicaps.shape)
+        depths = np.subtract(handicaps, ranks, out=ranks).argmin(axis=2)
         return self._neighbours(queries, depths * len(self._lanes) + self._lanes)

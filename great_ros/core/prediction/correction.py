@@ -25,7 +25,7 @@ LARGEST_SHARE, LARGEST_SLOPE = 1.0, 0.3
 SIGNIFICANT = 2.5
 # In batches. While the correction is of no use, its trials are one further apart after every so
 # many, up to the longest pause. That saves a linear robot most of their time.
-TRIALS_PER_PAUSE, LONGEST_PAUSE = 20, 8
+TRIALS_PER_PAUSE, LONGEST_PAUSE = 15, 8
 
 
 @dataclass(frozen=True)

@@ -15,10 +15,10 @@ from great_ros.core.similar import QuickSimilarMoments
 # Each comes from one lane of the search. A prime seldom divides a job's period, which would put all
 # repeats of a moment into one lane.
 NEIGHBOURS = 19
-# So many samples are kept, or a few less. With 1,000, real recordings have 2% more error.
+# So many samples are kept, or a few less.
 MOST_KEPT = 4104
 # The points are made anew when the samples have grown by this share, or by so many.
-RENEWAL_GROWTH, RENEWAL_COUNT = 0.25, 1024
+RENEWAL_GROWTH, RENEWAL_COUNT = 0.5, 2048
 # And when a new one lies so far out, as after a signal's first move.
 FAR_OUT = 30.0
 
