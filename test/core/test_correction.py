@@ -156,20 +156,23 @@ def test_the_correction_does_not_depend_on_units():
 def test_a_change_ends_the_precedents_and_a_long_rest_does_not(seed):
     job = steps(seed, 1500, 10, 30)
     u = np.vstack([job, np.tile(job[-1], (5000, 1)), job[:400]])
-    strength = np.where(np.arange(len(u)) < 6700, 1, 0.3)[:, None]
-    y = lag(strength * u.clip(-0.9, 0.9), 3) + 0.005 * white(seed, len(u))
+    # In the end, the robot answers four samples later than it did.
+    y = np.vstack([lag(u, 3)[:6700], lag(u, 3, 4)[6700:]]) + 0.005 * white(seed, len(u))
     before, after = in_force(trained(u[:6700], y[:6700])), in_force(trained(u, y))
     assert (before.precedents.times[before.usable] < 1500).sum() > 1300
     assert after.precedents.times[after.usable].min() > 6690
 
 
-def test_the_precedents_from_before_an_emergency_stop_outlast_it():
-    u = steps(0, 2300, 10, 30)
+@pytest.mark.parametrize("seed", range(2))
+def test_the_precedents_from_before_an_emergency_stop_outlast_it(seed):
+    u = steps(seed, 2300, 10, 30)
+    u[1480:1520] = 0.7
     acting = np.where(np.arange(2300)[:, None] // 500 == 3, 0, u)
-    y = lag(limited(acting, 0.1), 3) + 0.005 * white(0, 2300)
-    settings = Settings(detect_changes=False)
-    assert not in_force(trained(u[:1950], y[:1950], settings)).has_precedents
-    after = in_force(trained(u, y, settings))
+    y = lag(acting, 3) + 0.005 * white(seed, 2300)
+    assert not in_force(trained(u[:1950], y[:1950])).has_precedents
+    identifier = trained(u, y)
+    after = in_force(identifier)
+    assert identifier.status.changes > 0
     times = after.precedents.times[after.usable]
     assert (times < 1500).sum() > 1300
     assert not ((times > 1520) & (times < 2000)).any()

@@ -128,12 +128,14 @@ class DefaultLearner(PlantLearner):
 
     def _adapt(self, jump: Jump, *, learning: bool) -> None:
         """Let the short memory catch up. Only a change outdates the window and the precedents."""
-        has_changed = jump is Jump.CHANGE
-        self.changes += has_changed
+        self.changes += jump is Jump.CHANGE
+        is_outdated = learning and jump is Jump.CHANGE and not self._is_stopped
+        if is_outdated:
+            self.predictor.note_change()
         # Without moving inputs there would be nothing to replace the old model with.
         if learning and self.activity.moving:
-            self.predictor.adapt(AFTER_CHANGE, has_changed=has_changed)
-            if has_changed and not self._is_stopped:
+            self.predictor.adapt(AFTER_CHANGE)
+            if is_outdated:
                 self.subspace.window.discount(AFTER_CHANGE)
 
     def _learn(self, row: int, *, learning: bool) -> None:

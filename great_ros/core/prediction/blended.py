@@ -107,14 +107,16 @@ class BlendedPredictor:
                 self.experts.refit(samples)
             self.blends.append(self._blend(self._history.last_time))
 
-    def adapt(self, factor: float, *, has_changed: bool) -> None:
+    def adapt(self, factor: float) -> None:
         self.scoring.adapt(factor)
         self.experts.short.discount(factor)
-        if has_changed:
-            self.precedents.forget()
+
+    def note_change(self) -> None:
+        self.precedents.forget(self._history.last_time)
 
     def forget(self) -> None:
-        self.adapt(0, has_changed=True)
+        self.adapt(0)
+        self.note_change()
         self.experts.long.discount(0)
         self._clear_batch()
 
@@ -130,7 +132,7 @@ class BlendedPredictor:
     def relearn(self) -> None:
         """Fill the long memory anew, without the e-stop's rows. Rely on it once that is over."""
         rows = self._history.complete(self._layout.span)[-2 * LONG_MEMORY :]
-        self.precedents.forget(after=self._history.times.item(rows[-1]))
+        self.precedents.go_back_to(self._history.times.item(rows[-1]))
         self.experts.long.discount(0)
         for start in range(0, len(rows), CHUNK):
             samples = self._samples(rows[start : start + CHUNK])

@@ -164,7 +164,7 @@ class Trust:
         return Correction(
             precedents,
             precedents.metric,
-            precedents.usable if applies else np.zeros_like(precedents.usable),
+            precedents.usable & applies,
             self.usual_errors.value,
             shares,
             self.slope.values,

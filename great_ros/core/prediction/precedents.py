@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from great_ros.core.arrays import Array, Indices
+from great_ros.core.arrays import Array, Indices, Mask
 from great_ros.core.prediction.features import Features
 from great_ros.core.prediction.likeness import Likeness, bounded
 from great_ros.core.prediction.modes import Mode
@@ -21,6 +21,7 @@ MOST_KEPT = 4104
 RENEWAL_GROWTH, RENEWAL_COUNT = 0.5, 2048
 # And when a new one lies so far out, as after a signal's first move.
 FAR_OUT = 30.0
+NEVER = np.iinfo(np.int64).max
 
 
 @dataclass(frozen=True)
@@ -44,14 +45,15 @@ class Precedents:
     blend's samples outlast it.
     """
 
-    STATE = ("times", "usable", "added", "metric", "renewal_at")
+    STATE = ("times", "ends", "added", "metric", "renewal_at")
 
     def __init__(self, features: Features, batch: int, reserve: int) -> None:
         self.features, self._batch, self._reserve = features, batch, reserve
         self.likeness = Likeness(features)
         capacity = MOST_KEPT - MOST_KEPT % (NEIGHBOURS * batch)
         self.samples = np.zeros((capacity, features.size))
-        self.times, self.usable = np.zeros(capacity, dtype=np.int64), np.zeros(capacity, dtype=bool)
+        # Per slot, the time of its sample, and the time from which that is no longer usable.
+        self.times, self.ends = np.zeros((2, capacity), dtype=np.int64)
         self.metric = Metric(np.zeros(0), np.zeros(0))
         self.added = self.renewal_at = 0
 
@@ -59,11 +61,14 @@ class Precedents:
         ahead = (self.added + np.arange(self._batch + self._reserve)) % len(self.times)
         slots = ahead[: self._batch]
         self.samples[slots], self.times[slots] = samples, times
-        self.usable = self.usable.copy()
-        self.usable[ahead], self.usable[slots] = False, True
+        self.ends[ahead], self.ends[slots] = 0, NEVER
         self.added += self._batch
         if not self.needs_renewal and self._enter(self.metric, slots) > FAR_OUT:
             self.renewal_at = 0
+
+    @property
+    def usable(self) -> Mask:
+        return self.ends == NEVER
 
     @property
     def needs_renewal(self) -> bool:
@@ -77,9 +82,14 @@ class Precedents:
         growth = int(RENEWAL_GROWTH * np.count_nonzero(self.usable))
         self.renewal_at = self.added + min(max(growth, 1), RENEWAL_COUNT)
 
-    def forget(self, after: int = -1) -> None:
-        """All samples, or those after this time."""
-        self.usable = self.usable & (self.times <= after)
+    def forget(self, now: int) -> None:
+        np.minimum(self.ends, now, out=self.ends)
+        self.renewal_at = 0
+
+    def go_back_to(self, time: int) -> None:
+        """Undo what was added and what was forgotten since, as when a change was only an e-stop."""
+        self.ends[self.ends > time] = NEVER
+        self.ends[self.times > time] = 0
         self.renewal_at = 0
 
     def refill(self, samples_at: Callable[[Indices], Array]) -> None:

@@ -38,11 +38,11 @@ class Predictor(Protocol):
     def learn(self, row: int, *, learning: bool) -> None:
         """Take in the trajectory that ends at this row. Without `learning`, it is only scored."""
 
-    def adapt(self, factor: float, *, has_changed: bool) -> None:
-        """The errors have jumped, so lower the weight of recent data by this factor.
+    def adapt(self, factor: float) -> None:
+        """The errors have jumped, so lower the weight of recent data by this factor."""
 
-        If the plant `has_changed`, earlier moments no longer show what it will do.
-        """
+    def note_change(self) -> None:
+        """The plant has changed, so earlier moments no longer show what it will do."""
 
     def forget(self) -> None:
         """The signals have moved to another level, so no data so far applies."""

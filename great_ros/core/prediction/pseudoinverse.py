@@ -141,7 +141,10 @@ class PseudoinversePredictor:
         forecast = self._fit_forecast() if with_forecast else (old.input_gain, old.input_bias)
         self.gains = Gains(gain, bias, *forecast)
 
-    def adapt(self, factor: float, *, has_changed: bool) -> None:
+    def adapt(self, factor: float) -> None:
+        """The window is all the memory there is."""
+
+    def note_change(self) -> None:
         """The window is all the memory there is."""
 
     def forget(self) -> None:
