@@ -106,5 +106,5 @@ def summary(state: State, reason: str, remarks: list[str]) -> str:
 
 
 def _words(text: str) -> str:
-    """Counters tick all the time; only other words make news."""
-    return re.sub(r"[-+.\de]*\d", "", text)
+    """Counters tick all the time, so numbers make no news, unless they are a part of a name."""
+    return re.sub(r"(?<![\w\[])[-+]?\d[-+.\de]*", "", text)

@@ -77,3 +77,9 @@ def test_a_change_is_logged_even_if_no_status_showed_it(at, due):
     assert list(lines) == [0, due]
     assert lines[due].is_warning
     assert lines[due].text.endswith("so it may have changed")
+
+
+@pytest.mark.parametrize("names", [("joint1", "joint2"), ("/y.data[0]", "/y.data[1]")])
+def test_a_warning_of_another_numbered_signal_is_news_and_a_count_is_not(names):
+    lines = logged(JOB * 2, remarks=lambda now: [f"{names[now >= 4]} lost {now:.1e} samples"])
+    assert list(lines) == [0, 4]

@@ -129,7 +129,7 @@ class JointByJoint:
         return status_of_joints(joints, self.non_finite)
 
     def _goes_on(self, has_arrived: list[bool]) -> bool:
-        """Whether some joint has, and no other one is waited for."""
+        """Whether some joint has arrived, and none of the others is awaited."""
         pairs = zip(self.plants, has_arrived, strict=True)
         return all(has_arrived) or (
             any(has_arrived) and not any(_is_awaited(joint) for joint, has in pairs if not has)
@@ -142,11 +142,12 @@ def usable_columns(rows: Array) -> Mask:
 
 
 def can_use(rows: Array, *, independent: bool) -> bool:
-    """Whether all of these signals are usable, or that of some `independent` joint."""
+    """Whether all columns are usable or, with `independent`, at least one."""
     return all_usable(rows.ravel()) or (independent and bool(usable_columns(rows).any()))
 
 
 def _is_awaited(joint: PlantLearner) -> bool:
+    """A joint that has never lacked a value is only a few samples behind."""
     return not joint.gate.non_finite
 
 

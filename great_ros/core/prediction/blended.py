@@ -60,9 +60,9 @@ class BlendedPredictor:
         self.scoring = Scoring(self._features, n_experts=len(self.experts.all()))
         self.recent_errors = self.scoring.recent_errors
         self.influence = Influence(layout.n_outputs)
-        kept = 1 + math.ceil(layout.horizon / BATCH)
-        self.precedents = Precedents(self._features, BATCH, reserve=kept * BATCH)
-        self.blends = deque((self._blend(time=0) for _ in range(kept)), maxlen=kept)
+        n_blends = 1 + math.ceil(layout.horizon / BATCH)
+        self.precedents = Precedents(self._features, BATCH, reserve=n_blends * BATCH)
+        self.blends = deque((self._blend(time=0) for _ in range(n_blends)), maxlen=n_blends)
         self._clear_batch()
         self._response: FreeResponse | None = None
         self._response_time = 0
@@ -130,7 +130,7 @@ class BlendedPredictor:
         self.precedents.refill(self._samples_at)
 
     def relearn(self) -> None:
-        """Fill the long memory anew, without the e-stop's rows. Rely on it once that is over."""
+        """Fill the long memory anew, without the e-stop's rows. Its experts lead after the stop."""
         rows = self._history.complete(self._layout.span)[-2 * LONG_MEMORY :]
         self.precedents.go_back_to(self._history.times.item(rows[-1]))
         self.experts.long.discount(0)
@@ -169,7 +169,7 @@ class BlendedPredictor:
         return features.samples(self._history.blocks(rows, features.reach + self._layout.horizon))
 
     def _samples_at(self, times: Indices) -> Array:
-        """A time that has left the history gets zeros, which no blend misses."""
+        """A time that has left the history gets a sample of zeros, whose residuals are 0."""
         rows = self._history.find(times)
         return self._samples(rows) * (self._history.times[rows] == times)[:, np.newaxis]
 

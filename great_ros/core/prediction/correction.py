@@ -1,8 +1,8 @@
 """Corrects a blend by what it misses at similar moments, as far as that has proved to help.
 
-    moves += share × shift,   standard deviation ×= 1 + slope × (roughness - 1)
+    moves += share × shift,   standard deviation ×= 1 + band share × (roughness - 1)
 
-look_up.py finds the shift and the roughness. The share and the slope are learned here. Both are
+look_up.py finds the shift and the roughness. The two shares are learned here. Both are
 0 until the evidence is clear, so a linear robot with even noise gets the blend as it is.
 """
 
@@ -17,29 +17,29 @@ from great_ros.core.prediction.look_up import LookUp
 from great_ros.core.prediction.modes import Mode
 from great_ros.core.prediction.precedents import NEIGHBOURS, Metric, Precedents
 
-# In samples: the memories of the usual error, of the share, of the slope and of their evidence.
-USUAL_MEMORY, SHARE_MEMORY, SLOPE_MEMORY, EVIDENCE_MEMORY = 300, 300, 1000, 1000
+# In samples: the memories of the usual error, of the two shares and of their evidence.
+USUAL_MEMORY, SHARE_MEMORY, BAND_MEMORY, EVIDENCE_MEMORY = 300, 300, 1000, 1000
 # A calm moment can still bring a sudden move, so its error bars keep most of their width.
-LARGEST_SHARE, LARGEST_SLOPE = 1.0, 0.3
+LARGEST_SHARE, LARGEST_BAND_SHARE = 1.0, 0.3
 # In standard errors: the evidence that a coefficient needs.
 SIGNIFICANT = 2.5
-# In batches. While the correction is of no use, its trials are one further apart after every so
-# many, up to the longest pause. That saves a linear robot most of their time.
+# A trial looks up one batch. While the correction does not help, one more batch is skipped between
+# trials after every so many, up to the longest pause. That saves a linear robot most of their time.
 TRIALS_PER_PAUSE, LONGEST_PAUSE = 15, 8
 
 
 @dataclass(frozen=True)
 class Correction:
-    """A blend's part of all this. The arrays but `usable` are by mode and target."""
+    """The snapshot that one blend corrects with. Its last three arrays are by mode and target."""
 
-    STATE = ("metric", "usable", "usual_errors", "shares", "slopes")
+    STATE = ("metric", "usable", "usual_errors", "shares", "band_shares")
 
     precedents: Precedents
     metric: Metric
     usable: Mask
     usual_errors: Array
     shares: Array
-    slopes: Array
+    band_shares: Array
 
     @cached_property
     def has_precedents(self) -> bool:
@@ -49,7 +49,7 @@ class Correction:
     @cached_property
     def matters(self) -> list[bool]:
         """By mode, whether a prediction is any different for it."""
-        sums = row_sums(self.shares + self.slopes).ravel().tolist()
+        sums = row_sums(self.shares + self.band_shares).ravel().tolist()
         return [total > 0 and self.has_precedents for total in sums]
 
     def look_up(self, mode: Mode, K: Array) -> LookUp:
@@ -57,9 +57,9 @@ class Correction:
         return LookUp(self.precedents, self.metric, self.usable, mode, K, self.usual_errors[mode])
 
 
-def widening(slopes: Array, roughness: Array) -> Array:
+def widening(band_shares: Array, roughness: Array) -> Array:
     """The factor on a variance."""
-    return np.square(1 + slopes * (roughness - 1))
+    return np.square(1 + band_shares * (roughness - 1))
 
 
 class Usual:
@@ -117,14 +117,14 @@ class Coefficient:
 
 
 class Trust:
-    """Learns the shares and the slopes from samples that were looked up before they were kept."""
+    """Learns both shares from samples that were looked up before they were kept."""
 
-    STATE = ("usual_errors", "usual_roughness", "share", "slope", "vain_trials", "pause")
+    STATE = ("usual_errors", "usual_roughness", "share", "band_share", "vain_trials", "pause")
 
     def __init__(self, layout: Layout) -> None:
         self.usual_errors, self.usual_roughness = Usual(layout), Usual(layout)
         self.share = Coefficient(layout, SHARE_MEMORY, LARGEST_SHARE)
-        self.slope = Coefficient(layout, SLOPE_MEMORY, LARGEST_SLOPE)
+        self.band_share = Coefficient(layout, BAND_MEMORY, LARGEST_BAND_SHARE)
         self.start_trials()
 
     def start_trials(self) -> None:
@@ -153,7 +153,7 @@ class Trust:
         # The roughness is seldom 1 on average, and only its ups and downs are evidence.
         self.usual_roughness.observe(roughness)
         swings = roughness - self.usual_roughness.value[:, np.newaxis]
-        self.slope.observe(np.abs(errors) / usual - 1, swings)
+        self.band_share.observe(np.abs(errors) / usual - 1, swings)
 
     def correction(self, precedents: Precedents, *, inputs_act: bool) -> Correction:
         """It has no precedents during an e-stop, or before there is a usual error to go by."""
@@ -167,5 +167,5 @@ class Trust:
             precedents.usable & applies,
             self.usual_errors.value,
             shares,
-            self.slope.values,
+            self.band_share.values,
         )

@@ -66,9 +66,9 @@ class FreeResponse:
             x = self._x.copy()
             x[self._plan] = offsets
             shift, roughness = self.blend.look_up(Mode.PLANNED, regime)(x[np.newaxis])
-            slopes = spliced(correction.slopes, planned_targets, otherwise)
+            band_shares = spliced(correction.band_shares, planned_targets, otherwise)
             moves = moves + correction.shares[Mode.PLANNED] * shift[0]
-            variances = variances * widening(slopes, roughness[0])
+            variances = variances * widening(band_shares, roughness[0])
         return self._flat(moves, kept, variances, inflation)
 
     def forecast(self, regime: Regime) -> Flat:
@@ -79,7 +79,7 @@ class FreeResponse:
         if correction.matters[mode]:
             shift, roughness = self.blend.look_up(mode, regime)(self._x[np.newaxis])
             moves = moves + correction.shares[mode] * shift[0]
-            variances = variances * widening(correction.slopes[mode], roughness[0])
+            variances = variances * widening(correction.band_shares[mode], roughness[0])
         return self._flat(moves, kept, variances, self.inflation)
 
     def completed(self, offsets: Array) -> Array:

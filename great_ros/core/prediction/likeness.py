@@ -15,9 +15,9 @@ from great_ros.core.prediction.features import Features
 from great_ros.core.prediction.modes import Mode
 from great_ros.core.prediction.moments import Moments
 
-# The modes that have points of their own. Held inputs are a plan like any other.
+# The modes that have points of their own.
 DESCRIBED = (Mode.PLANNED, Mode.FORECAST)
-# In samples: the signals' changes are taken over these spans.
+# In samples: the signals' changes are taken over these spans, of at most LAGS - 1.
 SPANS = (2, 6)
 STEPS_PER_STAGE, MOST_STAGES = 10, 4
 # The plan is seen at one step, so far through the stage. Later inputs have had little time to act.
@@ -53,13 +53,13 @@ class Likeness:
         self._levels = features.picker_of_levels()
         self._present = np.hstack([self._levels, *map(features.picker_of_changes, SPANS)])
 
-    def projections(self, gains: dict[Mode, Array], moments: Moments) -> Array:
+    def projections(self, gains: dict[Mode, Array], statistics: Moments) -> Array:
         """A matrix for each mode in DESCRIBED and each stage. `gains` are the blend's K.
 
-        They are scaled by the spreads in `moments`, so that points lie about 1 from the centre.
+        They are scaled by the spreads in `statistics`, so that points lie about 1 from the centre.
         """
         n = self._features.x_size
-        covariance = moments.scatter[:n, :n] / (moments.total or 1)
+        covariance = statistics.scatter[:n, :n] / (statistics.total or 1)
         stages = range(len(self.stages))
         views = product(DESCRIBED, stages)
         return np.array([self._projection(*view, gains[view[0]], covariance) for view in views])

@@ -12,10 +12,11 @@ from great_ros.core.prediction.modes import Mode
 from great_ros.core.prediction.moments import Moments
 from great_ros.core.similar import QuickSimilarMoments
 
-# Each comes from one lane of the search. A prime seldom divides a job's period, which would put all
-# repeats of a moment into one lane.
+# One neighbour comes from each lane of `QuickSimilarMoments`. A prime seldom divides a job's
+# period, which would put all repeats of a moment into one lane.
 NEIGHBOURS = 19
-# So many samples are kept, or a few less.
+# In samples. It is rounded down to whole batches in each lane. It must stay well below the rows
+# that the history keeps, since `refill` needs them.
 MOST_KEPT = 4104
 # The points are made anew when the samples have grown by this share, or by so many.
 RENEWAL_GROWTH, RENEWAL_COUNT = 0.5, 2048
@@ -41,8 +42,8 @@ class Precedents:
 
     The samples are kept, and not the errors once made on them, so that a blend meets its own
     errors. A blend searches with the `metric` and the `usable` slots of its time, and neither is
-    ever written into. The `reserve` slots ahead of the newest sample are not usable, so that a
-    blend's samples outlast it.
+    ever written into. The `reserve` slots ahead of the newest sample are not usable, so that no
+    sample is overwritten while a blend still uses it.
     """
 
     STATE = ("times", "ends", "added", "metric", "renewal_at")
@@ -74,10 +75,10 @@ class Precedents:
     def needs_renewal(self) -> bool:
         return self.added >= self.renewal_at
 
-    def renew(self, gains: dict[Mode, Array], moments: Moments) -> None:
-        """Scale the points by these moments, and let them follow the blend with these gains."""
-        centre = moments.mean[: self.features.x_size].copy()
-        self.metric = Metric(centre, self.likeness.projections(gains, moments))
+    def renew(self, gains: dict[Mode, Array], statistics: Moments) -> None:
+        """Scale the points by these statistics, and let them follow the blend with these gains."""
+        centre = statistics.mean[: self.features.x_size].copy()
+        self.metric = Metric(centre, self.likeness.projections(gains, statistics))
         self.searches(self.metric)
         growth = int(RENEWAL_GROWTH * np.count_nonzero(self.usable))
         self.renewal_at = self.added + min(max(growth, 1), RENEWAL_COUNT)

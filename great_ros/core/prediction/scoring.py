@@ -98,7 +98,7 @@ class Scoring:
             shift, roughness = self._look_up(blend, regimes, x)
             self.trust.observe_trial(errors, kept * shift, roughness)
             errors += correction.shares[:, np.newaxis] * kept * shift
-            widened = widened * widening(correction.slopes[:, np.newaxis], roughness)
+            widened = widened * widening(correction.band_shares[:, np.newaxis], roughness)
         for regime, members in regimes.items():
             self.bars[regime].observe(np.square(errors) / widened, members)
         self.recent_errors.observe(errors, of_hold=moves)

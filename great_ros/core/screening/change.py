@@ -14,7 +14,8 @@ ALLOWANCE = 5.0
 LARGEST_SCORE = 25.0
 # Three of the largest scores, less the allowance, stay below this. So a short jolt is no change.
 THRESHOLD = 65.0
-# Set against similar moments, the same errors must still add up to two of the largest scores.
+# Set against similar moments, the same errors must still reach this: two of the largest scores,
+# less the allowance.
 CONFIRMED = 40.0
 
 
@@ -68,7 +69,7 @@ class ChangeDetector:
         moves = [new - old for old, new in zip(before[m:], last[m:], strict=True)]
         score = max(map(_score, squares, self.usual_variance, moves, self.usual_squared_move))
         # A long rest must not push out the moments before it, but a jump within it must be judged.
-        if not is_long_rest or score > LARGEST_SCORE:
+        if not is_long_rest or self.cusum + score > LARGEST_SCORE:
             self.earlier.add(before[:m], squares)
 
         self.remaining_excused = max(self.remaining_excused - 1, 0)
@@ -101,5 +102,5 @@ def _summed(cusum: float, score: float) -> float:
 
 
 def _score(square: float, variance: float, move: float, usual_squared_move: float) -> float:
-    roughness = max(move**2 / (usual_squared_move + TINY), 1)
-    return square / (roughness * variance + TINY)
+    move_ratio = max(move**2 / (usual_squared_move + TINY), 1)
+    return square / (move_ratio * variance + TINY)
