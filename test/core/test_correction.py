@@ -207,3 +207,14 @@ def test_a_plan_unlike_any_gets_no_correction_to_speak_of(size, uncorrected):
     )
     np.testing.assert_allclose(found.outputs, plain.outputs, atol=1e-4)
     assert np.isfinite(found.stddev).all()
+
+
+@pytest.mark.parametrize("seed", range(2))
+def test_what_the_correction_learns_of_an_outputs_own_motion_is_no_influence_of_an_input(seed):
+    # A logistic map, which follows from its last value, but not linearly.
+    y = np.full((1500, 1), 0.3 + 0.1 * seed)
+    for t in range(1, len(y)):
+        y[t] = 3.9 * y[t - 1] * (1 - y[t - 1])
+    status = trained(np.sign(steps(seed, 1500, 30, 60)), y, Settings(horizon=1)).status
+    assert status.error < 0.7 * status.hold_error
+    assert status.influence < 0.1

@@ -48,8 +48,9 @@ def status_of_plant(
     )
 
     errors = learner.predictor.recent_errors.root_mean_squares()
-    without = errors.output_only
-    remaining = np.divide(errors.planned, without, out=np.ones_like(without), where=without > 0)
+    linear = learner.predictor.uncorrected_errors.root_mean_squares()
+    without = linear.output_only
+    remaining = np.divide(linear.planned, without, out=np.ones_like(without), where=without > 0)
     if learner.settings.predictor != "blended":
         # The paper's predictor has no output-only model to compare with.
         remaining[:] = np.nan

@@ -59,6 +59,7 @@ class BlendedPredictor:
         self.experts = Experts(self._features, subspace)
         self.scoring = Scoring(self._features, n_experts=len(self.experts.all()))
         self.recent_errors = self.scoring.recent_errors
+        self.uncorrected_errors = self.scoring.uncorrected_errors
         self.influence = Influence(layout.n_outputs)
         n_blends = 1 + math.ceil(layout.horizon / BATCH)
         self.precedents = Precedents(self._features, BATCH, reserve=n_blends * BATCH)
@@ -215,7 +216,7 @@ class BlendedPredictor:
 
     def _add_precedents(self, rows: Indices, samples: Array) -> None:
         first = max(rows[0] + 1 - self._features.reach - self._layout.horizon, 0)
-        # The history drops its spare rows early, and `resume` would then miss them.
+        # The history drops its spare rows early, and `recall` would then miss them.
         if self._history.spare[first : rows[-1] + 1].any():
             return
         self.precedents.add(samples, self._history.times[rows])

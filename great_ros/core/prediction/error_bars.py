@@ -93,13 +93,6 @@ class Errors(NamedTuple):
     hold: Array
 
 
-def mean_squares_by_output(by_mode: Array, of_hold: Array, n_outputs: int) -> Array:
-    """From errors by sample and target, with the rows of `Errors`."""
-    errors = np.concatenate((by_mode, of_hold[np.newaxis]))
-    squares = np.square(errors).reshape(len(errors), -1, n_outputs)
-    return column_sums(squares) / squares.shape[1]
-
-
 class RecentErrors:
     """The mean squared errors per output over the last MEMORY samples or so, for the status."""
 
@@ -109,11 +102,14 @@ class RecentErrors:
         self.mean_squares = np.zeros((len(Errors._fields), n_outputs))
         self.count = 0
 
-    def observe(self, by_mode: Array, of_hold: Array) -> None:
-        """Take in a batch's errors by sample and target."""
-        means = mean_squares_by_output(by_mode, of_hold, self.mean_squares.shape[1])
+    def observe(self, by_mode: Array, of_hold: Array) -> Array:
+        """Take in a batch's errors by sample and target. Return their mean squares, as `Errors`."""
+        errors = np.concatenate((by_mode, of_hold[np.newaxis]))
+        squares = np.square(errors).reshape(len(errors), -1, self.mean_squares.shape[1])
+        means = column_sums(squares) / squares.shape[1]
         self.count = min(self.count + len(of_hold), MEMORY)
         self.mean_squares += len(of_hold) / self.count * (means - self.mean_squares)
+        return means
 
     def root_mean_squares(self) -> Errors:
         return Errors(*np.sqrt(self.mean_squares))

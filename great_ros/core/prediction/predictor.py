@@ -21,6 +21,8 @@ class Predictor(Protocol):
     # Whether a prediction is the same before `learn` has been called for the last row and after.
     can_learn_later: bool
     recent_errors: RecentErrors
+    # The same without the correction by similar moments.
+    uncorrected_errors: RecentErrors
     influence: Influence
 
     def predict(self, plan: Array, planned_steps: int) -> Flat:

@@ -83,7 +83,7 @@ class PseudoinversePredictor:
         self.batch = np.zeros((BATCH, layout.rows))
         self.collected = 0
         self.bars = ErrorBars(layout.unknown)
-        self.recent_errors = RecentErrors(layout.n_outputs)
+        self.recent_errors = self.uncorrected_errors = RecentErrors(layout.n_outputs)
         # There is no output-only model to compare with, so the influence stays unknown.
         self.influence = Influence(layout.n_outputs)
 

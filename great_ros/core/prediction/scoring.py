@@ -13,7 +13,6 @@ from great_ros.core.prediction.error_bars import (
     Errors,
     Members,
     RecentErrors,
-    mean_squares_by_output,
 )
 from great_ros.core.prediction.experts import REFERENCE
 from great_ros.core.prediction.features import Features
@@ -40,7 +39,15 @@ SERVED = {
 class Scoring:
     """Keeps each regime's losses and error bars, and the trust in the correction."""
 
-    STATE = ("losses", "bars", "trust", "recent_errors", "robust_weights", "least_variance")
+    STATE = (
+        "losses",
+        "bars",
+        "trust",
+        "recent_errors",
+        "uncorrected_errors",
+        "robust_weights",
+        "least_variance",
+    )
 
     def __init__(self, features: Features, n_experts: int) -> None:
         self._features, layout = features, features.layout
@@ -49,6 +56,8 @@ class Scoring:
         self.bars = {regime: ErrorBars(layout.unknown, memory) for regime in Regime}
         self.trust = Trust(layout)
         self.recent_errors = RecentErrors(layout.n_outputs)
+        # These show the inputs' influence, since the output-only mode has no correction.
+        self.uncorrected_errors = RecentErrors(layout.n_outputs)
         self.robust_weights = RobustWeights(layout.n_outputs)
         # Per target. Without it, a simulator that has no noise would get error bars of 0.
         self.least_variance = np.zeros(layout.unknown)
@@ -89,8 +98,7 @@ class Scoring:
             np.copyto(kept, shrinkage(expert_weights[-1, :, np.newaxis], inflation), where=mask)
             np.copyto(errors, kept * full - moves, where=mask)
             self.losses[regime].observe(losses, members)
-        # The influence test compares these, since the output-only mode has no correction.
-        uncorrected = mean_squares_by_output(errors, moves, self._features.layout.n_outputs)
+        uncorrected = self.uncorrected_errors.observe(errors, of_hold=moves)
 
         widened, correction = np.minimum(inflation, MOST_INFLATION), blend.correction
         self.trust.observe_errors(errors, np.sqrt(self.least_variance))
