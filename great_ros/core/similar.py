@@ -46,7 +46,7 @@ class SimilarMoments:
 
     def _neighbours(self, queries: Array, slots: Indices) -> Neighbours:
         offsets = self.points.take(slots, axis=0) - queries[:, np.newaxis]
-        squares = row_sums(np.square(offsets).reshape(slots.size, -1)).reshape(slots.shape)
+        squares = row_sums(np.square(offsets).reshape(-1, queries.shape[1])).reshape(slots.shape)
         # Inverse distance weighting, softened so that no single moment decides.
         weights = np.reciprocal(squares + (row_sums(squares) / slots.shape[1] ** 2 + TINY))
         return Neighbours(slots, np.sqrt(squares), weights / row_sums(weights))

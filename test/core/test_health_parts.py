@@ -21,6 +21,7 @@ def test_the_search_finds_the_nearest_moments(seed, size, count):
     random = np.random.default_rng(seed)
     points, queries = random.normal(size=(size, 3)), random.normal(size=(70, 3))
     near = SimilarMoments(points).nearest(queries, count)
+    assert not len(SimilarMoments(points).nearest(queries[:0], count).slots)
     wanted = np.sort(cdist(queries, points))[:, :count]
     np.testing.assert_allclose(np.sort(near.distances), wanted)
     np.testing.assert_allclose(
