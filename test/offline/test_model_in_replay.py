@@ -12,6 +12,7 @@ from support.nonlinear import dead_zone, limited
 
 from great_ros import Identifier, Model, Settings, heartbeat
 from great_ros.core.model import fit
+from great_ros.core.prediction import correction
 from great_ros.offline import progress
 from great_ros.offline.evaluation import new_identifier
 
@@ -174,7 +175,10 @@ def test_the_predictions_outlast_a_fit_that_fails(great, monkeypatch, tmp_path):
     assert (tmp_path / "report.html").exists()
 
 
-def test_the_advised_input_gives_the_error_that_the_advice_says(great):
+# The correction by similar moments learns a part of what the advice gives.
+@pytest.mark.parametrize(("share", "gain"), [(0.0, 0.7), (correction.LARGEST_SHARE, 0.85)])
+def test_the_advised_input_gives_the_error_that_the_advice_says(great, monkeypatch, share, gain):
+    monkeypatch.setattr(correction, "LARGEST_SHARE", share)
     u = steps(0, 1000, 5, 30)
     source = table(u, lag(limited(np.where(u < 0, u / 2, u), 0.05), 3, 1))
     result, pair = replay(great, source, "--start", 2)
@@ -187,7 +191,7 @@ def test_the_advised_input_gives_the_error_that_the_advice_says(great):
     assert (again["input_advice"], again["model"]["responses"][0]["nonlinearities"]) == (None, {})
     for mode, error in result["input_advice"]["error_to_hold"].items():
         assert again["methods"]["great"][mode]["error_to_hold"] == pytest.approx(error)
-        assert error < 0.7 * result["methods"]["great"][mode]["error_to_hold"]
+        assert error < gain * result["methods"]["great"][mode]["error_to_hold"]
 
 
 def test_the_elements_and_the_gains_are_printed(great):
