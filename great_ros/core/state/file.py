@@ -1,5 +1,6 @@
 """An identifier's whole state as a versioned npz file, without pickle."""
 
+import io
 import json
 import math
 import os
@@ -124,9 +125,11 @@ class StateFile:
     @staticmethod
     def write(path: Path, state: Snapshot) -> None:
         header = {"format": FORMAT, "version": VERSION, "identity": state.identity}
-        with path.open("wb") as file:
-            entries: dict[str, Any] = state.entries
-            np.savez(file, header=np.frombuffer(json.dumps(header).encode(), np.uint8), **entries)
+        entries: dict[str, Any] = state.entries
+        # In memory first, since numpy 1.21 leaves its archive open when the disk is full.
+        archive = io.BytesIO()
+        np.savez(archive, header=np.frombuffer(json.dumps(header).encode(), np.uint8), **entries)
+        path.write_bytes(archive.getbuffer())
 
     def read(self) -> Snapshot:
         try:
